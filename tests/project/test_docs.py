@@ -14,9 +14,20 @@ import pytest
 
 from escuta.clients.cli.main import COMMANDS, load_command
 from escuta.models import sample_path
+from escuta.service.errors import CODES
+from escuta.service.protocols.native import Start
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGE_OF_COMMAND = {
+    "serve": "deployment.md",
+    "load": "deployment.md",
+    "enroll": "own-words.md",
+    "train": "training.md",
+    "prune": "pruning.md",
+    "lm": "language-models.md",
+    "hardware": "hardware.md",
+}
 SHELLS = ("sh", "bash", "shell")
 FENCE = re.compile(r"((?:^ *<!--[^\n]*-->\s*\n)*)^ *(`{3,})(\w*)\n(.*?)^ *\2$", re.MULTILINE | re.DOTALL)
 
@@ -87,17 +98,33 @@ def test_examples_that_do_not_run_are_at_least_well_formed(page):
             assert {word.split("=")[0] for word in words if word.startswith("--")} <= flags_of(command), line
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @every_page
 def test_links_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text("utf-8")))
-    targets = re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
 
 
-def test_the_manual_names_every_command_and_the_flags_of_those_it_describes():
-    manual = (ROOT / "docs/command-line.md").read_text("utf-8")
-    assert [name for name in COMMANDS if f"`{name}`" not in manual] == []
-    for name in ("transcribe", "listen", "eval", "info", "import"):
-        for param in load_command(name).params:
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_manual_names_every_command_and_flag(name):
+    overview = (ROOT / "docs/command-line.md").read_text("utf-8")
+    assert f"`{name}`" in overview
+    manual = (ROOT / "docs" / PAGE_OF_COMMAND.get(name, "command-line.md")).read_text("utf-8")
+    manual += overview.partition("## Recognition options")[2].partition("\n## ")[0]
+    group = load_command(name)
+    for command in getattr(group, "commands", {name: group}).values():
+        for param in command.params:
             flags = [flag for flag in (*param.opts, *param.secondary_opts) if flag.startswith("--")]
-            assert not flags or any(re.search(f"`{flag}[` ]", manual) for flag in flags), flags
+            assert not flags or any(re.search(rf"{flag}(?![\w-])", manual) for flag in flags), flags
+
+
+def test_the_manual_names_every_websocket_option_and_error():
+    manual = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in (*Start.model_fields, *CODES) if f"`{name}`" not in manual] == []
