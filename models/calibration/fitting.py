@@ -1,7 +1,7 @@
 """Running trials, and fitting and checking confidence on their outcomes."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jiwer
 import numpy as np
@@ -12,7 +12,7 @@ from ...engine.search.confidence import (
     Calibration,
     Evidence,
     confidences,
-    logistic,
+    log_odds_of,
     sentence_features,
     word_features,
 )
@@ -20,6 +20,7 @@ from ...engine.search.decoder import SearchDecoder
 from ...engine.search.task import inventory_of
 from ..continuous import ContinuousModel
 from ..progress import progress
+from .regression import logistic_regression
 from .trials import Trial
 
 RIDGE = 0.3
@@ -69,40 +70,45 @@ def matches(said: Sequence[str], heard: Sequence[str]) -> Array:
 
 
 def regress(features: Doubles, right: Array) -> list[float]:
-    """Logistic regression by Newton's method, for `features` of shape (n, weights)."""
-    weights = np.zeros(features.shape[1])
-    for _ in range(30):
-        chances = logistic(features @ weights)
-        curvature = features.T * (chances * (1 - chances)) @ features + RIDGE * np.eye(len(weights))
-        weights += np.linalg.solve(curvature, features.T @ (right - chances) - RIDGE * weights)
-    return weights.round(4).tolist()
+    """The weights as a model stores them, for `features` of shape (n, weights)."""
+    return logistic_regression(features, right, RIDGE).round(4).tolist()
 
 
 def fit(outcomes: Sequence[Outcome]) -> dict[str, list[float]]:
     """Weights for each kind of result that `outcomes` has examples of."""
+
+    def of_kind(kind: str) -> list[Outcome]:
+        return [outcome for outcome in outcomes if outcome.kind == kind]
+
     fitted: dict[str, list[float]] = {}
     for kind in ("sentence", "keyword"):
-        if own := [outcome for outcome in outcomes if outcome.kind == kind]:
-            fitted[kind] = regress(
-                np.array([sentence_features(o.evidence) for o in own]), np.array([o.right for o in own])
-            )
-    if own := [
-        outcome for outcome in outcomes if outcome.kind == "sentence" and len(outcome.words_right) > 1
-    ]:
-        rows = [
-            np.insert(
-                f := word_features(o.evidence),
-                f.shape[1],
-                sentence_features(o.evidence) @ fitted["sentence"],
-                axis=1,
-            )
-            for o in own
-        ]
-        fitted["sentence_word"] = regress(np.concatenate(rows), np.concatenate([o.words_right for o in own]))
-    if own := [outcome for outcome in outcomes if outcome.kind == "dictation"]:
-        features = np.concatenate([word_features(o.evidence) for o in own])
-        fitted["dictation_word"] = regress(features, np.concatenate([o.words_right for o in own]))
+        if own := of_kind(kind):
+            features = np.array([sentence_features(outcome.evidence) for outcome in own])
+            fitted[kind] = regress(features, np.array([outcome.right for outcome in own]))
+    if own := [outcome for outcome in of_kind("sentence") if len(outcome.words_right) > 1]:
+        rows = [_in_sentence(outcome.evidence, fitted["sentence"]) for outcome in own]
+        fitted["sentence_word"] = _regress_words(rows, own)
+    if own := of_kind("dictation"):
+        fitted["dictation_word"] = _regress_words(
+            [np.array(word_features(outcome.evidence)) for outcome in own], own
+        )
     return fitted
+
+
+def _in_sentence(evidence: Evidence, sentence_weights: list[float]) -> Doubles:
+    """Each word's features, and after them the log odds of its sentence."""
+    words, log_odds = word_features(evidence), log_odds_of(sentence_features(evidence), sentence_weights)
+    return np.column_stack([words, np.full(len(words), log_odds)])
+
+
+def _regress_words(rows: Sequence[Doubles], outcomes: Sequence[Outcome]) -> list[float]:
+    return regress(np.concatenate(rows), np.concatenate([outcome.words_right for outcome in outcomes]))
+
+
+def calibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousModel:
+    """`model` with its confidence fitted on `trials`."""
+    acoustics = replace(model.acoustics, calibration=fit(run_trials(model, trials)))
+    return replace(model, acoustics=acoustics)
 
 
 def predictions(
@@ -114,7 +120,7 @@ def predictions(
         whole, words = confidences(outcome.kind, outcome.evidence, {**DEFAULTS, **calibration})
         rows = {} if outcome.kind == "dictation" else {outcome.kind: ([whole], [outcome.right])}
         if outcome.kind != "keyword":
-            rows[f"{outcome.kind}_word"] = (words.tolist(), outcome.words_right.tolist())
+            rows[f"{outcome.kind}_word"] = (words, outcome.words_right.tolist())
         for name, (chances, verdicts) in rows.items():
             pairs.setdefault(name, ([], []))[0].extend(chances)
             pairs[name][1].extend(verdicts)
@@ -125,9 +131,8 @@ def reliability(chances: Sequence[float], right: Sequence[bool]) -> Array:
     """For each tenth of the confidence scale that is used: count, mean confidence and share right."""
     bins = np.minimum(np.multiply(chances, BINS).astype(int), BINS - 1)
     counts, expected, found = (np.bincount(bins, weights, BINS) for weights in (None, chances, right))
-    return np.stack([counts, expected / np.maximum(counts, 1), found / np.maximum(counts, 1)], axis=1)[
-        counts > 0
-    ]
+    used = counts > 0
+    return np.column_stack([counts[used], expected[used] / counts[used], found[used] / counts[used]])
 
 
 def calibration_error(chances: Sequence[float], right: Sequence[bool]) -> float:

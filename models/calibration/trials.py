@@ -6,7 +6,6 @@ alternatives in each place, and word loops, with speech inside and outside them.
 
 import dataclasses
 import itertools
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -63,6 +62,9 @@ class Trials:
         self._running = [r for own in recordings if len(_vocabulary(own)) >= CLOSED_VOCABULARY for r in own]
         self._words = _vocabulary(self._running)
 
+    def of_every_kind(self, grammars: int, keyword_lists: int, dictated_clips: int) -> list[Trial]:
+        return [*self.sentences(grammars), *self.keywords(keyword_lists), *self.dictation(dictated_clips)]
+
     def sentences(self, grammars: int) -> Iterator[Trial]:
         random = self._random
         for number in range(grammars):
@@ -74,33 +76,25 @@ class Trials:
                 if random.random() < IN_GRAMMAR:
                     yield self._trial(options, recording)
                 else:
-                    yield self._trial(
-                        options, self._other_sound([other for other in pools if other is not pool] or pools)
-                    )
+                    others = [other for other in pools if other is not pool] or pools
+                    yield self._trial(options, self._other_sound(others))
 
     def keywords(self, lists: int) -> Iterator[Trial]:
+        random = self._random
         for _ in range(lists):
-            spoken = _draw(self._running, TRIALS_A_GRAMMAR, self._random)
-            heard = [word for word in _vocabulary(spoken) if len(word) > 3]
-            chosen = _draw(heard, 15, self._random) + _draw(
-                [w for w in self._words if len(w) > 3], 15, self._random
-            )
-            pairs = [
-                " ".join(pair)
-                for own in (spoken, _draw(self._running, 12, self._random))
-                for r in own
-                for pair in itertools.pairwise(r.words)
-                if min(map(len, pair)) > 2
-            ]
-            chosen += _draw(pairs, 20, self._random)
+            spoken = _draw(self._running, TRIALS_A_GRAMMAR, random)
+            chosen = _draw([word for word in _vocabulary(spoken) if len(word) > 3], 15, random)
+            chosen += _draw([word for word in self._words if len(word) > 3], 15, random)
+            sources = spoken + _draw(self._running, TRIALS_A_GRAMMAR, random)
+            pairs = [pair for recording in sources for pair in itertools.pairwise(recording.words)]
+            chosen += _draw([" ".join(pair) for pair in pairs if min(map(len, pair)) > 2], 20, random)
             options = Options(keywords=sorted(set(chosen)), reject_threshold=0, partials=False)
             yield from (self._trial(options, recording) for recording in spoken)
 
     def dictation(self, clips: int) -> Iterator[Trial]:
         options = Options(reject_threshold=0, partials=False)
-        for recording in _draw(self._running, clips, self._random) + _draw(
-            self._short[-1], clips // 3, self._random
-        ):
+        running = _draw(self._running, clips, self._random)
+        for recording in running + _draw(self._short[-1], clips // 3, self._random):
             yield self._trial(options, recording, DISTORTED / 2)
         yield from (self._trial(options, self._noise()) for _ in range(clips // 2))
 
@@ -143,7 +137,7 @@ class Trials:
 
 
 def _vocabulary(recordings: Sequence[Recording]) -> list[str]:
-    return sorted(Counter(word for recording in recordings for word in recording.words))
+    return sorted({word for recording in recordings for word in recording.words})
 
 
 def _choice(phrases: Sequence[str]) -> str:

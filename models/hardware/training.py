@@ -10,6 +10,7 @@ from ...engine.errors import EscutaError
 from ...engine.hardware import design, reference
 from ...engine.hardware.decoder import Calibration
 from ...engine.hardware.model import HardwareModel
+from ..calibration.regression import logistic_regression
 from ..corpus.augment import Conditions
 from ..words.codebook import train_codebook
 from ..words.markov import train_hmm
@@ -113,7 +114,7 @@ def _log_silence(codes: dict[Example, Array]) -> Array:
 
 
 def _calibrate(model: HardwareModel, codes: dict[Example, Array]) -> Calibration:
-    """Logistic regression, by Newton's method, of being right on the margin of unheard examples."""
+    """Logistic regression of being right on the margin of unheard examples."""
     if all(each.label == OTHER for each in codes):
         return _UNCALIBRATED
     margins, right = [], []
@@ -123,11 +124,5 @@ def _calibrate(model: HardwareModel, codes: dict[Example, Array]) -> Calibration
         margins.append(scores[best] - np.delete(scores, best).max())
         right.append(best == example.label)
     inputs = np.column_stack([SHARPNESS * np.array(margins), np.ones(len(margins))])
-    prior, weights = np.array([1.0, 0.0]), np.zeros(2)
-    for _ in range(25):
-        chances = (1 + np.tanh(inputs @ weights / 2)) / 2
-        gradient = inputs.T @ (chances - right) + PRIOR_WEIGHT * (weights - prior)
-        weights -= np.linalg.solve(
-            inputs.T * (chances * (1 - chances)) @ inputs + PRIOR_WEIGHT * np.eye(2), gradient
-        )
+    weights = logistic_regression(inputs, np.array(right), PRIOR_WEIGHT, prior=np.array([1.0, 0.0]))
     return Calibration(SHARPNESS * max(float(weights[0]), 0.05), float(weights[1]), REJECT_THRESHOLD)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...engine.arrays import Array, Doubles, Floats
+from ...engine.arrays import Doubles, Floats
 from ...engine.frontend import FrontendConfig
 from ...engine.words.judge import EVIDENCE, Calibration, Hearing, Judge
+from ..calibration.regression import logistic_regression
 from ..corpus.augment import excerpt
-from .examples import Example, frames_of, other_sound
+from .examples import Example, frames_around, frames_of, other_sound
 
 THRESHOLD = 0.05
 IMPOSTOR_ODDS = 0.25  # of each kind against an enrolled word, before anything is heard
@@ -33,7 +34,7 @@ class Trials:
         """`speech` and `noises` hold frames of sounds that are no enrolled word."""
         self.heard += [(example, judge.hear(example.frames)) for example in held_out]
         originals = [example for example in held_out if example.original]
-        around = [part for e in originals for part in (e.frames[: e.start], e.frames[e.end :])]
+        around = frames_around(originals)
         noises = [*noises, *(part for part in around if len(part) >= SHORTEST_SOUND)]
         if judge.chains.words[-1] > 0:
             # To a model without its word, a take is another word by the same voice.
@@ -77,20 +78,14 @@ def _log_odds(words: Doubles, impostors: Doubles) -> Doubles:
     targets = np.arange(len(evidence)) >= len(words)
     counts = np.where(targets, IMPOSTOR_ODDS * len(words) / len(impostors), 1.0)
     favours_words = np.array([*EVIDENCE.values(), 0])
-    while ((weights := _logistic_regression(inputs, targets, counts)) * favours_words).max() > 0:
-        inputs[:, (weights * favours_words).argmax()] = 0
+    ridge = np.array([RIDGE] * len(EVIDENCE) + [1e-3])  # the constant is hardly penalised
+    while True:
+        weights = logistic_regression(inputs, targets, ridge, counts=counts)
+        contrary = weights * favours_words
+        if not contrary.max() > 0:
+            break
+        inputs[:, contrary.argmax()] = 0
     return np.r_[weights[:-1] / spread, weights[-1] - (weights[:-1] * mean / spread).sum()]
-
-
-def _logistic_regression(inputs: Doubles, targets: Array, counts: Doubles) -> Doubles:
-    """By Newton's method. The last input is the constant, which is hardly penalised."""
-    ridge = np.diag([RIDGE] * (inputs.shape[1] - 1) + [1e-3])
-    weights = np.zeros(inputs.shape[1])
-    for _ in range(12):
-        chances = 0.5 + 0.5 * np.tanh(inputs @ weights / 2)
-        curvature = (inputs.T * (counts * chances * (1 - chances))) @ inputs + ridge
-        weights -= np.linalg.solve(curvature, inputs.T @ (counts * (chances - targets)) + ridge @ weights)
-    return weights
 
 
 def impostor_sounds(

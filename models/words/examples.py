@@ -31,6 +31,11 @@ def frames_of(samples: Floats, config: FrontendConfig) -> Floats:
     return in_context(clip_features(config, samples.astype(np.float32)), config.statics)
 
 
+def frames_around(examples: Sequence[Example]) -> list[Floats]:
+    """The frames before each example's word, and those after it."""
+    return [part for e in examples for part in (e.frames[: e.start], e.frames[e.end :])]
+
+
 def background_frames(config: FrontendConfig, sounds: Sequence[Floats]) -> Floats:
     """The frames of a second of digital silence, followed by those in `sounds`."""
     return np.concatenate([frames_of(np.zeros(config.sample_rate, np.float32), config), *sounds])
@@ -66,7 +71,7 @@ Version = tuple[Floats, tuple[int, int]]
 
 
 def _cut_short(
-    samples: Floats, span: tuple[int, int], _: int, random: Generator, __: Sequence[Floats]
+    samples: Floats, span: tuple[int, int], rate: int, random: Generator, noises: Sequence[Floats]
 ) -> Version:
     """As a push-to-talk button or a hasty trim leaves it."""
     head, tail = (random.uniform(0, LARGEST_CUT, 2) * (span[1] - span[0])).astype(int)
@@ -75,7 +80,7 @@ def _cut_short(
 
 
 def _between_silences(
-    samples: Floats, span: tuple[int, int], rate: int, random: Generator, _: Sequence[Floats]
+    samples: Floats, span: tuple[int, int], rate: int, random: Generator, noises: Sequence[Floats]
 ) -> Version:
     speed, padding = 1 + random.uniform(-SPEED_CHANGE, SPEED_CHANGE), int(PADDING_SECONDS * rate)
     padded = np.pad(augment.change_speed(samples, speed), padding)

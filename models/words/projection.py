@@ -14,7 +14,7 @@ from ...engine.frontend import FrontendConfig
 from ...engine.words.chains import Chains, align
 from ...engine.words.context import EXTRA_COLUMNS
 from .codebook import quantise, train_codebook
-from .examples import Example
+from .examples import Example, frames_around
 
 DIMENSIONS = 24
 SHRINKAGE_FRAMES = 1500  # with this many frames of original takes, correlations are trusted by half
@@ -33,7 +33,7 @@ def discriminant(
     paths = [np.arange(e.end - e.start) * states[e.word] // (e.end - e.start) for e in examples]
     for _ in range(2 if move_edges else 1):
         projection, means = _fit(examples, paths, firsts)
-        around = np.concatenate([part for e in examples for part in (e.frames[: e.start], e.frames[e.end :])])
+        around = np.concatenate(frames_around(examples))
         quiet = train_codebook(project(around, projection), BACKGROUND_CODEWORDS) if move_edges else None
         for index, example in enumerate(examples):
             own = means[firsts[example.word] : firsts[example.word + 1]]
@@ -55,9 +55,8 @@ def _fit(examples: Sequence[Example], paths: Sequence[Array], firsts: Array) -> 
     means /= np.maximum(counts, 1)[:, None]
     frames -= means.astype(np.float32)[classes]
     within = (frames.T @ frames).astype(np.float64) / len(frames)
-    shrinkage = SHRINKAGE_FRAMES / (
-        SHRINKAGE_FRAMES + 2 * sum(e.end - e.start for e in examples if e.original)
-    )
+    original_frames = sum(e.end - e.start for e in examples if e.original)
+    shrinkage = SHRINKAGE_FRAMES / (SHRINKAGE_FRAMES + 2 * original_frames)
     within = (1 - shrinkage) * within + shrinkage * np.diag(np.diag(within)) + 1e-6 * np.eye(len(within))
     whitening = np.linalg.inv(np.linalg.cholesky(within)).T
     # Few words span few directions. The rest are then taken from the leading inputs, the static features,

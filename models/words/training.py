@@ -11,7 +11,7 @@ from ...engine.frontend import FrontendConfig
 from ...engine.words.chains import Chains, align
 from ...engine.words.judge import Durations, Judge
 from .codebook import nearest, quantise, train_codebook
-from .examples import Example
+from .examples import Example, frames_around
 from .markov import Hmm, train_hmm
 from .projection import discriminant, plain, project
 
@@ -63,12 +63,11 @@ def train_judge(examples: Sequence[Example], noise: Floats, config: FrontendConf
     size = max(design.codewords // len(words), 1) if design.codewords else size
     if design.kind in ("discrete", "semicontinuous"):
         shared = design.codewords or min(size * len(words), MAX_SHARED_CODEWORDS)
-        books, chains = _shared_codebook(
-            takes, states, shared, CANDIDATES if design.kind != "discrete" else 1
-        )
+        candidates = 1 if design.kind == "discrete" else CANDIDATES
+        books, chains = _shared_codebook(takes, states, shared, candidates)
     else:
         books, chains = _own_codebooks(takes, states, size, ordered=design.kind == "mvq")
-    around = [part for e in examples for part in (e.frames[: e.start], e.frames[e.end :])]
+    around = frames_around(examples)
     quiet = train_codebook(project(np.concatenate([*around, noise]), projection), max(size // 2, 16))
     # The background pays what a word's own frames pay on average, so that it has no head start.
     cost = np.mean([(np.exp(book.log_emission) * book.log_emission).sum(axis=1).mean() for book in books])
@@ -135,9 +134,8 @@ def _representatives(takes: Sequence[Floats]) -> list[Floats]:
     if len(takes) <= TEMPLATES_A_WORD:
         return list(takes)
     outlines = np.array([take[np.linspace(0, len(take) - 1, 16).astype(int)].ravel() for take in takes])
-    return [
-        takes[index] for index in np.unique(quantise(train_codebook(outlines, TEMPLATES_A_WORD), outlines)[0])
-    ]
+    central, _ = quantise(train_codebook(outlines, TEMPLATES_A_WORD), outlines)
+    return [takes[index] for index in np.unique(central)]
 
 
 def _variance(distances: Floats, codebook: Floats) -> float:
