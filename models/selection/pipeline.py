@@ -10,8 +10,8 @@ from ..continuous import ContinuousModel
 from ..corpus.manifest import Clip, evenly_spaced, read_manifest
 from ..training.copies import distorted_copies
 from ..training.corpus import Transcripts, Utterance, read_recordings
-from ..training.passes import mixtures_of
-from ..training.pipeline import aligned_examples, conditions_for
+from ..training.passes import mixtures_of, segment
+from ..training.pipeline import conditions_for
 from .methods import Method, choose
 from .study import Retraining, Study
 from .sweep import Goal, Judge, Outcome, Sweep, log
@@ -39,11 +39,8 @@ def reduce(
     retraining: Retraining | None = None,
 ) -> ContinuousModel:
     """Reduce to `size` Gaussians and retrain, with no search: for recipes, whose settings are known."""
-    study, method, retraining = (
-        Study(model.acoustics, utterances),
-        method or Method(),
-        retraining or Retraining(),
-    )
+    method, retraining = method or Method(), retraining or Retraining()
+    study = Study(model.acoustics, utterances)
     mixtures, thresholds = choose(study, method, size)
     smaller = dataclasses.replace(model, acoustics=study.retrain(mixtures, retraining))
     return _recorded(smaller, model, method, retraining, thresholds)
@@ -78,9 +75,7 @@ def read_utterances(
     utterances = transcripts.utterances(recordings, frontend)
     if augment or noise:
         conditions = conditions_for(recordings, noise, frontend.sample_rate)
-        aligned = {
-            r.name: segments for r, segments in aligned_examples(recordings, model.speller, model.acoustics)
-        }
+        aligned = {u.name: segments for u, segments in segment(model.acoustics, utterances).items()}
         copies = distorted_copies(recordings, aligned, conditions, frontend.sample_rate)
         utterances += transcripts.utterances(copies, frontend)
     return utterances

@@ -59,9 +59,8 @@ def grow_by_entropy(ladder: Ladder, frames: Array, size: int) -> Array:
 def correct_shares(mixtures: Mixtures, frames: Frames, rivals: Ints) -> Doubles:
     """Equation 3.43: each state's mean posterior on its own frames, against those it is confused with."""
     shards = frames.shards(SAMPLE_FRAMES["hypervolume"])
-    return np.sum(list(map_shards(_correct_shares, (mixtures, rivals), shards)), axis=0) + (
-        frames.counts == 0
-    )
+    shares = np.sum(list(map_shards(_correct_shares, (mixtures, rivals), shards)), axis=0)
+    return shares + (frames.counts == 0)  # a state that was never seen was never confused
 
 
 def _correct_shares(common: tuple[Mixtures, Ints], shard: Shard) -> Doubles:

@@ -9,14 +9,18 @@ from .corpus import log
 
 
 class Checkpoint:
-    """One file. It is ignored unless it was written by a run with the same `fingerprint`."""
+    """One file. It is ignored unless it was written by a run with the same `fingerprint`.
 
-    def __init__(self, path: Path | None, fingerprint: str) -> None:
-        self.path, self.fingerprint = path, fingerprint
+    `basis` identifies what the run took from an earlier stage. It must match too, if the file names one.
+    """
+
+    def __init__(self, path: Path | None, fingerprint: str, basis: str = "") -> None:
+        self.path, self.fingerprint, self.basis = path, fingerprint, basis
 
     def save(self, steps_done: int, arrays: dict[str, Array]) -> None:
         if self.path:
-            write_arrays(self.path, arrays, {"run": self.fingerprint, "steps": str(steps_done)})
+            metadata = {"run": self.fingerprint, "basis": self.basis, "steps": str(steps_done)}
+            write_arrays(self.path, arrays, metadata)
 
     def load(self) -> tuple[int, dict[str, Array]]:
         """The number of steps done, and what they made."""
@@ -26,7 +30,7 @@ class Checkpoint:
             arrays, metadata = read_arrays(self.path)
         except EscutaError:
             arrays, metadata = {}, {}
-        if metadata.get("run") != self.fingerprint:
+        if metadata.get("run") != self.fingerprint or metadata.get("basis", self.basis) != self.basis:
             log.warning("%s is damaged, or from other data or settings; starting afresh", self.path)
             return 0, {}
         log.info("resuming after step %s", metadata["steps"])

@@ -98,12 +98,13 @@ class Transcripts:
             except EscutaError as error:
                 report_skipped(recording.name, error)
             else:
-                utterances.append(
-                    Utterance(
-                        recording.name, recording.words, clip_features(frontend, recording.samples), graph
-                    )
-                )
+                features = clip_features(frontend, recording.samples)
+                utterances.append(Utterance(recording.name, recording.words, features, graph))
         return utterances
+
+
+def hours_of(recordings: Iterable[Recording], sample_rate: int) -> float:
+    return sum(len(recording.pcm) for recording in recordings) / sample_rate / 3600
 
 
 def spread(utterances: Sequence[Utterance], frames: int) -> Sequence[Utterance]:

@@ -44,9 +44,8 @@ def fit_states(features: Floats, states: Array, sizes: Array) -> Mixtures:
     for state, rows in enumerate(by_state):
         if len(rows):
             size = int(sizes[state])
-            frames = features[rows[:: max(1, len(rows) // (FRAMES_A_CLUSTER * (size + 4)))]].astype(
-                np.float64
-            )
+            stride = max(1, len(rows) // (FRAMES_A_CLUSTER * (size + 4)))
+            frames = features[rows[::stride]].astype(np.float64)
             members = _cluster((frames - mean) / np.sqrt(variance), size) == np.arange(size)[:, None]
             own = slice(flat.offsets[state], flat.offsets[state + 1])
             statistics.counts[own] = members.sum(axis=1)

@@ -19,10 +19,10 @@ from ..corpus.augment import Conditions
 from ..speller import Speller
 from .checkpoints import Checkpoint
 from .copies import distorted, distorted_copies
-from .corpus import Recording, Transcripts, Utterance, fingerprint, log, report_skipped, spread
+from .corpus import Recording, Transcripts, Utterance, fingerprint, log, spread
 from .flat_start import uniform_states
 from .kmeans import fit_states
-from .passes import align, gather, maximise, mixtures_of, reestimate
+from .passes import align, gather, maximise, mixtures_of, reestimate, segment
 from .segments import Segments, measure_durations
 from .statistics import split_mixtures
 from .trees import ContextStatistics, tie_states
@@ -76,26 +76,28 @@ class MixtureTraining:
 
     def run(self, checkpoint_file: Path | None = None, start: AcousticModel | None = None) -> AcousticModel:
         """Train. `start`, a model of the same units and frontend, takes the place of the flat start."""
-        settings = (
-            self.plan,
-            self.speller.names,
-            self.speller.lexicon.fingerprint,
-            bool(self.conditions),
-            bool(start),
+        return self.finish(self.estimate(checkpoint_file, start))
+
+    def estimate(
+        self, checkpoint_file: Path | None = None, start: AcousticModel | None = None
+    ) -> AcousticModel:
+        """As `run`, but only the HMMs, which are enough to align with."""
+        speller = self.speller
+        spelling = speller.names, speller.lexicon.fingerprint
+        identity = fingerprint(
+            self.recordings, speller.kind, self.plan, *spelling, bool(self.conditions), bool(start)
         )
-        checkpoint = Checkpoint(checkpoint_file, fingerprint(self.recordings, self.speller.kind, *settings))
+        checkpoint = Checkpoint(checkpoint_file, identity)
         done, saved = checkpoint.load()
-        model = (
-            self._model(read_units(self.speller.names, saved), read_mixtures(saved))
-            if done
-            else start or self._flat_start()
-        )
+        model = self._restored(saved) if done else start or self._flat_start()
         steps = self._steps(flat=start is None)
         for number, (title, step) in enumerate(steps[done:], done + 1):
             log.info("step %d of %d: %s", number, len(steps), title)
             model = step(model)
-            checkpoint.save(number, unit_arrays(model.units) | mixture_arrays(mixtures_of(model), np.float32))
-        return self.finish(model)
+            saved = unit_arrays(model.units) | mixture_arrays(mixtures_of(model), np.float32)
+            checkpoint.save(number, saved)
+        # Rounded as in the checkpoint, so that a resumed run gives a network the very same alignments.
+        return dataclasses.replace(model, scorer=read_mixtures(saved))
 
     def _steps(self, flat: bool) -> list[tuple[str, Step]]:
         tied, final = self.speller.kind == "triphone", self.plan.gaussians
@@ -113,14 +115,10 @@ class MixtureTraining:
             grow(4, 8)
             steps.append(("tying triphones", functools.partial(self._tie, share=0.4)))
             grow(4)
-            steps.append(
-                ("tying triphones again, on better alignments", functools.partial(self._tie, share=1.0))
-            )
+            tie_again = functools.partial(self._tie, share=1.0)
+            steps.append(("tying triphones again, on better alignments", tie_again))
         grow(*sorted({min(final, size) for size in (4, 8, 16, 32, 64, 128, 256)}), copies=True)
-        return (
-            steps
-            + [("Baum-Welch on all the data", lambda model: reestimate(model, self.with_copies(model)))] * 3
-        )
+        return steps + [("Baum-Welch on all the data", self._refine)] * 3
 
     def with_copies(self, model: AcousticModel) -> Sequence[Utterance]:
         if self.conditions and self.utterances is self.clean:
@@ -134,6 +132,9 @@ class MixtureTraining:
     def _model(self, units: Units, mixtures: Mixtures) -> AcousticModel:
         return AcousticModel(self.frontend, units, mixtures)
 
+    def _restored(self, saved: dict[str, Array]) -> AcousticModel:
+        return self._model(read_units(self.speller.names, saved), read_mixtures(saved))
+
     def _sample(self, gaussians: int, utterances: Sequence[Utterance]) -> Sequence[Utterance]:
         return spread(utterances, max(FLAT_START_FRAMES, gaussians * SAMPLE_FRAMES_A_GAUSSIAN))
 
@@ -145,19 +146,23 @@ class MixtureTraining:
     def _flat_start(self) -> AcousticModel:
         units = context_free(self.speller.names)
         # Even spacing is nearest the truth in short clips.
-        short = sorted(self.clean, key=lambda utterance: len(utterance.features))[
-            : max(200, len(self.clean) * 2 // 3)
-        ]
+        by_length = sorted(self.clean, key=lambda utterance: len(utterance.features))
+        short = by_length[: max(200, len(by_length) * 2 // 3)]
         labelled = [(u, uniform_states(u, self.speller, units)) for u in self._sample(0, short)]
         return self._model(units, self._fit(units, labelled, 1))
 
     def _resegment(self, model: AcousticModel, size: int) -> AcousticModel:
+        mixtures = self._fit_context_free(model, self._sample(0, self.clean), size)
+        return self._model(context_free(self.speller.names), mixtures)
+
+    def _fit_context_free(self, model: AcousticModel, utterances: Sequence[Utterance], size: int) -> Mixtures:
+        """Mixtures for the units whatever their neighbours, from `model`'s alignment."""
         units = context_free(self.speller.names)
         labelled = [
             (u, units.hmm_states[u.graph.contexts[path.nodes, 0], path.steps])
-            for u, path in align(model, self._sample(0, self.clean))
+            for u, path in align(model, utterances)
         ]
-        return self._model(units, self._fit(units, labelled, size))
+        return self._fit(units, labelled, size)
 
     def _tie(self, model: AcousticModel, share: float) -> AcousticModel:
         utterances = self.with_copies(model) if share == 1 else self.clean
@@ -190,23 +195,16 @@ class MixtureTraining:
         sizes = np.clip(np.minimum(wanted, frames // FRAMES_A_GAUSSIAN), 1, MAX_GAUSSIANS).astype(int)
         return reestimate(dataclasses.replace(model, scorer=split_mixtures(mixtures, sizes)), sample, 2)
 
+    def _refine(self, model: AcousticModel) -> AcousticModel:
+        return reestimate(model, self.with_copies(model))
+
     def finish(self, model: AcousticModel) -> AcousticModel:
         """Add the filler and the durations, and report the clips that do not align."""
-        paths = list(align(model, self.clean))
-        aligned = {id(utterance) for utterance, _ in paths}
-        for utterance in self.clean:
-            if id(utterance) not in aligned:
-                report_skipped(utterance.name, "it cannot be aligned with its transcript")
-        durations = measure_durations(
-            ((u.words, Segments.of(u.graph, path, self.frontend)) for u, path in paths),
-            len(model.units.names),
-        )
-        free = context_free(self.speller.names)
-        sample = align(model, spread(self.utterances, 4 * FLAT_START_FRAMES))
-        labelled = [(u, free.hmm_states[u.graph.contexts[path.nodes, 0], path.steps]) for u, path in sample]
-        filler = self._fit(
-            free, labelled, max(1, min(self.plan.gaussians, FILLER_GAUSSIANS // free.state_count))
-        )
+        spoken = [(u.words, segments) for u, segments in segment(model, self.clean).items()]
+        durations = measure_durations(spoken, len(model.units.names))
+        filler_states = context_free(self.speller.names).state_count
+        size = max(1, min(self.plan.gaussians, FILLER_GAUSSIANS // filler_states))
+        filler = self._fit_context_free(model, spread(self.utterances, 4 * FLAT_START_FRAMES), size)
         return dataclasses.replace(model, filler=filler, durations=durations)
 
 

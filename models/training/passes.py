@@ -11,7 +11,8 @@ from ...engine.acoustic.units import Units
 from ...engine.errors import EscutaError
 from ..cluster import map_shards, shard_ranges
 from ..progress import progress
-from .corpus import Utterance, log
+from .corpus import Utterance, log, report_skipped
+from .segments import Segments
 from .statistics import Statistics, update_mixtures, update_transitions
 from .trellis import Aligner, Occupancy
 
@@ -38,6 +39,15 @@ def align(model: AcousticModel, utterances: Sequence[Utterance]) -> Iterator[tup
             yield utterance, path
     if not aligned:
         raise EscutaError(_NOTHING_ALIGNS)
+
+
+def segment(model: AcousticModel, utterances: Sequence[Utterance]) -> dict[Utterance, Segments]:
+    """Where the units lie in each utterance that can be aligned. The others are reported."""
+    found = {u: Segments.of(u.graph, path, model.frontend) for u, path in align(model, utterances)}
+    for utterance in utterances:
+        if utterance not in found:
+            report_skipped(utterance.name, "it cannot be aligned with its transcript")
+    return found
 
 
 def gather(model: AcousticModel, utterances: Sequence[Utterance]) -> Statistics:

@@ -22,10 +22,10 @@ from ..language.storage import find_lm, is_lm, read_lm
 from ..loading import load_model
 from ..speller import Speller
 from ..storage import check_destination
-from .corpus import Recording, Transcripts, log, read_recordings, report_skipped
+from .corpus import Recording, Transcripts, hours_of, log, read_recordings
 from .mixture_training import MixtureTraining, Plan
 from .network.plan import NetworkPlan
-from .passes import align
+from .passes import segment
 from .segments import Segments, measure_durations
 from .transfer import portuguese_start
 
@@ -53,8 +53,8 @@ class Job:
 def train(job: Job, out: Path) -> ContinuousModel:
     """Train and save. Checkpoints are kept beside `out` until that has succeeded."""
     check_destination(out)
-    if job.network and not importlib.util.find_spec("torch"):
-        raise EscutaError("training a network needs torch; install Escuta with its `train` extra")
+    if job.network:
+        require_torch()
     if job.lm:
         read_lm(job.lm)
     work = out.resolve().with_name(out.resolve().name + ".checkpoints")
@@ -62,29 +62,30 @@ def train(job: Job, out: Path) -> ContinuousModel:
     speller = aligner.speller if aligner else Speller(base_language(job.language), job.units)
     speller = speller.with_pronunciations(job.pronunciations)
     clips = [clip for manifest in job.manifests for clip in read_manifest(manifest)]
-    recordings = read_recordings(clips, speller, job.plan.frontend.sample_rate)
-    conditions = (
-        conditions_for(recordings, job.noise, job.plan.frontend.sample_rate)
-        if job.augment or job.noise
-        else None
-    )
+    rate = job.plan.frontend.sample_rate
+    recordings = read_recordings(clips, speller, rate)
+    conditions = conditions_for(recordings, job.noise, rate) if job.augment or job.noise else None
     if aligner:
         acoustics = aligner.acoustics
     else:
         speller = speller.fitted_to(recording.words for recording in recordings)
         acoustics = _train_mixtures(job, recordings, speller, conditions, work / "mixtures.safetensors")
     if job.network:
-        english = english_network(job.network) if speller.language == "pt" and job.from_english else None
+        english = english_network(job.network) if _starts_from_english(job, speller) else None
         acoustics = train_network(
             recordings, speller, acoustics, job.network, conditions, work / "network.safetensors", english
         )
     lm = _language_model(job, recordings, speller, work / OWN_LM)
-    model = ContinuousModel(
-        acoustics, speller, lm, describe_data(job.manifests, recordings, job.plan.frontend.sample_rate)
-    )
+    model = ContinuousModel(acoustics, speller, lm, describe_data(job.manifests, recordings, rate))
     model.save(out)
     shutil.rmtree(work, ignore_errors=True)
     return dataclasses.replace(model, lm=out / OWN_LM) if isinstance(lm, Path) else model
+
+
+def require_torch() -> None:
+    """Call it before any long work."""
+    if not importlib.util.find_spec("torch"):
+        raise EscutaError("training a network needs torch; install Escuta with its `train` extra")
 
 
 def continuous_mixtures(name: str | Path) -> ContinuousModel:
@@ -102,6 +103,10 @@ def conditions_for(recordings: Sequence[Recording], noise: Path | None, rate: in
     return Conditions([sound for sound in noises if len(sound)], voices)
 
 
+def _starts_from_english(job: Job, speller: Speller) -> bool:
+    return job.from_english and speller.language == "pt" and speller.kind != "word"
+
+
 def _train_mixtures(
     job: Job,
     recordings: Sequence[Recording],
@@ -110,31 +115,21 @@ def _train_mixtures(
     checkpoint: Path,
 ) -> AcousticModel:
     plan, start = job.plan, None
-    if (
-        speller.language == "pt"
-        and speller.kind != "word"
-        and job.from_english
-        and plan.frontend.kind == "mfcc"
-    ):
+    if _starts_from_english(job, speller) and plan.frontend.kind == "mfcc":
         english = continuous_mixtures("en-compact").acoustics
-        plan, start = (
-            dataclasses.replace(plan, frontend=english.frontend),
-            portuguese_start(english, speller.names),
-        )
-    return MixtureTraining(recordings, speller, plan, conditions).run(checkpoint, start)
+        plan = dataclasses.replace(plan, frontend=english.frontend)
+        start = portuguese_start(english, speller.names)
+    training = MixtureTraining(recordings, speller, plan, conditions)
+    # A network has no use for the mixtures' filler and durations, which take two more alignments.
+    return training.estimate(checkpoint, start) if job.network else training.run(checkpoint, start)
 
 
 def aligned_examples(
     recordings: Sequence[Recording], speller: Speller, mixtures: AcousticModel
 ) -> list[tuple[Recording, Segments]]:
-    utterances = Transcripts(speller).utterances(recordings, mixtures.frontend)
-    found = {
-        (u.name, u.words): Segments.of(u.graph, path, mixtures.frontend)
-        for u, path in align(mixtures, utterances)
-    }
-    for utterance in utterances:
-        if (utterance.name, utterance.words) not in found:
-            report_skipped(utterance.name, "it cannot be aligned with its transcript")
+    """The recordings that align; the others are reported. One that is repeated is aligned once."""
+    utterances = Transcripts(speller).utterances(list(dict.fromkeys(recordings)), mixtures.frontend)
+    found = {(u.name, u.words): segments for u, segments in segment(mixtures, utterances).items()}
     return [(r, found[r.name, r.words]) for r in recordings if (r.name, r.words) in found]
 
 
@@ -166,9 +161,8 @@ def train_network(
     if english:
         borrow_weights(training.module, training.units, english)
     training.run(checkpoint)
-    return training.model(
-        measure_durations(((r.words, segments) for r, segments in examples), len(speller.names))
-    )
+    spoken = [(recording.words, segments) for recording, segments in examples]
+    return training.model(measure_durations(spoken, len(speller.names)))
 
 
 def _language_model(job: Job, recordings: Sequence[Recording], speller: Speller, own: Path) -> str | Path:
@@ -197,5 +191,5 @@ def describe_data(manifests: Sequence[Path], recordings: Sequence[Recording], ra
             {"name": "/".join(manifest.resolve().parts[-2:]), "licence": None} for manifest in manifests
         ],
         "clips": len(recordings),
-        "hours": round(sum(len(recording.pcm) for recording in recordings) / rate / 3600, 3),
+        "hours": round(hours_of(recordings, rate), 3),
     }

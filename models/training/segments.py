@@ -28,9 +28,8 @@ class Segments:
 
     @staticmethod
     def of(graph: TranscriptGraph, path: Occupancy, frontend: FrontendConfig) -> "Segments":
-        overlap = (
-            (frontend.window - frontend.hop) / 2 / frontend.sample_rate
-        )  # frames meet between their centres
+        # Frames meet between their centres.
+        overlap = (frontend.window - frontend.hop) / 2 / frontend.sample_rate
         firsts = np.flatnonzero(np.diff(path.nodes, prepend=-1))
         edges = np.append(firsts, len(path.nodes)) * frontend.frame_seconds + overlap
         edges[0] = 0

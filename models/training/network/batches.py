@@ -59,9 +59,8 @@ def _pad(samples: Floats, segments: Segments, rate: int, random: Generator) -> t
     if after and units[-1] != SILENCE:
         units, words, edges = [*units, SILENCE], [*words, NO_WORD], [*edges, 0.0]
     edges[0], edges[-1] = 0.0, (before + len(samples) + after) / rate
-    return np.pad(samples, (before, after)), Segments(
-        np.array(units, np.int32), np.array(words, np.int32), np.array(edges)
-    )
+    padded = Segments(np.array(units, np.int32), np.array(words, np.int32), np.array(edges))
+    return np.pad(samples, (before, after)), padded
 
 
 def _mask(features: Floats, random: Generator) -> None:

@@ -1,6 +1,7 @@
 """Training a network on the alignments of a mixture model: frame by frame, then on whole sequences."""
 
 import itertools
+import zlib
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -57,19 +58,7 @@ class NetworkTraining:
         torch.set_num_threads(plan.threads)
         self.module = Module(self.frontend.dimensions, self.units.state_count, plan.width, plan.blocks)
         self.state_counts = torch.ones(self.units.state_count)
-        inner = {
-            name
-            for name, _ in self.module.named_parameters()
-            if name.endswith(("expand.weight", "reduce.weight"))
-        }
-        groups = [
-            [p for name, p in self.module.named_parameters() if (name in inner) == side]
-            for side in (True, False)
-        ]
-        self.optimisers = [
-            torch.optim.Muon(groups[0], weight_decay=plan.weight_decay, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.AdamW(groups[1], betas=(0.9, 0.98), weight_decay=0.01),
-        ]
+        self.optimisers = _optimisers(self.module, plan)
         self._half_precision = torch.cpu._is_avx512_bf16_supported()  # elsewhere it is emulated, and slower
 
     def _tie(self, examples: Sequence[Example], speller: Speller, frame_seconds: float) -> Units:
@@ -87,14 +76,15 @@ class NetworkTraining:
         return max(1, round(self.plan.frame_level_share * self.steps))
 
     def run(self, checkpoint_file: Path | None = None) -> None:
-        checkpoint = Checkpoint(checkpoint_file, self.fingerprint)
+        # Other mixtures lead to other tied states, for which the saved output layers would be wrong.
+        tying = zlib.crc32(self.units.hmm_states[self.units.table].tobytes())
+        checkpoint = Checkpoint(checkpoint_file, self.fingerprint, f"{tying:08x}")
         done, saved = checkpoint.load()
         if done:
             self.restore(saved)
         losses = []
-        for step, batch in zip(
-            progress(range(done, self.steps), "Training the network"), self._prefetched(done), strict=False
-        ):
+        steps = progress(range(done, self.steps), "Training the network")
+        for step, batch in zip(steps, self._prefetched(done), strict=False):
             if step == self._frame_level_steps:
                 self._start_sequence_training()
             losses.append(self._step(step, batch))
@@ -136,9 +126,8 @@ class NetworkTraining:
             if step >= self._frame_level_steps:
                 outputs.insert(0, self.module.sequence_head(trunk))
         if len(outputs) == 1:
-            self.state_counts += torch.bincount(
-                self.objectives.labels(batch)[1], minlength=self.units.state_count
-            )
+            _, states = self.objectives.labels(batch)
+            self.state_counts += torch.bincount(states, minlength=self.units.state_count)
             *gradients, loss = self.objectives.frame_level(batch, outputs[0].detach())
         else:
             *gradients, loss = self.objectives.sequence_level(batch, outputs[0].detach(), outputs[1].detach())
@@ -175,3 +164,14 @@ class NetworkTraining:
                         value.squeeze() if key[2] == "step" else value
                     )
             optimiser.load_state_dict({**optimiser.state_dict(), "state": states})
+
+
+def _optimisers(module: Module, plan: NetworkPlan) -> list[torch.optim.Optimizer]:
+    """Muon for the blocks' matrices, and AdamW for all else."""
+    matrices, others = [], []
+    for name, parameter in module.named_parameters():
+        (matrices if name.endswith(("expand.weight", "reduce.weight")) else others).append(parameter)
+    return [
+        torch.optim.Muon(matrices, weight_decay=plan.weight_decay, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.01),
+    ]

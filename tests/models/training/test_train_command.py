@@ -124,3 +124,24 @@ def test_a_folder_of_other_files_is_not_overwritten(cli, corpus, tmp_path):
     result = cli("train", corpus / "train.jsonl", "--out", tmp_path)
     assert result.status == 1 and "holds other files" in result.err
     assert (tmp_path / "thesis.txt").read_text() == "mine"
+
+
+SMALL_NETWORK = ["--network", "--width", "64", "--blocks", "3", "--epochs", "0.5", "--units", "phone"]
+
+
+def test_a_network_reports_a_clip_that_does_not_align_once(cli, corpus, tmp_path):
+    pytest.importorskip("torch", reason="network training needs the `train` extra")
+    (corpus / "wordy.jsonl").write_text(json.dumps({"audio_filepath": "test1.wav", "text": "window " * 60}))
+    manifests = [corpus / "train.jsonl", corpus / "wordy.jsonl"]
+    result = cli("train", *manifests, *SMALL_NETWORK, "--gaussians", "1", "--out", tmp_path / "model")
+    assert result.status == 0 and result.err.count("cannot be aligned") == 1
+
+
+def test_a_network_does_not_resume_on_other_mixtures_alignments(cli, corpus, tmp_path, monkeypatch):
+    pytest.importorskip("torch", reason="network training needs the `train` extra")
+    command = ["train", corpus / "train.jsonl", *SMALL_NETWORK, "--out", tmp_path / "model"]
+    interrupt_after(monkeypatch, "network", 1)
+    assert cli(*command, "--gaussians", "1").status == 130
+    result = cli(*command, "--gaussians", "2")
+    assert result.status == 0 and "resuming" not in result.err
+    assert "network.safetensors is damaged, or from other data or settings" in result.err
