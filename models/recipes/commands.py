@@ -11,18 +11,11 @@ from ..storage import PRETRAINED, read_description, read_model
 from ..words import enrolment, sources, storage
 from ..words.training import Design
 from . import commands_hardware
+from .credits import LIBRISPEECH, NOISE, SPEECH_COMMANDS
 
 OTHER_SPEECH_CLIPS = 150
 UNHEARD_NOISES = slice(0, None, 3)  # kept out of training, to measure rejection with
-SOURCES = [
-    {"name": "Speech Commands", "by": "Pete Warden", "licence": "CC BY 4.0"},
-    {"name": "LibriSpeech", "by": "Panayotov, Chen, Povey and Khudanpur", "licence": "CC BY 4.0"},
-    {
-        "name": "noise",
-        "by": "Speech Commands, Freesound and SoundBible",
-        "licence": "CC BY, CC0, public domain",
-    },
-]
+SOURCES = [SPEECH_COMMANDS, LIBRISPEECH, NOISE]
 
 
 def training_corpus(corpora: Path) -> enrolment.Corpus:

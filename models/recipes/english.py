@@ -9,21 +9,27 @@ import functools
 import logging
 from pathlib import Path
 
-from ..calibration.fitting import fit, run_trials
+from ..calibration.fitting import calibrate
 from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
 from ..corpus.augment import Conditions
 from ..corpus.manifest import read_manifest
-from ..loading import load_model
 from ..selection.methods import Method
 from ..selection.pipeline import reduce
 from ..selection.study import Retraining
 from ..speller import Speller
 from ..storage import DESCRIPTION, PRETRAINED
-from ..training.corpus import Recording, read_recordings
+from ..training.corpus import Recording, hours_of, read_recordings
 from ..training.mixture_training import MixtureTraining, Plan
 from ..training.network.plan import NetworkPlan
-from ..training.pipeline import aligned_examples, conditions_for, train_network
+from ..training.pipeline import (
+    aligned_examples,
+    conditions_for,
+    continuous_mixtures,
+    require_torch,
+    train_network,
+)
+from .credits import LIBRISPEECH, NOISE, SPEECH_COMMANDS
 
 RATE = 16000
 TRAINING = ("librispeech/train", "an4/train", "commands/train")
@@ -33,15 +39,12 @@ MIXTURES = Plan(gaussians=16, silence_gaussians=64)
 COMPACT_GAUSSIANS = 24_000
 NETWORK = NetworkPlan(epochs=9.2)
 DICTATION_DURATION_WEIGHT = 0.4
+TRIALS = {"grammars": 200, "keyword_lists": 8, "dictated_clips": 45}
 SOURCES = [
-    {"name": "LibriSpeech", "by": "Panayotov, Chen, Povey and Khudanpur", "licence": "CC BY 4.0"},
+    LIBRISPEECH,
     {"name": "AN4", "by": "Carnegie Mellon University", "licence": "BSD-style"},
-    {"name": "Speech Commands", "by": "Pete Warden", "licence": "CC BY 4.0"},
-    {
-        "name": "noise",
-        "by": "Speech Commands, Freesound and SoundBible",
-        "licence": "CC BY, CC0, public domain",
-    },
+    SPEECH_COMMANDS,
+    NOISE,
     {"name": "CMUdict", "by": "Carnegie Mellon University", "licence": "BSD-2-Clause"},
 ]
 
@@ -54,10 +57,10 @@ class Corpora:
         self._read: dict[str, list[Recording]] = {}
 
     def recordings(self, *names: str) -> list[Recording]:
-        for name in set(names) - self._read.keys():
-            self._read[name] = read_recordings(
-                read_manifest(self.folder / f"{name}.jsonl")[:: self._one_in], Speller("en", "triphone"), RATE
-            )
+        for name in names:
+            if name not in self._read:
+                clips = read_manifest(self.folder / f"{name}.jsonl")[:: self._one_in]
+                self._read[name] = read_recordings(clips, Speller("en", "triphone"), RATE)
         return [recording for name in names for recording in self._read[name]]
 
     @functools.cached_property
@@ -73,37 +76,41 @@ class Corpora:
 
 
 def calibrated(model: ContinuousModel, trials: Trials) -> ContinuousModel:
-    outcomes = run_trials(model, [*trials.sentences(200), *trials.keywords(8), *trials.dictation(45)])
-    return dataclasses.replace(
-        model, acoustics=dataclasses.replace(model.acoustics, calibration=fit(outcomes))
-    )
+    return calibrate(model, trials.of_every_kind(**TRIALS))
 
 
 def build(corpora: Corpora, work: Path, out: Path, names: list[str]) -> None:
+    if "en" in names:
+        require_torch()
+    if "en-compact" in names or not (work / "fixed" / DESCRIPTION).exists():
+        _build_mixtures(corpora, work, out / "en-compact" if "en-compact" in names else None)
+    if "en" in names:
+        _build_network(corpora, work, out / "en")
+
+
+def _build_mixtures(corpora: Corpora, work: Path, compact_folder: Path | None) -> None:
+    """Train the fixed-size mixtures, unless `work` has them, and reduce them into `compact_folder`."""
     recordings = corpora.recordings(*TRAINING)
     speller = Speller("en", "triphone").fitted_to(recording.words for recording in recordings)
-    facts = {"data": SOURCES, "hours": round(sum(len(r.pcm) for r in recordings) / RATE / 3600, 1)}
     training = MixtureTraining(recordings, speller, MIXTURES, corpora.conditions)
     if not (work / "fixed" / DESCRIPTION).exists():
-        ContinuousModel(training.run(work / "mixtures.safetensors"), speller, "en", facts).save(
-            work / "fixed"
-        )
-    fixed = load_model(work / "fixed")
-    assert isinstance(fixed, ContinuousModel)
-    if "en-compact" in names:
-        utterances = training.with_copies(fixed.acoustics)
-        compact = reduce(
-            fixed, utterances, COMPACT_GAUSSIANS, Method(rigour=8), Retraining(baum_welch=0, mmi=2)
-        )
-        calibrated(compact, corpora.trials(fixed)).save(out / "en-compact")
-    if "en" in names:
-        repeated = recordings + corpora.recordings("an4/train") * (AN4_REPEATS - 1)
-        network = train_network(
-            repeated, speller, fixed.acoustics, NETWORK, corpora.conditions, work / "network.safetensors"
-        )
-        tuning = dataclasses.replace(network.tuning, duration_weight=DICTATION_DURATION_WEIGHT)
-        network = dataclasses.replace(network, tuning=tuning)
-        calibrated(dataclasses.replace(fixed, acoustics=network), corpora.trials(fixed)).save(out / "en")
+        acoustics = training.run(work / "mixtures.safetensors")
+        facts = {"data": SOURCES, "hours": round(hours_of(recordings, RATE), 1)}
+        ContinuousModel(acoustics, speller, "en", facts).save(work / "fixed")
+    if compact_folder:
+        fixed = continuous_mixtures(work / "fixed")
+        utterances, retraining = training.with_copies(fixed.acoustics), Retraining(baum_welch=0, mmi=2)
+        compact = reduce(fixed, utterances, COMPACT_GAUSSIANS, Method(rigour=8), retraining)
+        calibrated(compact, corpora.trials(fixed)).save(compact_folder)
+
+
+def _build_network(corpora: Corpora, work: Path, folder: Path) -> None:
+    fixed, checkpoint = continuous_mixtures(work / "fixed"), work / "network.safetensors"
+    repeated = corpora.recordings(*TRAINING) + corpora.recordings("an4/train") * (AN4_REPEATS - 1)
+    network = train_network(repeated, fixed.speller, fixed.acoustics, NETWORK, corpora.conditions, checkpoint)
+    tuning = dataclasses.replace(network.tuning, duration_weight=DICTATION_DURATION_WEIGHT)
+    model = dataclasses.replace(fixed, acoustics=dataclasses.replace(network, tuning=tuning))
+    calibrated(model, corpora.trials(fixed)).save(folder)
 
 
 def main() -> None:
@@ -114,12 +121,8 @@ def main() -> None:
     parser.add_argument("--only", choices=["en-compact", "en"], help="en needs the `train` extra")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
-    build(
-        Corpora(arguments.corpora),
-        arguments.work,
-        arguments.out,
-        [arguments.only] if arguments.only else ["en-compact", "en"],
-    )
+    names = [arguments.only] if arguments.only else ["en-compact", "en"]
+    build(Corpora(arguments.corpora), arguments.work, arguments.out, names)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import logging
 from pathlib import Path
 
 from ...engine.errors import EscutaError
-from ..calibration.fitting import fit, run_trials
+from ..calibration.fitting import calibrate
 from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
 from ..corpus.augment import Conditions
@@ -15,7 +15,7 @@ from ..corpus.manifest import read_manifest
 from ..selection.pipeline import reduce
 from ..speller import Speller
 from ..storage import PRETRAINED
-from ..training.corpus import Recording, Utterance, read_recordings
+from ..training.corpus import Recording, Utterance, hours_of, read_recordings
 from ..training.mixture_training import MixtureTraining, Plan
 from ..training.network.plan import NetworkPlan
 from ..training.passes import mixtures_of
@@ -24,6 +24,7 @@ from ..training.pipeline import (
     conditions_for,
     continuous_mixtures,
     english_network,
+    require_torch,
     train_network,
 )
 from ..training.transfer import portuguese_start
@@ -33,6 +34,7 @@ from .english import SOURCES as ENGLISH_SOURCES
 GAUSSIANS = 16  # a state, of which GEA keeps half
 SILENCE_GAUSSIANS = 32
 NETWORK = NetworkPlan(epochs=10, frame_level_share=0.05, states=400)
+TRIALS = {"grammars": 70, "keyword_lists": 5, "dictated_clips": 45}
 SOURCES = [{"name": "LapsBM", "by": "Grupo FalaBrasil, UFPA", "licence": "MIT"}, *ENGLISH_SOURCES]
 
 
@@ -68,10 +70,8 @@ def train_mixtures(corpus: Corpus, units: str, gaussians: int) -> tuple[Continuo
     plan = Plan(gaussians, SILENCE_GAUSSIANS, frontend=english.frontend)
     training = MixtureTraining(corpus.training, speller, plan, corpus.conditions)
     acoustics = training.run(start=portuguese_start(english, speller.names))
-    hours = round(sum(len(recording.pcm) for recording in corpus.training) / RATE / 3600, 2)
-    return ContinuousModel(acoustics, speller, "pt", {"data": SOURCES, "hours": hours}), list(
-        training.utterances
-    )
+    facts = {"data": SOURCES, "hours": round(hours_of(corpus.training, RATE), 2)}
+    return ContinuousModel(acoustics, speller, "pt", facts), list(training.utterances)
 
 
 def compact_model(corpus: Corpus) -> ContinuousModel:
@@ -93,11 +93,7 @@ def network_model(corpus: Corpus, aligner: ContinuousModel) -> ContinuousModel:
 
 
 def calibrated(model: ContinuousModel, trials: Trials) -> ContinuousModel:
-    drawn = [*trials.sentences(70), *trials.keywords(5), *trials.dictation(45)]
-    outcomes = run_trials(model, drawn)
-    return dataclasses.replace(
-        model, acoustics=dataclasses.replace(model.acoustics, calibration=fit(outcomes))
-    )
+    return calibrate(model, trials.of_every_kind(**TRIALS))
 
 
 def wary_of_short_words(model: ContinuousModel, penalty: float, beam: float) -> ContinuousModel:
@@ -115,6 +111,8 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    if arguments.only != "pt-compact":
+        require_torch()
     corpus = Corpus(arguments.corpora)
     if arguments.only != "pt":
         model = wary_of_short_words(compact_model(corpus), penalty=50.0, beam=190.0)
