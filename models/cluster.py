@@ -5,7 +5,6 @@ of them are therefore the same, bit for bit, wherever and in whatever order they
 """
 
 import itertools
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,11 +14,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..engine.arrays import Array
+from .dask_cluster import connected
+from .ordering import Runner, in_order
 
 Common = TypeVar("Common")
 Shard = TypeVar("Shard")
 Result = TypeVar("Result")
-Runner = Callable[[Callable[[Any, Any], Any], Any, Iterable[Any]], Iterator[Any]]
 
 MAX_SHARDS = 64
 LEAST_SHARD_FRAMES = 20_000
@@ -30,7 +30,7 @@ _runner: ContextVar[Runner | None] = ContextVar("runner", default=None)
 @contextmanager
 def workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[None]:
     """Within this block, shards go to `jobs` threads, or to the Dask scheduler at that address."""
-    with _dask(scheduler) if scheduler is not None else _threads(jobs) as runner:
+    with connected(scheduler) if scheduler is not None else _threads(jobs) as runner:
         token = _runner.set(runner)
         try:
             yield
@@ -56,15 +56,6 @@ def shard_ranges(frames: Sequence[int] | Array) -> list[range]:
     return [range(*pair) for pair in itertools.pairwise(sorted({0, *cuts.tolist(), len(ends)}))]
 
 
-def in_order(submit: Callable[[Shard], Any], shards: Iterable[Shard], ahead: int) -> Iterator[Any]:
-    """The futures of `shards`, with no more than `ahead` waiting, which bounds the memory in flight."""
-    remaining = iter(shards)
-    pending = deque(map(submit, itertools.islice(remaining, ahead)))
-    while pending:
-        yield pending.popleft()
-        pending.extend(map(submit, itertools.islice(remaining, 1)))
-
-
 @contextmanager
 def _threads(jobs: int) -> Iterator[Runner | None]:
     if jobs == 1:
@@ -80,9 +71,3 @@ def _threads(jobs: int) -> Iterator[Runner | None]:
         yield run
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _dask(address: str) -> Any:
-    from .dask_cluster import connected
-
-    return connected(address)

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from typing import Any
 
 from ..engine.errors import EscutaError
-from .cluster import Runner, in_order
+from .ordering import Runner, in_order
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 120  # time for a cluster to start its workers, or to replace them

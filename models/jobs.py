@@ -1,26 +1,28 @@
 """One function over many inputs, on several cores, with the results in order."""
 
-import itertools
+import functools
+import gc
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ..engine.errors import EscutaError
+from .ordering import in_order
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 MAX_JOBS = 256
 _MAX_BATCH = 16  # a one-second clip takes about as long as passing a message to a worker
-_BATCHES_AHEAD = 8  # per job: keeps workers busy behind a long input, and bounds waiting results
+# For each job. Results are small, so many may wait behind a long input while the other jobs carry on.
+_BATCHES_AHEAD = 256
 
 _work: Callable[[range], list[Any]]
 
@@ -51,17 +53,10 @@ def mapped(
     else:
         pool, task = ThreadPoolExecutor(jobs), work
     # Submitting forks the workers, which must happen before the caller starts a progress bar's thread.
-    pending = deque(pool.submit(task, batch) for batch in itertools.islice(batches, _BATCHES_AHEAD * jobs))
+    futures = in_order(functools.partial(pool.submit, task), batches, _BATCHES_AHEAD * jobs)
     workers = set(multiprocessing.active_children()) - others
-
-    def results(pending: deque[Future[list[Result]]]) -> Iterator[Result]:
-        while pending:
-            done = pending.popleft().result()
-            pending.extend(pool.submit(task, batch) for batch in itertools.islice(batches, 1))
-            yield from done
-
     try:
-        yield results(pending)
+        yield (result for future in futures for result in future.result())
     except BaseException as error:
         for worker in workers:
             worker.kill()
@@ -75,6 +70,7 @@ def mapped(
 def _adopt(work: Callable[[range], list[Any]]) -> None:
     global _work
     _work = work
+    gc.freeze()  # a collection would walk, and so copy, the pages shared with the parent
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
     threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
 

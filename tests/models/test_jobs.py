@@ -33,3 +33,15 @@ def test_an_error_reaches_the_caller_and_leaves_no_worker():
 def test_a_killed_worker_is_reported():
     with pytest.raises(EscutaError, match="killed"), mapped(os._exit, [1, 1], 2) as results:
         list(results)
+
+
+def test_a_long_input_does_not_hold_up_those_behind_it():
+    last_is_done = multiprocessing.Event()
+
+    def work(n):
+        if n == 999:
+            last_is_done.set()
+        return n > 0 or last_is_done.wait(20)
+
+    with mapped(work, range(1000), 2) as results:
+        assert all(results)
