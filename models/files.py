@@ -65,9 +65,24 @@ def read_text(path: str | Path, max_bytes: int = 256 << 20) -> str:
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
-    """Yield a temporary path; the file or folder made there replaces `path` if the block succeeds."""
-    path = Path(path).resolve()
-    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
+    """Yield a temporary path; the file or folder made there replaces `path` if the block succeeds.
+
+    A pipe or a device, such as /dev/stdout, must not be replaced, so it is yielded itself.
+    """
+    try:
+        if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+            yield Path(path)
+        else:
+            with _drafting(Path(path).resolve()) as draft:
+                yield draft
+    except OSError as error:
+        raise EscutaError(f"cannot write {Path(path).resolve()}: {error.strerror or error}") from None
+
+
+@contextmanager
+def _drafting(path: Path) -> Iterator[Path]:
+    # Writers choose a format by the end of the name. All of a long name would pass the system's limit.
+    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name[-50:]}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
@@ -77,8 +92,6 @@ def replacing(path: str | Path) -> Iterator[Path]:
             shutil.rmtree(old)
         else:
             os.replace(draft, path)
-    except OSError as error:
-        raise EscutaError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         if draft.is_dir():
             shutil.rmtree(draft, ignore_errors=True)
