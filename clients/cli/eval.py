@@ -10,7 +10,7 @@ import typer
 
 from ...models.corpus.manifest import evenly_spaced, read_manifest
 from ...models.files import replacing
-from .inputs import AsJson, Jobs
+from .inputs import AsJson, Jobs, Limit
 from .messages import INPUT_FAILED, UsageError, complain
 from .recognition import Recognition, recognition_options
 from .tables import print_table
@@ -32,9 +32,7 @@ def evaluate_manifest(
     details: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write each clip's result here, as JSON Lines.")
     ] = None,
-    limit: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Use only this many clips, evenly spaced.")
-    ] = None,
+    limit: Limit = None,
     noise: Annotated[Path | None, typer.Option(metavar="MANIFEST", help="Mix in these noises.")] = None,
     snr: Annotated[
         str | None, typer.Option(metavar="DB[:DB]", help="The signal-to-noise ratio or range. Default: 6:24.")

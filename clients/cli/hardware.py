@@ -3,16 +3,15 @@
 import dataclasses
 import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 from ...engine import EscutaError
-from .inputs import AsJson
-from .messages import INPUT_FAILED, UsageError, complain, printable
+from .hardware_table import hertz, report_rows
+from .inputs import AsJson, Limit
+from .messages import INPUT_FAILED, UsageError, as_usage, complain, printable
 from .recognition import Recognition, recognition_options
 from .tables import print_table
 
@@ -47,9 +46,7 @@ def report(
         str | None,
         typer.Option(metavar="TIME", help="Exit 1 on a lost sample or a longer latency: 400ms, 0.4s or 400."),
     ] = None,
-    limit: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Use only this many clips, evenly spaced.")
-    ] = None,
+    limit: Limit = None,
 ) -> None:
     """Measure latency, cycles, memory and accuracy on a manifest."""
     from ...models.corpus.manifest import evenly_spaced, read_manifest
@@ -58,7 +55,7 @@ def report(
 
     deadline_us = None if deadline is None else _microseconds(deadline)
     if timeline:
-        with _as_usage():
+        with as_usage():
             check_destination(timeline)
     measurements = measure(_recognizer(recognition), evenly_spaced(read_manifest(manifest), limit), complain)
     summary = measurements.summary()
@@ -68,7 +65,7 @@ def report(
     if as_json:
         print(json.dumps(summary))
     else:
-        print_table(_report_rows(summary))
+        print_table(report_rows(summary))
     if timeline and measurements.recordings:
         draw_timeline(max(measurements.recordings, key=lambda each: bool(each.decisions)), timeline)
     elif timeline:
@@ -115,7 +112,7 @@ def export(
     from ...models.hardware.extra import require
 
     require("amaranth")
-    with _as_usage():
+    with as_usage():
         exporting.check_destination(out)
     task = _task(recognition)
     recording = _record(task, audio, task.clock_hz if recognition.clock_hz else exporting.TEST_CLOCK_HZ)
@@ -137,9 +134,9 @@ def synth(recognition: Recognition, as_json: AsJson = False) -> None:
     if as_json:
         print(json.dumps(figures))
     else:
-        print_table([("device", figures["device"]), *used, ("top clock", _hertz(figures["top_clock_hz"]))])
+        print_table([("device", figures["device"]), *used, ("top clock", hertz(figures["top_clock_hz"]))])
     if not figures["meets_clock"]:
-        raise EscutaError(f"the circuit cannot run at {_hertz(figures['clock_hz'])}; lower --clock-hz")
+        raise EscutaError(f"the circuit cannot run at {hertz(figures['clock_hz'])}; lower --clock-hz")
 
 
 def _recognizer(recognition: Recognition) -> "Recognizer":
@@ -163,16 +160,8 @@ def _describe(task: "HardwareTask", recording: "Recording", out: Path) -> None:
     for decision in recording.decisions:
         word = printable(task.words[decision.word])
         print(f"cycle {decision.cycle:,}: {word if decision.accepted else 'rejected'}")
-    summary = f"{recording.cycles:,} cycles at {_hertz(recording.clock_hz)}, {recording.overruns:,} overruns"
+    summary = f"{recording.cycles:,} cycles at {hertz(recording.clock_hz)}, {recording.overruns:,} overruns"
     print(f"wrote {printable(str(out))}: {summary}")
-
-
-@contextmanager
-def _as_usage() -> Iterator[None]:
-    try:
-        yield
-    except EscutaError as error:
-        raise UsageError(str(error)) from None
 
 
 def _microseconds(text: str) -> float:
@@ -180,44 +169,3 @@ def _microseconds(text: str) -> float:
     if not match:
         raise UsageError(f"--deadline is {text!r}; give a time such as 400ms, 0.4s or 900us")
     return float(match[1]) * _MICROSECONDS[match[2]]
-
-
-def _hertz(hertz: float) -> str:
-    return f"{hertz / 1e6:.4g} MHz" if hertz >= 1e6 else f"{hertz / 1e3:g} kHz"
-
-
-def _percent(fraction: float | None, places: int = 2) -> str:
-    return "-" if fraction is None else f"{fraction:.{places}%}"
-
-
-def _report_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    def columns(*cells: str) -> str:
-        return "".join(f"{cell:>12}" for cell in cells)
-
-    yield "clips", f"{summary['clips']:,}, with {summary['decisions']:,} decisions"
-    yield "word error", _percent(summary["word_error"])
-    yield "  in floating point", _percent(summary["floating_point_word_error"])
-    yield "clock", f"{_hertz(summary['clock_hz'])}, with {summary['overruns']:,} overruns"
-    if summary["lowest_clock_hz"]:
-        yield "lowest real-time clock", _hertz(summary["lowest_clock_hz"])
-        yield "emulator", f"{summary['times_real_time']:.0f} times real time"
-    yield "memory bits", ", ".join(f"{bits:,} {kind}" for kind, bits in summary["memory_bits"].items())
-    if summary["decisions"]:
-        yield "", ""
-        yield "milliseconds", columns(*summary["latency_us"])
-        for label, name in (
-            ("latency", "latency"),
-            ("  detector's wait", "wait"),
-            ("  computation", "compute"),
-        ):
-            yield label, columns(*(f"{us / 1000:.3f}" for us in summary[f"{name}_us"].values()))
-        yield "", ""
-        yield "cycles a decision", columns("mean", "max", "saturations")
-        for name, stage in summary["stages"].items():
-            yield f"  {name}", columns(*(f"{count:,}" for count in stage.values()))
-    if summary["stage_errors"]:
-        yield "", ""
-        yield "error", columns("largest", "covered", "rms", "thesis")
-        for name, error in summary["stage_errors"].items():
-            shares = (error["largest"], 3), (error["covered"], 0), (error["rms"], 3), (error["thesis"], 2)
-            yield f"  {name}", columns(*(_percent(*share) for share in shares))

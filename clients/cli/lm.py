@@ -5,14 +5,13 @@ from typing import Annotated
 
 import typer
 
-from ...engine.errors import EscutaError
 from ...models.language import perplexity, read_lm, write_lm
 from ...models.language.arpa import is_arpa_name
 from ...models.language.ngrams import MAX_ORDER
 from ...models.language.plan import Method, Plan, describe
 from ...models.language.sentences import guess_language, read_texts
 from ...models.language.storage import NO_CLASSES_IN_ARPA, is_lm
-from .messages import UsageError, printable
+from .messages import UsageError, as_usage, printable
 
 app = typer.Typer()
 
@@ -106,10 +105,8 @@ def build(
     if existing and (order or classes or max_words or method != "kneser-ney"):
         raise UsageError("--order, --method, --classes and --max-words need text, not a language model")
     count = int(classes) if classes and classes.isdecimal() and len(classes) < 9 else classes
-    try:
+    with as_usage():
         plan = Plan(method, order, mix, weight, count, class_weight, seed, max_words, max_ngrams, prune)
-    except EscutaError as error:
-        raise UsageError(str(error)) from None
     if out:
         if classes and is_arpa_name(out):
             raise UsageError(NO_CLASSES_IN_ARPA)

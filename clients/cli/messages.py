@@ -14,6 +14,17 @@ class UsageError(Exception):
     """The command line itself is wrong, so no input was tried."""
 
 
+@contextmanager
+def as_usage() -> Iterator[None]:
+    """What the library refuses within this block is a mistake in the command line."""
+    from ...engine.errors import EscutaError  # late, because `escuta --help` must not load numpy
+
+    try:
+        yield
+    except EscutaError as error:
+        raise UsageError(str(error)) from None
+
+
 def printable(text: str) -> str:
     """One line, with nothing from a file or its name that a terminal would obey."""
     line = " ".join(text.splitlines())

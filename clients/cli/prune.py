@@ -1,20 +1,16 @@
 """`escuta prune`: a model with fewer Gaussians."""
 
-import json
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from ...engine import EscutaError
 from .inputs import AsJson, Jobs, Scheduler
-from .messages import UsageError, printable
+from .messages import UsageError, as_usage
 from .recognition import Recognition, recognition_options
-
-if TYPE_CHECKING:
-    from ...models.selection.sweep import Outcome, Trial
 
 app = typer.Typer()
 
@@ -86,6 +82,7 @@ def prune(
     from ...models.selection.sweep import Goal
     from ...models.storage import check_destination
     from ...models.training.pipeline import continuous_mixtures
+    from .prune_table import print_outcome
 
     for flag, value in (("--rigour", rigour), ("--distance", distance), ("--max-loss", max_loss)):
         if value is not None and not math.isfinite(value):
@@ -94,13 +91,11 @@ def prune(
         raise UsageError(f"--measure, --thesis, --rigour and --distance are for --method gea, not {method}")
     if distance is not None and (rigour is None or size):
         raise UsageError("--distance and --rigour together set the size; give both, and no --size")
-    try:
+    with as_usage():
         check_destination(out)
         if plot:
             plots.check_plot(plot)
         model = continuous_mixtures(source)
-    except EscutaError as error:
-        raise UsageError(str(error)) from None
     job = pipeline.Job(
         manifests,
         dev,
@@ -117,7 +112,7 @@ def prune(
         outcome = pipeline.prune(model, job)
     if outcome.chosen:
         outcome.chosen.model.save(out)
-    _report(outcome, out, as_json)
+    print_outcome(outcome, out, as_json)
     if plot:
         plots.plot_outcome(outcome, plot)
     if not outcome.chosen:
@@ -136,43 +131,3 @@ def _gaussians(size: str | None, total: int) -> int | None:
     if re.fullmatch(r"\s*(\d{1,9}|\d{1,3}(,\d{3}){1,2})\s*", size):
         return int(size.replace(",", ""))
     raise UsageError(f"--size is {size!r}; give a number of Gaussians or a share, such as 2000 or 60%")
-
-
-def _figures(trial: "Trial", before: "Trial") -> dict[str, Any]:
-    return {
-        "gaussians": trial.gaussians,
-        "error": trial.error,
-        "change_interval": trial.evaluation.word_error_interval(before.evaluation),
-        "merit": trial.merit(before),
-        "times_real_time": trial.evaluation.times_real_time,
-        "thresholds": trial.thresholds,
-    }
-
-
-def _report(outcome: "Outcome", out: Path, as_json: bool) -> None:
-    before, chosen = outcome.before, outcome.chosen
-    if as_json:
-        tried = [_figures(trial, before) for trial in outcome.trials]
-        after = chosen and _figures(chosen, before)
-        print(json.dumps({"before": _figures(before, before), "trials": tried, "after": after}))
-        return
-    print(
-        f"{'':6} {'Gaussians':>9} {'error':>7} {'change (95%)':>16} {'Fd':>6} {'x real time':>11}  thresholds"
-    )
-    print(_row("before", before, before))
-    for trial in outcome.trials:
-        print(_row("after" if chosen and trial.evaluation is chosen.evaluation else "tried", trial, before))
-    if chosen:
-        saved = 1 - chosen.gaussians / before.gaussians
-        print(f"{printable(str(out))}: {chosen.gaussians:,} Gaussians, {saved:.0%} fewer")
-
-
-def _row(title: str, trial: "Trial", before: "Trial") -> str:
-    figures, change, merit = _figures(trial, before), "", ""
-    if trial is not before and figures["change_interval"]:
-        change = " to ".join(f"{100 * end:+.2f}" for end in figures["change_interval"])
-        merit = f"{100 * figures['merit']:+.2f}"
-    thresholds = ", ".join(f"{name} {value:.4g}" for name, value in trial.thresholds.items())
-    speed = figures["times_real_time"] or 0
-    row = f"{title:6} {trial.gaussians:9,} {trial.error:7.2%} {change:>16} {merit:>6} {speed:11,.0f}"
-    return f"{row}  {thresholds}".rstrip()

@@ -4,16 +4,15 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from ...engine import Endpointing, EscutaError, Options, Recognizer
+from ...engine import Endpointing, Options, Recognizer
 from ...models.files import read_text
-from .messages import UsageError
+from .messages import UsageError, as_usage
 
 _LISTEN_FOR, _RESULTS, _ENDPOINTING, _SEARCH = "What to listen for", "Results", "Endpointing", "Search"
 
@@ -82,7 +81,7 @@ class Recognition:
 
     def options(self) -> Options:
         """The engine's options, with the files read."""
-        with _as_usage():
+        with as_usage():
             files: dict[str, Any] = {}
             if self.grammar:
                 files["grammar"] = read_text(self.grammar)
@@ -120,7 +119,7 @@ class Recognition:
         from ...models import load_model
 
         options = self.options()
-        with _as_usage():
+        with as_usage():
             model = load_model(self.model_name)
             if self.word_count is not None:
                 from ...engine.search.word_count import LevelBuilding
@@ -170,11 +169,3 @@ def _split(flag: str, lists: list[str] | None) -> list[str] | None:
     if not phrases:
         raise UsageError(f'{flag} is empty; give a list such as "lights on,lights off"')
     return phrases
-
-
-@contextmanager
-def _as_usage() -> Iterator[None]:
-    try:
-        yield
-    except EscutaError as error:
-        raise UsageError(str(error)) from None

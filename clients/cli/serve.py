@@ -7,9 +7,8 @@ from typing import Annotated, Any, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from ...engine import EscutaError
 from ...service.settings import Settings, read_settings
-from .messages import UsageError
+from .messages import as_usage
 
 app = typer.Typer()
 
@@ -32,10 +31,8 @@ def serve(**flags: Any) -> None:
     """
     from ...service.server import serve as run
 
-    try:
+    with as_usage():
         settings = read_settings(**flags)
-    except EscutaError as error:
-        raise UsageError(str(error)) from None
     run(settings)
 
 

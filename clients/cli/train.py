@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from .inputs import Jobs, Scheduler
-from .messages import UsageError, printable
+from .messages import UsageError, as_usage, printable
 
 app = typer.Typer()
 
@@ -106,7 +106,6 @@ def train(
     scheduler: Scheduler = None,
 ) -> None:
     """Train a model of continuous speech. Run the same command again to resume after an interruption."""
-    from ...engine.errors import EscutaError
     from ...engine.frontend import FrontendConfig
     from ...models.cluster import workers
     from ...models.lexicon import read_pronunciations
@@ -118,10 +117,8 @@ def train(
         raise UsageError("--aligner is for training a network; add --network")
     if network and units not in ("phone", "triphone"):
         raise UsageError(f"a network needs phones, not --units {units}")
-    try:
+    with as_usage():
         network_plan = NetworkPlan(epochs, width=width, blocks=blocks, threads=jobs) if network else None
-    except EscutaError as error:
-        raise UsageError(str(error)) from None
     job = pipeline.Job(
         manifests,
         language,

@@ -1,35 +1,26 @@
 """`escuta transcribe`: audio files to text, JSON or subtitles."""
 
-import io
-import json
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
-from ...engine import EscutaError, Final, Recognizer
-from ...engine.arrays import Floats
+from ...engine import EscutaError
 from ...engine.audio.encodings import PcmFormat
 from ...models import sample_path
-from ...models.corpus.audio import Audio, open_audio
 from ...models.corpus.manifest import read_manifest
 from ...models.files import replacing
 from ...models.jobs import mapped
 from ...models.progress import progress, progress_bar
-from ...models.results import join_finals, srt_blocks, vtt_blocks
-from ...models.transcription import recognise, warm_up
+from ...models.transcription import warm_up
 from .inputs import Jobs, Scheduler
-from .messages import INPUT_FAILED, UsageError, complain
+from .messages import INPUT_FAILED, UsageError, as_usage, complain
 from .recognition import Recognition, recognition_options
+from .transcriber import STDIN, Format, Transcriber
 
 app = typer.Typer()
 
-Format = Literal["text", "jsonl", "srt", "vtt"]
-STDIN = "-"
 _SUFFIXES = {"text": ".txt", "jsonl": ".json", "srt": ".srt", "vtt": ".vtt"}
 _RAW = "Audio with no header"
 
@@ -83,65 +74,6 @@ def transcribe(
         raise typer.Exit(INPUT_FAILED)
 
 
-@dataclass(frozen=True)
-class Transcriber:
-    recognizer: Recognizer
-    output_format: Format
-    raw: PcmFormat | None = None
-
-    def open(self, source: str, content: bytes | None = None) -> AbstractContextManager[Audio]:
-        if content is not None:
-            return open_audio(io.BytesIO(content), source, self.raw)
-        if source == STDIN:
-            return open_audio(sys.stdin.buffer, "standard input", self.raw)
-        return open_audio(source, raw=self.raw)
-
-    def pieces(
-        self, source: str, audio: Audio, advance: Callable[[float], None] | None = None
-    ) -> Iterator[str]:
-        """The output for one input, in pieces as they become known. `advance` is told of seconds read."""
-        samples = 0
-
-        def counted() -> Iterator[Floats]:
-            nonlocal samples
-            for block in audio:
-                yield block
-                samples += len(block)
-                if advance:
-                    advance(len(block) / audio.sample_rate)
-
-        finals = recognise(self.recognizer, counted(), audio.sample_rate)
-        if self.output_format == "jsonl":
-            heard = list(finals)
-            yield _json_line({"audio": source, **join_finals(heard, samples / audio.sample_rate)})
-        else:
-            yield from {"text": _text_pieces, "srt": srt_blocks, "vtt": vtt_blocks}[self.output_format](
-                finals
-            )
-
-    def whole(self, source: str, content: bytes | None = None) -> tuple[str, str | None]:
-        """The output for one input, and the error if it failed. `content` is the file, if read already."""
-        try:
-            with self.open(source, content) as audio:
-                return "".join(self.pieces(source, audio)), None
-        except EscutaError as error:
-            return self.failure(source, error), str(error)
-
-    def failure(self, source: str, error: EscutaError) -> str:
-        """What stands for a failed input, so that lines and inputs stay in step."""
-        return _json_line({"audio": source, "error": str(error)}) if self.output_format == "jsonl" else "\n"
-
-
-def _text_pieces(finals: Iterator[Final]) -> Iterator[str]:
-    for index, final in enumerate(final for final in finals if final.text):
-        yield f" {final.text}" if index else final.text
-    yield "\n"
-
-
-def _json_line(result: dict[str, object]) -> str:
-    return json.dumps(result, ensure_ascii=False) + "\n"
-
-
 def _print_as_heard(transcriber: Transcriber, source: str) -> bool:
     line_open = transcriber.output_format == "jsonl"
     try:
@@ -186,10 +118,8 @@ def _target(out: Path, source: str, output_format: Format) -> Path:
 
 def _raw_format(**given: Any) -> PcmFormat | None:
     given = {name: value for name, value in given.items() if value is not None}
-    try:
+    with as_usage():
         return PcmFormat(**given) if given else None
-    except EscutaError as error:
-        raise UsageError(str(error)) from None
 
 
 def _check_sources(sources: list[str], output_format: Format, out: Path | None) -> None:

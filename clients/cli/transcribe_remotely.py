@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...models.cluster import map_shards, workers
-from .transcribe import STDIN, Transcriber
+from .transcriber import STDIN, Transcriber
 
 MAX_FILE_BYTES = 256 << 20
 BATCH_BYTES = 1 << 20
