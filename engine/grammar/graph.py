@@ -2,6 +2,7 @@
 
 import heapq
 from dataclasses import dataclass
+from typing import Any
 
 from .syntax import Assignment, Rule
 
@@ -39,6 +40,7 @@ class Graph:
     def __init__(self) -> None:
         self.arcs: list[dict[str, list[tuple[int, float]]]] = [{}, {}]  # word to (target, cost)
         self.empties: list[list[tuple[int, float, Action | None]]] = [[], []]
+        self.moves: dict[Any, Any] = {}  # what `meaning` has worked out before
 
     def add_state(self) -> int:
         self.arcs.append({})

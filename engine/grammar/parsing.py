@@ -130,9 +130,8 @@ class Reader(Transformer[Token, Any]):
 def _require_few_tokens(text: str) -> None:
     """A rough count, comments included, is far quicker than parsing up to the limit."""
     for extra in itertools.islice(_ROUGH_TOKEN.finditer(text), MAX_ITEMS, MAX_ITEMS + 1):
-        place = Place(
-            text.count("\n", 0, extra.start()) + 1, extra.start() - text.rfind("\n", 0, extra.start())
-        )
+        at = extra.start()
+        place = Place(text.count("\n", 0, at) + 1, at - text.rfind("\n", 0, at))
         raise GrammarError(place, f"the grammar is over the limit of {MAX_ITEMS:,} tokens")
 
 

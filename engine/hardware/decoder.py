@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..contracts import Decoder
-from ..events import Alternative, Event, Final, Partial, Word
+from ..events import Alternative, Event, Final, Partial
 from ..options import Options
-from ..words.decoder import UNKNOWN
+from ..words.decoder import UNKNOWN, spread_words
 from ..words.vocabulary import Vocabulary
 from . import design
 from .emulator import Decision, Emulator, load_memories
@@ -110,7 +110,7 @@ class HardwareDecoder:
         margin, calibration = decision.margin / design.SCORE_UNIT, self._task.calibration
         confidence = calibration.confidence(margin)
         if not decision.accepted and self._task.reports_unknown:
-            unknown = _words(UNKNOWN, start, end, 1 - confidence)
+            unknown = spread_words(UNKNOWN, start, end, 1 - confidence)
             return Final(UNKNOWN, 1 - confidence, start, end, unknown, hardware=timing)
         if not decision.accepted:
             return Final("", 0.0, start, end, hardware=timing)
@@ -126,16 +126,14 @@ class HardwareDecoder:
 
     def _reading(self, word: int, confidence: float, start: float, end: float) -> Alternative:
         text, (intent, slots) = self._task.words[word], self._task.meanings[word]
-        return Alternative(text, confidence, _words(text, start, end, confidence), intent, dict(slots))
+        return Alternative(text, confidence, spread_words(text, start, end, confidence), intent, dict(slots))
 
     def _overruns_alone(self) -> list[Final]:
         overruns = self.emulator.take_overruns()
         if not overruns:
             return []
-        timing = self._timing(np.zeros(len(design.STAGES), int), 0, 0) | {
-            "overruns": overruns,
-            "saturations": 0,
-        }
+        timing = self._timing(np.zeros(len(design.STAGES), int), 0, 0)
+        timing |= {"overruns": overruns, "saturations": 0}
         return [Final("", 0.0, *self._span(self._received, self._received), hardware=timing)]
 
     def _span(self, first: int, last: int) -> tuple[float, float]:
@@ -149,10 +147,3 @@ class HardwareDecoder:
         for name, cycles in (("latency", wait + compute), ("wait", wait), ("compute", compute)):
             timing |= {f"{name}_cycles": cycles, f"{name}_us": cycles * 1e6 / self._task.clock_hz}
         return timing | {"stages": dict(zip(design.STAGES, stage_cycles.tolist(), strict=True))}
-
-
-def _words(text: str, start: float, end: float, confidence: float) -> tuple[Word, ...]:
-    """A command of several words is one HMM, so its time is shared out evenly."""
-    parts = text.split()
-    edges = np.linspace(start, end, len(parts) + 1).tolist()
-    return tuple(Word(part, edges[index], edges[index + 1], confidence) for index, part in enumerate(parts))

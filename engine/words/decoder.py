@@ -151,11 +151,8 @@ class WordDecoder:
         if first == now or self._frames(first, now)[:, LEVEL].max() < silence:
             return []
         final = self._read(first, now)
-        return (
-            self._report(final)
-            if final.confidence >= self._threshold or not self._task.options.reject
-            else []
-        )
+        accepted = final.confidence >= self._threshold or not self._task.options.reject
+        return self._report(final) if accepted else []
 
     def _sound_ended(self) -> list[Final]:
         marks, doubtful, options = self._marks, self._doubtful, self._task.options
@@ -201,9 +198,8 @@ class WordDecoder:
         hearing = task.judge.hear(self._frames(first, min(last, now)))
         start = max(self._seconds(first + hearing.start), self._last_word_end)
         end = self._seconds(first + hearing.end)
-        confidences = task.calibration.confidences(
-            hearing, self._doubt(first + hearing.start, first + hearing.end)
-        )
+        odds_against = self._doubt(first + hearing.start, first + hearing.end)
+        confidences = task.calibration.confidences(hearing, odds_against)
         if touching:
             confidences = when_touching(confidences)
         ranked = sorted(task.vocabulary.meanings, key=lambda word: -hearing.scores[word])
@@ -212,7 +208,7 @@ class WordDecoder:
             text, confidence = task.words[word], float(confidences[word])
             intent, slots = task.vocabulary.meanings[word]
             readings.append(
-                Alternative(text, confidence, _spread(text, start, end, confidence), intent, dict(slots))
+                Alternative(text, confidence, spread_words(text, start, end, confidence), intent, dict(slots))
             )
         best, alternatives = readings[0], tuple(readings[: task.options.alternatives])
         return Final(
@@ -220,7 +216,7 @@ class WordDecoder:
         )
 
 
-def _spread(text: str, start: float, end: float, confidence: float) -> tuple[Word, ...]:
+def spread_words(text: str, start: float, end: float, confidence: float) -> tuple[Word, ...]:
     """An enrolled phrase is one model, so its words can only share its time evenly."""
     words = text.split()
     edges = np.linspace(start, end, len(words) + 1).tolist()

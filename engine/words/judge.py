@@ -103,9 +103,8 @@ class Judge:
 def _level_evidence(levels: Floats, start: int, end: int) -> tuple[float, float]:
     """How far the word rises above its quietest part, and how near its surroundings come to its peak."""
     peak = levels[start:end].max()
-    return min(peak - levels[max(start - MARGIN, 0) : end + MARGIN].min(), 3.0), _beside(
-        levels - peak, start, end, -3.0
-    )
+    floor = levels[max(start - MARGIN, 0) : end + MARGIN].min()
+    return min(peak - floor, 3.0), _beside(levels - peak, start, end, -3.0)
 
 
 def _beside(values: Floats, start: int, end: int, least: float) -> float:

@@ -128,11 +128,8 @@ class _Nameless:
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         try:
             return self._seek(offset, whence)
-        except (
-            OSError,
-            ValueError,
-            OverflowError,
-        ):  # a damaged header; the C caller cannot take an exception
+        except (OSError, ValueError, OverflowError):
+            # The header is damaged, and the C caller cannot take an exception.
             return -1
 
 

@@ -108,10 +108,8 @@ class Conditions:
             parts = [excerpt(self.voices[pick], length, random).astype(np.float32) for pick in picks]
             return np.sum([part / (part.std() + 1e-6) for part in parts], axis=0)
         if choice < 0.9 and self.noises:
-            sound, speed = (
-                self.noises[int(random.integers(len(self.noises)))],
-                random.choice([0.7, 0.85, 1, 1, 1.2, 1.4]),
-            )
+            sound = self.noises[int(random.integers(len(self.noises)))]
+            speed = random.choice([0.7, 0.85, 1, 1, 1.2, 1.4])
             return change_speed(excerpt(sound, int(length * speed) + 16, random), speed)[:length]
         white = random.standard_normal(length + 63, np.float32)
         return np.convolve(white, (random.uniform(0, 0.97) ** np.arange(64)).astype(np.float32), "valid")

@@ -88,9 +88,8 @@ def _clip(row: dict[str, Any], folder: Path) -> Clip:
     if row.get("offset"):
         raise EscutaError("offset is not supported; cut the clip into a file of its own")
     path = folder / audio
-    if ("\\" in audio or audio != audio.strip()) and not os.path.exists(
-        path
-    ):  # written on Windows, or padded
+    untidy = "\\" in audio or audio != audio.strip()  # written on Windows, or padded
+    if untidy and not os.path.exists(path):
         path = folder / audio.strip().replace("\\", "/")
     slots = row.get("slots")
     if slots is not None:

@@ -51,17 +51,13 @@ def restore_part(
 ) -> HardwareModel:
     try:
         version = entry["version"]
-        if version == DATAPATH_VERSION:
-            calibration = Calibration(**{name: float(value) for name, value in entry["calibration"].items()})
-            if not (
-                calibration.slope > 0
-                and np.isfinite(calibration.bias)
-                and 0 <= calibration.reject_threshold <= 1
-            ):
-                raise ValueError("calibration out of range")
-            codebook, emission, stay, enter = (arrays[name].astype(np.float32) for name in _ARRAYS)
-        else:
+        if version != DATAPATH_VERSION:
             raise EscutaError(f"the model's hardware part has version {version!r}; upgrade Escuta to run it")
+        calibration = Calibration(**{name: float(value) for name, value in entry["calibration"].items()})
+        slope, bias, threshold = dataclasses.astuple(calibration)
+        if not (slope > 0 and np.isfinite(bias) and 0 <= threshold <= 1):
+            raise ValueError("calibration out of range")
+        codebook, emission, stay, enter = (arrays[name].astype(np.float32) for name in _ARRAYS)
     except EscutaError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:

@@ -37,17 +37,8 @@ def synthesise(task: HardwareTask) -> dict[str, Any]:
         (folder / "board.v").write_text(verilog(task, "board"))
         _run(folder, "yosys", "-q", "-p", UP5K_SCRIPT.replace("\n", "; "))
         device = ("--up5k", "--package", "sg48", "--seed", "1", "--freq", str(task.clock_hz / 1e6))
-        _run(
-            folder,
-            "nextpnr_ice40",
-            "-q",
-            *device,
-            "--timing-allow-fail",
-            "--json",
-            "board.json",
-            "--report",
-            "report.json",
-        )
+        files = ("--json", "board.json", "--report", "report.json")
+        _run(folder, "nextpnr_ice40", "-q", *device, "--timing-allow-fail", *files)
         report = json.loads((folder / "report.json").read_text())
     top_clock_hz = round(1e6 * min(clock["achieved"] for clock in report["fmax"].values()))
     return {

@@ -38,9 +38,8 @@ class ClassBigram:
             raise EscutaError(f"there are {size - 1:,} classes; the limit is {MAX_CLASSES:,}")
         keys, counts = np.unique(pair_keys(text.tokens[known], classes[known]), return_counts=True)
         follows = known[:-1] & known[1:] & (text.tokens[1:] != START)
-        pairs = np.bincount((classes[:-1] * size + classes[1:])[follows], minlength=size**2).reshape(
-            size, size
-        )
+        cells = (classes[:-1] * size + classes[1:])[follows]
+        pairs = np.bincount(cells, minlength=size**2).reshape(size, size)
         pairs[pairs.sum(1) == 0] = 1
         transitions = (1 - size * floor) * pairs / pairs.sum(1, keepdims=True) + floor
         return cls(text.words, *split_keys(keys), counts.astype(np.int32), transitions.astype(np.float32))

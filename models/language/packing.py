@@ -69,10 +69,8 @@ def unpack_classes(words: tuple[str, ...], arrays: Mapping[str, Array]) -> Class
         _unpack_numbers(f"classes.{name}", arrays).astype(np.int32)
         for name in ("per_word", "members", "counts")
     )
-    members, transitions = (
-        np.repeat(np.arange(len(words), dtype=np.int32), per_word),
-        arrays["classes.transitions"],
-    )
+    members = np.repeat(np.arange(len(words), dtype=np.int32), per_word)
+    transitions = arrays["classes.transitions"]
     if transitions.shape != (classes.max() + 1,) * 2 or not len(members) == len(classes) == len(counts):
         raise ValueError("its class tables disagree")
     return ClassBigram(words, members, classes, counts, transitions)

@@ -56,9 +56,8 @@ def _losses(model: NGrams, caution: float) -> list[Floats]:
         level = model.levels[depth]
         left, shorter_left = (mass[level.contexts] for mass in model.unlisted_mass(depth))
         own = np.maximum(np.exp(level.log_probs, dtype=np.float64), 1e-30)
-        shorter = np.maximum(np.exp(model.levels[depth - 1].log_probs, dtype=np.float64), 1e-30)[
-            level.suffixes
-        ]
+        suffix_log_probs = model.levels[depth - 1].log_probs[level.suffixes]
+        shorter = np.maximum(np.exp(suffix_log_probs, dtype=np.float64), 1e-30)
         backoff = (left + own) / (shorter_left + shorter)
         change = own * np.log(own / (backoff * shorter)) + left * np.log(left / (shorter_left * backoff))
         histories = histories[level.contexts]

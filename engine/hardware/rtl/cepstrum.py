@@ -56,10 +56,8 @@ class Log(Stage):
             with m.State("normalising"):  # eq. 7.9
                 m.d.comb += self.busy.eq(1)
                 mantissa = value[-MANTISSA_BITS:]
-                m.d.sync += [
-                    x.eq(Cat(mantissa, 1, 0)),
-                    y.eq(Cat(mantissa, 1, 1)),
-                ]  # eq. 7.8: one more and less
+                # Eq. 7.8: the mantissa plus one, and less one.
+                m.d.sync += [x.eq(Cat(mantissa, 1, 0)), y.eq(Cat(mantissa, 1, 1))]
                 m.d.sync += [value.eq(value << 1), iteration.eq(0)]
                 with m.If(value[-1]):
                     m.next = "rotating"

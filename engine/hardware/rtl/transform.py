@@ -17,16 +17,12 @@ class Transform(Stage):
         m: Circuit = Module()
         word = self.source.payload
         if self._is_dct:
-            table, inputs, stride, depth, bits = "dct_terms", design.FILTERS, 0, design.DCT_WORDS, 16
+            table, inputs, bits = "dct_terms", design.FILTERS, 16
+            stride, depth = 0, design.DCT_WORDS
             active, ends_utterance = 1, 0
         else:
-            table, inputs, stride, depth, bits = (
-                "feature_terms",
-                design.FRAME_WORDS,
-                design.HISTORY_STRIDE,
-                HISTORY_WORDS,
-                8,
-            )
+            table, inputs, bits = "feature_terms", design.FRAME_WORDS, 8
+            stride, depth = design.HISTORY_STRIDE, HISTORY_WORDS
             active, ends_utterance = (word & design.ACTIVE).any(), (word & design.LAST).any()
         terms = len(roms()[table].words)
         write, read = ram(m, "history", signed(16), depth)
