@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
+import numpy as np
 from numba.core.runtime.nrt import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -47,13 +48,20 @@ def _writable(folder: Path) -> bool:
 
 
 @functools.cache
-def _fingerprint(module_name: str) -> str:
-    """A digest of a module and of the modules whose kernels it imports.
+def _pinning_source() -> bytes:
+    return Path(__file__).with_name("pinned.py").read_bytes()
 
-    Numba watches only a kernel's own file, so it would keep stale code for a kernel that calls another's.
+
+@functools.cache
+def _fingerprint(module_name: str) -> str:
+    """A digest of a module, of the constants and kernels that it imports, and of how tuples are pinned.
+
+    Numba watches only a kernel's own file, so it would keep stale code when any of the others changed.
     """
     module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes() + _pinning_source())
+    constants = [value for value in vars(module).values() if isinstance(value, int | float | np.generic)]
+    digest.update(repr(constants).encode())
     imported = {
         getattr(value, "py_func", getattr(value, "_defn", value)).__module__
         for value in vars(module).values()

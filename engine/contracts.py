@@ -1,5 +1,6 @@
 """What a kind of model provides so that `Recognizer` can run it."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from .arrays import Floats
@@ -19,6 +20,14 @@ class Decoder(Protocol):
 
     def flush(self) -> list[Final]:
         """End the utterance now. More samples may follow."""
+        ...
+
+
+class Deferring(Decoder, Protocol):
+    """A decoder whose scoring is cheaper when several streams do it together."""
+
+    def defer(self, samples: Floats) -> Callable[[], list[Event]]:
+        """Begin `accept`. Call the result, on this thread, before anything else is asked of the decoder."""
         ...
 
 

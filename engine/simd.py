@@ -110,19 +110,27 @@ def splat_at(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def gather(_: Any, array: Any, offset: Any, stride: Any, count: Any) -> Any:
-    """`count` elements, `stride` apart; the lanes beyond them repeat the last."""
+def transpose(_: Any, source: Any, offset: Any, stride: Any, count: Any, target: Any, at: Any) -> Any:
+    """Store LANES vectors from `at` on. Their lanes are `count` rows, `stride` apart; then the last again."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first, vector = address(context, builder, signature, arguments, ir.FloatType()), FLOATS(ir.Undefined)
-        stride, last = arguments[2], builder.sub(arguments[3], arguments[3].type(1))
-        for lane in range(LANES):
-            place = builder.select(builder.icmp_signed("<", last.type(lane), last), last.type(lane), last)
-            value = builder.load(builder.gep(first, [builder.mul(place, stride)]))
-            vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
-        return vector
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        first = address(context, builder, signature, arguments, ir.FloatType())
+        stride, last, rows = arguments[2], builder.sub(arguments[3], arguments[3].type(1)), []
+        for lane in map(last.type, range(LANES)):
+            place = builder.mul(builder.select(builder.icmp_signed("<", lane, last), lane, last), stride)
+            rows.append(
+                builder.load(builder.bitcast(builder.gep(first, [place]), FLOATS.as_pointer()), align=4)
+            )
+        half = LANES // 2
+        zips = [INTEGERS([low + k // 2 + k % 2 * LANES for k in range(LANES)]) for low in (0, half)]
+        for _ in range(4):  # each round moves one bit of the row's number into the lane's
+            rows = [builder.shuffle_vector(rows[k], rows[k + half], z) for k in range(half) for z in zips]
+        data = context.make_array(signature.args[4])(context, builder, arguments[4]).data
+        vectors = builder.bitcast(builder.gep(data, [arguments[5]]), FLOATS.as_pointer())
+        for index, row in enumerate(rows):
+            builder.store(row, builder.gep(vectors, [last.type(index)]), align=4)
 
-    return floats(array, types.intp, types.intp, types.intp), generate
+    return types.void(source, types.intp, types.intp, types.intp, target, types.intp), generate
 
 
 @intrinsic
@@ -131,6 +139,17 @@ def element(_: Any, array: Any, offset: Any) -> Any:
         return builder.load(address(context, builder, signature, arguments, ir.FloatType()))
 
     return types.float32(array, types.intp), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start to bring an element into the cache. It may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, number = address(context, builder, signature, arguments, ir.IntType(8)), ir.IntType(32)
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, number(0), number(3), number(1))
+
+    return types.void(array, types.intp), generate
 
 
 @intrinsic

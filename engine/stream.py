@@ -1,11 +1,13 @@
 """One live stream: audio in any declared form in, events out."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, cast
 
 from .arrays import Array, Floats
 from .audio.encodings import PcmFormat
 from .audio.pcm import PcmDecoder
 from .audio.resampler import Resampler, resample
+from .contracts import Deferring
 from .errors import EscutaError
 from .events import Event, Final
 
@@ -38,9 +40,21 @@ class Stream:
 
     def feed(self, chunk: bytes | bytearray | memoryview | Array) -> list[Event]:
         """Take bytes, or an integer or float (full scale 1.0) array of shape (n,) or (n, channels)."""
+        return self.defer(chunk)()
+
+    def defer(self, chunk: bytes | bytearray | memoryview | Array) -> Callable[[], list[Event]]:
+        """Begin `feed`, and return the function that completes it.
+
+        The streams that one thread has deferred go through their network together, at the first such call.
+        Make the call on the same thread, once, and before anything else is asked of this stream.
+        """
         if self._finished:
             raise EscutaError("the stream has finished; open a new one")
-        return self._receive(self._pcm.decode(chunk))
+        samples = self._receive(self._pcm.decode(chunk))
+        if self._next or not len(samples) or not hasattr(self._decoder, "defer"):
+            return self._decode(samples).copy
+        self._decoded += len(samples)
+        return cast(Deferring, self._decoder).defer(samples)
 
     def configure(self, recognizer: "Recognizer") -> None:
         """Listen with another recognizer from the next utterance on."""
@@ -50,7 +64,8 @@ class Stream:
 
     def flush(self) -> list[Final]:
         """End the utterance now and go on listening."""
-        events = self._receive(held) if len(held := self._pcm.drain(last=self._finished)) else []
+        held = self._pcm.drain(last=self._finished)
+        events = self._decode(self._receive(held)) if len(held) else []
         events += self._decode(self._resampler.drain())
         finals = [event for event in events if isinstance(event, Final)] + self._decoder.flush()
         if self._next:
@@ -65,12 +80,13 @@ class Stream:
         self._next = None
         return self.flush()
 
-    def _receive(self, samples: Floats) -> list[Event]:
+    def _receive(self, samples: Floats) -> Floats:
+        """Count the samples, and bring them to the task's rate."""
         if self._pcm.format.sample_rate != self.sample_rate:  # a WAV header said so
             self.sample_rate = self._pcm.format.sample_rate
             self._resampler = Resampler(self.sample_rate, self.recognizer.task.sample_rate)
         self._received += len(samples)
-        return self._decode(self._resampler.process(samples))
+        return self._resampler.process(samples)
 
     def _decode(self, samples: Floats) -> list[Event]:
         events: list[Event] = []

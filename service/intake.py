@@ -7,7 +7,7 @@ from ..engine.arrays import Floats
 from ..engine.audio.encodings import PcmFormat
 from ..engine.audio.sniffing import container_of
 from .containers import DEMUXERS, ContainerDecoder
-from .scheduler import Steps
+from .scheduler import DEFERRED, Steps
 
 COMPRESSED_ENCODINGS = ("webm", "ogg", "opus", "mp4")
 STEP_SECONDS = 0.2
@@ -63,7 +63,9 @@ class Intake:
                 yield from self.feed_samples(samples, rate)
         elif self._stream:
             for at in range(0, len(data), self._step_bytes):
-                yield self._stream.feed(data[at : at + self._step_bytes])
+                complete = self._stream.defer(data[at : at + self._step_bytes])
+                yield DEFERRED
+                yield complete()
 
     def feed_samples(self, samples: Floats, rate: int) -> Steps:
         """Take samples of shape (n,) or (n, channels), full scale 1.0."""
@@ -73,7 +75,9 @@ class Intake:
             raise EscutaError("the sample rate changed in the middle of the audio; start a new stream")
         step = int(STEP_SECONDS * rate)
         for at in range(0, len(samples), step):
-            yield self._stream.feed(samples[at : at + step])
+            complete = self._stream.defer(samples[at : at + step])
+            yield DEFERRED
+            yield complete()
 
     def configure(self, recognizer: Recognizer) -> Steps:
         self._recognizer = recognizer

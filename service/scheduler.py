@@ -2,7 +2,8 @@
 
 Work comes as an iterator of small steps. A stream has at most one turn waiting, and turns are ordered by
 start-time fair queueing (Goyal, Vin and Cheng, 1996) on the processor time that each stream has used: a live
-stream goes ahead of one that floods, and those that flood share what is left equally.
+stream goes ahead of one that floods, and those that flood share what is left equally. Cheap turns are taken in
+groups, whose audio goes through the network together.
 """
 
 import asyncio
@@ -14,11 +15,15 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from ..engine.acoustic.network import score_queued
 from ..engine.events import Event
 
 Steps = Iterator[Sequence[Event]]
+# A step yields this after `Stream.defer`, and completes the call when it is resumed.
+DEFERRED: Sequence[Event] = []
 
 TURN_SECONDS = 0.002  # a turn ends with the first step that passes this
+GROUP_TURNS = 14  # messages of 100 ms that fill one batch of the network
 REPORT_SECONDS = 0.004  # the longest that finished turns wait for the rest of their batch
 # Waking for each message costs about as much as reading it, and interrupts the decoding thread. So on a busy
 # server the loop rests after handing over a batch, and then reads all that has come at once.
@@ -31,6 +36,7 @@ class Account:
     """A stream's place in the queue, in seconds of processor time."""
 
     finish_tag: float = 0.0
+    last_cost: float = 0.0
 
 
 @dataclass(slots=True)
@@ -41,6 +47,8 @@ class Turn:
     events: list[Event] = field(default_factory=list)
     exhausted: bool = False
     failure: Exception | None = None
+    start_tag: float = 0.0
+    cost: float = 0.0
 
 
 class Scheduler:
@@ -69,27 +77,15 @@ class Scheduler:
             time.sleep(GATHER_SECONDS)
 
     def _work(self) -> None:
-        waiting: list[tuple[float, int, Turn]] = []
-        arrival = itertools.count()
-        finished: list[Turn] = []
-        virtual_time = latest_tag = reported_at = 0.0
+        waiting, finished, reported_at = _FairQueue(), list[Turn](), 0.0
         while True:
             while not waiting or not self._batches.empty():
-                for turn in self._batches.get():
-                    heapq.heappush(waiting, (max(turn.account.finish_tag, virtual_time), next(arrival), turn))
-            start_tag, _, turn = heapq.heappop(waiting)
-            cost = _take(turn)
-            turn.account.finish_tag = start_tag + cost
-            # New streams all start at this time, so it must move even while they are all that is served.
-            # At half of a fair share it does not overtake the tags of streams that are getting theirs.
-            virtual_time = max(start_tag, virtual_time + cost / (2 * len(waiting) + 2))
-            latest_tag = max(latest_tag, turn.account.finish_tag)
-            self.busy_seconds += cost
-            finished.append(turn)
-            if not waiting:
-                virtual_time = max(
-                    virtual_time, latest_tag
-                )  # nobody was kept waiting, so nobody owes anything
+                waiting.add(self._batches.get())
+            group = waiting.next_group()
+            _take_together(group)
+            waiting.charge(group)
+            self.busy_seconds += sum(turn.cost for turn in group)
+            finished += group
             if not waiting or self.busy_seconds - reported_at >= REPORT_SECONDS:
                 try:
                     self._loop.call_soon_threadsafe(_report, finished)
@@ -98,21 +94,81 @@ class Scheduler:
                 finished, reported_at = [], self.busy_seconds
 
 
-def _take(turn: Turn) -> float:
-    """Run a turn, and return the processor time that it took."""
-    started = time.thread_time()
-    deadline = time.perf_counter() + TURN_SECONDS
+class _FairQueue:
+    def __init__(self) -> None:
+        self._heap: list[tuple[float, int, Turn]] = []
+        self._arrival = itertools.count()
+        self._virtual_time = self._latest_tag = 0.0
+
+    def __len__(self) -> int:
+        return len(self._heap)
+
+    def add(self, turns: list[Turn]) -> None:
+        for turn in turns:
+            turn.start_tag = max(turn.account.finish_tag, self._virtual_time)
+            heapq.heappush(self._heap, (turn.start_tag, next(self._arrival), turn))
+
+    def next_group(self) -> list[Turn]:
+        """The first turn, and those after it that are expected to fit in the same TURN_SECONDS."""
+        group = [heapq.heappop(self._heap)[-1]]
+        expected = group[0].account.last_cost
+        while self._heap and len(group) < GROUP_TURNS:
+            expected += self._heap[0][-1].account.last_cost
+            if expected > TURN_SECONDS:
+                break
+            group.append(heapq.heappop(self._heap)[-1])
+        return group
+
+    def charge(self, group: list[Turn]) -> None:
+        for turn in group:
+            turn.account.finish_tag, turn.account.last_cost = turn.start_tag + turn.cost, turn.cost
+            self._latest_tag = max(self._latest_tag, turn.account.finish_tag)
+            # New streams all start at this time, so it must move even while they are all that is served.
+            # At half of a fair share it does not overtake the tags of streams that are getting theirs.
+            share = turn.cost / (2 * (len(self._heap) + len(group)))
+            self._virtual_time = max(turn.start_tag, self._virtual_time + share)
+        if not self._heap:  # nobody was kept waiting, so nobody owes anything
+            self._virtual_time = max(self._virtual_time, self._latest_tag)
+
+
+def _take_together(group: list[Turn]) -> None:
+    """Run each turn up to its first deferred step, score those at once, and then run the rest."""
+    deferred, clock = [], time.thread_time()
+    for turn in group:
+        if _run(turn, pause=True):
+            deferred.append(turn)
+        started, clock = clock, time.thread_time()
+        turn.cost = clock - started
+    if not deferred:
+        return
+    score_queued()
+    started, clock = clock, time.thread_time()
+    share = (clock - started) / len(deferred)
+    for turn in deferred:
+        _run(turn, pause=False)
+        started, clock = clock, time.thread_time()
+        turn.cost += share + clock - started
+
+
+def _run(turn: Turn, pause: bool) -> bool:
+    """Run steps until the turn is over or, with `pause`, until the first defers. Return whether it did."""
+    deadline, done = time.perf_counter() + TURN_SECONDS, 0
     try:
-        for count, events in enumerate(turn.steps):
+        for events in turn.steps:
+            if events is DEFERRED:
+                if pause and not done:
+                    return True
+                continue
             turn.events += events
+            done += 1
             # Most work is one step; a second turn only to find that out would double its wait.
-            if count and time.perf_counter() > deadline:
+            if done > 1 and time.perf_counter() > deadline:
                 break
         else:
             turn.exhausted = True
     except Exception as failure:
         turn.failure = failure
-    return time.thread_time() - started
+    return False
 
 
 def _report(turns: list[Turn]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array, Floats, Ints, int64
 from ..compiled import kernel
-from ..simd import LANES, exp, load, log, maximum, multiply_add, splat, splat_at, store
+from ..simd import LANES, exp, load, log, maximum, multiply_add, prefetch, splat, splat_at, store
 
 MAX_GAUSSIANS = 256  # a state
 
@@ -91,10 +91,13 @@ def score_state(
     """
     width, dimensions = packed.shape[1], len(block)
     best = splat(-1e30)
+    for line in range(first * width, min(last, first + 4) * width, LANES):  # a search jumps between states
+        prefetch(packed, line)
     for gaussian in range(first, last - 1, 2):  # in pairs, to share the loads and hide the sums' latency
         one, other = gaussian * width, (gaussian + 1) * width
         sum_one, sum_other = splat(0.0), splat(0.0)
         for d in range(dimensions):
+            prefetch(packed, one + 4 * (width + d))
             x = load(block, d * LANES)
             z_one = multiply_add(x, splat_at(packed, one + 2 * d + 1), splat_at(packed, one + 2 * d + 2))
             z_other = multiply_add(

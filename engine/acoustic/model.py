@@ -64,7 +64,7 @@ class AcousticModel:
     # Weights that turn evidence into confidence, by name; see `search.confidence`.
     calibration: dict[str, list[float]] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def frame_seconds(self) -> float:
         """The time between scored frames."""
         return self.frontend.frame_seconds * (self.scorer.stride if isinstance(self.scorer, Network) else 1)

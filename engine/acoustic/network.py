@@ -6,28 +6,29 @@ look-ahead comes from answering DELAY frames late.
 """
 
 import threading
+import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, Floats, boolean, int64
 from ..compiled import direct, kernel
-from ..simd import LANES, load, multiply_add, splat, store
+from ..pinned import pin
+from ..simd import LANES
 from .mixtures import aligned_rows
-from .quantised import Matrices, encode, multiply, pack
+from .network_batch import BATCH, Batch, copy_floats, forward, new_batch
+from .quantised import Matrices, encode, pack
 from .stillness import STILL_STEPS, is_still, new_floors
 
 STRIDE = 3
 STEM_FRAMES = 9
 DELAY = 4  # scored frames; with the analysis window, 128 ms of look-ahead
 DELAYED_BLOCKS = DELAY - 1  # their shortcut comes from the frame before; the stem accounts for the other
-BATCH = 36  # the most frames that pass through a layer together
-HELD_FRAMES = STEM_FRAMES - STRIDE + DELAY * STRIDE
+RECENT_FRAMES = STEM_FRAMES + DELAY * STRIDE
 NOT_SILENCE = -30.0  # the score of other states in a still frame
-POWER_FLOOR = 1e-5
 
 Layer = tuple[Array, Floats, Floats]  # int8 weights (outputs, inputs), scales and biases (outputs,)
 
@@ -48,7 +49,7 @@ class Network:
 
     @cached_property
     def matrices(self) -> Matrices:
-        return pack(self.layers)
+        return pin(pack(self.layers))
 
     def arrays(self) -> dict[str, Array]:
         arrays = {"network.filters": self.filters}
@@ -78,189 +79,140 @@ def closing_frames(count: int) -> int:
     return -count % STRIDE + DELAY * STRIDE
 
 
-class _Scratch(NamedTuple):
-    trunk: Floats  # (BATCH, width)
-    branch: Floats  # (BATCH, the widest layer)
-    codes: Array  # (BATCH, the widest layer) uint8
-    ranges: Floats  # (BATCH, 2)
-    steps: Array  # (BATCH, 2): a step to run, and the row for its scores or -1
-
-
 class _Memory(NamedTuple):
     history: Floats  # (blocks, taps, width)
-    counts: Array  # of steps: RUN in all, and STILL and SLEPT just now
+    recent: Floats  # (RECENT_FRAMES and some spare, inputs): a ring of feature frames
+    counts: Array  # frames RECEIVED and steps RUN in all, and steps STILL and SLEPT just now
     floors: Floats
     silence: Floats  # the scores of a still frame; empty to score every frame
 
 
-RUN, STILL, SLEPT = range(3)
-
-
-_threads = threading.local()
-
-
-def _scratch(width: int, widest: int) -> _Scratch:
-    """Shared by the streams of a thread, so that it stays in the cache."""
-    key = f"{width}x{widest}"
-    if key not in vars(_threads):
-        trunk, branch = (aligned_rows(BATCH * size // LANES).reshape(BATCH, size) for size in (width, widest))
-        vars(_threads)[key] = _Scratch(
-            trunk,
-            branch,
-            np.zeros((BATCH, widest), np.uint8),
-            np.zeros((BATCH, 2), np.float32),
-            np.zeros((BATCH, 2), np.int64),
-        )
-    return vars(_threads)[key]
-
-
-@kernel(fast_math=True, allocates=False)
-def _encode_normalised(values: Floats, frame: int, width: int, scratch: _Scratch) -> None:
-    power = np.float32(0.0)
-    for channel in range(width):
-        power += values[frame, channel] * values[frame, channel]
-    encode(values, frame * values.shape[1], width, boolean(False), scratch.codes, scratch.ranges, frame)
-    gain = 1 / np.sqrt(power / width + POWER_FLOOR)
-    scratch.ranges[frame, 0] *= gain
-    scratch.ranges[frame, 1] *= gain
+RECEIVED, RUN, STILL, SLEPT = range(4)
 
 
 @kernel(allocates=False)
-def _filter(
-    filters: Floats, history: Floats, time: int, frame: int, delayed: bool, scratch: _Scratch
-) -> None:
-    """Filter each channel of the trunk into the branch. `history` is a ring of the block's last inputs."""
-    taps, width = filters.shape
-    for channel in range(0, width, LANES):
-        store(history, (time & (taps - 1)) * width + channel, load(scratch.trunk, frame * width + channel))
-        total = splat(0.0)
-        for tap in range(taps):
-            past = load(history, ((time + 1 + tap) & (taps - 1)) * width + channel)
-            total = multiply_add(past, load(filters, tap * width + channel), total)
-        store(scratch.branch, frame * scratch.branch.shape[1] + channel, total)
-        if delayed:
-            store(
-                scratch.trunk,
-                frame * width + channel,
-                load(history, ((time - 1) & (taps - 1)) * width + channel),
-            )
+def _queue_step(matrices: Matrices, batch: Batch, memory: _Memory, end: int, scores: int) -> None:
+    """Queue the step whose frames come just before frame `end`. `scores` is an address, or 0."""
+    if batch.count[0] == BATCH:
+        forward(matrices, batch)
+    frame, inputs, padded = batch.count[0], memory.recent.shape[1], matrices.shapes[0, 0]
+    for past in range(0, STEM_FRAMES, STRIDE):
+        first = (end - STEM_FRAMES + past) % RECENT_FRAMES
+        copy_floats(memory.recent, first * inputs, batch.branch, past * inputs, STRIDE * inputs)
+    batch.branch[0, STEM_FRAMES * inputs : padded] = 0
+    encode(batch.branch, int64(0), padded, boolean(False), batch.codes, batch.ranges, frame)
+    step = batch.steps[frame]
+    step.history, step.scores, step.time = memory.history.ctypes.data, scores, memory.counts[RUN]
+    memory.counts[RUN] += 1
+    batch.count[0] += 1
 
 
+@direct
 @kernel(allocates=False)
-def _forward(
-    features: Floats, frames: int, matrices: Matrices, filters: Floats, memory: _Memory, scratch: _Scratch
-) -> None:
-    """Run the first `frames` steps listed in the scratch. Their scores are left in its branch."""
-    trunk, branch, codes, ranges, steps = scratch
-    width, row, time = trunk.shape[1], branch.shape[1], memory.counts[RUN]
-    for frame in range(frames):
-        window = features[steps[frame, 0] * STRIDE :]
-        for past in range(STEM_FRAMES):
-            for d in range(features.shape[1]):
-                branch[frame, past * features.shape[1] + d] = window[past, d]
-        branch[frame, STEM_FRAMES * features.shape[1] : matrices.shapes[0, 0]] = 0
-        encode(branch, frame * row, matrices.shapes[0, 0], boolean(False), codes, ranges, frame)
-    multiply(matrices, int64(0), codes, ranges, frames, trunk)
-    for block in range(len(filters)):
-        for frame in range(frames):
-            _filter(
-                filters[block], memory.history[block], time + frame, frame, block < DELAYED_BLOCKS, scratch
-            )
-            _encode_normalised(branch, frame, width, scratch)
-        multiply(matrices, 2 * block + 1, codes, ranges, frames, branch)
-        for frame in range(frames):
-            encode(
-                branch, frame * row, matrices.shapes[2 * block + 2, 0], boolean(True), codes, ranges, frame
-            )
-        multiply(matrices, 2 * block + 2, codes, ranges, frames, branch)
-        for frame in range(frames):
-            for at in range(0, width, LANES):
-                store(
-                    trunk,
-                    frame * width + at,
-                    load(trunk, frame * width + at) + load(branch, frame * row + at),
-                )
-    for frame in range(frames):
-        _encode_normalised(trunk, frame, width, scratch)
-    multiply(matrices, len(matrices.shapes) - 1, codes, ranges, frames, branch)
-    memory.counts[RUN] += frames
-
-
-@kernel(inline=True, allocates=False)
-def _copy_row(source: Floats, at: int, scores: Floats, row: int) -> None:
-    for column in range(0, scores.shape[1], LANES):
-        store(scores, row * scores.shape[1] + column, load(source, at + column))
-
-
-@kernel(allocates=False)
-def _score(
-    features: Floats, matrices: Matrices, filters: Floats, memory: _Memory, scratch: _Scratch, scores: Floats
-) -> None:
-    """Fill `scores`, a row a step. `features` begin with those of the DELAY steps before.
+def _queue(matrices: Matrices, batch: Batch, memory: _Memory, features: Floats, scores: Floats) -> None:
+    """Queue a step for every STRIDE frames, to fill a row of `scores`. The first DELAY steps have no row.
 
     A still stretch is cut out: the network sleeps, and on waking it first catches up on the steps
     that it has yet to answer for, so that a soft onset is not lost.
     """
-    counts, listed = memory.counts, 0
-    for row in range(len(scores)):
-        newest = (row + DELAY) * STRIDE + STEM_FRAMES
-        counts[STILL] = (
-            counts[STILL] + 1 if is_still(features[newest - STRIDE : newest], memory.floors) else 0
-        )
+    counts, outputs, row = memory.counts, scores.shape[1], 0
+    for frame in range(len(features)):
+        place = counts[RECEIVED] % RECENT_FRAMES
+        for d in range(features.shape[1]):
+            memory.recent[place, d] = features[frame, d]
+        counts[RECEIVED] = end = counts[RECEIVED] + 1
+        if end % STRIDE:
+            continue
+        still = is_still(memory.recent[place + 1 - STRIDE : place + 1], memory.floors)
+        counts[STILL] = counts[STILL] + 1 if still else 0
+        answers = end > DELAY * STRIDE
         if counts[STILL] > STILL_STEPS and len(memory.silence):
             counts[SLEPT] += 1
-            _copy_row(memory.silence, 0, scores, row)
+            copy_floats(memory.silence, int64(0), scores, row * outputs, outputs)
         else:
             for back in range(min(counts[SLEPT], DELAY), -1, -1):
-                scratch.steps[listed, 0], scratch.steps[listed, 1] = row + DELAY - back, -1 if back else row
-                listed += 1
+                target = int64(scores[row].ctypes.data) if answers and not back else 0
+                _queue_step(matrices, batch, memory, end - back * STRIDE, target)
             counts[SLEPT] = 0
-        if listed + DELAY >= BATCH or (listed and row == len(scores) - 1):
-            _forward(features, listed, matrices, filters, memory, scratch)
-            for frame in range(listed):
-                if scratch.steps[frame, 1] >= 0:
-                    _copy_row(
-                        scratch.branch, frame * scratch.branch.shape[1], scores, scratch.steps[frame, 1]
-                    )
-            listed = 0
+        row += answers
 
 
-_run = direct(_score)
+class _Queue:
+    """The steps that one thread has queued for one network."""
+
+    def __init__(self, network: Network) -> None:
+        self._matrices = network.matrices
+        self._batch = new_batch(network.matrices, network.filters, DELAYED_BLOCKS)
+        self._written: list[Any] = []  # the batch has only their addresses
+
+    def add(self, memory: _Memory, features: Floats, scores: Floats) -> None:
+        self._written += memory, scores
+        _queue(self._matrices, self._batch, memory, features, scores)
+
+    def run(self) -> None:
+        if self._written:
+            forward(self._matrices, self._batch)
+            self._written.clear()
+
+
+class _Queues(threading.local):
+    def __init__(self) -> None:
+        self.by_network: weakref.WeakKeyDictionary[Network, _Queue] = weakref.WeakKeyDictionary()
+        self.waiting: set[_Queue] = set()
+
+
+_queues = _Queues()
+
+
+def score_queued() -> None:
+    """Fill in all the scores that `NetworkStream.queue` has promised on this thread."""
+    waiting = _queues.waiting
+    if waiting:
+        for queue in waiting:
+            queue.run()
+        waiting.clear()
 
 
 class NetworkStream:
     """One stream's memory of the frames before. Given the `silent_states`, it skips still stretches."""
 
     def __init__(self, network: Network, silent_states: Array | None = None) -> None:
-        self._network, shapes = network, network.matrices.shapes
-        self._sizes, self._outputs = (network.filters.shape[2], int(shapes[:, :2].max())), int(shapes[-1, 1])
-        self._silence = np.zeros(0, np.float32)
+        self._network, self._outputs = network, int(network.matrices.shapes[-1, 1])
+        silence, filters = np.zeros(0, np.float32), network.filters
         if silent_states is not None:
-            self._silence = np.full(self._outputs, NOT_SILENCE, np.float32)
-            self._silence[silent_states] = 0
-        self._restart()
-
-    def _restart(self) -> None:
-        filters = self._network.filters
+            silence = np.full(self._outputs, NOT_SILENCE, np.float32)
+            silence[silent_states] = 0
         history = aligned_rows(filters.size // LANES).reshape(filters.shape)
-        self._memory = _Memory(history, np.zeros(3, np.int64), new_floors(), self._silence)
-        self._held = np.zeros((HELD_FRAMES, self._network.inputs), np.float32)
-        self._steps = self._received = 0
+        recent = np.zeros((RECENT_FRAMES + LANES // network.inputs + 1, network.inputs), np.float32)
+        self._memory = pin(_Memory(history, recent, np.zeros(4, np.int64), new_floors(), silence))
+        self._received = 0
+
+    def queue(self, features: Floats) -> Floats:
+        """As `process`, but the scores hold nothing until this thread calls `score_queued`."""
+        if features.shape[1] != self._memory.recent.shape[1]:
+            raise ValueError(f"the network takes {self._network.inputs} inputs, not {features.shape[1]}")
+        answered = max(DELAY, self._received // STRIDE)
+        self._received += len(features)
+        scores = np.empty((max(0, self._received // STRIDE - answered), self._outputs), np.float32)
+        queue = _queues.by_network.get(self._network)
+        if queue is None:
+            queue = _queues.by_network[self._network] = _Queue(self._network)
+        _queues.waiting.add(queue)
+        queue.add(self._memory, np.ascontiguousarray(features, np.float32), scores)
+        return scores
 
     def process(self, features: Floats) -> Floats:
         """Take frames, shape (n, inputs). Return the scores now due, shape (frames, padded states)."""
-        self._received += len(features)
-        features = np.concatenate((self._held, features), dtype=np.float32)
-        count, network = (len(features) - HELD_FRAMES) // STRIDE, self._network
-        scores = np.empty((count, self._outputs), np.float32)
-        if count:
-            _run(features, network.matrices, network.filters, self._memory, _scratch(*self._sizes), scores)
-        early = max(0, DELAY - self._steps)
-        self._held, self._steps = features[count * STRIDE :].copy(), self._steps + count
-        return scores[early:]
+        scores = self.queue(features)
+        score_queued()
+        return scores
 
     def finish(self) -> Floats:
         """Return the last scores, and start afresh."""
-        scores = self.process(np.repeat(self._held[-1:], closing_frames(self._received), axis=0))
-        self._restart()
+        memory = self._memory
+        last = memory.recent[(self._received - 1) % RECENT_FRAMES]
+        scores = self.process(last[None].repeat(closing_frames(self._received), axis=0))
+        for part in (memory.history, memory.recent, memory.counts):
+            part.fill(0)
+        memory.floors[:], self._received = new_floors(), 0
         return scores

@@ -21,6 +21,7 @@ from ..simd import (
     load,
     maximum,
     multiply_add,
+    prefetch,
     splat,
     splat_at,
     store,
@@ -144,15 +145,6 @@ def _store_bytes(_: Any, array: Any, offset: Any, values: Any) -> Any:
 
 
 @intrinsic
-def _prefetch(_: Any, array: Any, offset: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, number = address(context, builder, signature, arguments, ir.IntType(8)), ir.IntType(32)
-        call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, number(0), number(3), number(1))
-
-    return types.void(array, types.intp), generate
-
-
-@intrinsic
 def _no_sum(_: Any) -> Any:
     return integers(), lambda *_: INTEGERS(None)
 
@@ -242,7 +234,7 @@ def _tile(
         a, b = _bytes_at(weights, at), _bytes_at(weights, at + 64)
         c, d = _bytes_at(weights, at + 128), _bytes_at(weights, at + 192)
         for line in range(4):
-            _prefetch(weights, at + PREFETCH_BYTES + 64 * line)
+            prefetch(weights, at + PREFETCH_BYTES + 64 * line)
         first = _step(first, _four_bytes_at(codes, code), a, b, c, d)
         if count > 1:
             second = _step(second, _four_bytes_at(codes, code + row), a, b, c, d)

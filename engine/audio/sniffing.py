@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from ..arrays import Floats
+from ..compiled import kernel
 from ..errors import EscutaError
 from .encodings import decode_bytes
 
@@ -40,11 +41,20 @@ def container_of(head: bytes) -> str | None:
     return match.lastgroup if match else None
 
 
-def _roughness(samples: Floats) -> float:
-    """One minus the correlation of neighbours: near 0 for a vowel, 1 for white noise."""
-    centred = samples - samples.mean(dtype=np.float64)
-    steps, power = np.diff(centred), float(centred @ centred)
-    return float(steps @ steps) / (2 * power) if power else 1.0
+@kernel(fast_math=True, allocates=False)
+def _level_and_roughness(samples: Floats) -> tuple[float, float]:
+    """The root mean square, and one minus the correlation of neighbours: 1 for hiss, near 0 for a vowel."""
+    total = power = steps = 0.0
+    for n in range(len(samples)):
+        total += samples[n]
+    mean = total / len(samples)
+    for n in range(len(samples)):
+        power += (samples[n] - mean) * (samples[n] - mean)
+    later = samples[1:]
+    for n in range(len(later)):
+        step = np.float64(later[n]) - samples[n]
+        steps += step * step
+    return np.sqrt(power / len(samples) + mean * mean), steps / (2 * power) if power else 1.0
 
 
 class EncodingCheck:
@@ -72,20 +82,21 @@ class EncodingCheck:
         if window.count(window[:2]) > _WINDOW_BYTES // 2 - 8:  # digital silence
             return
         samples = decode_bytes(window, "pcm_s16le")
-        level = float(np.sqrt(samples @ samples / len(samples)))
-        if level < _QUIET and samples[::2].any():
-            self.settled |= _roughness(samples) < 0.15 and level > 0.001
+        level, roughness = _level_and_roughness(samples)
+        if level < _QUIET and np.count_nonzero(samples[::2]):
+            self.settled |= roughness < 0.15 and level > 0.001
             return
-        roughness = _roughness(samples)
         if roughness > _HISS:
             return
         readings = {rival: decode_bytes(window, rival) for rival in _RIVALS}
-        scores = {rival: _roughness(reading) for rival, reading in readings.items()}
+        scores = {rival: _level_and_roughness(reading)[1] for rival, reading in readings.items()}
+        if min(scores.values()) >= (smooth := min(roughness / 3, 0.3)):
+            return
         # Bytes that are not floats make absurd ones, whose roughness says nothing.
         if not 1e-6 < np.median(np.abs(readings["pcm_f32le"])) < 1e5:
             del scores["pcm_f32le"]
         best = min(scores, key=scores.__getitem__)
-        if scores[best] < min(roughness / 3, 0.3):
+        if scores[best] < smooth:
             self._votes[best] += 1
             if self._votes[best] >= _VOTES:
                 guess = "pcm_mulaw or pcm_alaw" if best.endswith("law") else best

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Doubles, Floats
 from ..compiled import kernel
+from ..simd import LANES, load, multiply_add, splat, splat_at, store
 
 REACH = 2  # K of Yared eq. 3.5
 RING = 16  # frames remembered; a power of two above 4 * REACH
@@ -26,6 +27,11 @@ def new_tracker(statics: int) -> Doubles:
     tracker = np.zeros(SUMS + statics)
     tracker[FLOOR], tracker[PRIOR_SHARE] = np.inf, 1.0
     return tracker
+
+
+def new_ring(statics: int) -> Floats:
+    """The last RING frames, and a row to add in. Rows are whole vectors."""
+    return np.zeros((RING + 1, statics + -statics % LANES), np.float32)
 
 
 @kernel(allocates=False)
@@ -63,7 +69,7 @@ def advance(
     `taps`, shape (orders, 2 * delay + 1), are the difference filters. A frame is due `delay` frames
     late; asking for more than are due ends the sound, by repeating its last frame.
     """
-    width, delay = ring.shape[1], taps.shape[1] // 2
+    width, delay = len(tracker) - SUMS, taps.shape[1] // 2
     seen, taken = int(tracker[SEEN]), 0
     first = max(0, seen - delay)
     for out in range(len(features) + 1):
@@ -76,18 +82,21 @@ def advance(
         if out == len(features):
             break
         row, band = features[out], int(is_telephone_band(tracker))
-        row[:] = 0.0
         for i in range(width):
             row[i] = ring[centre & (RING - 1), i]
         for i in range(prior.shape[1]):
             share = prior_frames[i] * tracker[PRIOR_SHARE]
             row[i] -= (share * prior[band, i] + tracker[SUMS + i]) / (share + tracker[WEIGHT])
         for order in range(len(taps)):
-            target = row[(order + 1) * width :]
-            for k in range(taps.shape[1]):
-                tap, source = taps[order, k], ring[min(max(centre + k - delay, 0), seen - 1) & (RING - 1)]
-                for i in range(width):
-                    target[i] += tap * source[i]
+            for lane in range(0, width, LANES):
+                total = splat(0.0)
+                for k in range(taps.shape[1]):
+                    place = min(max(centre + k - delay, 0), seen - 1) & (RING - 1)
+                    tap = splat_at(taps, order * taps.shape[1] + k)
+                    total = multiply_add(tap, load(ring, place * ring.shape[1] + lane), total)
+                store(ring, RING * ring.shape[1] + lane, total)
+            for i in range(width):
+                row[(order + 1) * width + i] = ring[RING, i]
     tracker[SEEN] = seen
 
 

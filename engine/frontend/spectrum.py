@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiled import kernel
-from ..simd import LANES, gather, load, log, maximum, multiply_add, splat, splat_at, store
+from ..pinned import pin
+from ..simd import LANES, load, log, maximum, multiply_add, splat, splat_at, store, transpose
 from .config import FrontendConfig
 from .prediction import critical_bands
 
@@ -50,7 +51,7 @@ def tables_for(config: FrontendConfig) -> Tables:
     window = np.hamming(config.window)  # eq. 3.1
     angles = -2 * np.pi * np.arange(half) / size
     emphasis = abs(1 - config.preemphasis * np.exp(1j * angles)) ** 2
-    return Tables(
+    tables = Tables(
         window.astype(np.float32),
         np.array([int(f"{index:0{bits}b}"[::-1], 2) for index in range(half)], np.int32),
         np.cos(angles).astype(np.float32),
@@ -60,6 +61,7 @@ def tables_for(config: FrontendConfig) -> Tables:
         (cosine_transform * math.sqrt(2 / config.filters)).astype(np.float32),
         float(config.dither**2 * (window**2).sum() * emphasis[upper].sum()),
     )
+    return pin(tables)
 
 
 @kernel(allocates=False)
@@ -163,6 +165,7 @@ def analyse(samples: Floats, hop: int, preemphasis: float, tables: Tables, stati
     """Fill `statics`, shape (frames, 1 + coefficients + 2), from `samples` in 16-bit steps.
 
     The columns are log energy, the coefficients, the upper band's power and the whole power.
+    `samples` must go on for LANES beyond the last frame.
     """
     size, width = 2 * len(tables.cosines), statics.shape[1]
     filters = len(tables.filter_bins) - BAND_COLUMNS
@@ -173,8 +176,8 @@ def analyse(samples: Floats, hop: int, preemphasis: float, tables: Tables, stati
     energies, columns = work[2 * size : 2 * size + filters], work[2 * size + filters :]
     for first in range(0, len(statics), LANES):
         count = min(LANES, len(statics) - first)
-        for n in range(len(tables.window)):  # spare lanes repeat the last frame
-            store(frames, n * LANES, gather(samples, first * hop + n, hop, count))
+        for n in range(0, len(tables.window), LANES):
+            transpose(samples, first * hop + n, hop, count, frames, n * LANES)
         _window(frames, preemphasis, tables, packed, columns)
         _power_spectrum(packed, tables, frames)
         _filter(frames, tables, energies, columns)

@@ -3,103 +3,150 @@
 import dataclasses
 import functools
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..compiled import kernel
+from ..arrays import Array, Doubles, Floats
+from ..compiled import direct, kernel
+from ..pinned import pin
+from ..simd import LANES
 from . import dynamics
 from .config import PREDICTIVE, FrontendConfig
 from .prediction import predict
-from .spectrum import BAND_COLUMNS, analyse, tables_for
+from .spectrum import BAND_COLUMNS, Tables, analyse, tables_for
 
 FULL_SCALE = 32768.0
 DITHER_PERIOD = 1 << 15
 
 
-@functools.cache
-def _dither_noise() -> Floats:
-    # The legacy generator's output is frozen, so results are the same with every numpy.
-    return np.random.RandomState(0).standard_normal(DITHER_PERIOD).astype(np.float32)
+class _Settings(NamedTuple):
+    noise: Floats  # (DITHER_PERIOD,)
+    dither: float
+    hop: int
+    preemphasis: float
+    columns: int  # that `analyse` fills
+    prior: Floats
+    prior_frames: Floats
+    memory_frames: float
+    taps: Floats
+
+
+class _State(NamedTuple):
+    held: Floats  # (window,): the samples of the frame that is not yet whole
+    counts: Array  # of samples: HELD now, and RECEIVED since the last restart
+    tracker: Doubles
+    ring: Floats
+
+
+HELD, RECEIVED = range(2)
+
+
+@functools.lru_cache(maxsize=32)
+def _settings_for(config: FrontendConfig) -> tuple[_Settings, Tables]:
+    prior_frames = np.full(config.statics, config.prior_frames, np.float32)
+    prior_frames[0] = config.energy_prior_frames
+    settings = _Settings(
+        # The legacy generator's output is frozen, so results are the same with every numpy.
+        np.random.RandomState(0).standard_normal(DITHER_PERIOD).astype(np.float32),
+        float(config.dither),
+        int(config.hop),
+        float(config.preemphasis),
+        int(1 + config.filters if config.kind in PREDICTIVE else config.statics) + BAND_COLUMNS,
+        np.array(config.prior, np.float32).reshape(2, -1),
+        prior_frames,
+        float(config.memory_frames),
+        dynamics.difference_taps(config.differences),
+    )
+    return pin(settings), tables_for(config)
 
 
 @kernel
-def _append_dithered(held: Floats, samples: Floats, noise: Floats, position: int, dither: float) -> Floats:
-    joined = np.empty(len(held) + len(samples), np.float32)
-    for n in range(len(held)):
-        joined[n] = held[n]
-    done = 0
+def _analyse_next(
+    settings: _Settings, tables: Tables, state: _State, samples: Floats
+) -> tuple[Floats, Floats]:
+    """The held samples followed by `samples`, dithered, and what `analyse` makes of their whole frames."""
+    held, length, done = state.counts[HELD], state.counts[HELD] + len(samples), 0
+    joined = np.empty(length + LANES, np.float32)
+    for n in range(held):
+        joined[n] = state.held[n]
     while done < len(samples):
-        source, table, target = (
-            samples[done:],
-            noise[(position + done) % len(noise) :],
-            joined[len(held) + done :],
-        )
-        count = min(len(source), len(table))
+        source, target = samples[done:], joined[held + done :]
+        noise = settings.noise[(state.counts[RECEIVED] + done) % DITHER_PERIOD :]
+        count = min(len(source), len(noise))
         for n in range(count):
-            target[n] = source[n] * np.float32(FULL_SCALE) + table[n] * np.float32(dither)
+            target[n] = source[n] * np.float32(FULL_SCALE) + noise[n] * np.float32(settings.dither)
         done += count
-    return joined
+    frames = max(0, (length - len(state.held)) // settings.hop + 1)
+    statics, rest = np.empty((frames, settings.columns), np.float32), joined[frames * settings.hop : length]
+    analyse(joined, settings.hop, settings.preemphasis, tables, statics)
+    for n in range(len(rest)):
+        state.held[n] = rest[n]
+    state.counts[HELD] = len(rest)
+    state.counts[RECEIVED] += len(samples)
+    return joined, statics
+
+
+@kernel(allocates=False)
+def _advance(settings: _Settings, tables: Tables, state: _State, statics: Floats, features: Floats) -> None:
+    dynamics.advance(
+        statics,
+        tables.upper_band_dither,
+        settings.prior,
+        settings.prior_frames,
+        settings.memory_frames,
+        settings.taps,
+        state.tracker,
+        state.ring,
+        features,
+    )
+
+
+@direct
+@kernel
+def _process(settings: _Settings, tables: Tables, state: _State, samples: Floats, features: Floats) -> None:
+    _advance(settings, tables, state, _analyse_next(settings, tables, state, samples)[1], features)
 
 
 class Frontend:
     """Turns samples into frames as they come. The frames do not depend on how the samples are cut."""
 
     def __init__(self, config: FrontendConfig) -> None:
-        self.config = config
-        self._tables = tables_for(config)
-        self._taps = dynamics.difference_taps(config.differences)
-        self._prior = np.array(config.prior, np.float32).reshape(2, -1)
-        self._prior_frames = np.full(config.statics, config.prior_frames, np.float32)
-        self._prior_frames[0] = config.energy_prior_frames
-        self._ring = np.zeros((dynamics.RING, config.statics), np.float32)
+        self.config, self._dimensions = config, config.dimensions
+        self._settings, self._tables = _settings_for(config)
+        self._delay = self._settings.taps.shape[1] // 2
         self.tracker = dynamics.new_tracker(config.statics)
-        self._restart()
-
-    def _restart(self) -> None:
-        self._held = np.zeros(0, np.float32)
-        self._position = self._analysed = self._returned = 0
-        self.tracker[dynamics.SEEN] = 0
+        held, ring = np.zeros(config.window, np.float32), dynamics.new_ring(config.statics)
+        self._state = pin(_State(held, np.zeros(2, np.int64), self.tracker, ring))
+        self._received = self._returned = 0
 
     def process(self, samples: Floats) -> Floats:
         """Take samples, shape (n,), full scale 1.0. Return the frames now due, shape (frames, dimensions)."""
-        config = self.config
-        joined = _append_dithered(self._held, samples, _dither_noise(), self._position, float(config.dither))
-        count = max(0, (len(joined) - config.window) // config.hop + 1)
-        self._position += len(samples)
-        self._held = joined[count * config.hop :].copy()
-        self._analysed += count
-        return self._advance(self._statics(joined, count), self._analysed - self._taps.shape[1] // 2)
+        samples = np.ascontiguousarray(samples, np.float32)
+        if samples.ndim != 1:
+            raise ValueError(f"samples have shape {samples.shape}, not (n,)")
+        self._received += len(samples)
+        features = self._room_for_frames(self._delay)
+        if self.config.kind in PREDICTIVE:
+            analysed = _analyse_next(self._settings, self._tables, self._state, samples)
+            _advance(self._settings, self._tables, self._state, predict(self.config, *analysed), features)
+        else:
+            _process(self._settings, self._tables, self._state, samples, features)
+        return features
 
     def finish(self) -> Floats:
         """Return the last frames. Framing starts afresh at the next sample; the running mean is kept."""
-        frames = self._advance(self._statics(self._held, 0), self._analysed)
-        self._restart()
-        return frames
-
-    def _statics(self, samples: Floats, count: int) -> Floats:
-        predictive = self.config.kind in PREDICTIVE
-        width = 1 + self.config.filters if predictive else self.config.statics
-        statics = np.empty((count, width + BAND_COLUMNS), np.float32)
-        if count:
-            analyse(samples, self.config.hop, float(self.config.preemphasis), self._tables, statics)
-        return predict(self.config, samples, statics) if predictive else statics
-
-    def _advance(self, statics: Floats, due: int) -> Floats:
-        features = np.empty((max(0, due - self._returned), self.config.dimensions), np.float32)
-        self._returned += len(features)
-        dynamics.advance(
-            statics,
-            self._tables.upper_band_dither,
-            self._prior,
-            self._prior_frames,
-            float(self.config.memory_frames),
-            self._taps,
-            self.tracker,
-            self._ring,
-            features,
-        )
+        features = self._room_for_frames(0)
+        _process(self._settings, self._tables, self._state, np.zeros(0, np.float32), features)
+        self._state.counts.fill(0)
+        self.tracker[dynamics.SEEN] = self._received = self._returned = 0
         return features
+
+    def _room_for_frames(self, held_back: int) -> Floats:
+        whole = (self._received - self.config.window) // self.config.hop + 1
+        count = max(0, whole - held_back - self._returned)
+        self._returned += count
+        return np.empty((count, self._dimensions), np.float32)
 
 
 def clip_features(config: FrontendConfig, samples: Floats) -> Floats:

@@ -2,14 +2,14 @@
 
 Two things count: how well the words fit beside a free loop of sounds, which catches speech outside the
 grammar and noise, and how far they lead their rivals in the lattice, which catches confusions.
+An utterance has too few words to repay numpy, so this is plain arithmetic.
 """
 
+import itertools
+import math
+import operator
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
-
-import numpy as np
-
-from ..arrays import Array, Doubles
 
 MAX_LEAD = 12.0
 # A drone can fit one state for as long as it lasts, so a word loses confidence beyond any human length.
@@ -34,67 +34,72 @@ NETWORK_DEFAULTS: Calibration = {
 
 
 class Evidence(NamedTuple):
-    """Natural logs, divided by the language-model weight. Arrays have one entry a word."""
+    """Natural logs, divided by the language-model weight. Lists have one entry a word."""
 
-    fits: Doubles  # the likelihood ratio against the free loop
-    language: Doubles
-    leads: Doubles  # over the best path with something else in the word's place
-    seconds: Doubles
-    letters: Doubles
+    fits: list[float]  # the likelihood ratio against the free loop
+    language: list[float]
+    leads: list[float]  # over the best path with something else in the word's place
+    seconds: list[float]
+    letters: list[int]
     least_lead: float  # over the rivals that would change the meaning
     pause_fit: float  # the same ratio over the pauses: very low if they hide speech
     shortfall: float  # how far the path is behind the best that need not end a sentence
 
 
-def word_features(evidence: Evidence) -> Doubles:
-    """Shape (words, 9)."""
-    leads = np.sqrt(np.clip(evidence.leads, 0, MAX_LEAD))
-    rates = np.arcsinh(0.1 * evidence.fits / evidence.seconds)
-    around = np.concatenate([leads[:1], leads, leads[-1:]])
-    features = np.empty((len(leads), 9))
-    features.T[:5] = np.ones(len(leads)), leads, leads**2, rates, np.arcsinh(evidence.fits)
-    features.T[5:8] = (
-        np.log(evidence.seconds),
-        np.arcsinh(evidence.language),
-        np.minimum(around[:-2], around[2:]),
-    )
-    features[:, 8] = np.arcsinh(0.1 * evidence.fits.sum() / evidence.seconds.sum())
-    return features
+def _capped(lead: float) -> float:
+    return min(max(lead, 0.0), MAX_LEAD)
 
 
-def sentence_features(evidence: Evidence) -> Doubles:
-    """Shape (10,)."""
-    fit, seconds, worst = (
-        float(evidence.fits.sum()),
-        float(evidence.seconds.sum()),
-        float(evidence.fits.min()),
-    )
-    lead = min(max(evidence.least_lead, 0), MAX_LEAD)
+def word_features(evidence: Evidence) -> list[list[float]]:
+    """Nine for each word."""
+    leads = [math.sqrt(_capped(lead)) for lead in evidence.leads]
+    around = [leads[0], *leads, leads[-1]]
+    whole_rate = math.asinh(0.1 * sum(evidence.fits) / sum(evidence.seconds))
+    words = zip(leads, evidence.fits, evidence.seconds, evidence.language, strict=True)
+    return [
+        [
+            *(1.0, lead, lead**2, math.asinh(0.1 * fit / seconds), math.asinh(fit), math.log(seconds)),
+            *(math.asinh(language), min(around[place], around[place + 2]), whole_rate),
+        ]
+        for place, (lead, fit, seconds, language) in enumerate(words)
+    ]
+
+
+def sentence_features(evidence: Evidence) -> list[float]:
+    """Ten in all."""
+    fit, seconds, worst = sum(evidence.fits), sum(evidence.seconds), min(evidence.fits)
+    lead = _capped(evidence.least_lead)
     spread = [0.1 * fit / seconds, 0.3 * fit, 0.3 * worst, 0.1 * evidence.pause_fit, evidence.shortfall]
-    return np.array([1, *np.arcsinh(spread), lead**0.5, lead, np.log(seconds), np.log(len(evidence.fits))])
+    return [1.0, *map(math.asinh, spread), lead**0.5, lead, math.log(seconds), math.log(len(evidence.fits))]
 
 
-def logistic(values: Array) -> Doubles:
-    return 0.5 + 0.5 * np.tanh(0.5 * values)
+def log_odds_of(features: Sequence[float], weights: Sequence[float]) -> float:
+    return sum(itertools.starmap(operator.mul, zip(features, weights, strict=True)))
 
 
-def confidences(kind: str, evidence: Evidence, calibration: Calibration) -> tuple[float, Doubles]:
+def logistic(log_odds: float) -> float:
+    return 0.5 + 0.5 * math.tanh(0.5 * log_odds)
+
+
+def confidences(kind: str, evidence: Evidence, calibration: Calibration) -> tuple[float, list[float]]:
     """The utterance's and each word's. `kind` is "sentence", "keyword" or "dictation".
 
     A sentence's is the chance that its intent and slots are right or, if it has no slots, all its words.
     Dictation's is the share of its words that are right.
     """
-    features = word_features(evidence)
-    longest = LONGEST_WORD_SECONDS + LONGEST_LETTER_SECONDS * evidence.letters
-    drone = LOG_ODDS_A_SECOND * np.maximum(0, evidence.seconds - longest)
+    drones = [
+        LOG_ODDS_A_SECOND * max(0.0, seconds - LONGEST_WORD_SECONDS - LONGEST_LETTER_SECONDS * letters)
+        for seconds, letters in zip(evidence.seconds, evidence.letters, strict=True)
+    ]
     if kind == "dictation":
-        words = logistic(features @ calibration["dictation_word"] - drone)
-        return float(words.mean()), words
-    log_odds = sentence_features(evidence) @ calibration[kind] - drone.max()
-    whole, weights = float(logistic(log_odds)), calibration["sentence_word"]
-    if kind == "keyword" or len(features) == 1:
-        return whole, np.full(len(features), whole)
-    return whole, logistic(features @ weights[:-1] + weights[-1] * log_odds)
+        pairs = zip(word_features(evidence), drones, strict=True)
+        words = [logistic(log_odds_of(row, calibration["dictation_word"]) - drone) for row, drone in pairs]
+        return sum(words) / len(words), words
+    log_odds = log_odds_of(sentence_features(evidence), calibration[kind]) - max(drones)
+    whole, weights = logistic(log_odds), calibration["sentence_word"]
+    if kind == "keyword" or len(drones) == 1:
+        return whole, [whole] * len(drones)
+    return whole, [logistic(log_odds_of([*row, log_odds], weights)) for row in word_features(evidence)]
 
 
 def default_threshold(kind: str, calibration: Calibration) -> float:

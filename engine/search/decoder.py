@@ -1,10 +1,12 @@
 """One stream's way from samples to events: frontend, scorer, search and endpoints."""
 
+import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..acoustic.network import Network, NetworkStream
+from ..acoustic.network import Network, NetworkStream, score_queued
 from ..acoustic.units import SILENCE
 from ..arrays import Floats
 from ..compiled import direct
@@ -15,7 +17,7 @@ from .endpoint import CONTINUE, ENDED, IDLE, OUT_OF_LINKS, SPOTTED, leading_link
 from .inventory import Inventory
 from .reporting import Reporter
 from .tokens import PAUSE, new_beam, scratch_for
-from .traceback import close_paths, collect, leading_words, path_to, rebase
+from .traceback import UNCHANGED, close_paths, collect, leading_words, path_to, rebase
 from .viterbi import restart, search
 
 if TYPE_CHECKING:
@@ -42,18 +44,22 @@ class Scorer:
         self._start, self._samples, self._flushed_samples = start, 0, 0
         self.frames = 0  # since the last flush, in utterances that have ended
 
-    def process(self, samples: Floats) -> Floats:
+    def queue(self, samples: Floats) -> Floats:
+        """As `process`, but the frames may hold nothing until this thread calls `score_queued`."""
         self._samples += len(samples)
         features = self._frontend.process(samples)
-        return self._network.process(features) if self._network else features
+        return self._network.queue(features) if self._network else features
+
+    def process(self, samples: Floats) -> Floats:
+        frames = self.queue(samples)
+        score_queued()
+        return frames
 
     def finish(self) -> Floats:
         features = self._frontend.finish()
-        return (
-            np.concatenate([self._network.process(features), self._network.finish()])
-            if self._network
-            else features
-        )
+        if not self._network:
+            return features
+        return np.concatenate([self._network.queue(features), self._network.finish()])
 
     def resume(self) -> None:
         self._flushed_samples, self.frames = self._samples, 0
@@ -69,12 +75,7 @@ class SearchDecoder:
     def __init__(
         self, task: "SearchTask", inventory: Inventory, start: float, previous: Decoder | None
     ) -> None:
-        self._task, self._graph, self._inventory, self._gaussians = (
-            task,
-            task.graph,
-            inventory,
-            task.model.gaussians,
-        )
+        self._task, self._graph, self._inventory = task, task.pinned_graph, inventory
         if isinstance(previous, SearchDecoder) and previous._task.model is task.model:
             # It has learnt the channel, and holds the latest audio, in which a word may be starting.
             self._scorer = previous._scorer
@@ -85,11 +86,11 @@ class SearchDecoder:
         self.beam = new_beam(
             task.limits, task.max_active, links, len(inventory.loop), len(inventory.loop_entries)
         )
-        self._scratch_sizes = task.max_active, len(self._gaussians[0]), task.model.frontend.dimensions
+        self._scratch_sizes = task.max_active, len(inventory.gaussian_offsets), task.model.frontend.dimensions
         self.reporter = Reporter(task, self._scorer.time_of)
         self._piece = PIECE_SECONDS * task.sample_rate
         self._leading = np.zeros(MAX_PARTIAL_WORDS, np.int32)
-        self._partial = b""
+        self._partial_words = 0
         self._answered = False  # since the last flush
         restart(self._graph, inventory, self.beam)
 
@@ -98,14 +99,23 @@ class SearchDecoder:
         return self._count("words_from") < self._count("frame")
 
     def accept(self, samples: Floats) -> list[Event]:
-        events: list[Event] = []
-        for first in range(0, len(samples), self._piece):
-            events += self.search_frames(self._scorer.process(samples[first : first + self._piece]))
+        return self.defer(samples)()
+
+    def defer(self, samples: Floats) -> Callable[[], list[Event]]:
+        finals: list[Event] = []
+        while len(samples) > self._piece:
+            finals += self.search_frames(self._scorer.process(samples[: self._piece]))
+            samples = samples[self._piece :]
+        return functools.partial(self._conclude, finals, self._scorer.queue(samples))
+
+    def _conclude(self, events: list[Event], frames: Floats) -> list[Event]:
+        score_queued()
+        events += self.search_frames(frames)
         if self._task.options.partials:
-            words = self._leading[: _leading_words(self._graph, self.beam, self._leading)]
-            if words.tobytes() != self._partial:
-                self._partial = words.tobytes()
-                events.append(Partial(" ".join([self._task.words[word] for word in words[::-1].tolist()])))
+            count = _leading_words(self._graph, self.beam, self._leading, self._partial_words)
+            if count != UNCHANGED:
+                self._partial_words, words = count, self._leading[:count][::-1].tolist()
+                events.append(Partial(" ".join([self._task.words[word] for word in words])))
         return events
 
     def flush(self) -> list[Final]:
@@ -125,9 +135,7 @@ class SearchDecoder:
         frames = np.ascontiguousarray(frames, np.float32)
         row, scratch = 0, scratch_for(*self._scratch_sizes)
         while row < len(frames):
-            row, reason = _search(
-                self._graph, self._inventory, self.beam, scratch, *self._gaussians, frames, row
-            )
+            row, reason = _search(self._graph, self._inventory, self.beam, scratch, frames, row)
             if reason == OUT_OF_LINKS:
                 self._make_room()
             elif reason == IDLE:
@@ -171,7 +179,7 @@ class SearchDecoder:
 
     def _sent(self, finals: list[Final]) -> list[Final]:
         if finals:
-            self._answered, self._partial = True, b""
+            self._answered, self._partial_words = True, 0
         return finals
 
     def _make_room(self) -> None:

@@ -3,53 +3,47 @@
 from typing import NamedTuple
 
 from ..acoustic.mixtures import fill_block, score_state
-from ..arrays import Array, Floats, Ints, int64, uint64
+from ..arrays import Floats, int64, uint64
 from ..compiled import kernel
+from ..pinned import floats_at
 from ..simd import LANES, element
+from .inventory import Inventory
 from .tokens import BLOCK_STAMP, Scratch
 
 
 class Frame(NamedTuple):
     """A network's scores come ready. Mixtures are scored on first use, for a whole block of frames."""
 
-    scores: Floats  # state s is at the flat offset s * stride + first
-    first: int
+    address: int  # state s is the float at s * stride from here
     stride: int
     stamp: int  # of the block; 0 when the scores are ready
-    scored: Array
-    offsets: Ints
-    packed: Floats
-    block: Floats
-    parts: Floats
+    inventory: Inventory
+    scratch: Scratch
 
 
 @kernel(inline=True, allocates=False)
-def frame_at(scratch: Scratch, offsets: Ints, packed: Floats, frames: Floats, first: int, row: int) -> Frame:
+def frame_at(inventory: Inventory, scratch: Scratch, frames: Floats, first: int, row: int) -> Frame:
     """Row `row` of `frames`, which must be taken in order from row `first`."""
-    scores, at, stride, stamp = frames, row * frames.shape[1], 1, uint64(0)
-    if len(packed):
-        scores, at, stride = scratch.scores, (row - first) % LANES, LANES
-        if at == 0:
+    address, stride, stamp = int64(frames[row].ctypes.data), 1, uint64(0)
+    if len(inventory.gaussians):
+        lane = (row - first) % LANES
+        if lane == 0:
             fill_block(frames, row, scratch.block)
             scratch.counters[BLOCK_STAMP] += uint64(1)
+        address, stride = int64(scratch.scores[0, lane:].ctypes.data), LANES
         stamp = scratch.counters[BLOCK_STAMP]
-    return Frame(
-        scores,
-        uint64(at),
-        uint64(stride),
-        stamp,
-        scratch.scored,
-        offsets,
-        packed,
-        scratch.block,
-        scratch.parts,
-    )
+    return Frame(address, uint64(stride), stamp, inventory, scratch)
+
+
+@kernel(allocates=False)
+def _score_block(inventory: Inventory, scratch: Scratch, state: int) -> None:
+    scratch.scored[state] = scratch.counters[BLOCK_STAMP]
+    first, last = int64(inventory.gaussian_offsets[state]), int64(inventory.gaussian_offsets[state + 1])
+    score_state(scratch.block, inventory.gaussians, first, last, scratch.parts, scratch.scores, state * LANES)
 
 
 @kernel(inline=True, allocates=False)
 def emission(frame: Frame, state: int) -> float:
-    if frame.stamp and frame.scored[state] != frame.stamp:
-        frame.scored[state] = frame.stamp
-        first, last = int64(frame.offsets[state]), int64(frame.offsets[state + 1])
-        score_state(frame.block, frame.packed, first, last, frame.parts, frame.scores, int64(state) * LANES)
-    return element(frame.scores, state * frame.stride + frame.first)
+    if frame.stamp and frame.scratch.scored[state] != frame.stamp:
+        _score_block(frame.inventory, frame.scratch, int64(state))
+    return element(floats_at(frame.address, 0), state * frame.stride)

@@ -7,49 +7,71 @@ from .inventory import Inventory
 from .tokens import Beam
 
 
+@kernel(inline=True, allocates=False)
+def _advance(inventory: Inventory, beam: Beam, frame: Frame, before: float) -> float:
+    """Move each of the loop's tokens on within its HMM, and return the best score."""
+    scores, best = beam.loop_scores, IMPOSSIBLE
+    for place in range(beam.progress[0].loop_tokens):
+        index = beam.loop_tokens[place]
+        hmm = inventory.hmms[inventory.loop[index].hmm]
+        first, second, third = scores[index, 0], scores[index, 1], scores[index, 2]
+        third = max(third + hmm.stay2, second + hmm.advance1) + (emission(frame, hmm.state2) - before)
+        second = max(second + hmm.stay1, first + hmm.advance0) + (emission(frame, hmm.state1) - before)
+        first = first + hmm.stay0 + (emission(frame, hmm.state0) - before)
+        scores[index, 0], scores[index, 1], scores[index, 2] = first, second, third
+        best = max(best, first, second, third)
+    return best
+
+
+@kernel(inline=True, allocates=False)
+def _enter(inventory: Inventory, beam: Beam, frame: Frame, before: float, best: float) -> float:
+    """Start every sound after the two best that have just ended, which bounds the cost. Return the best."""
+    progress, limits, scores, exits = beam.progress[0], beam.limits[0], beam.loop_scores, beam.loop_exits
+    first_choice = second_choice = IMPOSSIBLE
+    for left in range(len(exits)):
+        if exits[left] > second_choice:
+            first_choice, second_choice = max(first_choice, exits[left]), min(first_choice, exits[left])
+    for left in range(len(exits)):
+        leaving = exits[left]
+        if leaving < second_choice or leaving == IMPOSSIBLE:
+            continue
+        for unit in range(inventory.loop_entries.shape[1]):
+            index, state = inventory.loop_entries[left, unit].index, inventory.loop_entries[left, unit].state
+            entry = leaving - (limits.filler_penalty if index else limits.silence_penalty)
+            entry += emission(frame, state) - before
+            if entry > best - limits.loop_beam and entry > scores[index, 0]:
+                if max(scores[index, 0], scores[index, 1], scores[index, 2]) == IMPOSSIBLE:
+                    beam.loop_tokens[progress.loop_tokens] = index
+                    progress.loop_tokens += 1
+                scores[index, 0], best = entry, max(best, entry)
+    return best
+
+
+@kernel(inline=True, allocates=False)
+def _prune(inventory: Inventory, beam: Beam, floor: float) -> None:
+    """Drop the tokens at or below `floor`, and note the best way out of each class of sound."""
+    scores, exits, kept = beam.loop_scores, beam.loop_exits, 0
+    exits[:] = IMPOSSIBLE
+    for place in range(beam.progress[0].loop_tokens):
+        index = beam.loop_tokens[place]
+        first, second, third = scores[index, 0], scores[index, 1], scores[index, 2]
+        if max(first, second, third) <= floor:
+            scores[index, 0] = scores[index, 1] = scores[index, 2] = IMPOSSIBLE
+            continue
+        beam.loop_tokens[kept], kept = index, kept + 1
+        hmm, left = inventory.hmms[inventory.loop[index].hmm], inventory.loop[index].leaves_as
+        leaving = max(first + hmm.leave0, second + hmm.leave1, third + hmm.leave2)
+        exits[left] = max(exits[left], leaving if leaving > floor else IMPOSSIBLE)
+    beam.progress[0].loop_tokens = kept
+
+
 @kernel(allocates=False)
 def advance_loop(inventory: Inventory, beam: Beam, frame: Frame) -> float:
     """Take one frame. Return what the best path gained, and note whether that path is in silence."""
-    progress, limits, scores, exits = beam.progress[0], beam.limits[0], beam.loop_scores, beam.loop_exits
-    best, before, count = IMPOSSIBLE, progress.loop_best, progress.loop_tokens
-    for index in beam.loop_tokens[:count]:
-        hmm = inventory.hmms[inventory.loop[index].hmm]
-        first, second, third = scores[index, 0], scores[index, 1], scores[index, 2]
-        third = max(third + hmm.stay2, second + hmm.advance1)
-        second = max(second + hmm.stay1, first + hmm.advance0)
-        first += hmm.stay0
-        scores[index, 0] = first + (emission(frame, hmm.state0) - before) if first > IMPOSSIBLE else first
-        scores[index, 1] = second + (emission(frame, hmm.state1) - before) if second > IMPOSSIBLE else second
-        scores[index, 2] = third + (emission(frame, hmm.state2) - before) if third > IMPOSSIBLE else third
-        best = max(best, scores[index, 0], scores[index, 1], scores[index, 2])
-    first_choice = second_choice = IMPOSSIBLE
-    for leaving in exits:
-        first_choice, second_choice = (
-            max(first_choice, leaving),
-            max(second_choice, min(first_choice, leaving)),
-        )
-    for left in range(len(exits)):
-        if exits[left] < second_choice or exits[left] == IMPOSSIBLE:  # a bound on the cost: two sounds go on
-            continue
-        for index in inventory.loop_entries[left]:
-            entry = exits[left] - (limits.filler_penalty if index else limits.silence_penalty)
-            entry += emission(frame, inventory.hmms[inventory.loop[index].hmm].state0) - before
-            if entry > max(best - limits.loop_beam, scores[index, 0]):
-                if max(scores[index, 0], scores[index, 1], scores[index, 2]) == IMPOSSIBLE:
-                    beam.loop_tokens[count], count = index, count + 1
-                scores[index, 0], best = entry, max(best, entry)
-    exits[:], progress.loop_tokens = IMPOSSIBLE, 0
-    for index in beam.loop_tokens[:count]:
-        first, second, third = scores[index, 0], scores[index, 1], scores[index, 2]
-        if max(first, second, third) <= best - limits.loop_beam:
-            scores[index, 0] = scores[index, 1] = scores[index, 2] = IMPOSSIBLE
-            continue
-        beam.loop_tokens[progress.loop_tokens] = index
-        progress.loop_tokens += 1
-        hmm, left = inventory.hmms[inventory.loop[index].hmm], inventory.loop[index].leaves_as
-        leaving = max(first + hmm.leave0, second + hmm.leave1, third + hmm.leave2)
-        if leaving > best - limits.loop_beam:
-            exits[left] = max(exits[left], leaving)
+    progress, scores = beam.progress[0], beam.loop_scores
+    before = progress.loop_best
+    best = _enter(inventory, beam, frame, before, _advance(inventory, beam, frame, before))
+    _prune(inventory, beam, best - beam.limits[0].loop_beam)
     progress.loop_best = best
     if max(scores[0, 0], scores[0, 1], scores[0, 2]) < best:
         if not progress.sounding:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..acoustic.model import AcousticModel
 from ..acoustic.units import ADVANCE, ALONE, FIRST, LAST, LEAVE, MAX_HMM_STATES, SILENCE, STAY
-from ..arrays import Array, Ints, Records
+from ..arrays import Array, Floats, Ints, Records
+from ..pinned import pin
 
 HMM = np.dtype(
     [(f"state{k}", "u4") for k in range(3)]
@@ -15,6 +16,7 @@ HMM = np.dtype(
 # The last unit of a word is searched once for each HMM that the next word's first unit could call for.
 FAN = np.dtype([("followers", "u8"), ("hmm", "i8")])
 LOOP_HMM = np.dtype([("hmm", "u4"), ("leaves_as", "u4")])
+LOOP_ENTRY = np.dtype([("index", "u4"), ("state", "u4")])  # an HMM of the loop, and its first tied state
 
 
 class Inventory(NamedTuple):
@@ -28,7 +30,9 @@ class Inventory(NamedTuple):
     fan_offsets: Ints  # ((2 * unit + alone) * left classes + left class) to a range of `fans`
     fans: Records  # of FAN
     loop: Records  # of LOOP_HMM: the free loop of sounds, silence first
-    loop_entries: Array  # (left classes, units) to an index in `loop`
+    loop_entries: Records  # (left classes, units) of LOOP_ENTRY
+    gaussian_offsets: Ints  # as `AcousticModel.gaussians`
+    gaussians: Floats
 
 
 def _hmm_records(model: AcousticModel) -> tuple[Array, int]:
@@ -72,7 +76,10 @@ def build_inventory(model: AcousticModel) -> Inventory:
         loop_hmms[order] + first_filler,
         filler.left_classes[firsts[order] // by_left.shape[1]],
     )
-    return Inventory(
+    loop_entries = np.zeros(by_left.shape[::-1], LOOP_ENTRY)
+    loop_entries["index"] = np.argsort(order)[entries.reshape(by_left.shape)].T
+    loop_entries["state"] = hmms["state0"][loop["hmm"][loop_entries["index"]]]
+    inventory = Inventory(
         hmms,
         np.concatenate([units.left_classes, filler.left_classes]),
         np.concatenate([units.right_classes, filler.right_classes]),
@@ -80,5 +87,7 @@ def build_inventory(model: AcousticModel) -> Inventory:
         opening_of.reshape(len(table), -1),
         *_fans(table),
         loop,
-        np.argsort(order)[entries.reshape(by_left.shape)].T.astype(np.uint32, order="C"),
+        loop_entries,
+        *model.gaussians,
     )
+    return pin(inventory)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Records, float32, int64
+from ..arrays import Array, Floats, Ints, Records, float32, int64
 from ..compiled import kernel
 from .arcs import IMPOSSIBLE, route_weight
 from .graph import Graph
@@ -38,8 +38,34 @@ def language_weight(graph: Graph, links: Records, source: int, target: int) -> f
 
 
 @kernel(allocates=False)
-def _connect(graph: Graph, links: Records, least: float, totals: Floats, edges: Records) -> int:
-    count = 0
+def find_endings(
+    graph: Graph, links: Records, first: int, allowed: Array, endings: Floats
+) -> tuple[int, int]:
+    """Fill in the weight of ending at each link: those from `first` on may, unless `allowed` has a False.
+
+    Return the best of those links and the best that ends a sentence. NO_LINK stands for none.
+    """
+    best, whole, whole_score = NO_LINK, NO_LINK, IMPOSSIBLE
+    endings[:] = IMPOSSIBLE
+    for link in range(first, len(links)):
+        if best == NO_LINK or links[link].score > links[best].score:
+            best = link
+        if not len(allowed) or allowed[link - first]:
+            endings[link] = graph.states[links[link].state].final
+            if links[link].score + endings[link] > whole_score:
+                whole, whole_score = link, links[link].score + endings[link]
+    return best, whole
+
+
+@kernel(allocates=False)
+def _connect(
+    graph: Graph, links: Records, endings: Floats, width: float, totals: Floats, edges: Records
+) -> int:
+    count, best = 0, IMPOSSIBLE
+    for link in range(len(links)):
+        totals[link] = links[link].score + endings[link]
+        best = max(best, totals[link])
+    least = best - float32(width)
     for target in range(len(links) - 1, 0, -1):
         if totals[target] < least:
             totals[target] = IMPOSSIBLE
@@ -67,8 +93,8 @@ def _connect(graph: Graph, links: Records, least: float, totals: Floats, edges: 
 
 
 def build_lattice(graph: Graph, links: Records, endings: Floats, width: float, with_edges: bool) -> Lattice:
-    totals, edges = links["score"] + endings, np.empty(MAX_EDGES * with_edges, EDGE)
-    count = _connect(graph, links, float32(totals.max() - width), totals, edges)
+    totals, edges = np.empty(len(links), np.float32), np.empty(MAX_EDGES * with_edges, EDGE)
+    count = _connect(graph, links, endings, float(width), totals, edges)
     return Lattice(links, endings, totals, edges[:count])
 
 

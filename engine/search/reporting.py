@@ -2,19 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array, Doubles, Floats, Ints
+from ..arrays import Array, Floats, Ints
 from ..events import Alternative, Final, Word
 from .automaton import GARBAGE
 from .confidence import MAX_LEAD, Evidence, confidences
 from .editing import shortest_completion
 from .endpoint import leading_link
-from .lattice import Lattice, build_lattice, path_evidence, readings
-from .tokens import PAUSE, Beam
+from .lattice import Lattice, build_lattice, find_endings, path_evidence, readings
+from .tokens import NO_LINK, PAUSE, Beam
 from .traceback import path_to
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 UNKNOWN = "[unk]"
 MAX_HARMLESS_RIVALS = 4  # that are tried for their meaning; each costs a parse
 MAX_EARLIER_WORDS = 1000  # of a sentence that forced cuts have split; a longer one gets no slots
+_EVERY_LINK = np.zeros(0, bool)
 
 Meaning = tuple[str | None, dict[str, str]]  # intent and slots
 
@@ -39,17 +40,18 @@ class Reporter:
         self._earlier = []
 
     def ended(
-        self, beam: Beam, first_closing: int, insist: bool, allowed: Array | None = None
+        self, beam: Beam, first_closing: int, insist: bool, allowed: Array = _EVERY_LINK
     ) -> list[Final]:
-        """Links from `first_closing` on end the paths. `insist` wants words even if silence fits better."""
+        """Links from `first_closing` on end the paths. `insist` wants words even if silence fits better.
+
+        `allowed` marks the closing links that have the right number of words, if that matters.
+        """
         task, progress = self._task, beam.progress[0]
         links = beam.links[: progress["links"]]
-        closing = links[first_closing:]
-        best = (
-            first_closing + int(closing["score"].argmax())
-            if len(closing)
-            else leading_link(beam) * bool(progress["tokens"])
-        )
+        endings = np.empty(len(links), np.float32)
+        best, last = find_endings(task.pinned_graph, links, first_closing, allowed, endings)
+        if best == NO_LINK:
+            best = leading_link(beam) if progress["tokens"] else 0
         insist = insist and task.grammar is not None
         if links["spoken"][best] <= progress["cut_frame"] and not insist:
             heard = progress["sounding"] >= beam.limits["least_sound"][0] and not progress["cut_frame"]
@@ -58,20 +60,15 @@ class Reporter:
                 if heard
                 else []
             )
-        endings = np.full(len(links), -np.inf, np.float32)
-        endings[first_closing:] = task.graph.states["final"][closing["state"]]
-        if allowed is not None:  # the closing links that have the right number of words
-            endings[first_closing:][~allowed] = -np.inf
         missing: list[str] = []
-        if not (endings > -np.inf).any():  # no sentence is complete
-            endings[best] = 0
+        if last == NO_LINK:  # no sentence is complete
+            endings[best], last = 0, best
             if task.grammar and task.options.reject:
                 return self._rejected(
                     0.0, int(max(progress["words_from"], progress["cut_frame"])), int(links["spoken"][best])
                 )
             if task.grammar:
                 missing = shortest_completion(task.grammar.automaton, int(links["state"][best]))
-        last = int((links["score"] + endings).argmax())
         lattice = self._lattice(beam, links, endings)
         return self._final(
             lattice, path_to(links, last), float(links["score"][best] - links["score"][last]), missing
@@ -85,7 +82,9 @@ class Reporter:
 
     def _lattice(self, beam: Beam, links: Array, endings: Floats) -> Lattice:
         width = float(beam.limits["word_beam"][0])
-        return build_lattice(self._task.graph, links, endings, width, self._task.options.alternatives > 1)
+        return build_lattice(
+            self._task.pinned_graph, links, endings, width, self._task.options.alternatives > 1
+        )
 
     def _rejected(self, confidence: float, first: int, last: int) -> list[Final]:
         if self._task.kind == "keyword":
@@ -104,11 +103,11 @@ class Reporter:
             return []
         frames = lattice.links["frame"][path].tolist()
         first, last = (frames[spoken[0]], frames[spoken[-1] + 1]) if spoken else (frames[-1], frames[-1])
-        evidence = self._evidence(lattice, path, labels, shortfall)
-        if not len(evidence.fits) and not missing:
+        evidence = self._evidence(lattice, path, labels, frames, shortfall)
+        if not evidence.fits and not missing:
             return self._rejected(0.0, first, last)
         confidence, shares = (
-            confidences(task.kind, evidence, task.calibration) if len(evidence.fits) else (0.0, evidence.fits)
+            confidences(task.kind, evidence, task.calibration) if evidence.fits else (0.0, [])
         )
         confidence = 0.0 if missing else round(confidence, 4)
         best = self._reading(labels, frames, confidence, shares, missing)
@@ -134,31 +133,34 @@ class Reporter:
             for own in lattice.links["pronunciation"][path[1:]].tolist()
         ]
 
-    def _evidence(self, lattice: Lattice, path: Ints, labels: list[str], shortfall: float) -> Evidence:
-        model = self._task.model
-        scale = model.tuning.lm_weight
-        fits, language, rivals, rival_words = path_evidence(
-            self._task.graph, lattice.links, lattice.totals, path
-        ).T.astype(float)
-        real = np.array([label not in ("", GARBAGE) for label in labels], bool)
-        pauses = np.array([not label and self._task.kind != "keyword" for label in labels], bool)
-        frames = lattice.links["frame"][path]
-        total = max(lattice.totals[path[-1]], lattice.totals[path].min(), -1e9)
-        leads = np.where(real, (total - rivals) / scale, np.inf)
+    def _evidence(
+        self, lattice: Lattice, path: Ints, labels: list[str], frames: list[int], shortfall: float
+    ) -> Evidence:
+        task, totals = self._task, lattice.totals[path].tolist()
+        scale, frame_seconds = task.model.tuning.lm_weight, task.model.frame_seconds
+        rows = path_evidence(task.pinned_graph, lattice.links, lattice.totals, path)
+        fits, language, rivals, rival_words = rows.T.tolist()
+        real = [place for place, label in enumerate(labels) if label not in ("", GARBAGE)]
+        pauses = [
+            fit for fit, label in zip(fits, labels, strict=True) if not label and task.kind != "keyword"
+        ]
+        total, leads = max(totals[-1], -1e9), [math.inf] * len(labels)
+        for place in real:
+            leads[place] = (total - rivals[place]) / scale
         return Evidence(
-            fits[real] / scale,
-            language[real] / scale,
-            leads[real],
-            (frames[1:] - frames[:-1])[real] * model.frame_seconds,
-            np.array([len(label) for label in labels], float)[real],
+            [fits[place] / scale for place in real],
+            [language[place] / scale for place in real],
+            [leads[place] for place in real],
+            [(frames[place + 1] - frames[place]) * frame_seconds for place in real],
+            [len(labels[place]) for place in real],
             self._least_lead(labels, leads, rival_words),
-            float(fits[pauses].sum()) / scale,
+            sum(pauses) / scale,
             shortfall / scale,
         )
 
-    def _least_lead(self, labels: list[str], leads: Doubles, rival_words: Doubles) -> float:
+    def _least_lead(self, labels: list[str], leads: list[float], rival_words: list[float]) -> float:
         """Doubt between "a" and "an" should not count against an order whose slots are certain."""
-        order = np.argsort(leads).tolist()
+        order = sorted(range(len(leads)), key=leads.__getitem__)
         if not order:
             return 0.0
         meaning = self._meaning(labels) if leads[order[0]] < MAX_LEAD else (None, {})
@@ -168,8 +170,8 @@ class Reporter:
                 leads[place] >= MAX_LEAD
                 or self._meaning([*labels[:place], rival, *labels[place + 1 :]], False) != meaning
             ):
-                return float(leads[place])
-        return float(leads[order[min(MAX_HARMLESS_RIVALS, len(order) - 1) if meaning[1] else 0]])
+                return leads[place]
+        return leads[order[min(MAX_HARMLESS_RIVALS, len(order) - 1) if meaning[1] else 0]]
 
     def _meaning(self, labels: list[str], remember: bool = True) -> Meaning:
         if not self._task.grammar or len(self._earlier) > MAX_EARLIER_WORDS:
@@ -186,9 +188,14 @@ class Reporter:
         return meaning
 
     def _reading(
-        self, labels: list[str], frames: list[int], confidence: float, shares: Doubles, missing: list[str]
+        self,
+        labels: list[str],
+        frames: list[int],
+        confidence: float,
+        shares: Sequence[float],
+        missing: list[str],
     ) -> Alternative:
-        grammar, remaining, words = self._task.grammar, iter(shares.round(4).tolist()), []
+        grammar, remaining, words = self._task.grammar, (round(share, 4) for share in shares), []
         for label, first, last in zip(labels, frames, frames[1:], strict=False):
             if label == GARBAGE and grammar and grammar.reports_unknown:
                 start = words.pop().start if words and words[-1].word == UNKNOWN else self._time_of(first)
@@ -214,7 +221,7 @@ class Reporter:
         for odds, path in found:
             labels, confidence = self._labels(lattice, path), round(odds * min(best.confidence, spare), 4)
             frames = lattice.links["frame"][path].tolist()
-            reading = self._reading(labels, frames, confidence, np.full(len(labels), confidence), [])
+            reading = self._reading(labels, frames, confidence, [confidence] * len(labels), [])
             if reading.text not in ("", best.text):
                 others.append(reading)
         return others[: task.options.alternatives - 1]

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..contracts import Decoder
 from ..grammar import Grammar
 from ..options import Options
+from ..pinned import pin
 from .confidence import DEFAULTS, NETWORK_DEFAULTS, Calibration, default_threshold
 from .decoder import SearchDecoder
 from .graph import Graph
@@ -50,7 +51,11 @@ class SearchTask:
     def decoder(self, start: float, previous: Decoder | None = None) -> Decoder:
         return SearchDecoder(self, inventory_of(self.model), start, previous)
 
-    @property
+    @cached_property
+    def pinned_graph(self) -> Graph:
+        return pin(self.graph)
+
+    @cached_property
     def kind(self) -> str:
         return "keyword" if self.options.keywords is not None else "sentence" if self.grammar else "dictation"
 
@@ -70,7 +75,7 @@ class SearchTask:
             default_threshold(self.kind, self.calibration) if chosen is None else chosen
         ) * self.options.reject
 
-    @property
+    @cached_property
     def max_active(self) -> int:
         tuning = self.model.tuning
         if self.options.max_active:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..acoustic.mixtures import MAX_GAUSSIANS, aligned_rows
 from ..arrays import Array, Floats, Ints, Records
+from ..pinned import pin
 
 # A token's `node` is a tree node, PAUSE, or LEAF minus the pronunciation whose last unit it is.
 PAUSE, LEAF = -1, -2
@@ -81,7 +82,7 @@ class Beam(NamedTuple):
 
 
 def new_beam(limits: Array, tokens: int, links: int, loop_hmms: int, left_classes: int) -> Beam:
-    return Beam(
+    beam = Beam(
         np.zeros(1, PROGRESS),
         limits,
         np.zeros(tokens, TOKEN),
@@ -90,6 +91,7 @@ def new_beam(limits: Array, tokens: int, links: int, loop_hmms: int, left_classe
         np.zeros(loop_hmms, np.uint32),
         np.zeros(left_classes, np.float32),
     )
+    return pin(beam)
 
 
 class Scratch(NamedTuple):
@@ -120,7 +122,7 @@ def scratch_for(tokens: int, states: int, dimensions: int) -> Scratch:
     cache = vars(_threads).setdefault("scratch", {})
     if key not in cache:
         size = key[0]
-        cache[key] = Scratch(
+        scratch = Scratch(
             np.zeros(3, np.uint64),
             np.zeros(CANDIDATES_A_TOKEN * size + 4096, TOKEN),
             np.zeros(size, TOKEN),
@@ -132,4 +134,5 @@ def scratch_for(tokens: int, states: int, dimensions: int) -> Scratch:
             aligned_rows(key[1]),
             np.zeros(key[1], np.uint64),
         )
+        cache[key] = pin(scratch)
     return cache[key]

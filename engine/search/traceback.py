@@ -12,6 +12,7 @@ from .inventory import Inventory
 from .tokens import LEAF, NO_LINK, PAUSE, Beam
 
 UNUSED, RIVAL, NEEDED = range(3)
+UNCHANGED = -1
 
 
 @kernel
@@ -27,17 +28,21 @@ def path_to(links: Records, last: int) -> Ints:
 
 
 @kernel(allocates=False)
-def leading_words(graph: Graph, beam: Beam, words: Ints) -> int:
-    """Write the best path's words into `words`, last first, and return how many there are."""
+def leading_words(graph: Graph, beam: Beam, words: Ints, known: int) -> int:
+    """Write the best path's words into `words`, last first, and return how many there are.
+
+    Return UNCHANGED if they are the `known` words that it already holds.
+    """
     node, link, count = beam.tokens[beam.progress[0].leader].node, leading_link(beam), 0
-    pronunciation = LEAF - node if node <= LEAF else PAUSE
+    pronunciation, same = LEAF - node if node <= LEAF else PAUSE, True
     while count < len(words):
         if pronunciation != PAUSE and graph.pronunciations[pronunciation].word != graph.garbage:
+            same &= words[count] == graph.pronunciations[pronunciation].word
             words[count], count = graph.pronunciations[pronunciation].word, count + 1
         if beam.links[link].previous == NO_LINK:
             break
         pronunciation, link = beam.links[link].pronunciation, beam.links[link].previous
-    return count
+    return UNCHANGED if same and count == known else count
 
 
 @kernel(allocates=False)

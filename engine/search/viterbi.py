@@ -1,6 +1,6 @@
 """The frame loop: time-synchronous Viterbi with beam and histogram pruning (Yared 3.3.3)."""
 
-from ..arrays import Floats, Ints, float32, int64, uint32, uint64
+from ..arrays import Floats, float32, int64, uint32, uint64
 from ..compiled import kernel
 from .arcs import IMPOSSIBLE
 from .emission import Frame, emission, frame_at
@@ -146,25 +146,18 @@ def _step(graph: Graph, inventory: Inventory, beam: Beam, scratch: Scratch, fram
 
 @kernel(allocates=False)
 def search(
-    graph: Graph,
-    inventory: Inventory,
-    beam: Beam,
-    scratch: Scratch,
-    offsets: Ints,
-    packed: Floats,
-    frames: Floats,
-    first: int,
+    graph: Graph, inventory: Inventory, beam: Beam, scratch: Scratch, frames: Floats, first: int
 ) -> tuple[int, int]:
     """Search `frames` from row `first` until they run out or something needs the caller.
 
-    `frames` are features if there are Gaussians in `packed`, and the states' scores if there are none.
+    `frames` are features if the inventory has Gaussians, and the states' scores if it has none.
     Return the next row, and why the search stopped.
     """
     progress = beam.progress[0]
     for row in range(first, len(frames)):
         if progress.links + 2 * len(beam.tokens) > len(beam.links):
             return row, OUT_OF_LINKS
-        _step(graph, inventory, beam, scratch, frame_at(scratch, offsets, packed, frames, first, row))
+        _step(graph, inventory, beam, scratch, frame_at(inventory, scratch, frames, first, row))
         reason = endpoint(graph, beam)
         if reason != CONTINUE:
             return row + 1, reason

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, int64, uint32
+from ..arrays import Floats, int64, uint32
 from ..compiled import kernel
 from ..contracts import Decoder, Model
 from ..errors import EscutaError
@@ -148,25 +148,17 @@ def score_all(task: SearchTask, frames: Floats) -> tuple[Beam, Floats]:
     """What the free loop heard, and each tied state's scores relative to it, shape (states, frames)."""
     model, inventory = task.model, inventory_of(task.model)
     beam = new_beam(task.limits, 1, 1, len(inventory.loop), len(inventory.loop_entries))
-    restart(task.graph, inventory, beam)
+    restart(task.pinned_graph, inventory, beam)
     emissions = np.empty((model.units.state_count, len(frames)), np.float32)
     scratch = scratch_for(1, len(model.gaussians[0]), model.frontend.dimensions)
-    _score(inventory, beam, scratch, *model.gaussians, frames, emissions)
+    _score(inventory, beam, scratch, frames, emissions)
     return beam, emissions
 
 
 @kernel(allocates=False)
-def _score(
-    inventory: Inventory,
-    beam: Beam,
-    scratch: Scratch,
-    offsets: Ints,
-    packed: Floats,
-    frames: Floats,
-    emissions: Floats,
-) -> None:
+def _score(inventory: Inventory, beam: Beam, scratch: Scratch, frames: Floats, emissions: Floats) -> None:
     for row in range(len(frames)):
-        frame = frame_at(scratch, offsets, packed, frames, int64(0), row)
+        frame = frame_at(inventory, scratch, frames, int64(0), row)
         gain = advance_loop(inventory, beam, frame)
         for state in range(len(emissions)):
             emissions[state, row] = emission(frame, uint32(state)) - gain

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ....engine.acoustic.network import POWER_FLOOR
+from ....engine.acoustic.network_batch import POWER_FLOOR
 from ....engine.arrays import Floats
 from ....engine.compiled import kernel
 from ....engine.simd import LANES, load, multiply_add, store

@@ -1,0 +1,134 @@
+"""The network's forward pass, over the steps that the streams of one thread have queued.
+
+A live stream brings three steps at a time, too few to repay reading the weights. A step's scores do not
+depend on which others share its batch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Floats, Records, boolean, int64
+from ..compiled import kernel
+from ..pinned import floats_at, pin
+from ..simd import LANES, load, multiply_add, prefetch, splat, store
+from .mixtures import aligned_rows
+from .quantised import TILE_OUTPUTS, Matrices, encode, multiply
+
+BATCH = 48  # the most steps that pass through a layer together
+POWER_FLOOR = 1e-5
+CACHE_LINE = 64
+# The addresses of a stream's history and of the row for the scores (or 0), and the stream's steps before.
+STEP = np.dtype([("history", "i8"), ("scores", "i8"), ("time", "i8")])
+
+
+class Batch(NamedTuple):
+    filters: Floats  # (blocks, taps, width)
+    delayed_blocks: int
+    count: Array  # (1,) of queued steps
+    steps: Records  # (BATCH,) of STEP
+    trunk: Floats  # (BATCH, width)
+    branch: Floats  # (BATCH, over the widest layer)
+    codes: Array  # (BATCH, over the widest layer) uint8; a queued step's row holds its input
+    ranges: Floats  # (BATCH, 2)
+
+
+def new_batch(matrices: Matrices, filters: Floats, delayed_blocks: int) -> Batch:
+    # Rows that lie a power of two apart would all compete for the same few sets of the cache.
+    widest = int(matrices.shapes[:, :2].max()) + CACHE_LINE
+    trunk, branch = (
+        aligned_rows(BATCH * size // LANES).reshape(BATCH, size) for size in (filters.shape[2], widest)
+    )
+    aligned = aligned_rows(filters.size // LANES).reshape(filters.shape)
+    aligned[:] = filters
+    count, steps = np.zeros(1, np.int64), np.zeros(BATCH, STEP)
+    codes, ranges = np.zeros((BATCH, widest), np.uint8), np.zeros((BATCH, 2), np.float32)
+    return pin(Batch(aligned, delayed_blocks, count, steps, trunk, branch, codes, ranges))
+
+
+@kernel(inline=True, allocates=False)
+def copy_floats(source: Floats, first: int, target: Floats, at: int, count: int) -> None:
+    """Between flat offsets, in whole vectors: both arrays need room for `count` rounded up."""
+    for done in range(0, count, LANES):
+        store(target, at + done, load(source, first + done))
+
+
+@kernel(fast_math=True, allocates=False)
+def _encode_normalised(values: Floats, frame: int, batch: Batch) -> None:
+    power, width = np.float32(0.0), batch.trunk.shape[1]
+    for channel in range(width):
+        power += values[frame, channel] * values[frame, channel]
+    encode(values, frame * values.shape[1], width, boolean(False), batch.codes, batch.ranges, frame)
+    gain = 1 / np.sqrt(power / width + POWER_FLOOR)
+    batch.ranges[frame, 0] *= gain
+    batch.ranges[frame, 1] *= gain
+
+
+@kernel(allocates=False)
+def _filter(batch: Batch, block: int, frame: int) -> None:
+    """Filter each channel of the trunk into the branch. A history is a ring of each block's last inputs."""
+    _, taps, width = batch.filters.shape
+    step, first, last_tap = batch.steps[frame], block * taps * width, taps - 1
+    history, filters, time = floats_at(step.history, batch.filters.size), batch.filters, step.time
+    copy_floats(batch.trunk, frame * width, history, first + (time & last_tap) * width, width)
+    for channel in range(0, width, TILE_OUTPUTS):
+        a = b = c = d = splat(0.0)
+        for tap in range(taps):
+            past, own = first + ((time + 1 + tap) & last_tap) * width + channel, first + tap * width + channel
+            a = multiply_add(load(history, past), load(filters, own), a)
+            b = multiply_add(load(history, past + LANES), load(filters, own + LANES), b)
+            c = multiply_add(load(history, past + 2 * LANES), load(filters, own + 2 * LANES), c)
+            d = multiply_add(load(history, past + 3 * LANES), load(filters, own + 3 * LANES), d)
+        at = frame * batch.branch.shape[1] + channel
+        store(batch.branch, at, a)
+        store(batch.branch, at + LANES, b)
+        store(batch.branch, at + 2 * LANES, c)
+        store(batch.branch, at + 3 * LANES, d)
+    if block < batch.delayed_blocks:
+        copy_floats(history, first + ((time - 1) & last_tap) * width, batch.trunk, frame * width, width)
+
+
+@kernel(inline=True, allocates=False)
+def _fetch_history(batch: Batch, block: int, frame: int) -> None:
+    """Hundreds of streams' histories fit in no cache, so each is asked for before its first step."""
+    steps, size = batch.steps, batch.filters.shape[1] * batch.filters.shape[2]
+    if frame < batch.count[0] and steps[frame].history != steps[frame - 1].history:
+        history = floats_at(steps[frame].history, batch.filters.size)
+        for at in range(block * size, (block + 1) * size, LANES):
+            prefetch(history, at)
+
+
+@kernel(allocates=False)
+def forward(matrices: Matrices, batch: Batch) -> None:
+    """Run the queued steps, and leave each one's scores where it asked."""
+    trunk, branch, codes, ranges, frames = (
+        batch.trunk,
+        batch.branch,
+        batch.codes,
+        batch.ranges,
+        batch.count[0],
+    )
+    width, row = trunk.shape[1], branch.shape[1]
+    multiply(matrices, int64(0), codes, ranges, frames, trunk)
+    for block in range(len(batch.filters)):
+        for frame in range(frames):
+            _fetch_history(batch, block, frame + 3)
+            _filter(batch, block, frame)
+            _encode_normalised(branch, frame, batch)
+        multiply(matrices, 2 * block + 1, codes, ranges, frames, branch)
+        hidden = matrices.shapes[2 * block + 2, 0]
+        for frame in range(frames):
+            encode(branch, frame * row, hidden, boolean(True), codes, ranges, frame)
+        multiply(matrices, 2 * block + 2, codes, ranges, frames, branch)
+        for frame in range(frames):
+            for at in range(0, width, LANES):
+                total = load(trunk, frame * width + at) + load(branch, frame * row + at)
+                store(trunk, frame * width + at, total)
+    for frame in range(frames):
+        _encode_normalised(trunk, frame, batch)
+    multiply(matrices, len(matrices.shapes) - 1, codes, ranges, frames, branch)
+    outputs = matrices.shapes[-1, 1]
+    for frame in range(frames):
+        if batch.steps[frame].scores:
+            copy_floats(branch, frame * row, floats_at(batch.steps[frame].scores, outputs), int64(0), outputs)
+    batch.count[0] = 0
