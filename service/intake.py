@@ -10,7 +10,7 @@ from .containers import DEMUXERS, ContainerDecoder
 from .scheduler import DEFERRED, Steps
 
 COMPRESSED_ENCODINGS = ("webm", "ogg", "opus", "mp4")
-STEP_SECONDS = 0.2
+STEP_SECONDS = 0.4
 SIGNATURE_BYTES = 12
 
 

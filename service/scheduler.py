@@ -24,6 +24,11 @@ DEFERRED: Sequence[Event] = []
 
 TURN_SECONDS = 0.002  # a turn ends with the first step that passes this
 GROUP_TURNS = 14  # messages of 100 ms that fill one batch of the network
+# A final costs ten ordinary turns. Strict fairness would then hold its stream back for ten rounds, so a
+# small debt is overlooked, and time spent waiting for the client repays a larger one.
+OVERLOOKED_SECONDS = 0.002
+REPAID_A_SECOND = 0.05
+URGENT_SECONDS = 0.002  # the head start of a turn whose client is waiting for a final
 REPORT_SECONDS = 0.004  # the longest that finished turns wait for the rest of their batch
 # Waking for each message costs about as much as reading it, and interrupts the decoding thread. So on a busy
 # server the loop rests after handing over a batch, and then reads all that has come at once.
@@ -37,6 +42,7 @@ class Account:
 
     finish_tag: float = 0.0
     last_cost: float = 0.0
+    idle_since: float = 0.0  # by the clock
 
 
 @dataclass(slots=True)
@@ -44,6 +50,7 @@ class Turn:
     account: Account
     steps: Steps
     over: asyncio.Future[None]
+    urgent: bool = False
     events: list[Event] = field(default_factory=list)
     exhausted: bool = False
     failure: Exception | None = None
@@ -62,11 +69,11 @@ class Scheduler:
         self._batches: queue.SimpleQueue[list[Turn]] = queue.SimpleQueue()
         threading.Thread(target=self._work, name="decoding", daemon=True).start()
 
-    def submit(self, account: Account, steps: Steps) -> Turn:
+    def submit(self, account: Account, steps: Steps, urgent: bool = False) -> Turn:
         """Queue a turn. Await its `over`, and submit again until the steps are `exhausted`."""
         if not self._gathered:
             self._loop.call_soon(self._hand_over)
-        turn = Turn(account, steps, self._loop.create_future())
+        turn = Turn(account, steps, self._loop.create_future(), urgent)
         self._gathered.append(turn)
         return turn
 
@@ -104,12 +111,18 @@ class _FairQueue:
         return len(self._heap)
 
     def add(self, turns: list[Turn]) -> None:
+        now = time.monotonic()
         for turn in turns:
-            turn.start_tag = max(turn.account.finish_tag, self._virtual_time)
-            heapq.heappush(self._heap, (turn.start_tag, next(self._arrival), turn))
+            repaid = REPAID_A_SECOND * (now - turn.account.idle_since)
+            turn.start_tag = max(turn.account.finish_tag - repaid, self._virtual_time)
+            place = (
+                max(turn.start_tag - OVERLOOKED_SECONDS, self._virtual_time) - URGENT_SECONDS * turn.urgent
+            )
+            heapq.heappush(self._heap, (place, next(self._arrival), turn))
 
     def next_group(self) -> list[Turn]:
         """The first turn, and those after it that are expected to fit in the same TURN_SECONDS."""
+        self._virtual_time = max(self._virtual_time, self._heap[0][0])
         group = [heapq.heappop(self._heap)[-1]]
         expected = group[0].account.last_cost
         while self._heap and len(group) < GROUP_TURNS:
@@ -120,13 +133,14 @@ class _FairQueue:
         return group
 
     def charge(self, group: list[Turn]) -> None:
+        now = time.monotonic()
         for turn in group:
+            turn.account.idle_since = now
             turn.account.finish_tag, turn.account.last_cost = turn.start_tag + turn.cost, turn.cost
             self._latest_tag = max(self._latest_tag, turn.account.finish_tag)
             # New streams all start at this time, so it must move even while they are all that is served.
             # At half of a fair share it does not overtake the tags of streams that are getting theirs.
-            share = turn.cost / (2 * (len(self._heap) + len(group)))
-            self._virtual_time = max(turn.start_tag, self._virtual_time + share)
+            self._virtual_time += turn.cost / (2 * (len(self._heap) + len(group)))
         if not self._heap:  # nobody was kept waiting, so nobody owes anything
             self._virtual_time = max(self._virtual_time, self._latest_tag)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import time
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -23,6 +24,8 @@ Result = TypeVar("Result")
 
 # Shorter pieces wait for the next, or a client that sends hundreds a second would fall behind.
 LEAST_SECONDS_A_TURN = 0.04
+# Up to this much waits for a message that has already come, so a server that falls behind does less work.
+MOST_SECONDS_JOINED = 0.3
 
 
 class Session:
@@ -39,7 +42,7 @@ class Session:
         self._intake: Intake | None = None
         self._earlier_seconds = 0.0
         self._held = b""
-        self._least_bytes = 0
+        self._least_bytes = self._most_bytes = 0
         self._finals = 0
         self._salvaging = False
         self._interruption: ServiceError | None = None
@@ -52,6 +55,7 @@ class Session:
             self._earlier_seconds = self.duration
         self._intake = Intake(await self._recognizer(choices), audio_format)
         self._least_bytes = audio_format.bytes_in(LEAST_SECONDS_A_TURN)
+        self._most_bytes = audio_format.bytes_in(MOST_SECONDS_JOINED)
 
     @property
     def audio_format(self) -> AudioFormat | None:
@@ -66,10 +70,11 @@ class Session:
         intake = await self._caught_up()
         await self._run(intake.configure(await self._recognizer(self._choices.updated(changes))))
 
-    async def feed(self, data: bytes) -> None:
+    async def feed(self, data: bytes, more: bool = False) -> None:
+        """`more` says that the client's next message has come, so this audio can share its turn."""
         assert self._intake
         self._held += data
-        if len(self._held) >= self._least_bytes or not self._intake.is_pcm:
+        if len(self._held) >= (self._most_bytes if more else self._least_bytes) or not self._intake.is_pcm:
             data, self._held = self._held, b""
             await self._run(self._intake.feed(data))
 
@@ -78,11 +83,11 @@ class Session:
         await self._run(self._intake.feed_samples(samples, rate))
 
     async def flush(self) -> None:
-        await self._run((await self._caught_up()).flush())
+        await self._run_after_held(Intake.flush)
 
     async def finish(self) -> None:
         started = time.monotonic()
-        await self._run((await self._caught_up()).finish())
+        await self._run_after_held(Intake.finish)
         self._hub.metrics.finish_seconds.observe(time.monotonic() - started)
 
     async def salvage(self) -> None:
@@ -138,11 +143,18 @@ class Session:
             await self._run(self._intake.feed(data))
         return self._intake
 
-    async def _run(self, steps: Steps) -> None:
+    async def _run_after_held(self, work: Callable[[Intake], Steps]) -> None:
+        assert self._intake
+        data, self._held = self._held, b""
+        await self._run(
+            itertools.chain(self._intake.feed(data) if data else (), work(self._intake)), urgent=True
+        )
+
+    async def _run(self, steps: Steps, urgent: bool = False) -> None:
         assert self._intake
         hub = self._hub
         while True:
-            turn = hub.scheduler.submit(self._account, steps)
+            turn = hub.scheduler.submit(self._account, steps, urgent)
             await turn.over
             duration = self._earlier_seconds + self._intake.duration
             hub.audio_seconds += duration - self.duration

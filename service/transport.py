@@ -2,12 +2,16 @@
 
 import asyncio
 import time
-from typing import Any
+import weakref
+from typing import Any, cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
+CONNECTION = "escuta.connection"  # its key in a websocket's scope
 SLICE_BYTES = 8192
+# What is parsed ahead of the stream, so that one which has fallen behind can take several messages at once.
+AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 16
 SLOW_SLICE_SECONDS = 0.001  # only hundreds of tiny frames take this long
 MAX_UNSENT_BYTES = 1 << 20
 REQUEST_HEAD_SECONDS = 30
@@ -27,6 +31,17 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         self._backlog = bytearray()
         self._next_slice: asyncio.Handle | None = None
         self._rest_seconds = 0.0
+        self._parsed_ahead = 0
+
+    @property
+    def has_message(self) -> bool:
+        """Whether `receive` would return at once."""
+        return not self.queue.empty()
+
+    def handle_connect(self, event: Any) -> None:
+        super().handle_connect(event)
+        if hasattr(self, "scope"):
+            cast(dict[str, Any], self.scope)[CONNECTION] = weakref.proxy(self)
 
     def data_received(self, data: bytes) -> None:
         if len(data) <= SLICE_BYTES and not self._backlog and not self._rest_seconds and self._is_wanted():
@@ -55,7 +70,10 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
             timer.cancel()
 
     def _is_wanted(self) -> bool:
-        return self.queue.empty() or self.close_sent
+        waiting = self.queue.qsize()
+        return (
+            not waiting or self.close_sent or (waiting < AHEAD_MESSAGES and self._parsed_ahead < AHEAD_BYTES)
+        )
 
     def _go_on(self) -> None:
         if self._backlog and not self._next_slice and self._is_wanted():
@@ -75,6 +93,7 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
             self.transport.resume_reading()
 
     def _parse(self, data: bytes) -> None:
+        self._parsed_ahead = len(data) + (self._parsed_ahead if self.has_message else 0)
         started = time.perf_counter()
         super().data_received(data)
         spent = time.perf_counter() - started

@@ -6,7 +6,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from ..arrays import Array, Floats, int64
+from ..arrays import Array, Floats, boolean, int64
 from ..compiled import kernel
 from ..simd import (
     FLOATS,
@@ -30,7 +30,8 @@ from ..simd import (
 # One step of the product covers this many outputs and frames: sixteen sums, held in registers.
 TILE_OUTPUTS = 4 * LANES
 TILE_FRAMES = 4
-PREFETCH_BYTES = 2048  # a live stream brings few frames at a time, so the product waits on its weights
+TILE_LINES = 4  # cache lines of weights that each step reads
+PREFETCH_BYTES = 2048
 
 
 class Matrices(NamedTuple):
@@ -218,9 +219,14 @@ def _tile(
     ranges: Floats,
     frame: int,
     count: int,
+    spread: bool,
     results: Floats,
 ) -> None:
-    """TILE_OUTPUTS outputs for `count` frames. `count` is a constant wherever this is inlined."""
+    """TILE_OUTPUTS outputs for `count` frames. `count` and `spread` are constants where this is inlined.
+
+    Weights come from a distant cache. A few frames fetch them just ahead; many `spread` the fetching of the
+    next outputs' weights over their passes, so that it is hidden behind arithmetic.
+    """
     inputs, weights, row, width = (
         matrices.shapes[layer, 0],
         matrices.weights,
@@ -228,13 +234,17 @@ def _tile(
         results.shape[1],
     )
     tile, column = matrices.shapes[layer, 2] + output * inputs, matrices.shapes[layer, 3] + output
+    ahead = TILE_OUTPUTS * inputs + frame // TILE_FRAMES % TILE_LINES * 64
     first = second = third = fourth = (_no_sum(), _no_sum(), _no_sum(), _no_sum())
     for k in range(0, inputs, 4):
         at, code = tile + k * TILE_OUTPUTS, frame * row + k
         a, b = _bytes_at(weights, at), _bytes_at(weights, at + 64)
         c, d = _bytes_at(weights, at + 128), _bytes_at(weights, at + 192)
-        for line in range(4):
-            prefetch(weights, at + PREFETCH_BYTES + 64 * line)
+        if spread:
+            prefetch(weights, at + ahead)
+        else:
+            for line in range(TILE_LINES):
+                prefetch(weights, at + PREFETCH_BYTES + 64 * line)
         first = _step(first, _four_bytes_at(codes, code), a, b, c, d)
         if count > 1:
             second = _step(second, _four_bytes_at(codes, code + row), a, b, c, d)
@@ -258,11 +268,13 @@ def multiply(
     """Apply a layer to the first `frames` rows of `codes`."""
     for output in range(0, matrices.shapes[layer, 1], TILE_OUTPUTS):
         for frame in range(0, frames, TILE_FRAMES):
-            if frames - frame >= 4:
-                _tile(matrices, layer, output, codes, ranges, frame, int64(4), results)
+            if frames - frame >= 4 and frames >= TILE_LINES * TILE_FRAMES:
+                _tile(matrices, layer, output, codes, ranges, frame, int64(4), boolean(True), results)
+            elif frames - frame >= 4:
+                _tile(matrices, layer, output, codes, ranges, frame, int64(4), boolean(False), results)
             elif frames - frame == 3:
-                _tile(matrices, layer, output, codes, ranges, frame, int64(3), results)
+                _tile(matrices, layer, output, codes, ranges, frame, int64(3), boolean(False), results)
             elif frames - frame == 2:
-                _tile(matrices, layer, output, codes, ranges, frame, int64(2), results)
+                _tile(matrices, layer, output, codes, ranges, frame, int64(2), boolean(False), results)
             else:
-                _tile(matrices, layer, output, codes, ranges, frame, int64(1), results)
+                _tile(matrices, layer, output, codes, ranges, frame, int64(1), boolean(False), results)

@@ -14,6 +14,7 @@ from ..access import check_access, client_address
 from ..errors import ClientGoneError, ServiceError
 from ..hub import Hub, shutting_down
 from ..session import Deliver, Session
+from ..transport import CONNECTION
 
 FAREWELL_SECONDS = 5
 MAX_REASON_BYTES = 123  # RFC 6455, 5.5
@@ -25,6 +26,9 @@ class Channel:
     def __init__(self, websocket: WebSocket) -> None:
         self.hub: Hub = websocket.app.state.hub
         self._websocket = websocket
+        # Under our own transport, messages are taken straight from it.
+        self._connection = websocket.scope.get(CONNECTION)
+        self._receive = (self._connection or websocket).receive
         self._max_bytes = self.hub.settings.max_message_bytes
 
     async def serve(
@@ -62,9 +66,14 @@ class Channel:
         else:
             await self._close(1000, "", None)
 
+    @property
+    def has_message(self) -> bool:
+        """Whether `receive` would return at once."""
+        return self._connection is not None and self._connection.has_message
+
     async def receive(self, session: Session) -> bytes | dict[str, Any]:
         """Audio, or a JSON object."""
-        message = await session.wait(self._websocket.receive())
+        message = await session.wait(self._receive())
         data = message.get("bytes")
         if data is None:
             data = message.get("text")

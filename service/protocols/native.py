@@ -59,7 +59,7 @@ class _Conversation:
             else:
                 if session.audio_format is None:
                     await self._start(session, Start())
-                await session.feed(message)
+                await session.feed(message, more=self.channel.has_message)
         if session.audio_format:
             await session.finish()
         await self.channel.send(session, {"type": "done", "duration": round(session.duration, 3)})
