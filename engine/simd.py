@@ -69,6 +69,14 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
+def fold_largest(builder: Any, vector: Any) -> Any:
+    """The largest lane. LLVM's own reduction spends as long again on NaNs."""
+    for distance in (8, 4, 2, 1):
+        swapped = builder.shuffle_vector(vector, vector, INTEGERS([lane ^ distance for lane in range(LANES)]))
+        vector = _larger(builder, vector, swapped)
+    return builder.extract_element(vector, ir.IntType(32)(0))
+
+
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
     """Horner's rule; the constant term comes first."""
     total = _constant(coefficients[-1])
@@ -150,6 +158,39 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
         call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, number(0), number(3), number(1))
 
     return types.void(array, types.intp), generate
+
+
+def _load_first(context: Any, builder: Any, signature: Any, arguments: Any, spare: Any) -> Any:
+    """The first `arguments[2]` lanes from memory, which is not touched beyond them, and the rest `spare`."""
+    count = broadcast(builder, builder.trunc(arguments[2], ir.IntType(32)), INTEGERS)
+    mask = builder.icmp_signed("<", INTEGERS(list(range(LANES))), count)
+    name = f"llvm.masked.load.v16{'f32' if spare.type == FLOATS else 'i32'}.p0"
+    pointer = address(context, builder, signature, arguments, spare.type)
+    return call(builder, name, spare.type, pointer, ir.IntType(32)(4), mask, spare)
+
+
+@intrinsic
+def largest_of(_: Any, array: Any, offset: Any, count: Any) -> Any:
+    """The largest of `count` floats, from none (-inf) to LANES."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return fold_largest(
+            builder, _load_first(context, builder, signature, arguments, _constant(-math.inf))
+        )
+
+    return types.float32(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def count_below(_: Any, array: Any, offset: Any, count: Any, bound: Any) -> Any:
+    """How many of `count` 32-bit integers, at most LANES, are less than `bound`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bounds = broadcast(builder, builder.trunc(arguments[3], ir.IntType(32)), INTEGERS)
+        below = builder.icmp_signed("<", _load_first(context, builder, signature, arguments, bounds), bounds)
+        return builder.zext(builder.ctpop(builder.bitcast(below, ir.IntType(LANES))), ir.IntType(64))
+
+    return types.int64(array, types.intp, types.intp, types.intp), generate
 
 
 @intrinsic

@@ -16,6 +16,7 @@ from ..simd import (
     broadcast,
     call,
     floats,
+    fold_largest,
     integers,
     intrinsic,
     load,
@@ -157,10 +158,7 @@ def _as_floats(_: Any, values: Any) -> Any:
 
 @intrinsic
 def _largest_lane(_: Any, values: Any) -> Any:
-    def generate(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        return call(builder, "llvm.vector.reduce.fmax.v16f32", ir.FloatType(), arguments[0])
-
-    return types.float32(floats), generate
+    return types.float32(floats), lambda _c, builder, _s, arguments: fold_largest(builder, arguments[0])
 
 
 @kernel(allocates=False)

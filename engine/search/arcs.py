@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Ints, float32, int64, uint64
 from ..compiled import kernel
+from ..simd import LANES, count_below, largest_of
 from .graph import BLOCK, Graph
 
 IMPOSSIBLE = float32(-np.inf)
@@ -12,35 +13,33 @@ IMPOSSIBLE = float32(-np.inf)
 @kernel(inline=True, allocates=False)
 def first_at_least(values: Ints, low: int, high: int, wanted: int) -> int:
     """The first index in low:high whose value is at least `wanted`, or `high`."""
-    if low >= high or values[uint64(low)] >= wanted:
-        return low
-    guess = low + wanted - values[uint64(low)]  # right where a state has one arc for every word
-    if guess < high and values[uint64(guess)] >= wanted:
-        if values[uint64(guess - 1)] < wanted:
-            return guess
-        high = guess
+    if high - low > LANES:
+        if values[uint64(low)] >= wanted:
+            return low
+        guess = low + wanted - values[uint64(low)]  # right where a state has one arc for every word
+        if guess < high and values[uint64(guess)] >= wanted:
+            if values[uint64(guess - 1)] < wanted:
+                return guess
+            high = guess
     size = high - low
-    while size > 1:
+    while size > LANES:
         half = size >> 1
         low += half if values[uint64(low + half)] < wanted else 0
         size -= half
-    return low + 1
+    return low + count_below(values, low, size, wanted)
 
 
 @kernel(inline=True, allocates=False)
 def best_weight(graph: Graph, low: int, high: int) -> float:
-    """The largest weight of arcs low:high."""
-    best, first, last = IMPOSSIBLE, (low + BLOCK - 1) // BLOCK, high // BLOCK
-    if first < last:
-        level = 0
-        while 2 << level <= last - first:
-            level += 1
-        best = max(graph.peaks[level, first], graph.peaks[level, last - (1 << level)])
-        for arc in range(last * BLOCK, high):
-            best = max(best, graph.arc_weights[uint64(arc)])
-        high = first * BLOCK
-    for arc in range(low, high):
-        best = max(best, graph.arc_weights[uint64(arc)])
+    """The largest weight of arcs low:high. Whole blocks have their peaks, and two vectors cover the rest."""
+    best = largest_of(graph.arc_weights, low, min(high - low, LANES))
+    if high - low > LANES:
+        best = max(best, largest_of(graph.arc_weights, high - LANES, LANES))
+        first, last, level = (low + BLOCK - 1) // BLOCK, high // BLOCK, 0
+        if first < last:
+            while 2 << level <= last - first:
+                level += 1
+            best = max(best, graph.peaks[level, first], graph.peaks[level, last - (1 << level)])
     return best
 
 

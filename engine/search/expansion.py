@@ -4,6 +4,7 @@ from typing import Any
 
 from ..arrays import float32, int64, uint32, uint64
 from ..compiled import kernel
+from ..simd import prefetch
 from .arcs import IMPOSSIBLE, best_weight, first_at_least
 from .emission import Frame, emission
 from .graph import LONE_UNIT, Graph
@@ -12,6 +13,7 @@ from .tokens import CANDIDATES, CANDIDATES_A_TOKEN, LEAF, PAUSE, SLOT_STAMP, Bea
 
 ONE = uint64(1)
 ANY_FOLLOWER = ~uint64(0)
+FETCH_AHEAD = 4  # tokens; a language model's arcs fit in no cache
 
 
 @kernel(inline=True, allocates=False)
@@ -95,6 +97,10 @@ def extend_within_words(
 ) -> float:  # fmt: skip
     """Extend the first `count` exits that are inside a word."""
     for index in range(count):
+        coming = scratch.exits[min(index + FETCH_AHEAD, count - 1)]
+        prefetch(graph.nodes, coming.node)
+        prefetch(graph.arc_pronunciations, coming.low)
+        prefetch(graph.arc_weights, coming.low)
         token = scratch.exits[index]
         if token.node >= 0 and token.best - gain + hope > cutoff:
             node, low, high = graph.nodes[token.node], int64(token.low), int64(token.high)
@@ -216,6 +222,9 @@ def begin_words(
 ) -> float:
     """Enter the tree from each of the first `count` boundaries."""
     for index in range(count):
+        coming = graph.states[scratch.boundaries[min(index + 1, count - 1)].state].first_arc
+        prefetch(graph.arc_pronunciations, coming)
+        prefetch(graph.arc_weights, coming)
         boundary = scratch.boundaries[index]
         state, left, link = int64(boundary.state), int64(boundary.left), int64(boundary.link)
         ahead, high = graph.states[state].best, int64(graph.states[state + 1].first_arc)

@@ -30,7 +30,7 @@ PRONUNCIATION = np.dtype(
 STATE = np.dtype(
     [("followers", "u8"), ("first_arc", "i4"), ("first_skip", "i4"), ("best", "f4"), ("final", "f4")]
 )
-BLOCK = 16  # arcs under each entry of `peaks`
+BLOCK = 16  # arcs under each entry of `peaks`; no more than one vector
 PRONUNCIATION_WEIGHT = 0.7  # natural log, for each variant of a word after its usual one
 
 
