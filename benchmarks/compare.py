@@ -11,7 +11,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,27 +28,12 @@ from escuta.models.files import read_text, replacing
 from escuta.models.lexicon import load_lexicon
 
 from .measuring import one_thread_environment, print_heading, print_row, processor
+from .stages import STAGED_WORKS, print_stages
+from .works import WORKS, Work, add_folders, grammars_folder
 
 POCKETSPHINX, WHISPER = "pocketsphinx", "whisper-tiny"
 
 
-@dataclass(frozen=True)
-class Work:
-    manifest: str
-    grammar: str | None = None
-    noisy: bool = False
-    subset: bool = False  # a few minutes of it, since the peers are slow at dictation
-    peers: bool = True
-
-
-WORKS = {
-    "commands": Work("commands/dev.jsonl", "commands.gram"),
-    "digits": Work("digits/all.jsonl", "digit.gram"),
-    "coffee": Work("coffee/dev.jsonl", "coffee.gram"),
-    "coffee-noise": Work("coffee/dev.jsonl", "coffee.gram", noisy=True),
-    "dictation": Work("librispeech/dev.jsonl", subset=True),
-    "dictation-all": Work("librispeech/dev.jsonl", peers=False),
-}
 COLUMNS = {
     "work": 13,
     "clips": 0,
@@ -157,15 +141,6 @@ def measure(work: Work, arguments: argparse.Namespace, scratch: Path) -> Iterato
         }
 
 
-def add_folders(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("corpora", type=Path, help="the folder with librispeech/, commands/ and the rest")
-    parser.add_argument("grammars", type=Path, nargs="?", help="default: grammars/ beside the corpora")
-
-
-def grammars_folder(arguments: argparse.Namespace) -> Path:
-    return arguments.grammars or arguments.corpora.resolve().parent / "grammars"
-
-
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks.compare", description=__doc__.splitlines()[0])
     add_folders(parser)
@@ -210,6 +185,8 @@ def main() -> None:
                 pace = [f"{row['error']:.1%}", f"{speed:,.1f}", f"{ratio:.1f}" if ratio else ""]
                 print_row([*size, *pace, f"{row['megabytes']:.0f}", f"{row['start_up_seconds']:.2f}"], widths)
     print(NOTES)
+    models = [name for name in arguments.recogniser if name not in (POCKETSPHINX, WHISPER)]
+    print_stages(arguments, [name for name in arguments.work if name in STAGED_WORKS], models)
     if arguments.json:
         with replacing(arguments.json) as draft:
             draft.write_text(json.dumps(rows, indent=1) + "\n")

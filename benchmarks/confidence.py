@@ -17,8 +17,8 @@ from escuta.models.evaluation import ClipScore, evaluate, score_clip
 from escuta.models.files import read_text, replacing
 from escuta.models.transcription import recognise
 
-from .compare import add_folders, grammars_folder
 from .measuring import print_heading, print_row
+from .works import add_folders, grammars_folder
 
 SHORT_SECONDS = 5
 NOISE_SECONDS = 20  # of each recording

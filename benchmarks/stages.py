@@ -4,95 +4,156 @@ python -m benchmarks.stages CORPORA [GRAMMARS]
 """
 
 import argparse
-import cProfile
-import pstats
+import contextlib
+import functools
 import time
 import timeit
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 from threadpoolctl import threadpool_limits
 
 from escuta.engine import Recognizer
+from escuta.engine.acoustic import network
+from escuta.engine.frontend import Frontend
+from escuta.engine.search import decoder
+from escuta.engine.search.task import SearchTask
+from escuta.engine.search.tokens import GAUSSIANS_SCORED
+from escuta.engine.simd import LANES
+from escuta.engine.stream import Stream
 from escuta.models import load_model, read_audio
 from escuta.models.corpus.manifest import evenly_spaced, read_manifest
 from escuta.models.files import read_text
 from escuta.models.transcription import recognise, warm_up
 
-from .compare import WORKS, add_folders, grammars_folder
 from .measuring import print_heading, print_row, processor
+from .works import WORKS, add_folders, grammars_folder
 
+STAGED_WORKS = {"commands": 300, "coffee": 40, "dictation": 15}  # and how many clips of each
 FRAMES_A_SECOND = 100
-FFT_OPERATIONS = 2.5 * 512 * 9  # the usual count for 512 real points
-STAGES = {"audio": "audio", "frontend": "frontend", "acoustic": "network"}  # by their folder in engine/
+# The ways into each stage. None calls another, so their times add up.
+STAGES: dict[str, list[tuple[Any, str]]] = {
+    "opening": [(Stream, "__init__")],
+    "frontend": [(Frontend, "process"), (Frontend, "finish")],
+    "network": [(network._Queue, "add"), (network._Queue, "run")],
+    "search": [(decoder, "_search")],
+    "result": [(decoder.SearchDecoder, "_end"), (decoder.SearchDecoder, "_cut")],
+}
 NOTES = """
-Figures are microseconds of CPU time for 10 ms of audio, with the share of the whole. Mixtures are scored
-within the search, as the beam reaches them. A limit is the stage's arithmetic (one FFT; the network's
-weights) at the pace of a large float32 matrix product, which 8-bit arithmetic can beat."""
+Figures are microseconds of CPU time for 10 ms of audio, with the share of the whole. "result" is the lattice,
+confidence and slots. Mixtures are scored within the search, as the beam reaches them. The scorer's limit is
+the arithmetic that it was asked for, at the pace of the matrix product above (four times that for the 8-bit
+network on a processor with VNNI)."""
+
+
+def _least_seconds(work: Callable[[], object]) -> float:
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=9))
 
 
 def operations_a_microsecond() -> float:
     """Floating-point operations in a large float32 matrix product, the most that this processor does."""
     left, right = np.ones((2, 1024, 1024), np.float32)
-    return 2 * 1024**3 / min(timeit.repeat(lambda: left @ right, timer=time.process_time, number=1)) / 1e6
+    return 2 * 1024**3 / _least_seconds(lambda: left @ right) / 1e6
+
+
+def fft_microseconds() -> float:
+    frames = np.ones((256, 512), np.float32)
+    return _least_seconds(lambda: np.fft.rfft(frames)) / len(frames) * 1e6
+
+
+@contextlib.contextmanager
+def _watching(
+    owner: Any, name: str, tally: Counter[str], key: str, gauge: Callable[..., float]
+) -> Iterator[None]:
+    """Add to `tally[key]` what `gauge`, given the same arguments, gains during each call of a function."""
+    function = getattr(owner, name)
+
+    def watched(*arguments: Any, **keywords: Any) -> Any:
+        before = gauge(*arguments)
+        result = function(*arguments, **keywords)
+        tally[key] += gauge(*arguments) - before
+        return result
+
+    with patch.object(owner, name, watched):
+        yield
 
 
 def stage_seconds(work: Callable[[], object]) -> dict[str, float]:
-    """CPU time within each stage. The profiler slows Python, so the search is what is left of a plain run."""
-
-    def stage(function: tuple[str, int, str]) -> str | None:
-        folder = Path(function[0]).parent
-        return STAGES.get(folder.name) if folder.parent.name == "engine" else None
-
-    whole = timeit.timeit(work, timer=time.process_time, number=1)
-    profile = cProfile.Profile(time.process_time)
-    profile.runcall(work)
-    seconds = dict.fromkeys(STAGES.values(), 0.0)
-    for function, (*_, callers) in pstats.Stats(profile).stats.items():
-        if name := stage(function):
-            seconds[name] += sum(times[-1] for caller, times in callers.items() if not stage(caller))
-    return seconds | {"search": whole - sum(seconds.values())}
+    seconds = Counter(dict.fromkeys(STAGES, 0.0))
+    with contextlib.ExitStack() as stack:
+        for stage, entries in STAGES.items():
+            for owner, name in entries:
+                stack.enter_context(_watching(owner, name, seconds, stage, lambda *_: time.thread_time()))
+        whole = timeit.timeit(work, timer=time.thread_time, number=1)
+    return {**seconds, "other": whole - seconds.total()}
 
 
-def measure(recognizer: Recognizer, recordings: list[tuple[np.ndarray, int]]) -> dict[str, float]:
-    """Microseconds a frame in each stage."""
-    frames = FRAMES_A_SECOND * sum(len(samples) / rate for samples, rate in recordings)
-    warm_up(recognizer)
-    seconds = stage_seconds(
-        lambda: [list(recognise(recognizer, [audio], rate)) for audio, rate in recordings]
-    )
-    return {name: 1e6 * spent / frames for name, spent in seconds.items()}
+def scorer_operations(task: SearchTask, work: Callable[[], object]) -> float:
+    """What `work` asks of the scorer, in float32 operations or their equal."""
+    tally, scorer = Counter[str](), task.model.scorer
+    with (
+        _watching(network._Queue, "add", tally, "steps", lambda _, memory, *__: memory.counts[network.RUN]),
+        _watching(decoder, "_search", tally, "blocks", lambda *a: int(a[3].counters[GAUSSIANS_SCORED])),
+    ):
+        work()
+    if isinstance(scorer, network.Network):
+        return (
+            tally["steps"] * 2 * scorer.parameters / (4 if get_host_cpu_features().get("avx512vnni") else 1)
+        )
+    return tally["blocks"] * LANES * 4 * task.model.frontend.dimensions
+
+
+def _hear(recognizer: Recognizer, recordings: list[tuple[np.ndarray, int]]) -> None:
+    for samples, rate in recordings:
+        list(recognise(recognizer, [samples], rate))
+
+
+def print_stages(arguments: argparse.Namespace, works: Sequence[str], models: Sequence[str]) -> None:
+    if not (works and models):
+        return
+    threadpool_limits(1)
+    pace = operations_a_microsecond()
+    print(f"\nA float32 matrix product runs at {pace / 1000:.0f} GFLOP/s here.", end=" ")
+    print(f"numpy's 512-point real FFT takes {fft_microseconds():.1f} microseconds.\n")
+    widths = print_heading(dict.fromkeys(("work", "model", *STAGES, "other", "whole", "scorer's limit"), 10))
+    for name in works:
+        work = WORKS[name]
+        clips = evenly_spaced(
+            read_manifest(arguments.corpora / work.manifest), arguments.limit or STAGED_WORKS[name]
+        )
+        recordings = [
+            ((samples * 32767).astype(np.int16), rate)
+            for samples, rate in (read_audio(clip.path) for clip in clips)
+        ]
+        frames = FRAMES_A_SECOND * sum(len(samples) / rate for samples, rate in recordings)
+        grammar = read_text(grammars_folder(arguments) / work.grammar) if work.grammar else None
+        for model in models:
+            recognizer = Recognizer(load_model(model), grammar=grammar, partials=False)
+            if not isinstance(recognizer.task, SearchTask):
+                continue
+            warm_up(recognizer)
+            hear = functools.partial(_hear, recognizer, recordings)
+            costs = [1e6 * seconds / frames for seconds in stage_seconds(hear).values()]
+            shares = [f"{cost:.1f} ({cost / sum(costs):.0%})" if cost else "" for cost in costs]
+            limit = scorer_operations(recognizer.task, hear) / pace / frames
+            print_row([name, Path(model).name, *shares, f"{sum(costs):.1f}", f"{limit:.1f}"], widths)
+    print(NOTES)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.stages", description=__doc__.splitlines()[0])
     add_folders(parser)
-    parser.add_argument("--work", nargs="+", choices=["commands", "coffee", "dictation"])
+    parser.add_argument("--work", nargs="+", choices=STAGED_WORKS, default=list(STAGED_WORKS))
     parser.add_argument("--model", nargs="+", default=["en", "en-compact"])
-    parser.add_argument("--limit", type=int, default=30, metavar="N", help="clips of each work (default: 30)")
+    parser.add_argument("--limit", type=int, metavar="N", help="clips of each work")
     arguments = parser.parse_args()
-    threadpool_limits(1)
-    pace = operations_a_microsecond()
-    print(f"One thread of {processor()}: {pace / 1000:.0f} GFLOP/s\n")
-    titles = ("work", "model", *STAGES.values(), "search", "whole", "frontend's limit", "network's limit")
-    widths = print_heading(dict.fromkeys(titles, 11))
-    for name in arguments.work or ["commands", "coffee", "dictation"]:
-        work = WORKS[name]
-        clips = evenly_spaced(read_manifest(arguments.corpora / work.manifest), arguments.limit)
-        recordings = [read_audio(clip.path) for clip in clips]
-        grammar = read_text(grammars_folder(arguments) / work.grammar) if work.grammar else None
-        for model_name in arguments.model:
-            model = load_model(model_name)
-            costs = measure(Recognizer(model, grammar=grammar, partials=False), recordings)
-            whole, scorer = sum(costs.values()), model.acoustics.scorer
-            shares = [f"{cost:.1f} ({cost / whole:.0%})" for cost in costs.values()]
-            is_network = model.describe()["scorer"] == "network"
-            limit = f"{2 * scorer.parameters / scorer.stride / pace:.1f}" if is_network else ""
-            print_row(
-                [name, model_name, *shares, f"{whole:.1f}", f"{FFT_OPERATIONS / pace:.1f}", limit], widths
-            )
-    print(NOTES)
+    print(f"One thread of {processor()}")
+    print_stages(arguments, arguments.work, arguments.model)
 
 
 if __name__ == "__main__":

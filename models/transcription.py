@@ -1,15 +1,12 @@
 """Recorded audio through a recognizer."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from ..engine import Final, Recognizer
 from ..engine.arrays import Array
 from ..engine.search.task import SearchTask
-from .corpus.audio import read_audio
-from .sample import sample_path
 
 
 def recognise(recognizer: Recognizer, blocks: Iterable[Array], sample_rate: int) -> Iterator[Final]:
@@ -23,9 +20,9 @@ def recognise(recognizer: Recognizer, blocks: Iterable[Array], sample_rate: int)
 def warm_up(recognizer: Recognizer) -> None:
     """Compile or load the kernels now, so that no later audio waits for them."""
     task, rate = recognizer.task, recognizer.task.sample_rate
-    if isinstance(task, SearchTask):  # its lattice kernels run only once there are words to report
-        decoder = replace(task, options=replace(task.options, reject=False)).decoder(0.0)
-        decoder.accept(read_audio(sample_path(), rate)[0][:rate])
-        decoder.flush()
+    if isinstance(task, SearchTask):
+        task.load_rare_kernels()
     buzz = (np.arange(rate // 2) * 120 / rate % 1 - 0.5) * np.hanning(rate // 2)
-    list(recognise(recognizer, [np.pad(buzz, rate // 4).astype(np.float32)], rate))
+    sound, stream = np.pad(buzz * 32767, rate // 4).astype("<i2"), recognizer.stream(rate)
+    stream.feed(sound.tobytes())
+    stream.finish()

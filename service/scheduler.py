@@ -2,8 +2,8 @@
 
 Work comes as an iterator of small steps. A stream has at most one turn waiting, and turns are ordered by
 start-time fair queueing (Goyal, Vin and Cheng, 1996) on the processor time that each stream has used: a live
-stream goes ahead of one that floods, and those that flood share what is left equally. Cheap turns are taken in
-groups, whose audio goes through the network together.
+stream goes ahead of one that floods, and those that flood share what is left equally. Cheap turns are taken
+in groups, whose audio goes through the network together.
 """
 
 import asyncio

@@ -13,7 +13,7 @@ class _FirstCompilation(event.Listener):
     def on_start(self, event: event.Event) -> None:
         if not self.announced:
             self.announced = True
-            complain("compiling for this processor; this happens once and can take a minute")
+            complain("compiling for this processor; this happens once for each feature and can take a minute")
 
     def on_end(self, event: event.Event) -> None:
         pass

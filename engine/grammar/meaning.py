@@ -8,9 +8,9 @@ from ..search.automaton import GARBAGE
 from .graph import END, START, Action, Graph
 from .slots import SlotFiller
 
-# Moves are remembered, so that a familiar turn of phrase costs a look-up. These bound their memory.
+# Moves are remembered, so that a familiar turn of phrase costs a look-up. These keep it under 2 MB.
 MAX_MOVES = 1000
-MAX_REMEMBERED_ITEMS = 32  # paths and actions in one move
+MAX_REMEMBERED_ITEMS = 16  # paths and actions in one move
 
 # The states that the words so far can lead to, each with its cost over the least, in order of preference.
 Frontier = tuple[tuple[int, float], ...]

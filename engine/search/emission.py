@@ -8,7 +8,7 @@ from ..compiled import kernel
 from ..pinned import floats_at
 from ..simd import LANES, element
 from .inventory import Inventory
-from .tokens import BLOCK_STAMP, Scratch
+from .tokens import BLOCK_STAMP, GAUSSIANS_SCORED, Scratch
 
 
 class Frame(NamedTuple):
@@ -39,6 +39,7 @@ def frame_at(inventory: Inventory, scratch: Scratch, frames: Floats, first: int,
 def _score_block(inventory: Inventory, scratch: Scratch, state: int) -> None:
     scratch.scored[state] = scratch.counters[BLOCK_STAMP]
     first, last = int64(inventory.gaussian_offsets[state]), int64(inventory.gaussian_offsets[state + 1])
+    scratch.counters[GAUSSIANS_SCORED] += uint64(last - first)
     score_state(scratch.block, inventory.gaussians, first, last, scratch.parts, scratch.scores, state * LANES)
 
 

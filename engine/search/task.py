@@ -15,9 +15,12 @@ from ..options import Options
 from ..pinned import pin
 from .confidence import DEFAULTS, NETWORK_DEFAULTS, Calibration, default_threshold
 from .decoder import SearchDecoder
+from .endpoint import leading_link
 from .graph import Graph
 from .inventory import Inventory, build_inventory
+from .lattice import build_lattice, find_endings, path_evidence
 from .tokens import LIMITS
+from .traceback import collect, path_to, rebase
 
 IDLE_SECONDS = 8.0  # with no word, after which the search starts afresh
 SPOTTING_SECONDS = 0.3  # that a keyword must stay on the best path
@@ -50,6 +53,17 @@ class SearchTask:
 
     def decoder(self, start: float, previous: Decoder | None = None) -> Decoder:
         return SearchDecoder(self, inventory_of(self.model), start, previous)
+
+    def load_rare_kernels(self) -> None:
+        """Run, on an empty search, those that wait for words to report or for a long utterance."""
+        graph, beam = self.pinned_graph, SearchDecoder(self, inventory_of(self.model), 0.0, None).beam
+        collect(beam, leading_link(beam), 0.0)
+        rebase(beam)
+        links, endings = beam.links[:1], np.zeros(1, np.float32)
+        find_endings(graph, links, 0, np.zeros(0, bool), endings)
+        path_evidence(
+            graph, links, build_lattice(graph, links, endings, 1.0, False).totals, path_to(links, 0)
+        )
 
     @cached_property
     def pinned_graph(self) -> Graph:

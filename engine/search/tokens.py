@@ -95,7 +95,7 @@ def new_beam(limits: Array, tokens: int, links: int, loop_hmms: int, left_classe
 
 
 class Scratch(NamedTuple):
-    """Holds nothing from one call to the next but the two stamps."""
+    """Holds nothing from one call to the next but the two stamps and a tally."""
 
     counters: Array  # see below
     candidates: Records  # of TOKEN
@@ -109,7 +109,7 @@ class Scratch(NamedTuple):
     scored: Array  # the stamp of the block that each state's scores are for
 
 
-SLOT_STAMP, BLOCK_STAMP, CANDIDATES = range(3)
+SLOT_STAMP, BLOCK_STAMP, CANDIDATES, GAUSSIANS_SCORED = range(4)
 HISTOGRAM_BINS = 256
 CANDIDATES_A_TOKEN = 8
 
@@ -123,7 +123,7 @@ def scratch_for(tokens: int, states: int, dimensions: int) -> Scratch:
     if key not in cache:
         size = key[0]
         scratch = Scratch(
-            np.zeros(3, np.uint64),
+            np.zeros(4, np.uint64),
             np.zeros(CANDIDATES_A_TOKEN * size + 4096, TOKEN),
             np.zeros(size, TOKEN),
             np.zeros(2 * size, BOUNDARY),

@@ -8,4 +8,5 @@ from ...engine.errors import EscutaError
 def require(*modules: str) -> None:
     for module in modules:
         if importlib.util.find_spec(module) is None:
-            raise EscutaError(f"this needs the {module} package; pip install 'escuta[hardware]'")
+            remedy = "in Escuta's clone, run: pip install '.[hardware]'"
+            raise EscutaError(f"this needs the {module} package; {remedy}")

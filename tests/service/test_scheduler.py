@@ -2,7 +2,7 @@ import asyncio
 import threading
 import time
 
-from escuta.service.scheduler import Account, Scheduler
+from escuta.service.scheduler import DEFERRED, Account, Scheduler
 
 
 def steps(order, name, count, seconds):
@@ -62,6 +62,61 @@ def test_a_failure_reaches_its_own_stream_only_and_keeps_earlier_events():
     (events, failure), healthy = asyncio.run(main())
     assert (events, type(failure)) == (["word"], ZeroDivisionError)
     assert healthy == (5 * ["a"], None)
+
+
+def test_deferred_steps_all_begin_before_any_completes_and_a_failure_spares_the_rest():
+    order = []
+
+    def deferring(name):
+        order.append(f"begin {name}")
+        yield DEFERRED
+        if name == "b":
+            raise ZeroDivisionError
+        order.append(f"complete {name}")
+        yield [name]
+
+    async def main():
+        scheduler = Scheduler()
+        return await asyncio.gather(*(run(scheduler, Account(), deferring(name)) for name in "abc"))
+
+    a, b, c = asyncio.run(main())
+    assert order == ["begin a", "begin b", "begin c", "complete a", "complete c"]
+    assert (a, c, type(b[1])) == ((["a"], None), (["c"], None), ZeroDivisionError)
+
+
+def test_a_turn_never_ends_between_a_deferral_and_its_completion():
+    begun = []
+
+    def slow():
+        for step in steps(begun, "a", 6, 0.002):
+            yield DEFERRED
+            yield step
+
+    async def main():
+        scheduler, account, work, completed = Scheduler(), Account(), slow(), []
+        while len(completed) < 6:
+            turn = scheduler.submit(account, work)
+            await turn.over
+            completed += turn.events
+            assert completed == begun and len(turn.events) < 6
+
+    asyncio.run(main())
+
+
+def test_a_wait_for_a_final_goes_ahead_of_live_streams_but_a_flood_of_them_does_not():
+    order = []
+
+    async def main():
+        scheduler, flood = Scheduler(), Account(finish_tag=1.0, idle_since=time.monotonic())
+        turns = [
+            scheduler.submit(flood, steps(order, "flood", 1, 0), urgent=True),
+            scheduler.submit(Account(), steps(order, "live", 1, 0)),
+            scheduler.submit(Account(), steps(order, "final", 1, 0), urgent=True),
+        ]
+        await asyncio.gather(*(turn.over for turn in turns))
+
+    asyncio.run(main())
+    assert order == ["final", "live", "flood"]
 
 
 def test_an_endless_supply_of_new_streams_does_not_starve_an_old_one():

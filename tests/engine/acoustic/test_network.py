@@ -13,6 +13,7 @@ from escuta.engine.acoustic.network import (
     Network,
     NetworkStream,
     closing_frames,
+    score_queued,
 )
 from escuta.engine.acoustic.quantised import quantise
 
@@ -92,6 +93,26 @@ def test_a_still_stretch_is_skipped_and_the_next_onset_is_scored_as_ever(network
     skipped = np.flatnonzero((scores[:, 2:] == -30).all(axis=1))
     assert len(skipped) > 60 and skipped[0] > 60 // STRIDE + 10 and skipped[-1] < 360 // STRIDE - 3
     np.testing.assert_allclose(np.delete(scores, skipped, 0), np.delete(full, skipped, 0), atol=0.2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_streams_that_share_batches_score_as_they_do_alone(network, seed):
+    random, silent = np.random.default_rng(seed), np.array([0, 1])
+    other = Network(network.layers, -network.filters)
+    pause = np.full((150, INPUTS), -9, np.float32)
+    clips = [np.concatenate([8 * features(20 + n), pause[: 10 * n], 8 * features(50 + n)]) for n in range(16)]
+    networks = [other if n % 4 == 0 else network for n in range(len(clips))]
+    streams, pieces, taken = [NetworkStream(own, silent) for own in networks], [[] for _ in clips], [0] * 16
+    while any(at < len(clip) for at, clip in zip(taken, clips, strict=True)):
+        for n in random.integers(len(clips), size=random.integers(1, 30)):
+            first, taken[n] = taken[n], taken[n] + random.integers(0, 25)
+            pieces[n].append(streams[n].queue(clips[n][first : taken[n]]))
+        NetworkStream(network).queue(features(9))  # a stream that is dropped while its steps wait
+        score_queued()
+    for own, clip, stream, scores in zip(networks, clips, streams, pieces, strict=True):
+        alone = NetworkStream(own, silent)
+        expected = np.concatenate([alone.process(clip), alone.finish()])
+        np.testing.assert_array_equal(np.concatenate([*scores, stream.finish()]), expected)
 
 
 def test_look_ahead_is_under_150_ms(network):

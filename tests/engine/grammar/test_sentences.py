@@ -9,7 +9,7 @@ import re
 import numpy as np
 import pytest
 
-from escuta.engine.grammar import compile_grammar, compile_phrases, optimise
+from escuta.engine.grammar import compile_grammar, compile_phrases, meaning, optimise
 from escuta.engine.search.automaton import GARBAGE
 
 
@@ -63,6 +63,19 @@ def test_every_format_accepts_what_a_regular_expression_does(seed, accepts, monk
         assert [accepts(grammar, " ".join(sentence)) for grammar in grammars] == [expected] * 4, sentence
         if expected:
             assert [grammar.interpret(list(sentence))[0] for grammar in grammars] == ["r"] * 4
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_slots_do_not_depend_on_the_sentences_read_before(seed, monkeypatch):
+    rule = f"public <r> = ({random_expansion(random.Random(seed), 4)[0]}) {{whole}};"
+    monkeypatch.setattr(meaning, "MAX_REMEMBERED_ITEMS", -1)
+    forgetful = jsgf(rule)
+    expected = [forgetful.interpret(list(sentence)) for sentence in SENTENCES]
+    monkeypatch.undo()
+    monkeypatch.setattr(meaning, "MAX_MOVES", 10)
+    grammar = jsgf(rule)
+    assert [grammar.interpret(list(sentence)) for sentence in SENTENCES] == expected
+    assert not forgetful._graph.moves and 0 < len(grammar._graph.moves) <= 10
 
 
 def test_a_phrase_list_accepts_only_whole_phrases(accepts):

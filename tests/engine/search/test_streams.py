@@ -61,6 +61,19 @@ def heard(recognizer, samples, rate=RATE):
     return [final.text for final in finals_of(recognizer, samples, rate=rate) if final.text]
 
 
+def test_deferred_streams_give_the_events_of_streams_fed_alone(model, forward, order):
+    menus = [Recognizer(model, grammar=MOVES), Recognizer(model, phrases=[ORDER, FORWARD])]
+    calls = [(menus[n % 2], np.concatenate([quiet(0.13 * n), (forward, order)[n % 2]])) for n in range(20)]
+    streams, events = [recognizer.stream(RATE) for recognizer, _ in calls], [[] for _ in calls]
+    for at in range(0, max(len(samples) for _, samples in calls), 1600):
+        waiting = [stream.defer(call[1][at : at + 1600]) for stream, call in zip(streams, calls, strict=True)]
+        for own, complete in zip(events, waiting, strict=True):
+            own += complete()
+    for call, stream, own in zip(calls, streams, events, strict=True):
+        own += stream.finish()
+        assert own == events_of(*call) and own[-1].text in (ORDER, FORWARD)
+
+
 def test_partials_lead_to_a_final_with_slots_and_times(model, forward):
     events = events_of(Recognizer(model, grammar=MOVES), forward)
     (final,) = [event for event in events if isinstance(event, Final)]

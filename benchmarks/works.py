@@ -1,0 +1,33 @@
+"""The audio and grammars that the benchmarks run on."""
+
+import argparse
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Work:
+    manifest: str
+    grammar: str | None = None
+    noisy: bool = False
+    subset: bool = False  # a few minutes of it, since the peers are slow at dictation
+    peers: bool = True
+
+
+WORKS = {
+    "commands": Work("commands/dev.jsonl", "commands.gram"),
+    "digits": Work("digits/all.jsonl", "digit.gram"),
+    "coffee": Work("coffee/dev.jsonl", "coffee.gram"),
+    "coffee-noise": Work("coffee/dev.jsonl", "coffee.gram", noisy=True),
+    "dictation": Work("librispeech/dev.jsonl", subset=True),
+    "dictation-all": Work("librispeech/dev.jsonl", peers=False),
+}
+
+
+def add_folders(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("corpora", type=Path, help="the folder with librispeech/, commands/ and the rest")
+    parser.add_argument("grammars", type=Path, nargs="?", help="default: grammars/ beside the corpora")
+
+
+def grammars_folder(arguments: argparse.Namespace) -> Path:
+    return arguments.grammars or arguments.corpora.resolve().parent / "grammars"
