@@ -14,6 +14,8 @@ from typing import NamedTuple
 MAX_LEAD = 12.0
 # A drone can fit one state for as long as it lasts, so a word loses confidence beyond any human length.
 LONGEST_WORD_SECONDS, LONGEST_LETTER_SECONDS, LOG_ODDS_A_SECOND = 1.2, 0.25, 8.0
+# A misfit may also be an accent or a wrong pronunciation, so alone it does not reach the default threshold.
+MISFIT_FLOOR = 0.25
 Calibration = Mapping[str, Sequence[float]]
 
 # Fitted for the shipped models. Evidence is in units of the language-model weight, so they carry over
@@ -44,6 +46,7 @@ class Evidence(NamedTuple):
     least_lead: float  # over the rivals that would change the meaning
     pause_fit: float  # the same ratio over the pauses: very low if they hide speech
     shortfall: float  # how far the path is behind the best that need not end a sentence
+    key_fit: float = 0.0  # the worst fit of a word that the meaning rests on
 
 
 def _capped(lead: float) -> float:
@@ -96,10 +99,20 @@ def confidences(kind: str, evidence: Evidence, calibration: Calibration) -> tupl
         words = [logistic(log_odds_of(row, calibration["dictation_word"]) - drone) for row, drone in pairs]
         return sum(words) / len(words), words
     log_odds = log_odds_of(sentence_features(evidence), calibration[kind]) - max(drones)
-    whole, weights = logistic(log_odds), calibration["sentence_word"]
     if kind == "keyword" or len(drones) == 1:
-        return whole, [whole] * len(drones)
-    return whole, [logistic(log_odds_of([*row, log_odds], weights)) for row in word_features(evidence)]
+        return logistic(log_odds), [logistic(log_odds)] * len(drones)
+    words = [
+        _after_misfit(log_odds_of([*row, log_odds], calibration["sentence_word"]), fit, calibration)
+        for row, fit in zip(word_features(evidence), evidence.fits, strict=True)
+    ]
+    return _after_misfit(log_odds, evidence.key_fit, calibration), words
+
+
+def _after_misfit(log_odds: float, fit: float, calibration: Calibration) -> float:
+    """The chance, lowered if a word fits too badly to have been said, which a sentence's sums hide."""
+    tolerance, weight = calibration.get("misfit", (0.0, 0.0))
+    lowered = logistic(log_odds - weight * max(0.0, -fit - tolerance))
+    return max(lowered, min(logistic(log_odds), MISFIT_FLOOR))
 
 
 def default_threshold(kind: str, calibration: Calibration) -> float:

@@ -156,7 +156,15 @@ class Reporter:
             self._least_lead(labels, leads, rival_words),
             sum(pauses) / scale,
             shortfall / scale,
+            min((fits[place] for place in self._key_places(labels, real)), default=0.0) / scale,
         )
+
+    def _key_places(self, labels: list[str], real: list[int]) -> list[int]:
+        """The words of the slots, if every value was spoken as it stands; otherwise any word may matter."""
+        values = {word for value in self._meaning(labels)[1].values() for word in value.split()}
+        if values and values <= set(labels):
+            return [place for place in real if labels[place] in values]
+        return real
 
     def _least_lead(self, labels: list[str], leads: list[float], rival_words: list[float]) -> float:
         """Doubt between "a" and "an" should not count against an order whose slots are certain."""

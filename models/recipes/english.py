@@ -39,6 +39,8 @@ MIXTURES = Plan(gaussians=16, silence_gaussians=64)
 COMPACT_GAUSSIANS = 24_000
 NETWORK = NetworkPlan(epochs=9.2)
 DICTATION_DURATION_WEIGHT = 0.4
+# Fit that a word may lack, and log odds for each unit beyond; from trials whose grammars were one word away.
+MISFIT = [3.0, 1.9]
 TRIALS = {"grammars": 200, "keyword_lists": 8, "dictated_clips": 45}
 SOURCES = [
     LIBRISPEECH,
@@ -110,7 +112,9 @@ def _build_network(corpora: Corpora, work: Path, folder: Path) -> None:
     network = train_network(repeated, fixed.speller, fixed.acoustics, NETWORK, corpora.conditions, checkpoint)
     tuning = dataclasses.replace(network.tuning, duration_weight=DICTATION_DURATION_WEIGHT)
     model = dataclasses.replace(fixed, acoustics=dataclasses.replace(network, tuning=tuning))
-    calibrated(model, corpora.trials(fixed)).save(folder)
+    acoustics = calibrated(model, corpora.trials(fixed)).acoustics
+    acoustics = dataclasses.replace(acoustics, calibration=acoustics.calibration | {"misfit": MISFIT})
+    dataclasses.replace(model, acoustics=acoustics).save(folder)
 
 
 def main() -> None:

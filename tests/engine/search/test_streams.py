@@ -128,6 +128,19 @@ def test_speech_outside_the_grammar_is_rejected_unless_asked(model, order):
     )
 
 
+def test_a_word_that_was_not_said_lowers_the_confidence_if_the_meaning_rests_on_it(order):
+    def final_for(rule):
+        grammar = f"#JSGF V1.0; grammar cafe; public <order> = {rule};"
+        (final,) = finals_of(Recognizer(load_model("en"), grammar=grammar), order)
+        return final
+
+    assert final_for("can i get a large (coffee | tea) {drink} with milk").confidence > 0.9
+    off_the_menu = final_for("can i get a large (latte | tea) {drink} with milk")
+    assert off_the_menu.confidence < 0.3
+    assert min(off_the_menu.words, key=lambda word: word.confidence).word == off_the_menu.slots["drink"]
+    assert final_for("can i get a small (coffee | tea) {drink} with milk").confidence > 0.8
+
+
 def test_the_threshold_is_a_setting(model, forward):
     def finals(threshold):
         phrases = [FORWARD, "go forward tin meters"]
