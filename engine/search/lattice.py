@@ -102,12 +102,15 @@ def build_lattice(graph: Graph, links: Records, endings: Floats, width: float, w
 def path_evidence(graph: Graph, links: Records, totals: Floats, path: Ints) -> Floats:
     """A row for each link of `path` after the root: its acoustic score, its language score, and the total
     and the word (or PAUSE) of the best path that has something else in the middle of its span."""
-    evidence, rivals = np.zeros((len(path) - 1, 4), np.float32), np.flatnonzero(totals[1:] > IMPOSSIBLE) + 1
+    evidence, rivals, count = np.zeros((len(path) - 1, 4), np.float32), np.empty(len(totals), np.int64), 0
+    for index in range(1, len(totals)):  # np.flatnonzero would make every start import scipy
+        rivals[count] = index
+        count += totals[index] > IMPOSSIBLE
     for place in range(len(path) - 1):
         before, link = links[path[place]], links[path[place + 1]]
         own = language_weight(graph, links, int64(link.previous), int64(path[place + 1]))
         middle, word, best = (before.frame + link.frame) // 2, _word(graph, link.pronunciation), IMPOSSIBLE
-        for index in rivals:
+        for index in rivals[:count]:
             rival = links[index]
             spans = links[rival.previous].frame <= middle < rival.frame
             if spans and totals[index] > best and _word(graph, rival.pronunciation) != word:
