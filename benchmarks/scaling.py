@@ -1,4 +1,4 @@
-"""What ten times the audio, phrases or streams costs, and how soon a first result comes. Needs no corpora.
+"""What ten times the audio, phrases or streams costs, the warm start, and a second job. Needs no corpora.
 
 python -m benchmarks.scaling
 """
@@ -123,11 +123,20 @@ def print_warm_start(model: str, runs: int) -> None:
         )
 
 
+def print_jobs(model: str, files: int) -> None:
+    widths = print_heading({f"dictating the sample {files:,} times": 0, "clock, s": 0, "times one job": 0})
+    arguments, seconds = ["transcribe", *[str(sample_path())] * files, "--model", model], []
+    for jobs in (1, 2):
+        seconds.append(time_command([*arguments, "--jobs", str(jobs)])[0])
+        print_row([f"--jobs {jobs}", f"{seconds[-1]:.1f}", f"{seconds[0] / seconds[-1]:.2f}"], widths)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.scaling", description=__doc__.splitlines()[0])
     parser.add_argument("--model", default="en")
     parser.add_argument("--steps", type=int, default=3, help="how many sizes, each ten times the last")
     parser.add_argument("--starts", type=int, default=5, help="how many warm starts to time")
+    parser.add_argument("--files", type=int, default=1500, help="how many to share between two jobs")
     arguments = parser.parse_args()
     os.environ.update(ONE_THREAD)
     print(f"{arguments.model}, on one thread of {processor()}")
@@ -137,6 +146,9 @@ def main() -> None:
     if arguments.starts:
         print()
         print_warm_start(arguments.model, arguments.starts)
+    if arguments.files:
+        print()
+        print_jobs(arguments.model, arguments.files)
 
 
 if __name__ == "__main__":

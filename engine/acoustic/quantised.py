@@ -93,12 +93,26 @@ def _dot_with_pairs(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
     return total
 
 
+def _features(context: Any) -> list[str]:
+    return context.codegen().magic_tuple()[2].split(",")
+
+
+@intrinsic
+def _parts_at_once(_: Any) -> Any:
+    """How many vectors of a tile's outputs to sum together. Without AVX-512 the registers hold only one."""
+
+    def generate(context: Any, *_: Any) -> Any:
+        return ir.IntType(64)(TILE_LINES if "+avx512vnni" in _features(context) else 1)
+
+    return types.int64(), generate
+
+
 @intrinsic
 def _dot(_: Any, total: Any, inputs: Any, weights: Any) -> Any:
     """Add to each lane the products of its four unsigned bytes of `inputs` and signed bytes of `weights`."""
 
     def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        features = context.codegen().magic_tuple()[2].split(",")
+        features = _features(context)
         total, inputs, weights = arguments
         if "+avx512vnni" in features:
             from llvmlite.binding import llvm_version_info
@@ -185,6 +199,8 @@ def encode(
 
 @kernel(inline=True, allocates=False)
 def _step(sums: Any, inputs: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    if _parts_at_once() == 1:
+        return _dot(sums[0], inputs, a), sums[1], sums[2], sums[3]
     return (
         _dot(sums[0], inputs, a),
         _dot(sums[1], inputs, b),
@@ -197,7 +213,7 @@ def _step(sums: Any, inputs: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 def _emit(
     sums: Any, matrices: Matrices, column: int, ranges: Floats, frame: int, results: Floats, at: int
 ) -> None:
-    for part in range(4):
+    for part in range(_parts_at_once()):
         own = column + part * LANES
         offset = load(matrices.sums, own) * splat_at(ranges, 2 * frame + 1)
         product = multiply_add(_as_floats(sums[part]), splat_at(ranges, 2 * frame), offset)
@@ -220,7 +236,7 @@ def _tile(
     spread: bool,
     results: Floats,
 ) -> None:
-    """TILE_OUTPUTS outputs for `count` frames. `count` and `spread` are constants where this is inlined.
+    """Some outputs for `count` frames. `count` and `spread` are constants where this is inlined.
 
     Weights come from a distant cache. A few frames fetch them just ahead; many `spread` the fetching of the
     next outputs' weights over their passes, so that it is hidden behind arithmetic.
@@ -231,7 +247,8 @@ def _tile(
         codes.shape[1],
         results.shape[1],
     )
-    tile, column = matrices.shapes[layer, 2] + output * inputs, matrices.shapes[layer, 3] + output
+    within, column = output % TILE_OUTPUTS, matrices.shapes[layer, 3] + output
+    tile = matrices.shapes[layer, 2] + (output - within) * inputs + 4 * within
     ahead = TILE_OUTPUTS * inputs + frame // TILE_FRAMES % TILE_LINES * 64
     first = second = third = fourth = (_no_sum(), _no_sum(), _no_sum(), _no_sum())
     for k in range(0, inputs, 4):
@@ -241,7 +258,7 @@ def _tile(
         if spread:
             prefetch(weights, at + ahead)
         else:
-            for line in range(TILE_LINES):
+            for line in range(_parts_at_once()):
                 prefetch(weights, at + PREFETCH_BYTES + 64 * line)
         first = _step(first, _four_bytes_at(codes, code), a, b, c, d)
         if count > 1:
@@ -264,7 +281,7 @@ def multiply(
     matrices: Matrices, layer: int, codes: Array, ranges: Floats, frames: int, results: Floats
 ) -> None:
     """Apply a layer to the first `frames` rows of `codes`."""
-    for output in range(0, matrices.shapes[layer, 1], TILE_OUTPUTS):
+    for output in range(0, matrices.shapes[layer, 1], _parts_at_once() * LANES):
         for frame in range(0, frames, TILE_FRAMES):
             if frames - frame >= 4 and frames >= TILE_LINES * TILE_FRAMES:
                 _tile(matrices, layer, output, codes, ranges, frame, int64(4), boolean(True), results)
