@@ -40,7 +40,7 @@ _types: dict[tuple[Any, ...], _PinnedType] = {}
 
 class _Pinned:
     def __init__(self, fields: Any) -> None:
-        words, kinds = [], [type(fields)]
+        words, kinds = [], list[Any]([type(fields)])
         for value in fields:
             if isinstance(value, np.ndarray):
                 if not value.flags.c_contiguous:

@@ -27,7 +27,7 @@ def connected(address: str) -> Iterator[Runner]:
         import distributed
     except ImportError:
         raise EscutaError(
-            "--scheduler needs Dask; in Escuta's clone, run: pip install '.[cluster]'"
+            "--scheduler needs Dask, of escuta[cluster]; in Escuta's clone, run: pip install '.[cluster]'"
         ) from None
     if not address.strip():  # Dask would start a cluster of its own
         raise EscutaError("the scheduler's address is empty; give one such as tcp://127.0.0.1:8786")

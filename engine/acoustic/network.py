@@ -93,9 +93,9 @@ RECEIVED, RUN, STILL, SLEPT = range(4)
 @kernel(allocates=False)
 def _queue_step(matrices: Matrices, batch: Batch, memory: _Memory, end: int, scores: int) -> None:
     """Queue the step whose frames come just before frame `end`. `scores` is an address, or 0."""
-    if batch.count[0] == BATCH:
+    if batch.queued[0] == BATCH:
         forward(matrices, batch)
-    frame, inputs, padded = batch.count[0], memory.recent.shape[1], matrices.shapes[0, 0]
+    frame, inputs, padded = batch.queued[0], memory.recent.shape[1], matrices.shapes[0, 0]
     for past in range(0, STEM_FRAMES, STRIDE):
         first = (end - STEM_FRAMES + past) % RECENT_FRAMES
         copy_floats(memory.recent, first * inputs, batch.branch, past * inputs, STRIDE * inputs)
@@ -104,7 +104,7 @@ def _queue_step(matrices: Matrices, batch: Batch, memory: _Memory, end: int, sco
     step = batch.steps[frame]
     step.history, step.scores, step.time = memory.history.ctypes.data, scores, memory.counts[RUN]
     memory.counts[RUN] += 1
-    batch.count[0] += 1
+    batch.queued[0] += 1
 
 
 @direct

@@ -25,7 +25,7 @@ STEP = np.dtype([("history", "i8"), ("scores", "i8"), ("time", "i8")])
 class Batch(NamedTuple):
     filters: Floats  # (blocks, taps, width)
     delayed_blocks: int
-    count: Array  # (1,) of queued steps
+    queued: Array  # (1,): how many steps
     steps: Records  # (BATCH,) of STEP
     trunk: Floats  # (BATCH, width)
     branch: Floats  # (BATCH, over the widest layer)
@@ -41,9 +41,9 @@ def new_batch(matrices: Matrices, filters: Floats, delayed_blocks: int) -> Batch
     )
     aligned = aligned_rows(filters.size // LANES).reshape(filters.shape)
     aligned[:] = filters
-    count, steps = np.zeros(1, np.int64), np.zeros(BATCH, STEP)
+    queued, steps = np.zeros(1, np.int64), np.zeros(BATCH, STEP)
     codes, ranges = np.zeros((BATCH, widest), np.uint8), np.zeros((BATCH, 2), np.float32)
-    return pin(Batch(aligned, delayed_blocks, count, steps, trunk, branch, codes, ranges))
+    return pin(Batch(aligned, delayed_blocks, queued, steps, trunk, branch, codes, ranges))
 
 
 @kernel(inline=True, allocates=False)
@@ -92,7 +92,7 @@ def _filter(batch: Batch, block: int, frame: int) -> None:
 def _fetch_history(batch: Batch, block: int, frame: int) -> None:
     """Hundreds of streams' histories fit in no cache, so each is asked for before its first step."""
     steps, size = batch.steps, batch.filters.shape[1] * batch.filters.shape[2]
-    if frame < batch.count[0] and steps[frame].history != steps[frame - 1].history:
+    if frame < batch.queued[0] and steps[frame].history != steps[frame - 1].history:
         history = floats_at(steps[frame].history, batch.filters.size)
         for at in range(block * size, (block + 1) * size, LANES):
             prefetch(history, at)
@@ -106,7 +106,7 @@ def forward(matrices: Matrices, batch: Batch) -> None:
         batch.branch,
         batch.codes,
         batch.ranges,
-        batch.count[0],
+        batch.queued[0],
     )
     width, row = trunk.shape[1], branch.shape[1]
     multiply(matrices, int64(0), codes, ranges, frames, trunk)
@@ -131,4 +131,4 @@ def forward(matrices: Matrices, batch: Batch) -> None:
     for frame in range(frames):
         if batch.steps[frame].scores:
             copy_floats(branch, frame * row, floats_at(batch.steps[frame].scores, outputs), int64(0), outputs)
-    batch.count[0] = 0
+    batch.queued[0] = 0
