@@ -1,4 +1,4 @@
-"""What the streams of one worker share: admission, the idle watch, and draining."""
+"""What the streams of one worker share: admission, the watch on idleness and load, and draining."""
 
 import asyncio
 import gc
@@ -20,6 +20,8 @@ from .warming import warm_models
 SLOW_START_SECONDS = 5
 WATCH_SECONDS = 0.25
 DRAIN_IDLE_SECONDS = 2.0  # a draining server does not wait long for a client that is sending nothing
+# With this many streams, a worker is busy from the first share of a core until it falls to the second.
+BUSY_FROM_STREAMS, BUSY_LOAD, CALM_LOAD = 100, 0.85, 0.55
 
 
 def shutting_down() -> ServiceError:
@@ -34,7 +36,7 @@ class Hub:
         self.metrics = Metrics()
         self.scheduler = Scheduler()
         self.recognizers = Recognizers(settings, catalog, self.metrics)
-        self.is_warm = False
+        self.is_warm = self.is_busy = False
         self.audio_seconds = 0.0
         self._sessions: set[Session] = set()
         self._drain_deadline: float | None = None
@@ -96,8 +98,14 @@ class Hub:
     async def watch(self) -> None:
         """Interrupt streams that are idle or out of time. Returns once the server has drained."""
         while self._sessions or not self.draining:
+            before, used = time.monotonic(), time.process_time()
             await asyncio.sleep(WATCH_SECONDS)
             now, idle_seconds = time.monotonic(), self.settings.idle_seconds
+            load, bound = (
+                (time.process_time() - used) / (now - before),
+                CALM_LOAD if self.is_busy else BUSY_LOAD,
+            )
+            self.is_busy = len(self._sessions) >= BUSY_FROM_STREAMS and load > bound
             for session in self._sessions:
                 waited = now - (session.waiting_since or now)
                 if self._drain_deadline and (now > self._drain_deadline or waited > DRAIN_IDLE_SECONDS):

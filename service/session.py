@@ -26,6 +26,7 @@ Result = TypeVar("Result")
 LEAST_SECONDS_A_TURN = 0.04
 # Up to this much waits for a message that has already come, so a server that falls behind does less work.
 MOST_SECONDS_JOINED = 0.3
+BUSY_SECONDS_A_TURN = 0.15  # what a busy server waits for, which costs less delay than a queue would
 
 
 class Session:
@@ -42,7 +43,7 @@ class Session:
         self._intake: Intake | None = None
         self._earlier_seconds = 0.0
         self._held = b""
-        self._least_bytes = self._most_bytes = 0
+        self._least_bytes = self._busy_bytes = self._most_bytes = 0
         self._finals = 0
         self._salvaging = False
         self._interruption: ServiceError | None = None
@@ -55,12 +56,18 @@ class Session:
             self._earlier_seconds = self.duration
         self._intake = Intake(await self._recognizer(choices), audio_format)
         self._least_bytes = audio_format.bytes_in(LEAST_SECONDS_A_TURN)
+        self._busy_bytes = audio_format.bytes_in(BUSY_SECONDS_A_TURN)
         self._most_bytes = audio_format.bytes_in(MOST_SECONDS_JOINED)
 
     @property
     def audio_format(self) -> AudioFormat | None:
         """None until the stream has started."""
         return self._intake.format if self._intake else None
+
+    @property
+    def wanted_bytes(self) -> int:
+        """How much audio is worth waking for."""
+        return self._busy_bytes if self._hub.is_busy and self._intake and self._intake.is_pcm else 0
 
     @property
     def language(self) -> str | None:
@@ -126,6 +133,7 @@ class Session:
             self._intake.close()
         self._hub.recognizers.release(self)
         self._intake = self._task = self._interruption = None
+        del self._deliver  # its owner refers to this session, and a cycle would wait for the collector
 
     async def _recognizer(self, choices: Choices) -> Recognizer:
         complete = self._hub.catalog.complete(choices)

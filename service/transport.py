@@ -8,10 +8,11 @@ from typing import Any, cast
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
+from .audio_frames import is_between_messages, split_audio
+from .mailbox import Mailbox
+
 CONNECTION = "escuta.connection"  # its key in a websocket's scope
 SLICE_BYTES = 8192
-# What is parsed ahead of the stream, so that one which has fallen behind can take several messages at once.
-AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 16
 SLOW_SLICE_SECONDS = 0.001  # only hundreds of tiny frames take this long
 MAX_UNSENT_BYTES = 1 << 20
 REQUEST_HEAD_SECONDS = 30
@@ -31,12 +32,9 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         self._backlog = bytearray()
         self._next_slice: asyncio.Handle | None = None
         self._rest_seconds = 0.0
-        self._parsed_ahead = 0
-
-    @property
-    def has_message(self) -> bool:
-        """Whether `receive` would return at once."""
-        return not self.queue.empty()
+        self._between_messages = False
+        self.mailbox = Mailbox()
+        self.queue = cast(Any, self.mailbox)  # where the parent puts what it has parsed
 
     def handle_connect(self, event: Any) -> None:
         super().handle_connect(event)
@@ -51,10 +49,10 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
             self.transport.pause_reading()
             self._go_on()
 
-    async def receive(self) -> Any:
+    async def receive(self, wanted_bytes: int = 0) -> Any:
         if self._backlog:
             self._go_on()
-        return await self.queue.get()
+        return await self.mailbox.get(wanted_bytes)
 
     def on_task_complete(self, task: asyncio.Task[None]) -> None:
         super().on_task_complete(task)
@@ -70,10 +68,7 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
             timer.cancel()
 
     def _is_wanted(self) -> bool:
-        waiting = self.queue.qsize()
-        return (
-            not waiting or self.close_sent or (waiting < AHEAD_MESSAGES and self._parsed_ahead < AHEAD_BYTES)
-        )
+        return self.mailbox.has_room or self.close_sent
 
     def _go_on(self) -> None:
         if self._backlog and not self._next_slice and self._is_wanted():
@@ -93,9 +88,16 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
             self.transport.resume_reading()
 
     def _parse(self, data: bytes) -> None:
-        self._parsed_ahead = len(data) + (self._parsed_ahead if self.has_message else 0)
+        if self._between_messages and not self.close_sent:
+            payloads, data = split_audio(data)
+            for payload in payloads:
+                self.mailbox.put_nowait({"type": "websocket.receive", "bytes": payload})
+            if not data:
+                self._rest_seconds = 0.0
+                return
         started = time.perf_counter()
         super().data_received(data)
+        self._between_messages = is_between_messages(self.conn)
         spent = time.perf_counter() - started
         self._rest_seconds = min(4 * spent, 0.02) if spent > SLOW_SLICE_SECONDS else 0.0
 
@@ -119,6 +121,11 @@ class HttpConnection(HttpToolsProtocol):
     def on_headers_complete(self) -> None:
         self._head_timer.cancel()
         super().on_headers_complete()
+
+    def handle_websocket_upgrade(self) -> None:
+        super().handle_websocket_upgrade()
+        # It refers back to us. Cycles left by every call would bring on collections that stall all streams.
+        self.parser = cast(Any, None)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._head_timer.cancel()

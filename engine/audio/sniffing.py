@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..compiled import kernel
 from ..errors import EscutaError
 from .encodings import decode_bytes
@@ -28,6 +28,7 @@ _CONTAINER = re.compile(
 )
 
 _RIVALS = ("pcm_f32le", "pcm_s32le", "pcm_s24le", "pcm_s16be", "pcm_mulaw", "pcm_alaw", "pcm_u8")
+_STEPS = np.dtype("<i2")
 _WINDOW_BYTES = 1536
 _MAX_WINDOWS = 200
 _VOTES = 2
@@ -57,6 +58,18 @@ def _level_and_roughness(samples: Floats) -> tuple[float, float]:
     return np.sqrt(power / len(samples) + mean * mean), steps / (2 * power) if power else 1.0
 
 
+@kernel
+def _survey(steps: Array) -> tuple[bool, bool, float, float]:
+    """Of 16-bit samples: whether they are one value, whether the even ones are 0, the level and roughness."""
+    samples, same, even = np.empty(len(steps), np.float32), 0, 0
+    for n in range(len(steps)):
+        samples[n] = steps[n] * np.float32(2.0**-15)
+        same += steps[n] == steps[0]
+        even += steps[n] != 0 and n % 2 == 0
+    level, roughness = _level_and_roughness(samples)
+    return same > len(steps) - 8, even == 0, level, roughness
+
+
 class EncodingCheck:
     """Watches the start of a stream taken for 16-bit mono.
 
@@ -79,11 +92,10 @@ class EncodingCheck:
     def _judge(self, window: bytes) -> None:
         self._windows += 1
         self.settled = self._windows >= _MAX_WINDOWS
-        if window.count(window[:2]) > _WINDOW_BYTES // 2 - 8:  # digital silence
+        is_constant, half_empty, level, roughness = _survey(np.frombuffer(window, _STEPS))
+        if is_constant:  # digital silence
             return
-        samples = decode_bytes(window, "pcm_s16le")
-        level, roughness = _level_and_roughness(samples)
-        if level < _QUIET and np.count_nonzero(samples[::2]):
+        if level < _QUIET and not half_empty:
             self.settled |= roughness < 0.15 and level > 0.001
             return
         if roughness > _HISS:

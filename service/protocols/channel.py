@@ -28,7 +28,6 @@ class Channel:
         self._websocket = websocket
         # Under our own transport, messages are taken straight from it.
         self._connection = websocket.scope.get(CONNECTION)
-        self._receive = (self._connection or websocket).receive
         self._max_bytes = self.hub.settings.max_message_bytes
 
     async def serve(
@@ -69,11 +68,14 @@ class Channel:
     @property
     def has_message(self) -> bool:
         """Whether `receive` would return at once."""
-        return self._connection is not None and self._connection.has_message
+        return self._connection is not None and bool(self._connection.mailbox)
 
-    async def receive(self, session: Session) -> bytes | dict[str, Any]:
-        """Audio, or a JSON object."""
-        message = await session.wait(self._receive())
+    async def receive(self, session: Session, wanted_bytes: int = 0) -> bytes | dict[str, Any]:
+        """Audio, or a JSON object. Less audio than `wanted_bytes` may wait a moment for more."""
+        connection = self._connection
+        message = await session.wait(
+            connection.receive(wanted_bytes) if connection else self._websocket.receive()
+        )
         data = message.get("bytes")
         if data is None:
             data = message.get("text")

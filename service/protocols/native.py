@@ -49,7 +49,7 @@ class _Conversation:
     async def run(self, session: Session) -> None:
         self._session = session
         while True:
-            message = await self.channel.receive(session)
+            message = await self.channel.receive(session, session.wanted_bytes)
             if isinstance(message, dict):
                 kind = message.pop("type", None)
                 if kind == "end":

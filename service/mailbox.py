@@ -1,0 +1,59 @@
+"""The messages that one connection has parsed and its stream has yet to take."""
+
+import asyncio
+from collections import deque
+from typing import Any
+
+# What is parsed ahead of the stream, so that it can take several messages in one turn.
+AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 16
+PATIENCE_SECONDS = 0.12  # a little over the usual time between messages
+
+Message = dict[str, Any]  # an ASGI event
+
+
+class Mailbox:
+    """A queue with one reader, who may prefer to be woken once for several pieces of audio."""
+
+    def __init__(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._messages: deque[Message] = deque()
+        self._bytes = self._wanted_bytes = 0
+        self._waiter: asyncio.Future[None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+
+    def __len__(self) -> int:
+        return len(self._messages)
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._messages) < AHEAD_MESSAGES and self._bytes < AHEAD_BYTES
+
+    def put_nowait(self, message: Message) -> None:
+        self._messages.append(message)
+        self._bytes += _size(message)
+        if self._waiter is None:
+            return
+        if self._bytes >= self._wanted_bytes or "bytes" not in message or not self.has_room:
+            self._wake()
+        elif self._timer is None:
+            self._timer = self._loop.call_later(PATIENCE_SECONDS, self._wake)
+
+    async def get(self, wanted_bytes: int = 0) -> Message:
+        """New audio waits, for up to PATIENCE_SECONDS, until there are `wanted_bytes` or text follows."""
+        while not self._messages:
+            self._wanted_bytes, self._waiter = wanted_bytes, self._loop.create_future()
+            await self._waiter
+        message = self._messages.popleft()
+        self._bytes -= _size(message)
+        return message
+
+    def _wake(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
+        self._waiter = self._timer = None
+
+
+def _size(message: Message) -> int:
+    return len(message.get("bytes") or message.get("text") or "")

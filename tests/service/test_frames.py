@@ -1,0 +1,96 @@
+"""The short cut for audio frames, and the mailbox behind it."""
+
+import asyncio
+import json
+import random
+import socket
+
+import pytest
+from websockets.client import ClientProtocol
+from websockets.frames import Frame, Opcode
+from websockets.server import ServerProtocol
+from websockets.uri import parse_uri
+
+from escuta.service.audio_frames import is_between_messages, split_audio
+from escuta.service.mailbox import Mailbox
+
+
+def wire(audio, chooser):
+    """Plain frames of every size, among fragmented ones and pings."""
+    at = 0
+    while at < len(audio):
+        piece = audio[at : at + chooser.choice([7, 125, 126, 640, 3200, 3200, 9000])]
+        frames, at = [Frame(Opcode.BINARY, piece)], at + len(piece)
+        if chooser.random() < 0.2:
+            halves = Frame(Opcode.BINARY, piece[:300], fin=False), Frame(Opcode.CONT, piece[300:])
+            frames = [halves[0], Frame(Opcode.PING, b""), halves[1]]
+        for frame in frames:
+            data = frame.serialize(mask=True)
+            cut = chooser.choice([0, 0, 0, 2, 4, 8, chooser.randrange(len(data))])
+            yield from filter(None, (data[:cut], data[cut:]))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_short_cut_changes_no_byte_however_frames_are_split(seed):
+    chooser, client, parser = (
+        random.Random(seed),
+        ClientProtocol(parse_uri("ws://localhost")),
+        ServerProtocol(),
+    )
+    parser.receive_data(client.connect().serialize())
+    parser.send_response(parser.accept(*parser.events_received()))
+    audio, received, short_cuts = chooser.randbytes(100_000), b"", 0
+    for data in wire(audio, chooser):
+        if is_between_messages(parser):
+            payloads, data = split_audio(data)
+            received, short_cuts = received + b"".join(payloads), short_cuts + len(payloads)
+        parser.receive_data(data)
+        received += b"".join(frame.data for frame in parser.events_received())
+    assert received == audio and short_cuts > 3 and parser.parser_exc is None
+
+
+def test_the_short_cut_is_closed_in_the_middle_of_a_frame_or_of_a_message():
+    for data in (b"\x82\xfe", Frame(Opcode.BINARY, b"a", fin=False).serialize(mask=True)):
+        parser = ServerProtocol()
+        parser.receive_data(ClientProtocol(parse_uri("ws://localhost")).connect().serialize())
+        parser.send_response(parser.accept(*parser.events_received()))
+        assert is_between_messages(parser)
+        parser.receive_data(data)
+        assert not is_between_messages(parser)
+
+
+def test_a_real_server_hears_mixed_frames_as_the_engine_does(server, cards, offline):
+    client, texts = ClientProtocol(parse_uri(f"{server.ws}/v1/stream")), []
+    with socket.create_connection(("127.0.0.1", server.port), timeout=60) as connection:
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.send_request(client.connect())
+        connection.sendall(b"".join(client.data_to_send()))
+        while not client.events_received():
+            client.receive_data(connection.recv(4096))
+        start, end = ({"type": "start", "grammar": cards.grammar}, {"type": "end"})
+        start, end = (Frame(Opcode.TEXT, json.dumps(m).encode()).serialize(mask=True) for m in (start, end))
+        for data in (start, *wire(cards.both.tobytes(), random.Random(0)), end):
+            connection.sendall(data)
+        while not texts or texts[-1]["type"] not in ("done", "error"):
+            client.receive_data(connection.recv(65536))
+            texts += [json.loads(e.data) for e in client.events_received() if e.opcode is Opcode.TEXT]
+    finals = [text["words"] for text in texts if text["type"] == "final"]
+    assert finals == [final["words"] for final in offline(cards.both, grammar=cards.grammar)]
+
+
+@pytest.mark.parametrize("second", [{"bytes": bytes(10)}, {"text": "end"}, {"code": 1005}, None])
+def test_a_patient_reader_is_woken_by_enough_audio_by_anything_else_or_in_time(second):
+    async def main():
+        mailbox, first = Mailbox(), {"bytes": bytes(10)}
+        reader = asyncio.create_task(mailbox.get(wanted_bytes=15))
+        await asyncio.sleep(0)
+        mailbox.put_nowait(first)
+        await asyncio.sleep(0)
+        assert not reader.done()
+        if second:
+            mailbox.put_nowait(second)
+            await asyncio.sleep(0)
+            assert reader.done() and await mailbox.get() == second
+        assert await asyncio.wait_for(reader, 30) == first
+
+    asyncio.run(main())
