@@ -37,7 +37,7 @@ TUNING = ("librispeech/dev", "an4/test", "commands/dev")
 AN4_REPEATS = 3  # for the network: AN4 is small, and the only speech with letters and numbers
 MIXTURES = Plan(gaussians=16, silence_gaussians=64)
 COMPACT_GAUSSIANS = 24_000
-NETWORK = NetworkPlan(epochs=9.2)
+NETWORK = NetworkPlan(epochs=16.4)
 DICTATION_DURATION_WEIGHT = 0.4
 # Fit that a word may lack, and log odds for each unit beyond; from trials whose grammars were one word away.
 MISFIT = [3.0, 1.9]
