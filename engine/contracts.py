@@ -26,6 +26,9 @@ class Decoder(Protocol):
 class Deferring(Decoder, Protocol):
     """A decoder whose scoring is cheaper when several streams do it together."""
 
+    @property
+    def is_pausing(self) -> bool: ...
+
     def defer(self, samples: Floats) -> Callable[[], list[Event]]:
         """Begin `accept`. Call the result, on this thread, before anything else is asked of the decoder."""
         ...

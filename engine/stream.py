@@ -38,6 +38,11 @@ class Stream:
         """Seconds of audio received."""
         return self._received / self.sample_rate
 
+    @property
+    def may_end_soon(self) -> bool:
+        """Whether a final may be near: the speaker has paused after words, or the decoder cannot tell."""
+        return getattr(self._decoder, "is_pausing", True)
+
     def feed(self, chunk: bytes | bytearray | memoryview | Array) -> list[Event]:
         """Take bytes, or an integer or float (full scale 1.0) array of shape (n,) or (n, channels)."""
         return self.defer(chunk)()

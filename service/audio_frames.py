@@ -5,7 +5,7 @@ Anything else, and so every fault, is left to the parser.
 
 from typing import Any
 
-from websockets.frames import apply_mask
+from websockets.frames import apply_mask  # pyright: ignore[reportPrivateImportUsage]
 from websockets.protocol import Protocol, State
 
 # RFC 6455, 5.2: final and binary, with no extension; masked, with its length in the next two bytes.

@@ -51,6 +51,10 @@ class Intake:
     def is_pcm(self) -> bool:
         return self._head is None and self._container is None
 
+    @property
+    def may_end_soon(self) -> bool:
+        return self._stream is not None and self._stream.may_end_soon
+
     def feed(self, data: bytes, last: bool = False) -> Steps:
         if self._head is not None:
             data = self._head = self._head + data

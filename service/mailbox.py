@@ -2,11 +2,12 @@
 
 import asyncio
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 # What is parsed ahead of the stream, so that it can take several messages in one turn.
 AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 16
-PATIENCE_SECONDS = 0.12  # a little over the usual time between messages
+PATIENCE_SECONDS = 0.22  # a little over the usual time for two more messages
 
 Message = dict[str, Any]  # an ASGI event
 
@@ -15,6 +16,8 @@ class Mailbox:
     """A queue with one reader, who may prefer to be woken once for several pieces of audio."""
 
     def __init__(self) -> None:
+        self.texts = 0  # among the messages
+        self.on_text: Callable[[], None] | None = None  # called for one that the reader is too busy to take
         self._loop = asyncio.get_running_loop()
         self._messages: deque[Message] = deque()
         self._bytes = self._wanted_bytes = 0
@@ -31,7 +34,10 @@ class Mailbox:
     def put_nowait(self, message: Message) -> None:
         self._messages.append(message)
         self._bytes += _size(message)
+        self.texts += "text" in message
         if self._waiter is None:
+            if self.on_text and "text" in message:
+                self.on_text()
             return
         if self._bytes >= self._wanted_bytes or "bytes" not in message or not self.has_room:
             self._wake()
@@ -45,7 +51,19 @@ class Mailbox:
             await self._waiter
         message = self._messages.popleft()
         self._bytes -= _size(message)
+        self.texts -= "text" in message
         return message
+
+    def take_audio(self, most: int) -> bytes:
+        """The pieces of audio at the front, joined, as far as they fit in `most` bytes."""
+        audio, messages = b"", self._messages
+        while (
+            messages and (piece := messages[0].get("bytes")) is not None and len(audio) + len(piece) <= most
+        ):
+            audio += piece
+            messages.popleft()
+        self._bytes -= len(audio)
+        return audio
 
     def _wake(self) -> None:
         if self._timer:

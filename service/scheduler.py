@@ -54,6 +54,7 @@ class Turn:
     events: list[Event] = field(default_factory=list)
     exhausted: bool = False
     failure: Exception | None = None
+    taken: bool = False
     start_tag: float = 0.0
     cost: float = 0.0
 
@@ -71,11 +72,20 @@ class Scheduler:
 
     def submit(self, account: Account, steps: Steps, urgent: bool = False) -> Turn:
         """Queue a turn. Await its `over`, and submit again until the steps are `exhausted`."""
+        turn = Turn(account, steps, self._loop.create_future(), urgent)
+        self._gather(turn)
+        return turn
+
+    def hurry(self, turn: Turn) -> None:
+        """Make a turn urgent, if it is still waiting."""
+        if not (turn.urgent or turn.taken):
+            turn.urgent = True
+            self._gather(turn)  # it then has two places in the queue, and takes the first
+
+    def _gather(self, turn: Turn) -> None:
         if not self._gathered:
             self._loop.call_soon(self._hand_over)
-        turn = Turn(account, steps, self._loop.create_future(), urgent)
         self._gathered.append(turn)
-        return turn
 
     def _hand_over(self) -> None:
         batch, self._gathered = self._gathered, []
@@ -113,6 +123,8 @@ class _FairQueue:
     def add(self, turns: list[Turn]) -> None:
         now = time.monotonic()
         for turn in turns:
+            if turn.taken:
+                continue
             repaid = REPAID_A_SECOND * (now - turn.account.idle_since)
             turn.start_tag = max(turn.account.finish_tag - repaid, self._virtual_time)
             place = (
@@ -123,14 +135,21 @@ class _FairQueue:
     def next_group(self) -> list[Turn]:
         """The first turn, and those after it that are expected to fit in the same TURN_SECONDS."""
         self._virtual_time = max(self._virtual_time, self._heap[0][0])
-        group = [heapq.heappop(self._heap)[-1]]
+        group = [self._take()]
         expected = group[0].account.last_cost
         while self._heap and len(group) < GROUP_TURNS:
             expected += self._heap[0][-1].account.last_cost
             if expected > TURN_SECONDS:
                 break
-            group.append(heapq.heappop(self._heap)[-1])
+            group.append(self._take())
         return group
+
+    def _take(self) -> Turn:
+        turn = heapq.heappop(self._heap)[-1]
+        turn.taken = True
+        while self._heap and self._heap[0][-1].taken:
+            heapq.heappop(self._heap)
+        return turn
 
     def charge(self, group: list[Turn]) -> None:
         now = time.monotonic()

@@ -14,7 +14,7 @@ from .choices import Choices
 from .errors import ClientGoneError, ServiceError
 from .intake import AudioFormat, Intake
 from .logs import log
-from .scheduler import Account, Steps
+from .scheduler import Account, Steps, Turn
 
 if TYPE_CHECKING:
     from .hub import Hub
@@ -26,7 +26,7 @@ Result = TypeVar("Result")
 LEAST_SECONDS_A_TURN = 0.04
 # Up to this much waits for a message that has already come, so a server that falls behind does less work.
 MOST_SECONDS_JOINED = 0.3
-BUSY_SECONDS_A_TURN = 0.15  # what a busy server waits for, which costs less delay than a queue would
+BUSY_SECONDS_A_TURN = 0.25  # what a busy server waits for
 
 
 class Session:
@@ -36,6 +36,10 @@ class Session:
         self.duration = 0.0
         self.in_force: Choices | None = None
         self.waiting_since: float | None = None
+        self.is_hurried = False  # behind this audio the client has asked for something, such as its final
+        self.wanted_bytes = 0  # of audio that is worth waking for
+        self.turn_bytes = 0  # of audio that is worth joining
+        self._turn: Turn | None = None
         self._hub, self._protocol, self._deliver = hub, protocol, deliver
         self._task = asyncio.current_task()
         self._account = Account()
@@ -43,7 +47,8 @@ class Session:
         self._intake: Intake | None = None
         self._earlier_seconds = 0.0
         self._held = b""
-        self._least_bytes = self._busy_bytes = self._most_bytes = 0
+        self._least_bytes = self._busy_bytes = 0
+        self._may_end_soon = False  # looked at only on a busy server
         self._finals = 0
         self._salvaging = False
         self._interruption: ServiceError | None = None
@@ -57,17 +62,12 @@ class Session:
         self._intake = Intake(await self._recognizer(choices), audio_format)
         self._least_bytes = audio_format.bytes_in(LEAST_SECONDS_A_TURN)
         self._busy_bytes = audio_format.bytes_in(BUSY_SECONDS_A_TURN)
-        self._most_bytes = audio_format.bytes_in(MOST_SECONDS_JOINED)
+        self.turn_bytes = audio_format.bytes_in(MOST_SECONDS_JOINED)
 
     @property
     def audio_format(self) -> AudioFormat | None:
         """None until the stream has started."""
         return self._intake.format if self._intake else None
-
-    @property
-    def wanted_bytes(self) -> int:
-        """How much audio is worth waking for."""
-        return self._busy_bytes if self._hub.is_busy and self._intake and self._intake.is_pcm else 0
 
     @property
     def language(self) -> str | None:
@@ -81,9 +81,9 @@ class Session:
         """`more` says that the client's next message has come, so this audio can share its turn."""
         assert self._intake
         self._held += data
-        if len(self._held) >= (self._most_bytes if more else self._least_bytes) or not self._intake.is_pcm:
+        if len(self._held) >= (self.turn_bytes if more else self._least_bytes) or not self._intake.is_pcm:
             data, self._held = self._held, b""
-            await self._run(self._intake.feed(data))
+            await self._run(self._intake.feed(data), urgent=self._may_end_soon)
 
     async def feed_samples(self, samples: Floats, rate: int) -> None:
         assert self._intake
@@ -117,6 +117,11 @@ class Session:
         finally:
             self.waiting_since = None
 
+    def hurry(self) -> None:
+        self.is_hurried = True
+        if self._turn:
+            self._hub.scheduler.hurry(self._turn)
+
     def interrupt(self, error: ServiceError) -> None:
         """End the stream with `error`: now if it is waiting for its client, else after its turn."""
         self._interruption = error
@@ -132,7 +137,7 @@ class Session:
         if self._intake:
             self._intake.close()
         self._hub.recognizers.release(self)
-        self._intake = self._task = self._interruption = None
+        self._intake = self._task = self._interruption = self._turn = None
         del self._deliver  # its owner refers to this session, and a cycle would wait for the collector
 
     async def _recognizer(self, choices: Choices) -> Recognizer:
@@ -162,8 +167,10 @@ class Session:
         assert self._intake
         hub = self._hub
         while True:
-            turn = hub.scheduler.submit(self._account, steps, urgent)
+            turn = self._turn = hub.scheduler.submit(self._account, steps, urgent or self.is_hurried)
             await turn.over
+            self._turn = None
+            self._plan_next_turn(self._intake)
             duration = self._earlier_seconds + self._intake.duration
             hub.audio_seconds += duration - self.duration
             self.duration = duration
@@ -178,6 +185,12 @@ class Session:
                 self._check_limits()
             if turn.exhausted:
                 return
+
+    def _plan_next_turn(self, intake: Intake) -> None:
+        """A busy server takes audio in larger pieces, except from a stream whose final may be near."""
+        self._may_end_soon = self._hub.is_busy and intake.may_end_soon
+        can_wait = self._hub.is_busy and intake.is_pcm and not self._may_end_soon
+        self.wanted_bytes = self._busy_bytes if can_wait else 0
 
     def _check_limits(self) -> None:
         if self._interruption:

@@ -70,10 +70,11 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
     yield row("calls", f"{report['calls']} on {report['streams']} streams; {report['failed']} failed{errors}")
     for name, key in (
         ("end to final", "final_ms"),
+        ("endpoint to final", "endpoint_ms"),
         ("connect to ready", "ready_ms"),
         ("sender late", "sender_late_ms"),
     ):
-        if report[key]:
+        if report.get(key):
             yield row(name, "  ".join(f"{rank} {value:.0f} ms" for rank, value in report[key].items()))
     for name, share in report["accuracy"].items():
         yield row(name.replace("_", " "), f"{share:.1%}")

@@ -1,14 +1,15 @@
 """Many callers at once, each speaking one recording after another in real time."""
 
 import asyncio
+import contextlib
 import itertools
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ...engine import Final
-from ..remote import ServerError, connect_async
+from ..remote import AsyncRemoteStream, ServerError, connect_async
 
 RETRY_SECONDS = 1.0
 
@@ -21,6 +22,12 @@ class Recording:
     @property
     def seconds(self) -> float:
         return len(self.pcm) / 2 / self.sample_rate
+
+    def messages(self, seconds: float) -> Iterator[tuple[bytes, float]]:
+        """Pieces of that length, each with the time by which it has been spoken."""
+        size = 2 * round(seconds * self.sample_rate)
+        for at in range(0, len(self.pcm), size):
+            yield self.pcm[at : at + size], min(at + size, len(self.pcm)) / 2 / self.sample_rate
 
 
 @dataclass(frozen=True)
@@ -41,27 +48,38 @@ class Call:
     finish_seconds: float = 0.0  # from `end` to the last final
     late_seconds: float = 0.0  # how far behind real time `end` was sent
     error: ServerError | None = None
+    arrivals: list[float] = field(default_factory=list)  # of the finals, in seconds since the audio began
+
+
+async def _listen(stream: AsyncRemoteStream, call: Call, began: float) -> None:
+    with contextlib.suppress(ServerError):  # the sender meets it too
+        async for event in stream:
+            if isinstance(event, Final):
+                call.finals.append(event)
+                call.arrivals.append(time.monotonic() - began)
 
 
 async def place_call(plan: Plan, recordings: Sequence[Recording], index: int, paced: bool = True) -> Call:
     recording, call = recordings[index], Call(index)
-    size = 2 * round(plan.message_seconds * recording.sample_rate)
     dialled = time.monotonic()
     try:
         async with connect_async(plan.url, sample_rate=recording.sample_rate, **plan.settings) as stream:
             began = due = time.monotonic()
             call.ready_seconds = began - dialled
-            for at in range(0, len(recording.pcm), size):
-                piece = recording.pcm[at : at + size]
-                due = began + (at + len(piece)) / 2 / recording.sample_rate  # when it has been spoken
-                if paced:
-                    await asyncio.sleep(due - time.monotonic())
-                await stream.send(piece)
-            ended = time.monotonic()
-            call.finals = await stream.finish()
+            listener = asyncio.create_task(_listen(stream, call, began))
+            try:
+                for piece, spoken in recording.messages(plan.message_seconds):
+                    due = began + spoken
+                    if paced:
+                        await asyncio.sleep(due - time.monotonic())
+                    await stream.send(piece)
+                ended = time.monotonic()
+                call.finals += await stream.finish()
+            finally:
+                listener.cancel()
             call.finish_seconds, call.late_seconds = time.monotonic() - ended, max(ended - due, 0)
     except ServerError as error:
-        call.finals, call.error = error.finals, error
+        call.finals, call.error = call.finals + error.finals, error
     return call
 
 

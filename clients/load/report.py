@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import Recognizer
+from ...engine import Final, Recognizer
 from ...models.corpus.audio import read_audio
 from ...models.corpus.manifest import Clip
 from ...models.evaluation import Evaluation, score_clip
 from ...models.results import join_finals
-from ...models.transcription import recognise
 from ...service.process import allow_many_files, run_loop
 from ..remote import connect
 from .callers import Call, Plan, Recording, run_callers
@@ -28,7 +27,8 @@ def read_recording(clip: Clip) -> Recording:
 def run_load(
     plan: Plan, clips: Sequence[Clip], recordings: Sequence[Recording], offline: Recognizer | None = None
 ) -> dict[str, Any]:
-    """With `offline`, also count the calls whose words are the same as that recognizer's."""
+    """With `offline`, also count the calls whose words are the same as that recognizer's, and time
+    the finals that silence brought on, since it tells which message did."""
     with connect(plan.url, **plan.settings) as stream:  # a wrong setting fails once, and the grammar compiles
         language = stream.settings["language"]
         stream.finish()
@@ -54,11 +54,14 @@ def run_load(
         "server": _server_usage(*readings),
     }
     if offline:
-        expected = {
-            at: _offline_words(offline, recordings[at]) for at in {call.recording for call in completed}
+        heard = {
+            at: _hear_offline(offline, recordings[at], plan.message_seconds)
+            for at in {call.recording for call in completed}
         }
-        same = (expected[call.recording] == [final.text for final in call.finals] for call in completed)
-        report["same_as_offline"] = sum(same)
+        same = [c for c in completed if [final.text for final in c.finals] == heard[c.recording][0]]
+        report["same_as_offline"] = len(same)
+        pairs = (pair for c in same for pair in zip(c.arrivals, heard[c.recording][1], strict=False))
+        report["endpoint_ms"] = _percentiles([arrived - due for arrived, due in pairs])
     return report
 
 
@@ -99,6 +102,14 @@ def _server_usage(idle: Usage | None, first: Usage | None, last: Usage | None) -
     }
 
 
-def _offline_words(recognizer: Recognizer, recording: Recording) -> list[str]:
-    finals = recognise(recognizer, [np.frombuffer(recording.pcm, "<i2")], recording.sample_rate)
-    return [final.text for final in finals]
+def _hear_offline(
+    recognizer: Recognizer, recording: Recording, message_seconds: float
+) -> tuple[list[str], list[float]]:
+    """The text of each final and, for those that come before the end, when their message was spoken."""
+    stream, texts, times = recognizer.stream(recording.sample_rate), [], []
+    for piece, spoken in recording.messages(message_seconds):
+        for event in stream.feed(np.frombuffer(piece, "<i2")):
+            if isinstance(event, Final):
+                texts.append(event.text)
+                times.append(spoken)
+    return texts + [final.text for final in stream.finish()], times

@@ -98,6 +98,10 @@ class SearchDecoder:
     def in_utterance(self) -> bool:
         return self._count("words_from") < self._count("frame")
 
+    @property
+    def is_pausing(self) -> bool:
+        return bool(self._count("pausing"))
+
     def accept(self, samples: Floats) -> list[Event]:
         return self.defer(samples)()
 

@@ -30,6 +30,7 @@ def endpoint(graph: Graph, beam: Beam) -> int:
         return ENDED
     token, link = beam.tokens[progress.leader], beam.links[leading_link(beam)]
     quiet = progress.frame - progress.last_sound
+    progress.pausing = token.node == PAUSE and link.spoken != 0
     if token.node == PAUSE and link.spoken == 0:
         progress.words_from = progress.frame
         if progress.sounding >= limits.least_sound and quiet >= limits.extendable:

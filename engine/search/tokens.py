@@ -45,6 +45,7 @@ PROGRESS = np.dtype(
             "first_sound",
             "last_sound",
             "words_from",  # the last frame at which the best path had no word
+            "pausing",  # 1 while the best path is in a pause after words
         )
     ]
     + [("beam", "f4"), ("loop_best", "f4")]

@@ -170,7 +170,7 @@ def restart(graph: Graph, inventory: Inventory, beam: Beam) -> None:
     progress, root, pause = beam.progress[0], beam.links[0], beam.tokens[0]
     progress.tokens = progress.links = 1
     progress.loop_tokens = progress.frame = progress.leader = progress.cut_frame = progress.words_from = 0
-    progress.sounding = progress.first_sound = progress.last_sound = 0
+    progress.sounding = progress.first_sound = progress.last_sound = progress.pausing = 0
     progress.beam, progress.loop_best = beam.limits[0].beam, 0
     root.pronunciation, root.state, root.previous = PAUSE, graph.start, -1
     root.frame = root.spoken = root.phrase = root.score = 0

@@ -46,6 +46,8 @@ class Channel:
 
         async def run() -> None:
             async with self.hub.session(protocol, client_address(self._websocket), deliver) as session:
+                if self._connection:
+                    self._connection.mailbox.on_text = session.hurry
                 try:
                     await converse(session)
                 except ServiceError:
@@ -70,12 +72,19 @@ class Channel:
         """Whether `receive` would return at once."""
         return self._connection is not None and bool(self._connection.mailbox)
 
+    def take_audio(self, most: int) -> bytes:
+        """Further audio that has already come, up to `most` bytes."""
+        return (
+            self._connection.mailbox.take_audio(min(most, int(self._max_bytes))) if self._connection else b""
+        )
+
     async def receive(self, session: Session, wanted_bytes: int = 0) -> bytes | dict[str, Any]:
         """Audio, or a JSON object. Less audio than `wanted_bytes` may wait a moment for more."""
         connection = self._connection
         message = await session.wait(
             connection.receive(wanted_bytes) if connection else self._websocket.receive()
         )
+        session.is_hurried = connection is not None and connection.mailbox.texts > 0
         data = message.get("bytes")
         if data is None:
             data = message.get("text")

@@ -59,6 +59,7 @@ class _Conversation:
             else:
                 if session.audio_format is None:
                     await self._start(session, Start())
+                message += self.channel.take_audio(session.turn_bytes - len(message))
                 await session.feed(message, more=self.channel.has_message)
         if session.audio_format:
             await session.finish()

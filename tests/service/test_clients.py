@@ -6,6 +6,7 @@ import socket
 
 import numpy as np
 import pytest
+import soundfile
 
 from escuta.clients import ServerError, connect, connect_async
 from escuta.engine import Endpointing, EscutaError, Final, Partial
@@ -96,6 +97,15 @@ def test_a_wrong_address_says_what_to_do():
             pass
     with pytest.raises(EscutaError, match="not a server's address"), connect("ftp://127.0.0.1"):
         pass
+
+
+def test_load_times_a_final_from_the_message_that_brought_it_on(server, cards, cli, tmp_path):
+    soundfile.write(tmp_path / "pause.wav", np.pad(cards.ten, (0, 24000)), 16000)
+    (tmp_path / "pause.jsonl").write_text('{"audio_filepath": "pause.wav"}')
+    flags = ["--manifest", tmp_path / "pause.jsonl", "--phrases", "ten of clubs,cancel", "--verify", "--json"]
+    report = json.loads(cli("load", server.ws, *flags, "--streams", 1, "--seconds", 1).out)
+    assert report["same_as_offline"] == report["calls"]
+    assert report["endpoint_ms"]["p50"] > -5  # never before its message, give or take the timer's grain
 
 
 def test_load_reports_latency_accuracy_and_usage(server, cards, cli, tmp_path):

@@ -1,16 +1,21 @@
 """The short cut for audio frames, and the mailbox behind it."""
 
 import asyncio
+import itertools
 import json
 import random
 import socket
+import time
 
+import numpy as np
 import pytest
 from websockets.client import ClientProtocol
 from websockets.frames import Frame, Opcode
 from websockets.server import ServerProtocol
 from websockets.uri import parse_uri
 
+from escuta.clients import connect
+from escuta.engine import Final
 from escuta.service.audio_frames import is_between_messages, split_audio
 from escuta.service.mailbox import Mailbox
 
@@ -76,6 +81,34 @@ def test_a_real_server_hears_mixed_frames_as_the_engine_does(server, cards, offl
             texts += [json.loads(e.data) for e in client.events_received() if e.opcode is Opcode.TEXT]
     finals = [text["words"] for text in texts if text["type"] == "final"]
     assert finals == [final["words"] for final in offline(cards.both, grammar=cards.grammar)]
+
+
+def test_waiting_audio_is_joined_up_to_a_size_and_never_past_a_request():
+    async def main():
+        mailbox = Mailbox()
+        for content in (b"ab", b"", b"cd", b"ef", "flush", b"gh"):
+            mailbox.put_nowait({"text" if isinstance(content, str) else "bytes": content})
+        assert [mailbox.take_audio(size) for size in (-1, 5, 99, 99)] == [b"", b"abcd", b"ef", b""]
+        assert (mailbox.texts, await mailbox.get(), mailbox.texts) == (1, {"text": "flush"}, 0)
+        assert mailbox.take_audio(2) == b"gh" and not mailbox
+
+    asyncio.run(main())
+
+
+def test_a_busy_server_gives_the_same_finals_and_needs_no_end_to_send_them(cards, offline, local, tmp_path):
+    always = "import escuta.service.hub as hub; hub.BUSY_FROM_STREAMS = hub.BUSY_LOAD = hub.CALM_LOAD = -1"
+    (tmp_path / "sitecustomize.py").write_text(always)
+    samples = np.pad(cards.both, (0, 24000))
+    expected = [final["text"] for final in offline(samples, grammar=cards.grammar)]
+    with (
+        local.Server("--model", "en", env={"PYTHONPATH": str(tmp_path)}) as server,
+        connect(server.ws, grammar=cards.grammar, timeout=30) as stream,
+    ):
+        for at in range(0, len(samples), 1600):
+            stream.send(samples[at : at + 1600])
+            time.sleep(0.01)
+        finals = (event.text for event in stream if isinstance(event, Final))
+        assert list(itertools.islice(finals, 2)) == expected
 
 
 @pytest.mark.parametrize("second", [{"bytes": bytes(10)}, {"text": "end"}, {"code": 1005}, None])

@@ -119,6 +119,30 @@ def test_a_wait_for_a_final_goes_ahead_of_live_streams_but_a_flood_of_them_does_
     assert order == ["final", "live", "flood"]
 
 
+def test_a_waiting_turn_can_be_hurried_and_still_runs_once():
+    order, running, go_on = [], threading.Event(), threading.Event()
+
+    def gate():
+        running.set()
+        go_on.wait()
+        yield []
+
+    async def main():
+        scheduler = Scheduler()
+        held = scheduler.submit(Account(), gate())
+        turns = [scheduler.submit(Account(last_cost=1), steps(order, n, 1, 0)) for n in range(20)]
+        await asyncio.to_thread(running.wait)
+        for turn in (held, turns[12], turns[12], turns[19]):
+            scheduler.hurry(turn)
+        await asyncio.sleep(0.01)
+        go_on.set()
+        await asyncio.gather(*(turn.over for turn in turns))
+        assert await run(scheduler, Account(), steps([], "next", 1, 0)) == (["next"], None)
+
+    asyncio.run(main())
+    assert order == [12, 19, *range(12), *range(13, 19)]
+
+
 def test_an_endless_supply_of_new_streams_does_not_starve_an_old_one():
     order = []
 

@@ -74,6 +74,18 @@ def test_deferred_streams_give_the_events_of_streams_fed_alone(model, forward, o
         assert own == events_of(*call) and own[-1].text in (ORDER, FORWARD)
 
 
+def test_a_stream_tells_when_a_final_may_be_near(model, order):
+    stream, samples = (
+        Recognizer(model, phrases=[ORDER]).stream(RATE),
+        np.concatenate([quiet(1), order, quiet(2)]),
+    )
+    marks = ""
+    for at in range(0, len(samples), 1600):
+        ended = any(isinstance(event, Final) for event in stream.feed(samples[at : at + 1600]))
+        marks += "F" if ended else "p" if stream.may_end_soon else "."
+    assert marks.startswith("." * 12) and "pppF....." in marks and marks.count("p") < 10
+
+
 def test_partials_lead_to_a_final_with_slots_and_times(model, forward):
     events = events_of(Recognizer(model, grammar=MOVES), forward)
     (final,) = [event for event in events if isinstance(event, Final)]
