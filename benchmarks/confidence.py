@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from escuta.engine import Recognizer
+from escuta.engine.contracts import Model
 from escuta.models import load_model, read_audio
 from escuta.models.calibration.fitting import calibration_error, matches, reliability
-from escuta.models.corpus.manifest import evenly_spaced, read_manifest
+from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer
 from escuta.models.evaluation import ClipScore, evaluate, score_clip
 from escuta.models.files import read_text, replacing
@@ -43,6 +44,18 @@ def word_pairs(scores: list[ClipScore]) -> Pairs:
         chances += [word.confidence for word in words]
         verdicts += matches((score.clip.text or "").split(), [word.word for word in words]).tolist()
     return chances, verdicts
+
+
+def print_near_misses(model: Model, grammar: str, orders: list[Clip]) -> None:
+    """Orders for drinks that have been taken off the menu, so that every result is wrong."""
+    recognizer = Recognizer(model, grammar=grammar.replace("| latte | [iced] mocha", ""))
+    clips = [clip for clip in orders if (clip.slots or {})["coffeeDrink"].split()[-1] in ("latte", "mocha")]
+    scores = evaluate(recognizer, clips).scores
+    chances = [max((final.confidence for final in score.finals if final.text), default=0) for score in scores]
+    accepted, sure = np.count_nonzero(chances), sum(chance >= 0.5 for chance in chances)
+    print(f"\nOf {len(clips)} orders off the menu, {accepted} are accepted, {sure} of them at 0.5 or more.")
+    right = utterance_pairs(evaluate(Recognizer(model, grammar=grammar), orders).scores)[0]
+    print(f"With the whole menu, {sum(chance < 0.5 for chance in right)} of {len(right)} are below 0.5.")
 
 
 def plot(curves: dict[str, Pairs], path: Path) -> None:
@@ -121,6 +134,7 @@ def main() -> None:
     curves = {"all grammar utterances": pooled, "dictated words": words}
     for name, pairs in curves.items():
         print_row([name, len(pairs[0]), "", "", f"{calibration_error(*pairs):.3f}"], widths)
+    print_near_misses(model, grammar["coffee"], works["coffee"][1])
     sounds = [read_audio(clip.path, 16000)[0][: NOISE_SECONDS * 16000] for clip in read_manifest(noise)]
     sounds.append(np.zeros(NOISE_SECONDS * 16000, np.float32))
     seconds = sum(map(len, sounds)) / 16000

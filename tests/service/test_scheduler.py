@@ -14,6 +14,12 @@ def steps(order, name, count, seconds):
         yield [name]
 
 
+def gate(running, go_on):
+    running.set()
+    go_on.wait()
+    yield []
+
+
 async def run(scheduler, account, work):
     events = []
     while True:
@@ -27,15 +33,10 @@ async def run(scheduler, account, work):
 def test_a_stream_that_has_used_less_time_goes_first():
     order, running, go_on = [], threading.Event(), threading.Event()
 
-    def gate():
-        running.set()
-        go_on.wait()
-        yield []
-
     async def main():
         scheduler, heavy = Scheduler(), [Account() for _ in range(5)]
         first = [scheduler.submit(account, steps(order, "first", 1, 0.005)) for account in heavy]
-        held = scheduler.submit(Account(), gate())
+        held = scheduler.submit(Account(), gate(running, go_on))
         first += [scheduler.submit(Account(), iter([])) for _ in range(10)]  # keeps the queue from emptying
         await asyncio.to_thread(running.wait)
         turns = [scheduler.submit(account, steps(order, "heavy", 1, 0)) for account in heavy]
@@ -122,14 +123,9 @@ def test_a_wait_for_a_final_goes_ahead_of_live_streams_but_a_flood_of_them_does_
 def test_a_waiting_turn_can_be_hurried_and_still_runs_once():
     order, running, go_on = [], threading.Event(), threading.Event()
 
-    def gate():
-        running.set()
-        go_on.wait()
-        yield []
-
     async def main():
         scheduler = Scheduler()
-        held = scheduler.submit(Account(), gate())
+        held = scheduler.submit(Account(), gate(running, go_on))
         turns = [scheduler.submit(Account(last_cost=1), steps(order, n, 1, 0)) for n in range(20)]
         await asyncio.to_thread(running.wait)
         for turn in (held, turns[12], turns[12], turns[19]):
