@@ -64,6 +64,7 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
         self._backlog.clear()
+        self.conn.parser.close()  # left suspended by a dropped connection, it is part of a cycle
         if timer := getattr(self, "_abort_timer", None):
             timer.cancel()
 
