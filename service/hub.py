@@ -101,10 +101,8 @@ class Hub:
             before, used = time.monotonic(), time.process_time()
             await asyncio.sleep(WATCH_SECONDS)
             now, idle_seconds = time.monotonic(), self.settings.idle_seconds
-            load, bound = (
-                (time.process_time() - used) / (now - before),
-                CALM_LOAD if self.is_busy else BUSY_LOAD,
-            )
+            load = (time.process_time() - used) / (now - before)
+            bound = CALM_LOAD if self.is_busy else BUSY_LOAD
             self.is_busy = len(self._sessions) >= BUSY_FROM_STREAMS and load > bound
             for session in self._sessions:
                 waited = now - (session.waiting_since or now)

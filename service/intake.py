@@ -66,10 +66,7 @@ class Intake:
             for samples, rate in self._container.decode(data, last):
                 yield from self.feed_samples(samples, rate)
         elif self._stream:
-            for at in range(0, len(data), self._step_bytes):
-                complete = self._stream.defer(data[at : at + self._step_bytes])
-                yield DEFERRED
-                yield complete()
+            yield from _in_steps(self._stream, data, self._step_bytes)
 
     def feed_samples(self, samples: Floats, rate: int) -> Steps:
         """Take samples of shape (n,) or (n, channels), full scale 1.0."""
@@ -77,11 +74,7 @@ class Intake:
             self._stream = self._recognizer.stream(rate, channels=samples[0:1].size or 1)
         if rate != self._stream.sample_rate:
             raise EscutaError("the sample rate changed in the middle of the audio; start a new stream")
-        step = int(STEP_SECONDS * rate)
-        for at in range(0, len(samples), step):
-            complete = self._stream.defer(samples[at : at + step])
-            yield DEFERRED
-            yield complete()
+        yield from _in_steps(self._stream, samples, int(STEP_SECONDS * rate))
 
     def configure(self, recognizer: Recognizer) -> Steps:
         self._recognizer = recognizer
@@ -118,3 +111,10 @@ class Intake:
         else:
             pcm = self.format.pcm
             self._stream = self._recognizer.stream(pcm.sample_rate, pcm.encoding, pcm.channels)
+
+
+def _in_steps(stream: Stream, audio: bytes | Floats, step: int) -> Steps:
+    for at in range(0, len(audio), step):
+        complete = stream.defer(audio[at : at + step])
+        yield DEFERRED
+        yield complete()

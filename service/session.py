@@ -82,8 +82,7 @@ class Session:
         assert self._intake
         self._held += data
         if len(self._held) >= (self.turn_bytes if more else self._least_bytes) or not self._intake.is_pcm:
-            data, self._held = self._held, b""
-            await self._run(self._intake.feed(data), urgent=self._may_end_soon)
+            await self._run(self._feed_held(), urgent=self._may_end_soon)
 
     async def feed_samples(self, samples: Floats, rate: int) -> None:
         assert self._intake
@@ -152,16 +151,18 @@ class Session:
     async def _caught_up(self) -> Intake:
         assert self._intake
         if self._held:
-            data, self._held = self._held, b""
-            await self._run(self._intake.feed(data))
+            await self._run(self._feed_held())
         return self._intake
 
     async def _run_after_held(self, work: Callable[[Intake], Steps]) -> None:
         assert self._intake
+        held = self._feed_held() if self._held else ()
+        await self._run(itertools.chain(held, work(self._intake)), urgent=True)
+
+    def _feed_held(self) -> Steps:
+        assert self._intake
         data, self._held = self._held, b""
-        await self._run(
-            itertools.chain(self._intake.feed(data) if data else (), work(self._intake)), urgent=True
-        )
+        return self._intake.feed(data)
 
     async def _run(self, steps: Steps, urgent: bool = False) -> None:
         assert self._intake
