@@ -51,25 +51,25 @@ def test_a_client_that_floods_and_never_reads_harms_nobody(server, cards, local,
         "empty messages": Frame(Opcode.BINARY, b"").serialize(mask=True) * 20_000,
         "pings": Frame(Opcode.PING, bytes(125)).serialize(mask=True) * 1000,
     }[flood]
-    stop = threading.Event()
 
     def pour(connection):
         with contextlib.suppress(OSError):
             for _ in range(2000):  # 240 MB or more, if the server would take it
-                if not stop.is_set():
-                    connection.sendall(frames)
+                connection.sendall(frames)
 
     hear_a_card(server, cards, phrases=cards.phrases)
     before = server.megabytes()
     with deaf_client(server, "/vosk" if flood != "audio" else "/v1/stream") as connection:
-        threading.Thread(target=pour, args=(connection,), daemon=True).start()
-        stop.wait(0.5)
+        pouring = threading.Thread(target=pour, args=(connection,), daemon=True)
+        pouring.start()
+        pouring.join(0.5)
         assert hear_a_card(server, cards, phrases=cards.phrases) == ["ten of clubs"]
         assert server.megabytes() < before + 50
-        stop.set()
-        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, bytes([1, 0, 0, 0, 0, 0, 0, 0]))
+        # A thread blocked in a send keeps the connection open past close(), so it is woken first.
         with contextlib.suppress(OSError):
-            connection.shutdown(socket.SHUT_RD)
+            connection.shutdown(socket.SHUT_RDWR)
+        pouring.join()
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, bytes([1, 0, 0, 0, 0, 0, 0, 0]))
     local.wait_for(lambda: server.metric("open_streams") == 0)
 
 
