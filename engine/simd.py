@@ -70,7 +70,7 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 
 def fold_largest(builder: Any, vector: Any) -> Any:
-    """The largest lane. LLVM's own reduction spends as long again on NaNs."""
+    """The largest lane, of values that are not NaN."""
     for distance in (8, 4, 2, 1):
         swapped = builder.shuffle_vector(vector, vector, INTEGERS([lane ^ distance for lane in range(LANES)]))
         vector = _larger(builder, vector, swapped)

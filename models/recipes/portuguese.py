@@ -87,7 +87,9 @@ def network_model(corpus: Corpus, aligner: ContinuousModel) -> ContinuousModel:
         corpus.training, aligner.speller, aligner.acoustics, NETWORK, corpus.conditions, None, english
     )
     # Confidence is English's: it was fitted on far more speakers and kinds of grammar than LapsBM offers.
-    acoustics = dataclasses.replace(acoustics, calibration=english.calibration)
+    # The check for near misses is left out, because it has been measured in English alone.
+    calibration = {name: weights for name, weights in english.calibration.items() if name != "misfit"}
+    acoustics = dataclasses.replace(acoustics, calibration=calibration)
     facts = {name: aligner.training[name] for name in ("data", "hours")}
     return dataclasses.replace(aligner, acoustics=acoustics, training=facts)
 

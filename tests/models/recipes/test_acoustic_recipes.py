@@ -87,4 +87,5 @@ def test_portuguese(tiny, tmp_path, monkeypatch):
     for name, scorer in [("pt-compact", "mixtures"), ("pt", "network")]:
         assert load_model(out / name).describe()["scorer"] == scorer
         assert load_model(out / name).acoustics.calibration
+        assert "misfit" not in load_model(out / name).acoustics.calibration
         assert word_error(out / name, tiny / "lapsbm/dev.jsonl") < 0.5
