@@ -26,10 +26,22 @@ def is_between_messages(parser: Protocol) -> bool:
 def split_audio(data: bytes) -> tuple[list[bytes], bytes]:
     """The payloads of the plain binary frames that `data` starts with, and the rest."""
     payloads = []
-    while data.startswith(_START):
-        end = _HEADER_BYTES + int.from_bytes(data[2:4])
-        if not _HEADER_BYTES + _LEAST_BYTES <= end <= len(data):
-            break
+    while data and (end := _end_of_frame(data, 0)):
         payloads.append(apply_mask(data[_HEADER_BYTES:end], data[4:_HEADER_BYTES]))
         data = data[end:]
     return payloads, data
+
+
+def whole_audio_bytes(data: bytearray, enough: int) -> int:
+    """The length of the plain binary frames that `data` starts with, up to the one that reaches `enough`."""
+    length = 0
+    while length < enough and (end := _end_of_frame(data, length)):
+        length = end
+    return length
+
+
+def _end_of_frame(data: bytes | bytearray, start: int) -> int:
+    """0 unless a whole plain binary frame lies at `start`."""
+    size = int.from_bytes(data[start + 2 : start + 4])
+    end = start + _HEADER_BYTES + size
+    return end if data.startswith(_START, start) and size >= _LEAST_BYTES and end <= len(data) else 0

@@ -20,7 +20,7 @@ from .warming import warm_models
 SLOW_START_SECONDS = 5
 WATCH_SECONDS = 0.25
 DRAIN_IDLE_SECONDS = 2.0  # a draining server does not wait long for a client that is sending nothing
-# With this many streams, a worker is busy from the first share of a core until it falls to the second.
+# With this many streams, a worker is busy from the first load until it falls to the second.
 BUSY_FROM_STREAMS, BUSY_LOAD, CALM_LOAD = 100, 0.85, 0.55
 
 
@@ -98,10 +98,12 @@ class Hub:
     async def watch(self) -> None:
         """Interrupt streams that are idle or out of time. Returns once the server has drained."""
         while self._sessions or not self.draining:
-            before, used = time.monotonic(), time.process_time()
+            before, used, occupied = time.monotonic(), time.process_time(), self.scheduler.occupied_seconds
             await asyncio.sleep(WATCH_SECONDS)
             now, idle_seconds = time.monotonic(), self.settings.idle_seconds
-            load = (time.process_time() - used) / (now - before)
+            # On a shared or throttled core, processor time stays low however far behind the worker is.
+            spent = max(time.process_time() - used, self.scheduler.occupied_seconds - occupied)
+            load = spent / (now - before)
             bound = CALM_LOAD if self.is_busy else BUSY_LOAD
             self.is_busy = len(self._sessions) >= BUSY_FROM_STREAMS and load > bound
             for session in self._sessions:

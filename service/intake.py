@@ -55,7 +55,8 @@ class Intake:
     def may_end_soon(self) -> bool:
         return self._stream is not None and self._stream.may_end_soon
 
-    def feed(self, data: bytes, last: bool = False) -> Steps:
+    def feed(self, data: bytes, last: bool = False, whole_bytes: int = 0) -> Steps:
+        """PCM of up to `whole_bytes` is one step, even if that is longer than usual."""
         if self._head is not None:
             data = self._head = self._head + data
             if not data or (len(data) < SIGNATURE_BYTES and not last):
@@ -66,7 +67,7 @@ class Intake:
             for samples, rate in self._container.decode(data, last):
                 yield from self.feed_samples(samples, rate)
         elif self._stream:
-            yield from _in_steps(self._stream, data, self._step_bytes)
+            yield from _in_steps(self._stream, data, max(self._step_bytes, whole_bytes))
 
     def feed_samples(self, samples: Floats, rate: int) -> Steps:
         """Take samples of shape (n,) or (n, channels), full scale 1.0."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 # What is parsed ahead of the stream, so that it can take several messages in one turn.
-AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 16
+AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 64
 PATIENCE_SECONDS = 0.22  # a little over the usual time for two more messages
 
 Message = dict[str, Any]  # an ASGI event
@@ -39,15 +39,18 @@ class Mailbox:
             if self.on_text and "text" in message:
                 self.on_text()
             return
-        if self._bytes >= self._wanted_bytes or "bytes" not in message or not self.has_room:
+        if self._is_worth_taking():
             self._wake()
         elif self._timer is None:
             self._timer = self._loop.call_later(PATIENCE_SECONDS, self._wake)
 
     async def get(self, wanted_bytes: int = 0) -> Message:
-        """New audio waits, for up to PATIENCE_SECONDS, until there are `wanted_bytes` or text follows."""
-        while not self._messages:
-            self._wanted_bytes, self._waiter = wanted_bytes, self._loop.create_future()
+        """Audio waits, for up to PATIENCE_SECONDS, until there are `wanted_bytes` or text follows."""
+        self._wanted_bytes = wanted_bytes
+        if self._messages and not self._is_worth_taking():
+            self._timer = self._timer or self._loop.call_later(PATIENCE_SECONDS, self._wake)
+        while self._timer or not self._messages:
+            self._waiter = self._loop.create_future()
             await self._waiter
         message = self._messages.popleft()
         self._bytes -= _size(message)
@@ -56,14 +59,17 @@ class Mailbox:
 
     def take_audio(self, most: int) -> bytes:
         """The pieces of audio at the front, joined, as far as they fit in `most` bytes."""
-        audio, messages = b"", self._messages
-        while (
-            messages and (piece := messages[0].get("bytes")) is not None and len(audio) + len(piece) <= most
-        ):
-            audio += piece
+        pieces, size, messages = [], 0, self._messages
+        while messages and (piece := messages[0].get("bytes")) is not None and size + len(piece) <= most:
+            pieces.append(piece)
+            size += len(piece)
             messages.popleft()
-        self._bytes -= len(audio)
-        return audio
+        self._bytes -= size
+        return b"".join(pieces)
+
+    def _is_worth_taking(self) -> bool:
+        is_all_audio = not self.texts and "bytes" in self._messages[-1]
+        return self._bytes >= self._wanted_bytes or not is_all_audio or not self.has_room
 
     def _wake(self) -> None:
         if self._timer:

@@ -64,6 +64,7 @@ class Scheduler:
 
     def __init__(self) -> None:
         self.busy_seconds = 0.0
+        self.occupied_seconds = 0.0  # by the clock, so it includes waiting for a core that others are using
         self.open_streams = 0
         self._loop = asyncio.get_running_loop()
         self._gathered: list[Turn] = []
@@ -98,9 +99,10 @@ class Scheduler:
         while True:
             while not waiting or not self._batches.empty():
                 waiting.add(self._batches.get())
-            group = waiting.next_group()
+            started, group = time.monotonic(), waiting.next_group()
             _take_together(group)
             waiting.charge(group)
+            self.occupied_seconds += time.monotonic() - started
             self.busy_seconds += sum(turn.cost for turn in group)
             finished += group
             if not waiting or self.busy_seconds - reported_at >= REPORT_SECONDS:

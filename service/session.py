@@ -27,6 +27,7 @@ LEAST_SECONDS_A_TURN = 0.04
 # Up to this much waits for a message that has already come, so a server that falls behind does less work.
 MOST_SECONDS_JOINED = 0.3
 BUSY_SECONDS_A_TURN = 0.25  # what a busy server waits for
+BUSY_SECONDS_JOINED = 1.0  # the further behind it is, the less a second of audio costs, so it catches up
 
 
 class Session:
@@ -47,7 +48,7 @@ class Session:
         self._intake: Intake | None = None
         self._earlier_seconds = 0.0
         self._held = b""
-        self._least_bytes = self._busy_bytes = 0
+        self._least_bytes = self._busy_bytes = self._joined_bytes = self._busy_joined_bytes = 0
         self._may_end_soon = False  # looked at only on a busy server
         self._finals = 0
         self._salvaging = False
@@ -62,7 +63,8 @@ class Session:
         self._intake = Intake(await self._recognizer(choices), audio_format)
         self._least_bytes = audio_format.bytes_in(LEAST_SECONDS_A_TURN)
         self._busy_bytes = audio_format.bytes_in(BUSY_SECONDS_A_TURN)
-        self.turn_bytes = audio_format.bytes_in(MOST_SECONDS_JOINED)
+        self.turn_bytes = self._joined_bytes = audio_format.bytes_in(MOST_SECONDS_JOINED)
+        self._busy_joined_bytes = audio_format.bytes_in(BUSY_SECONDS_JOINED)
 
     @property
     def audio_format(self) -> AudioFormat | None:
@@ -162,7 +164,7 @@ class Session:
     def _feed_held(self) -> Steps:
         assert self._intake
         data, self._held = self._held, b""
-        return self._intake.feed(data)
+        return self._intake.feed(data, whole_bytes=self.turn_bytes)
 
     async def _run(self, steps: Steps, urgent: bool = False) -> None:
         assert self._intake
@@ -192,6 +194,7 @@ class Session:
         self._may_end_soon = self._hub.is_busy and intake.may_end_soon
         can_wait = self._hub.is_busy and intake.is_pcm and not self._may_end_soon
         self.wanted_bytes = self._busy_bytes if can_wait else 0
+        self.turn_bytes = self._busy_joined_bytes if self._hub.is_busy else self._joined_bytes
 
     def _check_limits(self) -> None:
         if self._interruption:

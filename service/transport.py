@@ -8,7 +8,7 @@ from typing import Any, cast
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
-from .audio_frames import is_between_messages, split_audio
+from .audio_frames import is_between_messages, split_audio, whole_audio_bytes
 from .mailbox import Mailbox
 
 CONNECTION = "escuta.connection"  # its key in a websocket's scope
@@ -77,8 +77,10 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
 
     def _parse_slice(self) -> None:
         self._next_slice = None
-        data = bytes(self._backlog[:SLICE_BYTES])
-        del self._backlog[:SLICE_BYTES]
+        # A slice that ended inside a frame would close the short cut for the rest of the backlog.
+        size = (self._between_messages and whole_audio_bytes(self._backlog, SLICE_BYTES)) or SLICE_BYTES
+        data = bytes(self._backlog[:size])
+        del self._backlog[:size]
         if not self.transport.is_closing():
             self._parse(data)
         if self.transport.is_closing():

@@ -16,7 +16,7 @@ from websockets.uri import parse_uri
 
 from escuta.clients import connect
 from escuta.engine import Final
-from escuta.service.audio_frames import is_between_messages, split_audio
+from escuta.service.audio_frames import is_between_messages, split_audio, whole_audio_bytes
 from escuta.service.mailbox import Mailbox
 
 
@@ -62,6 +62,22 @@ def test_the_short_cut_is_closed_in_the_middle_of_a_frame_or_of_a_message():
         assert is_between_messages(parser)
         parser.receive_data(data)
         assert not is_between_messages(parser)
+
+
+def test_a_backlog_is_sliced_between_frames():
+    audio, ping = (
+        Frame(kind, bytes(size)).serialize(mask=True)
+        for kind, size in [(Opcode.BINARY, 992), (Opcode.PING, 0)]
+    )
+    assert [whole_audio_bytes(bytearray(3 * audio), n) for n in (1, 1000, 1001, 9999)] == [
+        1000,
+        1000,
+        2000,
+        3000,
+    ]
+    assert whole_audio_bytes(bytearray(audio + audio[:-1]), 9999) == 1000
+    assert whole_audio_bytes(bytearray(audio + ping + audio), 9999) == 1000
+    assert whole_audio_bytes(bytearray(ping + audio), 9999) == 0
 
 
 def test_a_real_server_hears_mixed_frames_as_the_engine_does(server, cards, offline):
@@ -111,12 +127,14 @@ def test_a_busy_server_gives_the_same_finals_and_needs_no_end_to_send_them(cards
         assert list(itertools.islice(finals, 2)) == expected
 
 
+@pytest.mark.parametrize("audio_came_first", [False, True])
 @pytest.mark.parametrize("second", [{"bytes": bytes(10)}, {"text": "end"}, {"code": 1005}, None])
-def test_a_patient_reader_is_woken_by_enough_audio_by_anything_else_or_in_time(second):
+def test_a_patient_reader_is_woken_by_enough_audio_by_anything_else_or_in_time(second, audio_came_first):
     async def main():
         mailbox, first = Mailbox(), {"bytes": bytes(10)}
         reader = asyncio.create_task(mailbox.get(wanted_bytes=15))
-        await asyncio.sleep(0)
+        if not audio_came_first:
+            await asyncio.sleep(0)
         mailbox.put_nowait(first)
         await asyncio.sleep(0)
         assert not reader.done()
@@ -125,5 +143,18 @@ def test_a_patient_reader_is_woken_by_enough_audio_by_anything_else_or_in_time(s
             await asyncio.sleep(0)
             assert reader.done() and await mailbox.get() == second
         assert await asyncio.wait_for(reader, 30) == first
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize("second", [{"bytes": bytes(10)}, {"text": "end"}, {"code": 1005}])
+def test_a_patient_reader_does_not_wait_for_what_has_already_come(second):
+    async def main():
+        mailbox = Mailbox()
+        mailbox.put_nowait({"bytes": bytes(10)})
+        mailbox.put_nowait(second)
+        reader = asyncio.create_task(mailbox.get(wanted_bytes=15))
+        await asyncio.sleep(0)
+        assert reader.done()
 
     asyncio.run(main())

@@ -1,0 +1,78 @@
+"""When a worker counts as busy, and what it then does with audio that has piled up."""
+
+import asyncio
+import time
+from contextlib import asynccontextmanager
+
+import numpy as np
+import pytest
+
+from escuta.engine import Final
+from escuta.service import hub as hub_module
+from escuta.service.catalog import Catalog
+from escuta.service.choices import Choices
+from escuta.service.hub import Hub
+from escuta.service.intake import AudioFormat
+from escuta.service.scheduler import Account
+from escuta.service.settings import Settings
+
+
+@asynccontextmanager
+async def running_hub():
+    settings = Settings(model=["en"])
+    hub = Hub(settings, Catalog(settings))
+    hub.is_warm = True
+    try:
+        yield hub
+    finally:
+        hub.recognizers.close()
+
+
+def test_a_worker_that_is_kept_from_its_core_becomes_busy_and_calms_down(monkeypatch):
+    monkeypatch.setattr(hub_module, "BUSY_FROM_STREAMS", 0)
+
+    def without_the_processor():
+        time.sleep(0.005)
+        yield ()
+
+    async def keep_occupied(scheduler):
+        account = Account(last_cost=1)
+        while True:
+            await scheduler.submit(account, without_the_processor()).over
+
+    async def main():
+        async with running_hub() as hub, asyncio.timeout(60):
+            watching = asyncio.create_task(hub.watch())
+            streams = [asyncio.create_task(keep_occupied(hub.scheduler)) for _ in range(20)]
+            while not hub.is_busy:
+                await asyncio.sleep(0.01)
+            for stream in streams:
+                stream.cancel()
+            while hub.is_busy:
+                await asyncio.sleep(0.01)
+            assert hub.scheduler.busy_seconds < hub.scheduler.occupied_seconds / 2
+            watching.cancel()
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize(("is_busy", "seconds"), [(False, 0.3), (True, 1.0)])
+def test_a_busy_worker_takes_up_to_a_second_in_a_turn_and_hears_the_same(cards, offline, is_busy, seconds):
+    finals = []
+
+    async def deliver(_, events):
+        finals.extend(event for event in events if isinstance(event, Final))
+
+    async def main():
+        async with running_hub() as hub, hub.session("native", "test", deliver) as session:
+            hub.is_busy = is_busy
+            await session.start(Choices(phrases=cards.phrases), AudioFormat.declared(16000))
+            await session.feed(cards.both[:1600].tobytes())
+            assert session.turn_bytes == seconds * 32000
+            for piece in np.split(cards.both, range(1600, len(cards.both), session.turn_bytes // 2))[1:]:
+                await session.feed(piece.tobytes())
+            await session.finish()
+
+    asyncio.run(main())
+    expected = offline(cards.both, phrases=cards.phrases)
+    assert [(f.text, f.confidence) for f in finals] == [(f["text"], f["confidence"]) for f in expected]
