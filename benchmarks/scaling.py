@@ -66,7 +66,7 @@ def in_new_process(*arguments: object) -> dict[str, float]:
         return pool.submit(run, *arguments).result()
 
 
-def print_scaling(model: str, steps: int) -> None:
+def print_scaling(model: str, steps: int, runs: int) -> None:
     menu = invented_phrases(100)
     cases: dict[str, tuple[int, Callable[[int], tuple[list[str] | None, int, int]]]] = {
         "utterances, 100 phrases": (10, lambda size: (menu, 1, size)),
@@ -86,9 +86,11 @@ def print_scaling(model: str, steps: int) -> None:
     widths = print_heading({"what grows": 23} | dict.fromkeys(titles, 6))
     in_new_process(model, None, 1, 1)  # fills the caches
     for name, (smallest, case) in cases.items():
-        previous = None
-        for size in (smallest * 10**step for step in range(steps)):
-            cost = in_new_process(model, *case(size))
+        previous, sizes = None, [smallest * 10**step for step in range(steps)]
+        # The sizes take turns, so that a slow spell of the machine does not fall on one of them alone.
+        rounds = [[in_new_process(model, *case(size)) for size in sizes] for _ in range(runs)]
+        for size, *costs in zip(sizes, *rounds, strict=True):
+            cost = {figure: statistics.median(one[figure] for one in costs) for figure in costs[0]}
             total = cost["compile"] + cost["decode"]
             times = [
                 f"{cost['compile']:.3f}",
@@ -135,6 +137,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.scaling", description=__doc__.splitlines()[0])
     parser.add_argument("--model", default="en")
     parser.add_argument("--steps", type=int, default=3, help="how many sizes, each ten times the last")
+    parser.add_argument("--runs", type=int, default=5, help="of each size; the median is printed")
     parser.add_argument("--starts", type=int, default=5, help="how many warm starts to time")
     parser.add_argument("--files", type=int, default=1500, help="how many to share between two jobs")
     arguments = parser.parse_args()
@@ -142,7 +145,7 @@ def main() -> None:
     print(f"{arguments.model}, on one thread of {processor()}")
     if arguments.steps:
         print()
-        print_scaling(arguments.model, arguments.steps)
+        print_scaling(arguments.model, arguments.steps, arguments.runs)
     if arguments.starts:
         print()
         print_warm_start(arguments.model, arguments.starts)
