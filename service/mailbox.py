@@ -24,8 +24,9 @@ class Mailbox:
         self._waiter: asyncio.Future[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
 
-    def __len__(self) -> int:
-        return len(self._messages)
+    @property
+    def is_text_next(self) -> bool:
+        return self.texts > 0 and "text" in self._messages[0]
 
     @property
     def has_room(self) -> bool:

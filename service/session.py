@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 
 # Shorter pieces wait for the next, or a client that sends hundreds a second would fall behind.
 LEAST_SECONDS_A_TURN = 0.04
-# Up to this much waits for a message that has already come, so a server that falls behind does less work.
+# Messages that have already come are joined up to this much, so a server that falls behind does less work.
 MOST_SECONDS_JOINED = 0.3
 BUSY_SECONDS_A_TURN = 0.25  # what a busy server waits for
 BUSY_SECONDS_JOINED = 1.0  # the further behind it is, the less a second of audio costs, so it catches up
@@ -79,11 +79,12 @@ class Session:
         intake = await self._caught_up()
         await self._run(intake.configure(await self._recognizer(self._choices.updated(changes))))
 
-    async def feed(self, data: bytes, more: bool = False) -> None:
-        """`more` says that the client's next message has come, so this audio can share its turn."""
+    async def feed(self, data: bytes, before_request: bool = False) -> None:
+        """Audio that comes just `before_request`, such as `end`, is left to share the request's turn."""
         assert self._intake
         self._held += data
-        if len(self._held) >= (self.turn_bytes if more else self._least_bytes) or not self._intake.is_pcm:
+        enough = self.turn_bytes if before_request else self._least_bytes
+        if len(self._held) >= enough or not self._intake.is_pcm:
             await self._run(self._feed_held(), urgent=self._may_end_soon)
 
     async def feed_samples(self, samples: Floats, rate: int) -> None:

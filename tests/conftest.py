@@ -3,12 +3,9 @@
 import functools
 import io
 import os
+import runpy
 import shutil
-import socket
 import subprocess
-import sys
-import time
-import urllib.request
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -89,25 +86,16 @@ def speak(program):
 
 
 @pytest.fixture(scope="session")
-def server_port():
+def local():
+    """`local.Server(*flags)`, `local.haproxy(a, b)` and `local.wait_for(condition)`."""
+    return SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks" / "local_server.py")))
+
+
+@pytest.fixture(scope="session")
+def server_port(local):
     """The port of a real `escuta serve` with its default settings."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    server = subprocess.Popen([sys.executable, "-m", "escuta.clients.cli", "serve", "--port", str(port)])
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        deadline = time.monotonic() + 600
-        while True:
-            try:
-                direct.open(f"http://127.0.0.1:{port}/readyz", timeout=5).close()
-                break
-            except OSError:
-                assert server.poll() is None and time.monotonic() < deadline, "the server did not start"
-                time.sleep(0.2)
-        yield port
-    finally:
-        server.terminate()
-        server.wait(60)
+    with local.Server() as server:
+        yield server.port
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from ..access import check_access, client_address
 from ..errors import ClientGoneError, ServiceError
 from ..hub import Hub, shutting_down
 from ..session import Deliver, Session
-from ..transport import CONNECTION
+from ..transport import CONNECTION, WebSocketConnection
 
 FAREWELL_SECONDS = 5
 MAX_REASON_BYTES = 123  # RFC 6455, 5.5
@@ -26,8 +26,8 @@ class Channel:
     def __init__(self, websocket: WebSocket) -> None:
         self.hub: Hub = websocket.app.state.hub
         self._websocket = websocket
-        # Under our own transport, messages are taken straight from it.
-        self._connection = websocket.scope.get(CONNECTION)
+        # Under our own transport, messages go straight to and from it, past the framework's layers.
+        self._connection: WebSocketConnection | None = websocket.scope.get(CONNECTION)
         self._max_bytes = self.hub.settings.max_message_bytes
 
     async def serve(
@@ -41,10 +41,10 @@ class Channel:
         subprotocol: str | None = None,
     ) -> None:
         """Run a conversation. On an error, the words so far go out, then its message, then the close."""
-        if not await self._accept(protocol, subprotocol):
-            return
 
         async def run() -> None:
+            # With no pause before admission, or a drain could begin when a proxy can no longer try elsewhere.
+            await self._accept(protocol, subprotocol)
             async with self.hub.session(protocol, client_address(self._websocket), deliver) as session:
                 if self._connection:
                     self._connection.mailbox.on_text = session.hurry
@@ -68,9 +68,9 @@ class Channel:
             await self._close(1000, "", None)
 
     @property
-    def has_message(self) -> bool:
-        """Whether `receive` would return at once."""
-        return self._connection is not None and bool(self._connection.mailbox)
+    def has_request(self) -> bool:
+        """Whether the next message has come, and is text."""
+        return self._connection is not None and self._connection.mailbox.is_text_next
 
     def take_audio(self, most: int) -> bytes:
         """Further audio that has already come, up to `most` bytes."""
@@ -100,11 +100,12 @@ class Channel:
 
     async def _write(self, message: dict[str, Any]) -> None:
         try:
-            await self._websocket.send_text(_encode(message))
+            await (self._connection or self._websocket).send_text(_encode(message))
         except (WebSocketDisconnect, RuntimeError):  # the latter when the transport has closed by itself
             raise ClientGoneError from None
 
-    async def _accept(self, protocol: str, subprotocol: str | None) -> bool:
+    async def _accept(self, protocol: str, subprotocol: str | None) -> None:
+        """Shake hands, or refuse and raise ClientGoneError."""
         try:
             check_access(self._websocket, self.hub.settings)
             if self.hub.draining:
@@ -112,10 +113,9 @@ class Channel:
         except ServiceError as error:
             self.hub.refused(protocol, client_address(self._websocket), error)
             await self._websocket.send_denial_response(JSONResponse(error.as_json(), error.status))
-            return False
+            raise ClientGoneError from None
         offered = subprotocol in self._websocket.scope.get("subprotocols", ())
         await self._websocket.accept(subprotocol if offered else None)
-        return True
 
     async def _close(self, code: int, reason: str, message: dict[str, Any] | None) -> None:
         with contextlib.suppress(TimeoutError, ClientGoneError, WebSocketDisconnect, RuntimeError):

@@ -60,7 +60,7 @@ class _Conversation:
                 if session.audio_format is None:
                     await self._start(session, Start())
                 message += self.channel.take_audio(session.turn_bytes - len(message))
-                await session.feed(message, more=self.channel.has_message)
+                await session.feed(message, before_request=self.channel.has_request)
         if session.audio_format:
             await session.finish()
         await self.channel.send(session, {"type": "done", "duration": round(session.duration, 3)})

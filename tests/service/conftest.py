@@ -1,7 +1,7 @@
 """Real server processes, and Debian's recordings of playing cards being named."""
 
 import json
-import runpy
+from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,6 +13,9 @@ from websockets.sync.client import connect
 from escuta.engine import Final, Recognizer
 from escuta.models import load_model
 from escuta.models.results import final_json
+from escuta.service.catalog import Catalog
+from escuta.service.hub import Hub
+from escuta.service.settings import Settings
 
 CARD_GRAMMAR = """#JSGF V1.0;
 grammar cards;
@@ -20,12 +23,6 @@ public <play> = <rank> {rank} of <suit> {suit};
 <rank> = ace | two | three | four | five | six | seven | eight | nine | ten | jack | queen | king;
 <suit> = clubs | hearts | diamonds | spades;
 """
-
-
-@pytest.fixture(scope="session")
-def local(repository):
-    """`local.Server(*flags)`, `local.haproxy(a, b)` and `local.wait_for(condition)`."""
-    return SimpleNamespace(**runpy.run_path(str(repository / "benchmarks" / "local_server.py")))
 
 
 @pytest.fixture(scope="session")
@@ -119,3 +116,20 @@ def recognise(talk, server):
         )
 
     return recognise
+
+
+@pytest.fixture(scope="session")
+def running_hub():
+    """`async with running_hub() as hub` is a worker's hub in this process, with no sockets."""
+
+    @asynccontextmanager
+    async def running_hub():
+        settings = Settings(model=["en"])
+        hub = Hub(settings, Catalog(settings))
+        hub.is_warm = True
+        try:
+            yield hub
+        finally:
+            hub.recognizers.close()
+
+    return running_hub

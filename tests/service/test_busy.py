@@ -2,33 +2,18 @@
 
 import asyncio
 import time
-from contextlib import asynccontextmanager
 
 import numpy as np
 import pytest
 
 from escuta.engine import Final
 from escuta.service import hub as hub_module
-from escuta.service.catalog import Catalog
 from escuta.service.choices import Choices
-from escuta.service.hub import Hub
 from escuta.service.intake import AudioFormat
 from escuta.service.scheduler import Account
-from escuta.service.settings import Settings
 
 
-@asynccontextmanager
-async def running_hub():
-    settings = Settings(model=["en"])
-    hub = Hub(settings, Catalog(settings))
-    hub.is_warm = True
-    try:
-        yield hub
-    finally:
-        hub.recognizers.close()
-
-
-def test_a_worker_that_is_kept_from_its_core_becomes_busy_and_calms_down(monkeypatch):
+def test_a_worker_that_is_kept_from_its_core_becomes_busy_and_calms_down(running_hub, monkeypatch):
     monkeypatch.setattr(hub_module, "BUSY_FROM_STREAMS", 0)
 
     def without_the_processor():
@@ -57,7 +42,9 @@ def test_a_worker_that_is_kept_from_its_core_becomes_busy_and_calms_down(monkeyp
 
 
 @pytest.mark.parametrize(("is_busy", "seconds"), [(False, 0.3), (True, 1.0)])
-def test_a_busy_worker_takes_up_to_a_second_in_a_turn_and_hears_the_same(cards, offline, is_busy, seconds):
+def test_a_busy_worker_takes_up_to_a_second_in_a_turn_and_hears_the_same(
+    running_hub, cards, offline, is_busy, seconds
+):
     finals = []
 
     async def deliver(_, events):

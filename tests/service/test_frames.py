@@ -104,9 +104,10 @@ def test_waiting_audio_is_joined_up_to_a_size_and_never_past_a_request():
         mailbox = Mailbox()
         for content in (b"ab", b"", b"cd", b"ef", "flush", b"gh"):
             mailbox.put_nowait({"text" if isinstance(content, str) else "bytes": content})
-        assert [mailbox.take_audio(size) for size in (-1, 5, 99, 99)] == [b"", b"abcd", b"ef", b""]
+        assert [mailbox.take_audio(size) for size in (-1, 5)] == [b"", b"abcd"] and not mailbox.is_text_next
+        assert [mailbox.take_audio(99) for _ in range(2)] == [b"ef", b""] and mailbox.is_text_next
         assert (mailbox.texts, await mailbox.get(), mailbox.texts) == (1, {"text": "flush"}, 0)
-        assert mailbox.take_audio(2) == b"gh" and not mailbox
+        assert mailbox.take_audio(2) == b"gh" and not mailbox.is_text_next
 
     asyncio.run(main())
 

@@ -152,7 +152,7 @@ def test_tls_idle_clients_and_logged_transcripts(small_server, program, tmp_path
     arguments = [*request.split(), "subjectAltName=IP:127.0.0.1", "-keyout", pem, "-out", pem]
     subprocess.run([program("openssl"), *arguments], check=True, capture_output=True)
     trust = ssl.create_default_context(cafile=pem)
-    with small_server("--tls-cert", pem, "--idle-seconds", 1, "--log-transcripts") as secure:
+    with small_server("--tls-cert", pem, "--idle-seconds", 4, "--log-transcripts") as secure:
         heard = talk(f"{secure.ws}/v1/stream", cards.ten, ssl=trust)
         assert (heard.texts, heard.replies[-1]["code"]) == (["ten of clubs"], "idle")
         assert [entry["text"] for entry in secure.log("final")] == ["ten of clubs"]

@@ -30,7 +30,8 @@ async def run(scheduler, account, work):
             return events, turn.failure
 
 
-def test_a_stream_that_has_used_less_time_goes_first():
+def test_a_stream_that_has_used_less_time_goes_first(monkeypatch):
+    monkeypatch.setattr("escuta.service.scheduler.REPAID_A_SECOND", 0)  # or a stall would repay the debts
     order, running, go_on = [], threading.Event(), threading.Event()
 
     async def main():

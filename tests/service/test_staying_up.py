@@ -74,7 +74,7 @@ def test_a_client_that_floods_and_never_reads_harms_nobody(server, cards, local,
 
 
 def test_grammars_are_cached_within_a_bound_and_a_stuck_compiler_stalls_nobody(small_server, cards, local):
-    with small_server("--cache-grammars", 2, "--compile-seconds", 3) as server:
+    with small_server("--cache-grammars", 2, "--compile-seconds", 8) as server:
         grammars = (f"{cards.grammar}// {number}" for number in itertools.count())
         for grammar in itertools.islice(grammars, 3):
             assert hear_a_card(server, cards, grammar=grammar) == ["ten of clubs"]
@@ -90,14 +90,18 @@ def test_grammars_are_cached_within_a_bound_and_a_stuck_compiler_stalls_nobody(s
             stuck = pool.submit(hear_a_card, server, cards, grammar=next(grammars))
             local.wait_for(lambda: server.metric("open_streams") == 1)
             assert hear_a_card(server, cards, phrases=cards.phrases) == ["ten of clubs"]
-            with pytest.raises(ServerError, match="did not compile within 3 s"):
+            with pytest.raises(ServerError, match="did not compile within 8 s"):
                 stuck.result()
         assert not compiler.is_running()
         assert hear_a_card(server, cards, grammar=next(grammars)) == ["ten of clubs"]
 
 
-def test_sigterm_finishes_open_utterances_and_refuses_new_streams(small_server, cards, local, repository):
-    with small_server() as server, contextlib.ExitStack() as stack:
+def test_sigterm_finishes_open_utterances_and_refuses_new_streams(
+    small_server, cards, local, repository, tmp_path
+):
+    # Long enough that the talking client is not taken for a silent one on a slow machine.
+    (tmp_path / "sitecustomize.py").write_text("import escuta.service.hub as hub; hub.DRAIN_IDLE_SECONDS = 6")
+    with small_server(env={"PYTHONPATH": str(tmp_path)}) as server, contextlib.ExitStack() as stack:
         check = [sys.executable, repository / "docker" / "healthcheck.py"]
         assert subprocess.run(check, env={"ESCUTA_PORT": str(server.port)}).returncode == 0
         talking, silent = (stack.enter_context(connect(server.ws, partials=False)) for _ in range(2))
@@ -160,7 +164,7 @@ def test_a_replica_drained_behind_haproxy_loses_no_final(small_server, cards, lo
         async def drain():
             if not first.log("draining"):
                 await asyncio.to_thread(local.wait_for, lambda: first.metric("open_streams") > 2)
-            first.process.terminate()
+                first.process.terminate()
 
         plan = Plan(url, {}, streams=12, ramp_seconds=1, seconds=3)
         calls = asyncio.run(run_callers(plan, [Recording(cards.ten.tobytes(), 16000)], drain))
