@@ -47,9 +47,12 @@ class _Pinned:
                     raise ValueError("only contiguous arrays can be pinned")
                 words += (value.ctypes.data, *value.shape)
                 kinds.append((value.dtype, value.ndim))
+            elif isinstance(value, float | np.floating):
+                words.append(np.float64(value).view(np.int64))
+                kinds.append(float)
             else:
-                words.append(np.float64(value).view(np.int64) if isinstance(value, float) else value)
-                kinds.append(float if isinstance(value, float) else int)
+                words.append(value)
+                kinds.append(int)
         if (key := tuple(kinds)) not in _types:
             members = dict(zip(fields._fields, map(_member_type, kinds[1:]), strict=True))
             _types[key] = _PinnedType(type(fields).__name__, members)

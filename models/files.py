@@ -4,9 +4,11 @@ import codecs
 import os
 import re
 import shutil
+import sys
+import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..engine.errors import EscutaError
@@ -67,16 +69,31 @@ def read_text(path: str | Path, max_bytes: int = 256 << 20) -> str:
 def replacing(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path; the file or folder made there replaces `path` if the block succeeds.
 
-    A pipe or a device, such as /dev/stdout, must not be replaced, so it is yielded itself.
+    A pipe or a device, such as /dev/stdout, must not be replaced, so it is yielded itself. Nor must the
+    file that our own output is redirected to; that is written through the open descriptor.
     """
     try:
         if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
             yield Path(path)
+        elif descriptor := _output_descriptor(path):
+            with tempfile.TemporaryDirectory() as folder:
+                yield (draft := Path(folder, Path(path).name))
+                sys.stdout.flush()
+                with draft.open("rb") as source, open(descriptor, "wb", closefd=False) as output:
+                    shutil.copyfileobj(source, output)
         else:
             with _drafting(Path(path).resolve()) as draft:
                 yield draft
     except OSError as error:
         raise EscutaError(f"cannot write {Path(path).resolve()}: {error.strerror or error}") from None
+
+
+def _output_descriptor(path: str | Path) -> int | None:
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            if os.path.samestat(os.stat(path), os.fstat(descriptor)):
+                return descriptor
+    return None
 
 
 @contextmanager

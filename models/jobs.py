@@ -52,10 +52,11 @@ def mapped(
         pool, task = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _adopt, (work,)), _run
     else:
         pool, task = ThreadPoolExecutor(jobs), work
-    # Submitting forks the workers, which must happen before the caller starts a progress bar's thread.
-    futures = in_order(functools.partial(pool.submit, task), batches, _BATCHES_AHEAD * jobs)
-    workers = set(multiprocessing.active_children()) - others
+    workers = set()
     try:
+        # Submitting forks the workers, which must happen before the caller starts a progress bar's thread.
+        futures = in_order(functools.partial(pool.submit, task), batches, _BATCHES_AHEAD * jobs)
+        workers = set(multiprocessing.active_children()) - others
         yield (result for future in futures for result in future.result())
     except BaseException as error:
         for worker in workers:

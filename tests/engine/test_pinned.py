@@ -55,3 +55,8 @@ def test_a_field_changes_only_by_replacing_the_whole():
 def test_an_array_with_gaps_is_refused():
     with pytest.raises(ValueError, match="contiguous"):
         pin(parts()._replace(cube=np.zeros((2, 3, 8))[..., ::2]))
+
+
+def test_a_numpy_float_stays_a_float():
+    plain = parts()._replace(gain=np.float32(0.5))
+    assert compiled(pin(plain))[0] == 21 * 0.5 - 7 + 4.5

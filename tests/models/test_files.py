@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -30,3 +32,20 @@ def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
         draft.write_text("half")
         raise OSError(28, "full")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("old", "mine")]
+
+
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_a_file_that_output_is_redirected_to_keeps_what_it_holds(tmp_path, stream):
+    program = f"""
+import sys
+from escuta.models.files import replacing
+print("before", file=sys.{stream})
+with replacing("/dev/{stream}") as draft:
+    draft.write_text("details\\n")
+print("after", file=sys.{stream})
+"""
+    log = tmp_path / "log"
+    log.write_text("earlier\n")
+    with log.open("a") as output:
+        subprocess.run([sys.executable, "-c", program], check=True, **{stream: output})
+    assert log.read_text().split() == ["earlier", "before", "details", "after"]
