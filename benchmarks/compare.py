@@ -185,11 +185,11 @@ def main() -> None:
                 pace = [f"{row['error']:.1%}", f"{speed:,.1f}", f"{ratio:.1f}" if ratio else ""]
                 print_row([*size, *pace, f"{row['megabytes']:.0f}", f"{row['start_up_seconds']:.2f}"], widths)
     print(NOTES)
-    models = [name for name in arguments.recogniser if name not in (POCKETSPHINX, WHISPER)]
-    print_stages(arguments, [name for name in arguments.work if name in STAGED_WORKS], models)
     if arguments.json:
         with replacing(arguments.json) as draft:
             draft.write_text(json.dumps(rows, indent=1) + "\n")
+    models = [name for name in arguments.recogniser if name not in (POCKETSPHINX, WHISPER)]
+    print_stages(arguments, [name for name in arguments.work if name in STAGED_WORKS], models)
 
 
 if __name__ == "__main__":

@@ -141,6 +141,8 @@ def main() -> None:
     parser.add_argument("--starts", type=int, default=5, help="how many warm starts to time")
     parser.add_argument("--files", type=int, default=1500, help="how many to share between two jobs")
     arguments = parser.parse_args()
+    if arguments.runs < 1:
+        parser.error("--runs must be at least 1")
     os.environ.update(ONE_THREAD)
     print(f"{arguments.model}, on one thread of {processor()}")
     if arguments.steps:

@@ -36,7 +36,7 @@ from .works import WORKS, add_folders, grammars_folder
 
 STAGED_WORKS = {"commands": 300, "coffee": 40, "dictation": 15}  # and how many clips of each
 FRAMES_A_SECOND = 100
-# The ways into each stage. None calls another, so their times add up.
+# The ways into each stage. No stage calls another, so their times add up.
 STAGES: dict[str, list[tuple[Any, str]]] = {
     "opening": [(Stream, "__init__")],
     "frontend": [(Frontend, "process"), (Frontend, "finish")],
@@ -74,9 +74,9 @@ def _watching(
     function = getattr(owner, name)
 
     def watched(*arguments: Any, **keywords: Any) -> Any:
-        before = gauge(*arguments)
+        before, earlier = gauge(*arguments), tally[key]
         result = function(*arguments, **keywords)
-        tally[key] += gauge(*arguments) - before
+        tally[key] = earlier + gauge(*arguments) - before  # so that a nested call is not counted twice
         return result
 
     with patch.object(owner, name, watched):
