@@ -7,10 +7,8 @@ from typing import Any, cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
-from websockets.protocol import State
 
 from .audio_frames import is_between_messages, split_audio, whole_audio_bytes
-from .errors import ClientGoneError
 from .mailbox import Mailbox
 
 CONNECTION = "escuta.connection"  # its key in a websocket's scope
@@ -55,15 +53,6 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         if self._backlog:
             self._go_on()
         return await self.mailbox.get(wanted_bytes)
-
-    async def send_text(self, text: str) -> None:
-        """Waits while the client is not reading."""
-        if not self.writable.is_set():
-            await self.writable.wait()
-        if self.close_sent or self.conn.state is not State.OPEN or self.transport.is_closing():
-            raise ClientGoneError
-        self.conn.send_text(text.encode())
-        self.transport.write(b"".join(self.conn.data_to_send()))
 
     def on_task_complete(self, task: asyncio.Task[None]) -> None:
         super().on_task_complete(task)

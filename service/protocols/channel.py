@@ -26,7 +26,7 @@ class Channel:
     def __init__(self, websocket: WebSocket) -> None:
         self.hub: Hub = websocket.app.state.hub
         self._websocket = websocket
-        # Under our own transport, messages go straight to and from it, past the framework's layers.
+        # Under our own transport, messages are taken straight from it.
         self._connection: WebSocketConnection | None = websocket.scope.get(CONNECTION)
         self._max_bytes = self.hub.settings.max_message_bytes
 
@@ -100,7 +100,7 @@ class Channel:
 
     async def _write(self, message: dict[str, Any]) -> None:
         try:
-            await (self._connection or self._websocket).send_text(_encode(message))
+            await self._websocket.send_text(_encode(message))
         except (WebSocketDisconnect, RuntimeError):  # the latter when the transport has closed by itself
             raise ClientGoneError from None
 
