@@ -9,8 +9,8 @@ from ..engine.arrays import Array
 from ..engine.search.task import SearchTask
 
 
-def recognise(recognizer: Recognizer, blocks: Iterable[Array], sample_rate: int) -> Iterator[Final]:
-    """The finals of one recording, each as soon as it is known. `blocks` are mono samples, shape (n,)."""
+def recognise(recognizer: Recognizer, blocks: Iterable[Array | bytes], sample_rate: int) -> Iterator[Final]:
+    """The finals of one recording, each as soon as it is known. `blocks` are mono: shape (n,), or bytes."""
     stream = recognizer.stream(sample_rate)
     for block in blocks:
         yield from (event for event in stream.feed(block) if isinstance(event, Final))
@@ -23,6 +23,4 @@ def warm_up(recognizer: Recognizer) -> None:
     if isinstance(task, SearchTask):
         task.load_rare_kernels()
     buzz = (np.arange(rate // 2) * 120 / rate % 1 - 0.5) * np.hanning(rate // 2)
-    sound, stream = np.pad(buzz * 32767, rate // 4).astype("<i2"), recognizer.stream(rate)
-    stream.feed(sound.tobytes())
-    stream.finish()
+    list(recognise(recognizer, [np.pad(buzz * 32767, rate // 4).astype("<i2").tobytes()], rate))

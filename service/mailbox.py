@@ -42,14 +42,14 @@ class Mailbox:
             return
         if self._is_worth_taking():
             self._wake()
-        elif self._timer is None:
-            self._timer = self._loop.call_later(PATIENCE_SECONDS, self._wake)
+        else:
+            self._wake_later()
 
     async def get(self, wanted_bytes: int = 0) -> Message:
         """Audio waits, for up to PATIENCE_SECONDS, until there are `wanted_bytes` or text follows."""
         self._wanted_bytes = wanted_bytes
         if self._messages and not self._is_worth_taking():
-            self._timer = self._timer or self._loop.call_later(PATIENCE_SECONDS, self._wake)
+            self._wake_later()
         while self._timer or not self._messages:
             self._waiter = self._loop.create_future()
             await self._waiter
@@ -71,6 +71,10 @@ class Mailbox:
     def _is_worth_taking(self) -> bool:
         is_all_audio = not self.texts and "bytes" in self._messages[-1]
         return self._bytes >= self._wanted_bytes or not is_all_audio or not self.has_room
+
+    def _wake_later(self) -> None:
+        if self._timer is None:
+            self._timer = self._loop.call_later(PATIENCE_SECONDS, self._wake)
 
     def _wake(self) -> None:
         if self._timer:

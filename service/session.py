@@ -48,7 +48,7 @@ class Session:
         self._intake: Intake | None = None
         self._earlier_seconds = 0.0
         self._held = b""
-        self._least_bytes = self._busy_bytes = self._joined_bytes = self._busy_joined_bytes = 0
+        self._least_bytes = 0
         self._may_end_soon = False  # looked at only on a busy server
         self._finals = 0
         self._salvaging = False
@@ -62,9 +62,7 @@ class Session:
             self._earlier_seconds = self.duration
         self._intake = Intake(await self._recognizer(choices), audio_format)
         self._least_bytes = audio_format.bytes_in(LEAST_SECONDS_A_TURN)
-        self._busy_bytes = audio_format.bytes_in(BUSY_SECONDS_A_TURN)
-        self.turn_bytes = self._joined_bytes = audio_format.bytes_in(MOST_SECONDS_JOINED)
-        self._busy_joined_bytes = audio_format.bytes_in(BUSY_SECONDS_JOINED)
+        self.turn_bytes = audio_format.bytes_in(MOST_SECONDS_JOINED)
 
     @property
     def audio_format(self) -> AudioFormat | None:
@@ -192,10 +190,11 @@ class Session:
 
     def _plan_next_turn(self, intake: Intake) -> None:
         """A busy server takes audio in larger pieces, except from a stream whose final may be near."""
-        self._may_end_soon = self._hub.is_busy and intake.may_end_soon
-        can_wait = self._hub.is_busy and intake.is_pcm and not self._may_end_soon
-        self.wanted_bytes = self._busy_bytes if can_wait else 0
-        self.turn_bytes = self._busy_joined_bytes if self._hub.is_busy else self._joined_bytes
+        is_busy = self._hub.is_busy
+        self._may_end_soon = is_busy and intake.may_end_soon
+        can_wait = is_busy and intake.is_pcm and not self._may_end_soon
+        self.wanted_bytes = intake.format.bytes_in(BUSY_SECONDS_A_TURN) if can_wait else 0
+        self.turn_bytes = intake.format.bytes_in(BUSY_SECONDS_JOINED if is_busy else MOST_SECONDS_JOINED)
 
     def _check_limits(self) -> None:
         if self._interruption:

@@ -133,3 +133,15 @@ def running_hub():
             hub.recognizers.close()
 
     return running_hub
+
+
+@pytest.fixture
+def hub_constants(tmp_path):
+    """`hub_constants(NAME=value)` is the environment for a server whose hub has those constants."""
+
+    def hub_constants(**values):
+        program = f"import escuta.service.hub as hub; vars(hub).update({values})"
+        (tmp_path / "sitecustomize.py").write_text(program)
+        return {"PYTHONPATH": str(tmp_path)}
+
+    return hub_constants

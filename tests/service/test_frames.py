@@ -20,6 +20,13 @@ from escuta.service.audio_frames import is_between_messages, split_audio, whole_
 from escuta.service.mailbox import Mailbox
 
 
+def open_parser():
+    parser = ServerProtocol()
+    parser.receive_data(ClientProtocol(parse_uri("ws://localhost")).connect().serialize())
+    parser.send_response(parser.accept(*parser.events_received()))
+    return parser
+
+
 def wire(audio, chooser):
     """Plain frames of every size, among fragmented ones and pings."""
     at = 0
@@ -37,13 +44,7 @@ def wire(audio, chooser):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_short_cut_changes_no_byte_however_frames_are_split(seed):
-    chooser, client, parser = (
-        random.Random(seed),
-        ClientProtocol(parse_uri("ws://localhost")),
-        ServerProtocol(),
-    )
-    parser.receive_data(client.connect().serialize())
-    parser.send_response(parser.accept(*parser.events_received()))
+    chooser, parser = random.Random(seed), open_parser()
     audio, received, short_cuts = chooser.randbytes(100_000), b"", 0
     for data in wire(audio, chooser):
         if is_between_messages(parser):
@@ -56,9 +57,7 @@ def test_the_short_cut_changes_no_byte_however_frames_are_split(seed):
 
 def test_the_short_cut_is_closed_in_the_middle_of_a_frame_or_of_a_message():
     for data in (b"\x82\xfe", Frame(Opcode.BINARY, b"a", fin=False).serialize(mask=True)):
-        parser = ServerProtocol()
-        parser.receive_data(ClientProtocol(parse_uri("ws://localhost")).connect().serialize())
-        parser.send_response(parser.accept(*parser.events_received()))
+        parser = open_parser()
         assert is_between_messages(parser)
         parser.receive_data(data)
         assert not is_between_messages(parser)
@@ -108,17 +107,20 @@ def test_waiting_audio_is_joined_up_to_a_size_and_never_past_a_request():
         assert [mailbox.take_audio(99) for _ in range(2)] == [b"ef", b""] and mailbox.is_text_next
         assert (mailbox.texts, await mailbox.get(), mailbox.texts) == (1, {"text": "flush"}, 0)
         assert mailbox.take_audio(2) == b"gh" and not mailbox.is_text_next
+        mailbox.put_nowait({"text": "end"})
+        assert await mailbox.get() == {"text": "end"}  # so nothing was left
 
     asyncio.run(main())
 
 
-def test_a_busy_server_gives_the_same_finals_and_needs_no_end_to_send_them(cards, offline, local, tmp_path):
-    always = "import escuta.service.hub as hub; hub.BUSY_FROM_STREAMS = hub.BUSY_LOAD = hub.CALM_LOAD = -1"
-    (tmp_path / "sitecustomize.py").write_text(always)
+def test_a_busy_server_gives_the_same_finals_and_needs_no_end_to_send_them(
+    cards, offline, local, hub_constants
+):
+    always = hub_constants(BUSY_FROM_STREAMS=-1, BUSY_LOAD=-1, CALM_LOAD=-1)
     samples = np.pad(cards.both, (0, 24000))
     expected = [final["text"] for final in offline(samples, grammar=cards.grammar)]
     with (
-        local.Server("--model", "en", env={"PYTHONPATH": str(tmp_path)}) as server,
+        local.Server("--model", "en", env=always) as server,
         connect(server.ws, grammar=cards.grammar, timeout=30) as stream,
     ):
         for at in range(0, len(samples), 1600):

@@ -97,11 +97,10 @@ def test_grammars_are_cached_within_a_bound_and_a_stuck_compiler_stalls_nobody(s
 
 
 def test_sigterm_finishes_open_utterances_and_refuses_new_streams(
-    small_server, cards, local, repository, tmp_path
+    small_server, cards, local, repository, hub_constants
 ):
     # Long enough that the talking client is not taken for a silent one on a slow machine.
-    (tmp_path / "sitecustomize.py").write_text("import escuta.service.hub as hub; hub.DRAIN_IDLE_SECONDS = 6")
-    with small_server(env={"PYTHONPATH": str(tmp_path)}) as server, contextlib.ExitStack() as stack:
+    with small_server(env=hub_constants(DRAIN_IDLE_SECONDS=6)) as server, contextlib.ExitStack() as stack:
         check = [sys.executable, repository / "docker" / "healthcheck.py"]
         assert subprocess.run(check, env={"ESCUTA_PORT": str(server.port)}).returncode == 0
         talking, silent = (stack.enter_context(connect(server.ws, partials=False)) for _ in range(2))
