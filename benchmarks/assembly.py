@@ -65,7 +65,7 @@ def instructions(kernel: Any) -> dict[str, Any]:
 def hear_sample() -> dict[str, Any]:
     from escuta.engine import Recognizer
     from escuta.models import load_model, read_audio, sample_path
-    from escuta.models.transcription import recognise
+    from escuta.models.evaluation.transcription import recognise
 
     samples, rate = read_audio(sample_path())
     heard = {}

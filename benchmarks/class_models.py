@@ -14,7 +14,7 @@ from escuta.engine import Recognizer
 from escuta.models import load_model, read_audio
 from escuta.models.continuous import ContinuousModel
 from escuta.models.corpus.manifest import read_manifest
-from escuta.models.evaluation import evaluate
+from escuta.models.evaluation.scoring import evaluate
 from escuta.models.language import (
     Text,
     anneal,

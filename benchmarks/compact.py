@@ -15,13 +15,13 @@ from escuta.engine import Options
 from escuta.engine.acoustic.mixtures import Mixtures
 from escuta.engine.acoustic.model import AcousticModel
 from escuta.models.corpus.manifest import read_manifest
-from escuta.models.selection.frames import refit
-from escuta.models.selection.internal_analysis import join_tree
-from escuta.models.selection.methods import Method, choose
-from escuta.models.selection.mmi import discriminate
-from escuta.models.selection.pipeline import read_utterances
-from escuta.models.selection.study import Retraining, Study
-from escuta.models.selection.sweep import Judge
+from escuta.models.pruning.frames import refit
+from escuta.models.pruning.internal_analysis import join_tree
+from escuta.models.pruning.methods import Method, choose
+from escuta.models.pruning.mmi import discriminate
+from escuta.models.pruning.pipeline import read_utterances
+from escuta.models.pruning.study import Retraining, Study
+from escuta.models.pruning.sweep import Judge
 from escuta.models.training.mixture_training import FRAMES_A_GAUSSIAN
 from escuta.models.training.pipeline import continuous_mixtures
 from escuta.models.training.statistics import split_mixtures

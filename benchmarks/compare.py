@@ -17,15 +17,15 @@ from typing import Any
 import numpy as np
 
 from escuta.engine import EscutaError
-from escuta.engine.compiled import cache_folder
 from escuta.engine.grammar import compile_grammar
+from escuta.engine.jit.compiled import cache_folder
 from escuta.models import sample_path
 from escuta.models.corpus.audio import read_audio
 from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer
-from escuta.models.evaluation import Evaluation, score_clip
-from escuta.models.files import read_text, replacing
+from escuta.models.evaluation.scoring import Evaluation, score_clip
 from escuta.models.lexicon import load_lexicon
+from escuta.models.store.files import read_text, replacing
 
 from .measuring import one_thread_environment, print_heading, print_row, processor
 from .stages import STAGED_WORKS, print_stages

@@ -14,9 +14,9 @@ from escuta.models import load_model, read_audio
 from escuta.models.calibration.fitting import calibration_error, matches, reliability
 from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer
-from escuta.models.evaluation import ClipScore, evaluate, score_clip
-from escuta.models.files import read_text, replacing
-from escuta.models.transcription import recognise
+from escuta.models.evaluation.scoring import ClipScore, evaluate, score_clip
+from escuta.models.evaluation.transcription import recognise
+from escuta.models.store.files import read_text, replacing
 
 from .measuring import print_heading, print_row
 from .works import add_folders, grammars_folder

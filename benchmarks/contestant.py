@@ -22,8 +22,8 @@ PEER_RATE = 16000
 def escuta(model: str, grammar: str | None) -> Recognise:
     from escuta.engine import Recognizer
     from escuta.models import load_model
-    from escuta.models.results import join_finals
-    from escuta.models.transcription import recognise
+    from escuta.models.evaluation.results import join_finals
+    from escuta.models.evaluation.transcription import recognise
 
     recognizer = Recognizer(load_model(model), grammar=grammar, partials=False)
 

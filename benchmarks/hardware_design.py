@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import typer
 
-from escuta.engine.arrays import Array
 from escuta.engine.hardware import design, reference
+from escuta.engine.jit.arrays import Array
 from escuta.models import load_model
 from escuta.models.corpus.audio import read_audio
 from escuta.models.corpus.manifest import read_manifest

@@ -12,7 +12,7 @@ import numpy as np
 from escuta.engine import Recognizer
 from escuta.models import load_lm, load_model
 from escuta.models.corpus.manifest import read_manifest
-from escuta.models.evaluation import evaluate
+from escuta.models.evaluation.scoring import evaluate
 
 NAMES, CLIPS = 10_000, 60
 INVENTED = 0.2  # of surnames, which the dictionary then lacks

@@ -17,7 +17,7 @@ from escuta.models.calibration.fitting import calibration_error, predictions, ru
 from escuta.models.continuous import ContinuousModel
 from escuta.models.corpus.manifest import read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer
-from escuta.models.evaluation import evaluate
+from escuta.models.evaluation.scoring import evaluate
 from escuta.models.recipes.portuguese import Corpus, train_mixtures
 from escuta.models.training.pipeline import continuous_mixtures
 

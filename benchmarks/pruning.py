@@ -16,13 +16,13 @@ from escuta.engine import Options
 from escuta.models.continuous import ContinuousModel
 from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest
 from escuta.models.language import Text, backoff_bigram, to_automaton
-from escuta.models.selection import artificial
-from escuta.models.selection.methods import Method, choose
-from escuta.models.selection.mmi import discriminate
-from escuta.models.selection.plots import panels
-from escuta.models.selection.study import Retraining, Study
-from escuta.models.selection.sweep import Judge, Trial
-from escuta.models.speller import Speller
+from escuta.models.lexicon.speller import Speller
+from escuta.models.pruning import artificial
+from escuta.models.pruning.methods import Method, choose
+from escuta.models.pruning.mmi import discriminate
+from escuta.models.pruning.plots import panels
+from escuta.models.pruning.study import Retraining, Study
+from escuta.models.pruning.sweep import Judge, Trial
 from escuta.models.training.corpus import read_recordings
 from escuta.models.training.mixture_training import MixtureTraining, Plan
 

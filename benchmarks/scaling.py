@@ -20,7 +20,7 @@ import numpy as np
 from escuta.engine import Final, Recognizer
 from escuta.models import load_lm, load_model, sample_path
 from escuta.models.corpus.audio import read_audio
-from escuta.models.transcription import warm_up
+from escuta.models.evaluation.transcription import warm_up
 
 from .measuring import ONE_THREAD, peak_megabytes, print_heading, print_row, processor
 

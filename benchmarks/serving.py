@@ -29,7 +29,7 @@ from escuta.clients.load.report import read_recording, run_load
 from escuta.engine import Final, Recognizer
 from escuta.models import load_model
 from escuta.models.corpus.manifest import read_manifest
-from escuta.service.process import run_loop
+from escuta.service.runtime.process import run_loop
 
 from .local_server import Server, haproxy, wait_for
 

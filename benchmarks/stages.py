@@ -20,16 +20,16 @@ from threadpoolctl import threadpool_limits
 
 from escuta.engine import Recognizer
 from escuta.engine.acoustic import network
+from escuta.engine.decoding import decoder
+from escuta.engine.decoding.task import SearchTask
 from escuta.engine.frontend import Frontend
-from escuta.engine.search import decoder
-from escuta.engine.search.task import SearchTask
+from escuta.engine.jit.simd import LANES
 from escuta.engine.search.tokens import GAUSSIANS_SCORED
-from escuta.engine.simd import LANES
 from escuta.engine.stream import Stream
 from escuta.models import load_model, read_audio
 from escuta.models.corpus.manifest import evenly_spaced, read_manifest
-from escuta.models.files import read_text
-from escuta.models.transcription import recognise, warm_up
+from escuta.models.evaluation.transcription import recognise, warm_up
+from escuta.models.store.files import read_text
 
 from .measuring import print_heading, print_row, processor
 from .works import WORKS, add_folders, grammars_folder

@@ -19,9 +19,9 @@ from escuta.engine.words.model import KINDS, WordModel
 from escuta.models import load_model
 from escuta.models.corpus.audio import read_audio
 from escuta.models.corpus.manifest import evenly_spaced, read_manifest
-from escuta.models.files import replacing
+from escuta.models.evaluation.transcription import recognise, warm_up
 from escuta.models.recipes.commands import UNHEARD_NOISES
-from escuta.models.transcription import recognise, warm_up
+from escuta.models.store.files import replacing
 from escuta.models.words import enrolment
 from escuta.models.words.calibration import impostor_sounds
 from escuta.models.words.examples import background_frames, frames_of

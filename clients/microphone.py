@@ -5,9 +5,9 @@ import queue
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 
-from ..engine.arrays import Floats
 from ..engine.audio.channels import ChannelMixer
 from ..engine.errors import EscutaError
+from ..engine.jit.arrays import Floats
 
 _log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from ..engine.arrays import Floats
 from ..engine.errors import EscutaError
-from ..models.files import replacing
+from ..engine.jit.arrays import Floats
+from ..models.store.files import replacing
 from ..models.words.sources import recordings_in
 from ..models.words.takes import MAX_WORD_SECONDS, Take, find_word, flaw, is_clipped
 

@@ -2,9 +2,9 @@
 
 import asyncio
 
-from escuta.service.catalog import Catalog
-from escuta.service.hub import Hub
+from escuta.service.grammars.catalog import Catalog
 from escuta.service.settings import Settings
+from escuta.service.streams.hub import Hub
 
 
 async def main() -> None:

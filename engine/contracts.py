@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from .arrays import Floats
 from .events import Event, Final
+from .jit.arrays import Floats
 from .options import Options
 
 

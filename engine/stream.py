@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, cast
 
-from .arrays import Array, Floats
 from .audio.encodings import PcmFormat
 from .audio.pcm import PcmDecoder
 from .audio.resampler import Resampler, resample
 from .contracts import Deferring
 from .errors import EscutaError
 from .events import Event, Final
+from .jit.arrays import Array, Floats
 
 if TYPE_CHECKING:
     from .recognizer import Recognizer

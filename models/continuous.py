@@ -8,21 +8,21 @@ from typing import Any
 
 from ..engine.acoustic.mixtures import Mixtures
 from ..engine.acoustic.model import AcousticModel
-from ..engine.arrays import Array
+from ..engine.decoding.task import SearchTask, inventory_of
 from ..engine.errors import EscutaError
 from ..engine.grammar import Grammar, compile_grammar, compile_phrases
 from ..engine.hardware import NO_HARDWARE
+from ..engine.jit.arrays import Array
 from ..engine.options import Options
 from ..engine.search.automaton import GARBAGE, WordAutomaton
 from ..engine.search.editing import boosted, spotting
 from ..engine.search.graph import compile_graph
-from ..engine.search.task import SearchTask, inventory_of
 from ..engine.text.normalise import normalise
-from .acoustic_arrays import describe_acoustics, read_acoustics
-from .graph_cache import Compiled, cached_graph, graph_key
 from .language import lm_fingerprint, load_lm
-from .speller import Speller
-from .storage import write_model
+from .lexicon.speller import Speller
+from .store.acoustic_arrays import describe_acoustics, read_acoustics
+from .store.folder import write_model
+from .store.graph_cache import Compiled, cached_graph, graph_key
 
 OWN_LM = "language.lm"
 MAX_BOOSTED_WORDS = 20_000

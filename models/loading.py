@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..engine.contracts import Model
 from ..engine.errors import EscutaError
-from .storage import find_model, read_model
+from .store.folder import find_model, read_model
 
 # A model's `kind`, to the module whose `restore(description, arrays, folder)` builds it.
 _READERS = {"continuous": ".continuous", "words": ".words.storage"}

@@ -10,10 +10,10 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from .access import allowed_origins, check_access
 from .errors import ServiceError
-from .hub import Hub
 from .protocols import native, openai, vosk
+from .streams.hub import Hub
+from .transport.access import allowed_origins, check_access
 
 PAGE = Path(__file__).parent / "page"
 _PAGE_HEADERS = {

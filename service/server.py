@@ -7,12 +7,12 @@ import sys
 from typing import Any
 
 from ..engine import EscutaError
-from .access import is_loopback
-from .catalog import Catalog
-from .logs import log, set_up_logging
-from .process import allow_many_files
+from .grammars.catalog import Catalog
+from .runtime.logs import log, set_up_logging
+from .runtime.process import allow_many_files
+from .runtime.supervisor import supervise
 from .settings import Settings
-from .supervisor import supervise
+from .transport.access import is_loopback
 from .worker import BACKLOG, Listeners, run_worker
 
 

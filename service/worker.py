@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import uvicorn
 
 from .app import create_app
-from .catalog import Catalog
-from .hub import Hub
-from .process import run_loop
+from .grammars.catalog import Catalog
 from .protocols.wyoming import WyomingConnection
+from .runtime.process import run_loop
 from .settings import Settings
-from .transport import HttpConnection, WebSocketConnection
+from .streams.hub import Hub
+from .transport.connections import HttpConnection, WebSocketConnection
 
 BACKLOG = 4096
 PING_SECONDS = 20

@@ -76,7 +76,7 @@ def enroll(
     ] = False,
 ) -> None:
     """Teach it your own words, in any language, from a few recordings of each."""
-    from ...models.storage import check_destination
+    from ...models.store.folder import check_destination
     from ...models.words import enrolment, sources, storage
     from ...models.words.training import Design
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...models.corpus.manifest import evenly_spaced, read_manifest
-from ...models.files import replacing
+from ...models.store.files import replacing
 from .inputs import AsJson, Jobs, Limit
 from .messages import INPUT_FAILED, UsageError, complain
 from .recognition import Recognition, recognition_options
 from .tables import print_table
 
 if TYPE_CHECKING:
-    from ...models.evaluation import Evaluation
+    from ...models.evaluation.scoring import Evaluation
 
 app = typer.Typer()
 
@@ -42,7 +42,7 @@ def evaluate_manifest(
 ) -> None:
     """Measure accuracy and speed on a manifest."""
     from ...models.corpus.noise_mixing import NoiseMixer
-    from ...models.evaluation import evaluate
+    from ...models.evaluation.scoring import evaluate
 
     if snr and not noise:
         raise UsageError("--snr needs something to mix in; add --noise MANIFEST")
@@ -96,7 +96,7 @@ def _rows(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _write_details(path: Path, evaluation: "Evaluation") -> None:
-    from ...models.results import join_finals
+    from ...models.evaluation.results import join_finals
 
     rows = [
         {

@@ -11,8 +11,8 @@ from ...models.corpus.audio import open_audio
 from ...models.corpus.importers import Layout, common_voice_clips, detect_layout, librispeech_clips
 from ...models.corpus.kaldi import kaldi_clips
 from ...models.corpus.manifest import Clip, write_manifest
-from ...models.jobs import mapped
-from ...models.progress import progress
+from ...models.parallel.jobs import mapped
+from ...models.parallel.progress import progress
 from .inputs import Jobs
 from .messages import INPUT_FAILED, UsageError, complain
 

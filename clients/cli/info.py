@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ...models import load_model
-from ...models.storage import find_model, read_description, shipped_models
+from ...models.store.folder import find_model, read_description, shipped_models
 from .inputs import AsJson
 from .tables import print_table
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ...models.jobs import MAX_JOBS
+from ...models.parallel.jobs import MAX_JOBS
 
 Jobs = Annotated[
     int, typer.Option("--jobs", "-j", min=1, max=MAX_JOBS, metavar="N", help="Cores to use, one thread each.")

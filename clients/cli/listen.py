@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ...engine import EscutaError, Final, Partial
-from ...models.results import final_json
-from ...models.transcription import warm_up
+from ...models.evaluation.results import final_json
+from ...models.evaluation.transcription import warm_up
 from ..microphone import Microphone, input_devices
 from .messages import complain, printable
 from .recognition import Recognition, recognition_options

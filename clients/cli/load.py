@@ -34,7 +34,7 @@ def load(
     """
     from ...engine import EscutaError
     from ...models.corpus.manifest import read_manifest
-    from ...models.progress import progress
+    from ...models.parallel.progress import progress
     from ..load.callers import Plan
     from ..load.report import read_recording, run_load
 

@@ -75,12 +75,12 @@ def prune(
     ] = None,
 ) -> None:
     """Remove the Gaussians that a model can do without, and retrain the rest."""
-    from ...models.cluster import workers
-    from ...models.selection import pipeline, plots
-    from ...models.selection.methods import Method
-    from ...models.selection.study import Retraining
-    from ...models.selection.sweep import Goal
-    from ...models.storage import check_destination
+    from ...models.parallel.cluster import workers
+    from ...models.pruning import pipeline, plots
+    from ...models.pruning.methods import Method
+    from ...models.pruning.study import Retraining
+    from ...models.pruning.sweep import Goal
+    from ...models.store.folder import check_destination
     from ...models.training.pipeline import continuous_mixtures
     from .prune_table import print_outcome
 

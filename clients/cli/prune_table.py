@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ...models.selection.sweep import Outcome, Trial
+from ...models.pruning.sweep import Outcome, Trial
 from .messages import printable
 
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ...engine import Endpointing, Options, Recognizer
-from ...models.files import read_text
+from ...models.store.files import read_text
 from .messages import UsageError, as_usage
 
 _LISTEN_FOR, _RESULTS, _ENDPOINTING, _SEARCH = "What to listen for", "Results", "Endpointing", "Search"
@@ -122,7 +122,7 @@ class Recognition:
         with as_usage():
             model = load_model(self.model_name)
             if self.word_count is not None:
-                from ...engine.search.word_count import LevelBuilding
+                from ...engine.decoding.word_count import LevelBuilding
 
                 if not (counts := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", self.word_count)):
                     raise UsageError("--word-count takes a number or a range, such as 4 or 8-11")

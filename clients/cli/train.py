@@ -107,8 +107,8 @@ def train(
 ) -> None:
     """Train a model of continuous speech. Run the same command again to resume after an interruption."""
     from ...engine.frontend import FrontendConfig
-    from ...models.cluster import workers
     from ...models.lexicon import read_pronunciations
+    from ...models.parallel.cluster import workers
     from ...models.training import pipeline
     from ...models.training.mixture_training import Plan
     from ...models.training.network.plan import NetworkPlan

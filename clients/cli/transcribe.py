@@ -10,10 +10,10 @@ from ...engine import EscutaError
 from ...engine.audio.encodings import PcmFormat
 from ...models import sample_path
 from ...models.corpus.manifest import read_manifest
-from ...models.files import replacing
-from ...models.jobs import mapped
-from ...models.progress import progress, progress_bar
-from ...models.transcription import warm_up
+from ...models.evaluation.transcription import warm_up
+from ...models.parallel.jobs import mapped
+from ...models.parallel.progress import progress, progress_bar
+from ...models.store.files import replacing
 from .inputs import Jobs, Scheduler
 from .messages import INPUT_FAILED, UsageError, as_usage, complain
 from .recognition import Recognition, recognition_options

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ...models.cluster import map_shards, workers
+from ...models.parallel.cluster import map_shards, workers
 from .transcriber import STDIN, Transcriber
 
 MAX_FILE_BYTES = 256 << 20

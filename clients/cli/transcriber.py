@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ...engine import EscutaError, Final, Recognizer
-from ...engine.arrays import Floats
 from ...engine.audio.encodings import PcmFormat
+from ...engine.jit.arrays import Floats
 from ...models.corpus.audio import Audio, open_audio
-from ...models.results import join_finals, srt_blocks, vtt_blocks
-from ...models.transcription import recognise
+from ...models.evaluation.results import join_finals, srt_blocks, vtt_blocks
+from ...models.evaluation.transcription import recognise
 
 Format = Literal["text", "jsonl", "srt", "vtt"]
 STDIN = "-"

@@ -11,9 +11,9 @@ import numpy as np
 from ...engine import Final, Recognizer
 from ...models.corpus.audio import read_audio
 from ...models.corpus.manifest import Clip
-from ...models.evaluation import Evaluation, score_clip
-from ...models.results import join_finals
-from ...service.process import allow_many_files, run_loop
+from ...models.evaluation.results import join_finals
+from ...models.evaluation.scoring import Evaluation, score_clip
+from ...service.runtime.process import allow_many_files, run_loop
 from ..remote import connect
 from .callers import Call, Plan, Recording, run_callers
 from .usage import Usage, read_usage

@@ -9,9 +9,9 @@ import numpy as np
 from websockets.exceptions import ConnectionClosed
 
 from ...engine import Alternative, EscutaError, Final, Partial, Word
-from ...engine.arrays import Array
 from ...engine.audio.encodings import decode_array, encoding_named
 from ...engine.events import Event
+from ...engine.jit.arrays import Array
 
 Chunk = bytes | bytearray | memoryview | Array
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import kernel
+from ..jit.arrays import Floats, Ints
+from ..jit.compiled import kernel
 
 
 class Codebooks(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..arrays import Floats
+from ..jit.arrays import Floats
 
 # A word's own figures outweigh those of its units once it has been heard this often.
 UNIT_WEIGHT = 5.0

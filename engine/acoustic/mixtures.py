@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints, int64
-from ..compiled import kernel
-from ..simd import LANES, exp, load, log, maximum, multiply_add, prefetch, splat, splat_at, store
+from ..jit.arrays import Array, Floats, Ints, int64
+from ..jit.compiled import kernel
+from ..jit.simd import LANES, exp, load, log, maximum, multiply_add, prefetch, splat, splat_at, store
 
 MAX_GAUSSIANS = 256  # a state
 

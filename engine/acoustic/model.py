@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..frontend import FrontendConfig
+from ..jit.arrays import Floats, Ints
 from .durations import Durations
 from .mixtures import Mixtures
 from .network import Network

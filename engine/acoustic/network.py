@@ -14,10 +14,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats, boolean, int64
-from ..compiled import direct, kernel
-from ..pinned import pin
-from ..simd import LANES
+from ..jit.arrays import Array, Floats, boolean, int64
+from ..jit.compiled import direct, kernel
+from ..jit.pinned import pin
+from ..jit.simd import LANES
 from .mixtures import aligned_rows
 from .network_batch import BATCH, Batch, copy_floats, forward, new_batch
 from .quantised import Matrices, encode, pack

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats, Records, boolean, int64
-from ..compiled import kernel
-from ..pinned import floats_at, pin
-from ..simd import LANES, load, multiply_add, prefetch, splat, store
+from ..jit.arrays import Array, Floats, Records, boolean, int64
+from ..jit.compiled import kernel
+from ..jit.pinned import floats_at, pin
+from ..jit.simd import LANES, load, multiply_add, prefetch, splat, store
 from .mixtures import aligned_rows
 from .quantised import TILE_OUTPUTS, Matrices, encode, multiply
 

@@ -6,9 +6,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from ..arrays import Array, Floats, boolean, int64
-from ..compiled import kernel
-from ..simd import (
+from ..jit.arrays import Array, Floats, boolean, int64
+from ..jit.compiled import kernel
+from ..jit.simd import (
     FLOATS,
     INTEGERS,
     LANES,

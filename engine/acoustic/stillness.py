@@ -5,8 +5,8 @@ It judges change, not loudness: a hum or a hiss at any level is still, and the f
 
 import numpy as np
 
-from ..arrays import Floats
-from ..compiled import kernel
+from ..jit.arrays import Floats
+from ..jit.compiled import kernel
 
 BANDS = 5
 MARGIN = 1.1  # natural log of power (5 dB) that a band may stray from its floor

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints
+from ..jit.arrays import Array, Floats, Ints
 
 SILENCE_NAME = "<sil>"
 SILENCE = 0  # its unit, and its context class

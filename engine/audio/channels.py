@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..jit.arrays import Floats
 
 # Weights change only on this grid of samples, so the output does not depend on how the input is cut.
 _BLOCK = 256

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Floats
 from ..errors import EscutaError
+from ..jit.arrays import Array, Floats
 from .resampler import MAX_RATE, MIN_RATE
 
 MAX_CHANNELS = 32

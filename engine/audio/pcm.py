@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array, Floats
 from ..errors import EscutaError
+from ..jit.arrays import Array, Floats
 from .channels import ChannelMixer
 from .encodings import ENCODINGS, PcmFormat, decode_array, decode_bytes, peak
 from .sniffing import EncodingCheck, container_of

@@ -3,8 +3,8 @@
 import numpy as np
 import soxr
 
-from ..arrays import Floats
 from ..errors import EscutaError
+from ..jit.arrays import Floats
 
 MIN_RATE = 8_000
 MAX_RATE = 192_000

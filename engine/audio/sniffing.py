@@ -5,9 +5,9 @@ from collections import Counter
 
 import numpy as np
 
-from ..arrays import Array, Floats
-from ..compiled import kernel
 from ..errors import EscutaError
+from ..jit.arrays import Array, Floats
+from ..jit.compiled import kernel
 from .encodings import decode_bytes
 
 _CONTAINERS = {

@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
-from ..arrays import Doubles, Floats
-from ..compiled import kernel
-from ..simd import LANES, load, multiply_add, splat, splat_at, store
+from ..jit.arrays import Doubles, Floats
+from ..jit.compiled import kernel
+from ..jit.simd import LANES, load, multiply_add, splat, splat_at, store
 
 REACH = 2  # K of Yared eq. 3.5
 RING = 16  # frames remembered; a power of two above 4 * REACH

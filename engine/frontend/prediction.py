@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from ..arrays import Doubles, Floats
-from ..compiled import kernel
+from ..jit.arrays import Doubles, Floats
+from ..jit.compiled import kernel
 from .config import FrontendConfig
 
 WHITE_NOISE = 1e-9  # added to r(0), so that the recursion stays stable on a pure tone

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import kernel
-from ..pinned import pin
-from ..simd import LANES, load, log, maximum, multiply_add, splat, splat_at, store, transpose
+from ..jit.arrays import Floats, Ints
+from ..jit.compiled import kernel
+from ..jit.pinned import pin
+from ..jit.simd import LANES, load, log, maximum, multiply_add, splat, splat_at, store, transpose
 from .config import FrontendConfig
 from .prediction import critical_bands
 

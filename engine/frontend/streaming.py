@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Doubles, Floats
-from ..compiled import direct, kernel
-from ..pinned import pin
-from ..simd import LANES
+from ..jit.arrays import Array, Doubles, Floats
+from ..jit.compiled import direct, kernel
+from ..jit.pinned import pin
+from ..jit.simd import LANES
 from . import dynamics
 from .config import PREDICTIVE, FrontendConfig
 from .prediction import predict

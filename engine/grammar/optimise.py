@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Ints
 from ..errors import EscutaError
+from ..jit.arrays import Ints
 from ..search.automaton import WordAutomaton
 from .graph import END, START, Graph
 from .limits import MAX_ARCS

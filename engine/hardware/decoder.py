@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats
 from ..contracts import Decoder
 from ..events import Alternative, Event, Final, Partial
+from ..jit.arrays import Array, Floats
 from ..options import Options
 from ..words.decoder import UNKNOWN, spread_words
 from ..words.vocabulary import Vocabulary

@@ -5,7 +5,7 @@ Qn means n fractional bits. Section and table numbers here and in the stages are
 
 import math
 
-from ..compiled import kernel
+from ..jit.compiled import kernel
 
 SAMPLE_RATE = 11_025
 DEFAULT_CLOCK_HZ = 12_000_000

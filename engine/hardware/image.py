@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..jit.arrays import Array
 from . import design
 from .tables import roms
 

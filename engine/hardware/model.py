@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats
 from ..errors import EscutaError
+from ..jit.arrays import Array, Floats
 from ..options import Endpointing, Options
 from ..words.vocabulary import Vocabulary
 from . import design, reference

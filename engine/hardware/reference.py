@@ -6,8 +6,8 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Array, Floats
-from ..compiled import kernel
+from ..jit.arrays import Array, Floats
+from ..jit.compiled import kernel
 from . import design, tables
 from .design import signed  # noqa: F401  (ties the compiled code to the design)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Doubles
+from ..jit.arrays import Array, Doubles
 from . import design
 
 # Table 7.2, between the foot of the first triangle and the foot of the last.

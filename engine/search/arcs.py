@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Ints, float32, int64, uint64
-from ..compiled import kernel
-from ..simd import LANES, count_below, largest_of
+from ..jit.arrays import Ints, float32, int64, uint64
+from ..jit.compiled import kernel
+from ..jit.simd import LANES, count_below, largest_of
 from .graph import BLOCK, Graph
 
 IMPOSSIBLE = float32(-np.inf)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Floats, Ints
+from ..jit.arrays import Floats, Ints
 
 # Matches one speech sound of any kind and is left out of results. Loop it to match any speech.
 GARBAGE = "<garbage>"

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from ..acoustic.mixtures import fill_block, score_state
-from ..arrays import Floats, int64, uint64
-from ..compiled import kernel
-from ..pinned import floats_at
-from ..simd import LANES, element
+from ..jit.arrays import Floats, int64, uint64
+from ..jit.compiled import kernel
+from ..jit.pinned import floats_at
+from ..jit.simd import LANES, element
 from .inventory import Inventory
 from .tokens import BLOCK_STAMP, GAUSSIANS_SCORED, Scratch
 

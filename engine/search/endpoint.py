@@ -1,7 +1,7 @@
 """When an utterance is over: a function of the best path and of the free loop, checked at every frame."""
 
-from ..arrays import int64
-from ..compiled import kernel
+from ..jit.arrays import int64
+from ..jit.compiled import kernel
 from .arcs import IMPOSSIBLE
 from .graph import Graph
 from .tokens import PAUSE, Beam

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..arrays import float32, int64, uint32, uint64
-from ..compiled import kernel
-from ..simd import prefetch
+from ..jit.arrays import float32, int64, uint32, uint64
+from ..jit.compiled import kernel
+from ..jit.simd import prefetch
 from .arcs import IMPOSSIBLE, best_weight, first_at_least
 from .emission import Frame, emission
 from .graph import LONE_UNIT, Graph

@@ -1,6 +1,6 @@
 """The free loop of sounds: what the audio would score if any sound could follow any other."""
 
-from ..compiled import kernel
+from ..jit.compiled import kernel
 from .arcs import IMPOSSIBLE
 from .emission import Frame, emission
 from .inventory import Inventory

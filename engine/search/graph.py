@@ -12,7 +12,7 @@ import numpy as np
 
 from ..acoustic.model import AcousticModel, Tuning
 from ..acoustic.units import INSIDE
-from ..arrays import Array, Floats, Ints, Records
+from ..jit.arrays import Array, Floats, Ints, Records
 from .automaton import GARBAGE, WordAutomaton
 from .inventory import Inventory
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..acoustic.model import AcousticModel
 from ..acoustic.units import ADVANCE, ALONE, FIRST, LAST, LEAVE, MAX_HMM_STATES, SILENCE, STAY
-from ..arrays import Array, Floats, Ints, Records
-from ..pinned import pin
+from ..jit.arrays import Array, Floats, Ints, Records
+from ..jit.pinned import pin
 
 HMM = np.dtype(
     [(f"state{k}", "u4") for k in range(3)]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints, Records, float32, int64
-from ..compiled import kernel
+from ..jit.arrays import Array, Floats, Ints, Records, float32, int64
+from ..jit.compiled import kernel
 from .arcs import IMPOSSIBLE, route_weight
 from .graph import Graph
 from .tokens import NO_LINK, PAUSE

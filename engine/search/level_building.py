@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints
-from ..compiled import kernel
+from ..jit.arrays import Array, Floats, Ints
+from ..jit.compiled import kernel
 from .arcs import IMPOSSIBLE
 from .expansion import ANY_FOLLOWER, ONE
 from .graph import LONE_UNIT, Graph

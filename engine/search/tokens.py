@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.mixtures import MAX_GAUSSIANS, aligned_rows
-from ..arrays import Array, Floats, Ints, Records
-from ..pinned import pin
+from ..jit.arrays import Array, Floats, Ints, Records
+from ..jit.pinned import pin
 
 # A token's `node` is a tree node, PAUSE, or LEAF minus the pronunciation whose last unit it is.
 PAUSE, LEAF = -1, -2

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array, Ints, Records, float32, int64
-from ..compiled import kernel
+from ..jit.arrays import Array, Ints, Records, float32, int64
+from ..jit.compiled import kernel
 from .arcs import IMPOSSIBLE
 from .endpoint import leading_link
 from .expansion import ONE, add_link

@@ -1,7 +1,7 @@
 """The frame loop: time-synchronous Viterbi with beam and histogram pruning (Yared 3.3.3)."""
 
-from ..arrays import Floats, float32, int64, uint32, uint64
-from ..compiled import kernel
+from ..jit.arrays import Floats, float32, int64, uint32, uint64
+from ..jit.compiled import kernel
 from .arcs import IMPOSSIBLE
 from .emission import Frame, emission, frame_at
 from .endpoint import CONTINUE, OUT_OF_LINKS, endpoint

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Doubles, Floats, Ints
-from ..compiled import kernel
+from ..jit.arrays import Array, Doubles, Floats, Ints
+from ..jit.compiled import kernel
 
 # Background is any sound that is no word. Its own codebook cannot know every noise, so it never scores
 # more than this far below the best state of any word.

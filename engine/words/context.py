@@ -6,8 +6,8 @@ make a result depend on the words before it. Only level differences are used, so
 
 import numpy as np
 
-from ..arrays import Floats
-from ..compiled import kernel
+from ..jit.arrays import Floats
+from ..jit.compiled import kernel
 
 BEHIND = 50  # frames in which the loudest and the quietest are sought
 AHEAD = 8

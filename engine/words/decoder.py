@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
 from ..contracts import Decoder
 from ..events import Alternative, Event, Final, Partial, Word
 from ..frontend import Frontend, FrontendConfig
+from ..jit.arrays import Floats
 from ..options import Options
 from . import finder
 from .context import AHEAD, BEHIND, LEVEL, in_context

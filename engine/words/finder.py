@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats
-from ..compiled import kernel
+from ..jit.arrays import Array, Floats
+from ..jit.compiled import kernel
 from .chains import BACKGROUND_HANDICAP, Chains
 from .context import RISE
 

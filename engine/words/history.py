@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..jit.arrays import Floats
 
 
 class History:

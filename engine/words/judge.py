@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..acoustic.discrete import Codebooks
-from ..arrays import Doubles, Floats
+from ..jit.arrays import Doubles, Floats
 from .chains import Alignment, Chains, align, background_scores
 from .context import LEVEL
 

@@ -5,7 +5,7 @@ Enrolled takes stand alone, so they cannot teach these. Levels are natural-log e
 
 import numpy as np
 
-from ..arrays import Doubles, Floats
+from ..jit.arrays import Doubles, Floats
 from .finder import LOUD_RISE
 
 SHADOW_LEVEL = 3.0  # about 13 dB

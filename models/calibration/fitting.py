@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import jiwer
 import numpy as np
 
-from ...engine.arrays import Array, Doubles
-from ...engine.search.confidence import (
+from ...engine.decoding.confidence import (
     DEFAULTS,
     Calibration,
     Evidence,
@@ -16,10 +15,11 @@ from ...engine.search.confidence import (
     sentence_features,
     word_features,
 )
-from ...engine.search.decoder import SearchDecoder
-from ...engine.search.task import inventory_of
+from ...engine.decoding.decoder import SearchDecoder
+from ...engine.decoding.task import inventory_of
+from ...engine.jit.arrays import Array, Doubles
 from ..continuous import ContinuousModel
-from ..progress import progress
+from ..parallel.progress import progress
 from .regression import logistic_regression
 from .trials import Trial
 

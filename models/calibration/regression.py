@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...engine.arrays import Array, Doubles
+from ...engine.jit.arrays import Array, Doubles
 
 _NEWTON_STEPS = 30
 

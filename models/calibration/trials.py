@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ...engine.arrays import Floats
+from ...engine.jit.arrays import Floats
 from ...engine.options import Options
 from ..corpus.augment import Conditions
 from ..training.copies import noise_recording

@@ -9,10 +9,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...engine.arrays import Floats
 from ...engine.audio.encodings import PcmFormat
 from ...engine.audio.resampler import resample
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Floats
 from .audio_formats import decode
 from .audio_level import levelled
 

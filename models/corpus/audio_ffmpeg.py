@@ -10,10 +10,10 @@ import av
 import numpy as np
 from av.error import FFmpegError
 
-from ...engine.arrays import Array
 from ...engine.audio.encodings import PcmFormat
 from ...engine.audio.resampler import MAX_RATE
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Array
 
 NOT_AUDIO = (
     "it is not audio in a known format, such as WAV, FLAC, MP3, Ogg, WebM or M4A; "

@@ -11,13 +11,13 @@ from typing import Any, BinaryIO
 
 import soundfile
 
-from ...engine.arrays import Array, Floats
 from ...engine.audio.channels import ChannelMixer
 from ...engine.audio.encodings import ENCODINGS, PcmFormat, decode_array
 from ...engine.audio.pcm import PcmDecoder
 from ...engine.audio.sniffing import container_of
 from ...engine.audio.wav import MAGIC_BYTES, CompressedWavError, WavParser, is_wav
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Array, Floats
 
 BLOCK_FRAMES = 1 << 15
 _MAX_WAV_HEADER_BYTES = 16 << 20

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...engine.arrays import Floats
 from ...engine.audio.encodings import peak
+from ...engine.jit.arrays import Floats
 
 _AUDIBLE = 2.0**-7  # -42 dB: from here up the frontend's own normalisation is enough
 _TARGET = 2.0**-3

@@ -11,7 +11,7 @@ import numpy as np
 import soxr
 from numpy.random import Generator
 
-from ...engine.arrays import Floats
+from ...engine.jit.arrays import Floats
 
 TELEPHONE_RATE = 8000
 MU = 255.0

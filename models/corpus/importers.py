@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from ...engine.errors import EscutaError
-from ..files import read_text
+from ..store.files import read_text
 from .manifest import MAX_MANIFEST_BYTES, Clip
 
 Layout = Literal["librispeech", "commonvoice", "kaldi"]

@@ -12,7 +12,7 @@ import numpy as np
 import soundfile
 
 from ...engine.errors import EscutaError
-from ..files import replacing
+from ..store.files import replacing
 from .audio import read_audio
 from .importers import Skip, read_table
 from .manifest import Clip

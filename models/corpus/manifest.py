@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...engine.errors import EscutaError
-from ..files import read_text, replacing
+from ..store.files import read_text, replacing
 
 MAX_MANIFEST_BYTES = 1 << 30
 _EXAMPLE = '{"audio_filepath": "a.wav", "text": "yes"}'

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.arrays import Floats
 from ...engine.audio.resampler import resample
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Floats
 from .audio import read_audio
 from .manifest import read_manifest
 

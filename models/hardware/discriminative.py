@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 
-from ...engine.arrays import Array, Floats
-from ...engine.compiled import kernel
 from ...engine.hardware.design import STREAM_SIZES, STREAMS, WORD_STATES
 from ...engine.hardware.model import HardwareModel
 from ...engine.hardware.reference import viterbi
+from ...engine.jit.arrays import Array, Floats
+from ...engine.jit.compiled import kernel
 from ..words.codebook import nearest
 
 SHARPNESS = 0.03  # of the softmax, a nat: frames overlap and streams are not independent, so far below 1

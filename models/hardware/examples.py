@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ...engine.arrays import Array, Floats
 from ...engine.hardware import design, reference
 from ...engine.hardware.model import detector_frames
+from ...engine.jit.arrays import Array, Floats
 from ...engine.options import Endpointing
 from ..corpus.augment import Conditions, change_speed, excerpt
 

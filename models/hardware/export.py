@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.arrays import Array
 from ...engine.errors import EscutaError
 from ...engine.hardware import design
 from ...engine.hardware.decoder import HardwareTask
 from ...engine.hardware.tables import roms
-from ..files import replacing
+from ...engine.jit.arrays import Array
+from ..store.files import replacing
 from .extra import require
 from .recording import Recording
 

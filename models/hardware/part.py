@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array, Floats
 from ...engine.audio.resampler import resample
 from ...engine.errors import EscutaError
 from ...engine.hardware.decoder import Calibration
 from ...engine.hardware.design import SAMPLE_RATE
 from ...engine.hardware.model import HardwareModel
+from ...engine.jit.arrays import Array, Floats
 
 DATAPATH_VERSION = 1  # the features that the arrays were trained on
 _ARRAYS = ("codebook", "emission", "stay", "enter")

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...engine.arrays import Array
 from ...engine.hardware import design, reference
+from ...engine.jit.arrays import Array
 from .recording import Recording
 
 LEAST_STEPS = 1000  # relative error has no bound near zero; from here, rounding the output alone is 0.05%

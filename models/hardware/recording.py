@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.arrays import Array
 from ...engine.errors import EscutaError
 from ...engine.hardware import design
 from ...engine.hardware.decoder import HardwareTask
 from ...engine.hardware.emulator import Decision, Emulator
 from ...engine.hardware.emulator.board import BUSY, PROBE_FLAG_BITS, TAKEN
+from ...engine.jit.arrays import Array
 
 MAX_SECONDS = 30  # a second takes about 5 MB
 

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from ...engine import EscutaError, Final, Recognizer
-from ...engine.arrays import Array, Floats
 from ...engine.hardware import design
 from ...engine.hardware.decoder import HardwareTask
 from ...engine.hardware.emulator import Emulator
 from ...engine.hardware.model import HardwareModel
 from ...engine.hardware.reference import to_pcm
+from ...engine.jit.arrays import Array, Floats
 from ...engine.words.decoder import UNKNOWN
 from ..corpus.audio import read_audio
 from ..corpus.manifest import Clip, evenly_spaced
-from ..evaluation import ClipScore, Evaluation, score_clip
-from ..progress import progress
-from ..transcription import warm_up
+from ..evaluation.scoring import ClipScore, Evaluation, score_clip
+from ..evaluation.transcription import warm_up
+from ..parallel.progress import progress
 from .precision import stage_errors
 from .recording import Recording, record
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...engine.errors import EscutaError
 from ...engine.hardware import design
-from ..files import replacing
+from ..store.files import replacing
 from .extra import require
 from .recording import Recording
 

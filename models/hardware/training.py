@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...engine.arrays import Array, Floats
 from ...engine.errors import EscutaError
 from ...engine.hardware import design, reference
 from ...engine.hardware.decoder import Calibration
 from ...engine.hardware.model import HardwareModel
+from ...engine.jit.arrays import Array, Floats
 from ..calibration.regression import logistic_regression
 from ..corpus.augment import Conditions
 from ..words.codebook import train_codebook

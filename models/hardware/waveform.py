@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ...engine.hardware import design
 from ...engine.hardware.emulator.board import BUSY, PROBE_FLAG_BITS, TAKEN, VALID
-from ..files import replacing
+from ..store.files import replacing
 from .extra import require
 from .recording import Recording
 

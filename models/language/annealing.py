@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ...engine.arrays import Array, Doubles, Ints
-from ...engine.compiled import kernel
 from ...engine.errors import EscutaError
-from ..progress import progress
+from ...engine.jit.arrays import Array, Doubles, Ints
+from ...engine.jit.compiled import kernel
+from ..parallel.progress import progress
 from .classes import BOUNDARY, MAX_CLASSES, ClassBigram
 from .counting import count_ngrams
 from .text import MARKS, START, Text

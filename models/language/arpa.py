@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.arrays import Array
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Array
 from ...engine.text.letters import unify
-from ..files import replacing
+from ..store.files import replacing
 from .counting import count_ngrams
 from .ngrams import MAX_ORDER, NGrams
 from .text import END, MARKS, START, UNKNOWN, Text, positions, read_lines

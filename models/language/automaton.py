@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...engine.arrays import Array, Floats, Ints
+from ...engine.jit.arrays import Array, Floats, Ints
 from ...engine.search.automaton import WordAutomaton
 from .ngrams import NGrams
 from .text import END, MARKS, START

@@ -8,7 +8,7 @@ loses at most ln k.
 
 import numpy as np
 
-from ...engine.arrays import Array
+from ...engine.jit.arrays import Array
 from ...engine.search.automaton import WordAutomaton
 from .automaton import Arcs, Histories, assemble
 from .classes import BOUNDARY, ClassBigram, ClassMixture

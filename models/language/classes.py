@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...engine.arrays import Array, Doubles, Floats, Ints
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Array, Doubles, Floats, Ints
 from .ngrams import NGrams, log, pair_keys, split_keys
 from .text import END, START, UNKNOWN, Text, positions
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...engine.arrays import Array
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Array
 from .ngrams import MAX_ORDER, Level, pair_keys, split_keys
 from .text import START, UNKNOWN, Text
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...engine.arrays import Array, Floats, Ints
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Array, Floats, Ints
 from .ngrams import Level, NGrams, log, pair_keys, split_keys
 from .text import positions
 

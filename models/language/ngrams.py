@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...engine.arrays import Array, Doubles, Floats, Ints
+from ...engine.jit.arrays import Array, Doubles, Floats, Ints
 from .text import END, START, UNKNOWN, Text
 
 MAX_ORDER = 6

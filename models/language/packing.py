@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...engine.arrays import Array, Floats
+from ...engine.jit.arrays import Array, Floats
 from .classes import ClassBigram
 from .ngrams import MAX_ORDER, Level, NGrams
 

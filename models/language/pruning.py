@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...engine.arrays import Array, Floats
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Array, Floats
 from .ngrams import Level, NGrams
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...engine.arrays import Array, Doubles
+from ...engine.jit.arrays import Array, Doubles
 from .counting import count_ngrams
 from .ngrams import NGrams, log
 from .text import START, Text

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Array
 from ...engine.search.automaton import WordAutomaton
-from ..storage import PRETRAINED, read_arrays, write_arrays
+from ..store.folder import PRETRAINED, read_arrays, write_arrays
 from .arpa import has_arpa_start, is_arpa_name, read_arpa, write_arpa
 from .automaton import ngram_automaton
 from .class_automaton import class_automaton, mixture_automaton

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array, Ints
 from ...engine.errors import EscutaError
-from ..files import detect_encoding
+from ...engine.jit.arrays import Array, Ints
+from ..store.files import detect_encoding
 
 # Every vocabulary starts with the two sentence marks.
 MARKS = ("<s>", "</s>")

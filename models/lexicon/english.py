@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...engine.errors import EscutaError
-from ..storage import PRETRAINED
+from ..store.folder import PRETRAINED
 from .spelling import Pronunciation, phone_sets
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.compiled import kernel
+from ...engine.jit.arrays import Array
+from ...engine.jit.compiled import kernel
 from .letter_to_sound import BOUNDARY, COST_STEP, Graphone, LetterToSound
 from .spelling import Pronunciation
 

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.compiled import kernel
 from ...engine.errors import EscutaError
-from ..storage import read_arrays, write_arrays
+from ...engine.jit.arrays import Array
+from ...engine.jit.compiled import kernel
+from ..store.folder import read_arrays, write_arrays
 from .spelling import Pronunciation
 
 FORMAT_VERSION = "1"

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from ...engine.errors import EscutaError
-from ..files import read_text
+from ..store.files import read_text
 
 MAX_FILE_BYTES = 32 << 20
 

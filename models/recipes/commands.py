@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from ...engine.arrays import Floats
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Floats
 from ..corpus.audio import read_audio
 from ..corpus.manifest import evenly_spaced, read_manifest
-from ..storage import PRETRAINED, read_description, read_model
+from ..store.folder import PRETRAINED, read_description, read_model
 from ..words import enrolment, sources, storage
 from ..words.training import Design
 from . import commands_hardware

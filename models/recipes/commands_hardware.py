@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ...engine.arrays import Array, Floats
+from ...engine.jit.arrays import Array, Floats
 from ..corpus.audio import read_audio
 from ..corpus.manifest import evenly_spaced, read_manifest
 from ..hardware.part import train_part

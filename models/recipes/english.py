@@ -14,11 +14,11 @@ from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
 from ..corpus.augment import Conditions
 from ..corpus.manifest import read_manifest
-from ..selection.methods import Method
-from ..selection.pipeline import reduce
-from ..selection.study import Retraining
-from ..speller import Speller
-from ..storage import DESCRIPTION, PRETRAINED
+from ..lexicon.speller import Speller
+from ..pruning.methods import Method
+from ..pruning.pipeline import reduce
+from ..pruning.study import Retraining
+from ..store.folder import DESCRIPTION, PRETRAINED
 from ..training.corpus import Recording, hours_of, read_recordings
 from ..training.mixture_training import MixtureTraining, Plan
 from ..training.network.plan import NetworkPlan

@@ -12,9 +12,9 @@ from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
 from ..corpus.augment import Conditions
 from ..corpus.manifest import read_manifest
-from ..selection.pipeline import reduce
-from ..speller import Speller
-from ..storage import PRETRAINED
+from ..lexicon.speller import Speller
+from ..pruning.pipeline import reduce
+from ..store.folder import PRETRAINED
 from ..training.corpus import Recording, Utterance, hours_of, read_recordings
 from ..training.mixture_training import MixtureTraining, Plan
 from ..training.network.plan import NetworkPlan

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ...engine.arrays import Array
 from ...engine.errors import EscutaError
-from ..storage import read_arrays, write_arrays
+from ...engine.jit.arrays import Array
+from ..store.folder import read_arrays, write_arrays
 from .corpus import log
 
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.arrays import Array, Floats
 from ...engine.errors import EscutaError
 from ...engine.frontend import FrontendConfig, clip_features
+from ...engine.jit.arrays import Array, Floats
 from ...engine.text.normalise import normalise
 from ..corpus.audio import read_audio
 from ..corpus.manifest import Clip
-from ..progress import progress
-from ..speller import Speller
+from ..lexicon.speller import Speller
+from ..parallel.progress import progress
 from .transcript import TranscriptGraph, build_graph
 
 MAX_CLIP_SECONDS = 120

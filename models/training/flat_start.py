@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...engine.acoustic.units import SILENCE, Units
-from ...engine.arrays import Array
-from ..speller import Speller
+from ...engine.jit.arrays import Array
+from ..lexicon.speller import Speller
 from .corpus import Utterance
 
 QUIET_SHARE = 0.35  # of the way from a clip's quietest frames to its loudest, in log energy

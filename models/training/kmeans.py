@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...engine.acoustic.mixtures import Mixtures
-from ...engine.arrays import Array, Doubles, Floats
+from ...engine.jit.arrays import Array, Doubles, Floats
 from .statistics import Statistics, update_mixtures
 
 ITERATIONS = 3

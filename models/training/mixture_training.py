@@ -11,12 +11,12 @@ import numpy as np
 from ...engine.acoustic.mixtures import MAX_GAUSSIANS, Mixtures
 from ...engine.acoustic.model import AcousticModel
 from ...engine.acoustic.units import MAX_CONTEXT_CLASSES, SILENCE, Units, context_free
-from ...engine.arrays import Array
 from ...engine.errors import EscutaError
 from ...engine.frontend import FrontendConfig, with_prior
-from ..acoustic_arrays import mixture_arrays, read_mixtures, read_units, unit_arrays
+from ...engine.jit.arrays import Array
 from ..corpus.augment import Conditions
-from ..speller import Speller
+from ..lexicon.speller import Speller
+from ..store.acoustic_arrays import mixture_arrays, read_mixtures, read_units, unit_arrays
 from .checkpoints import Checkpoint
 from .copies import distorted, distorted_copies
 from .corpus import Recording, Transcripts, Utterance, fingerprint, log, spread

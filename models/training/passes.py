@@ -9,8 +9,8 @@ from ...engine.acoustic.mixtures import Mixtures
 from ...engine.acoustic.model import AcousticModel
 from ...engine.acoustic.units import Units
 from ...engine.errors import EscutaError
-from ..cluster import map_shards, shard_ranges
-from ..progress import progress
+from ..parallel.cluster import map_shards, shard_ranges
+from ..parallel.progress import progress
 from .corpus import Utterance, log, report_skipped
 from .segments import Segments
 from .statistics import Statistics, update_mixtures, update_transitions

@@ -19,9 +19,9 @@ from ..corpus.augment import Conditions
 from ..corpus.manifest import read_manifest
 from ..language import Text, kneser_ney, write_lm
 from ..language.storage import find_lm, is_lm, read_lm
+from ..lexicon.speller import Speller
 from ..loading import load_model
-from ..speller import Speller
-from ..storage import check_destination
+from ..store.folder import check_destination
 from .corpus import Recording, Transcripts, hours_of, log, read_recordings
 from .mixture_training import MixtureTraining, Plan
 from .network.plan import NetworkPlan

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from ...engine.acoustic.durations import Durations
-from ...engine.arrays import Array, Ints
 from ...engine.frontend import FrontendConfig
+from ...engine.jit.arrays import Array, Ints
 from .corpus import Recording
 from .transcript import NO_WORD, TranscriptGraph
 from .trellis import Occupancy

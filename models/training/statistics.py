@@ -8,9 +8,9 @@ import numpy as np
 
 from ...engine.acoustic.mixtures import MAX_GAUSSIANS, Mixtures, score_state
 from ...engine.acoustic.units import ADVANCE, Units, left_to_right
-from ...engine.arrays import Array, Doubles, Floats, Ints, int64
-from ...engine.compiled import kernel
-from ...engine.simd import LANES
+from ...engine.jit.arrays import Array, Doubles, Floats, Ints, int64
+from ...engine.jit.compiled import kernel
+from ...engine.jit.simd import LANES
 from .trellis import Occupancy
 
 VARIANCE_FLOOR = 0.02  # of the variance of all frames

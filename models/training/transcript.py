@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine.acoustic.units import ALONE, FIRST, INSIDE, LAST, SILENCE
-from ...engine.arrays import Ints
+from ...engine.jit.arrays import Ints
 
 Pronunciation = Sequence[int]
 NO_WORD = -1

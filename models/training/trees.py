@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine.acoustic.units import ALONE, FIRST, INSIDE, LAST, POSITIONS, SILENCE, Units, left_to_right
-from ...engine.arrays import Array, Doubles, Floats, Ints
-from ...engine.compiled import kernel
+from ...engine.jit.arrays import Array, Doubles, Floats, Ints
+from ...engine.jit.compiled import kernel
 from .statistics import VARIANCE_FLOOR, moments
 
 LEAST_FRAMES = 100  # in a leaf

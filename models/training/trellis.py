@@ -7,9 +7,9 @@ import numpy as np
 
 from ...engine.acoustic.mixtures import MAX_GAUSSIANS, Mixtures, fill_block, score_state
 from ...engine.acoustic.units import ADVANCE, LEAVE, STAY, Units
-from ...engine.arrays import Doubles, Floats, Ints, int64
-from ...engine.compiled import kernel
-from ...engine.simd import LANES
+from ...engine.jit.arrays import Doubles, Floats, Ints, int64
+from ...engine.jit.compiled import kernel
+from ...engine.jit.simd import LANES
 from .transcript import TranscriptGraph
 
 BEAMS = (110.0, 450.0)  # natural log; the second is for clips that the first loses

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...engine.arrays import Doubles, Floats
 from ...engine.frontend import FrontendConfig
+from ...engine.jit.arrays import Doubles, Floats
 from ...engine.words.judge import EVIDENCE, Calibration, Hearing, Judge
 from ..calibration.regression import logistic_regression
 from ..corpus.augment import excerpt

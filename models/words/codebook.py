@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...engine.arrays import Array, Floats, Ints
+from ...engine.jit.arrays import Array, Floats, Ints
 
 FRAMES_PER_CODEWORD = 200  # more than this hardly moves a centroid, so larger sets are sampled
 MAX_REFINEMENTS = 8

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.arrays import Floats
 from ...engine.audio.resampler import resample
 from ...engine.errors import EscutaError
 from ...engine.frontend import FrontendConfig
+from ...engine.jit.arrays import Floats
 from ...engine.words.model import KINDS, WordModel
-from ..progress import progress
+from ..parallel.progress import progress
 from .calibration import Trials, impostor_sounds
 from .examples import Example, background_frames, make_examples
 from .takes import Take, clean_label, find_word, flaw, is_clipped

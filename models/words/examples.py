@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ...engine.arrays import Floats
 from ...engine.frontend import FrontendConfig, clip_features
+from ...engine.jit.arrays import Floats
 from ...engine.words.context import in_context
 from ..corpus import augment
 

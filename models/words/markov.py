@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.arrays import Array, Doubles, Floats
+from ...engine.jit.arrays import Array, Doubles, Floats
 from .codebook import quantise, train_codebook
 
 ITERATIONS = 6

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...engine.arrays import Array, Floats
 from ...engine.frontend import FrontendConfig
+from ...engine.jit.arrays import Array, Floats
 from ...engine.words.chains import Chains, align
 from ...engine.words.context import EXTRA_COLUMNS
 from .codebook import quantise, train_codebook

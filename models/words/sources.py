@@ -8,8 +8,8 @@ import numpy as np
 from ...engine.errors import EscutaError
 from ..corpus.audio import open_audio
 from ..corpus.manifest import Clip, read_manifest
-from ..progress import progress
-from ..storage import DESCRIPTION
+from ..parallel.progress import progress
+from ..store.folder import DESCRIPTION
 from .takes import MAX_TAKE_SECONDS, Take
 
 MAX_TAKES = 20_000

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ...engine.acoustic.discrete import Codebooks
-from ...engine.arrays import Array
 from ...engine.errors import EscutaError
 from ...engine.frontend import FrontendConfig
+from ...engine.jit.arrays import Array
 from ...engine.words.chains import Chains
 from ...engine.words.judge import EVIDENCE, Calibration, Durations, Judge
 from ...engine.words.model import KINDS, WordModel
-from ..storage import write_model
+from ..store.folder import write_model
 
 WORDS_VERSION = 1
 HARDWARE_PREFIX = "hardware."

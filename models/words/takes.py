@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.arrays import Floats
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Floats
 from ...engine.text.normalise import normalise
 
 MAX_TAKE_SECONDS = 30

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine.acoustic.discrete import Codebooks
-from ...engine.arrays import Array, Floats
 from ...engine.frontend import FrontendConfig
+from ...engine.jit.arrays import Array, Floats
 from ...engine.words.chains import Chains, align
 from ...engine.words.judge import Durations, Judge
 from .codebook import nearest, quantise, train_codebook

@@ -10,11 +10,11 @@ from pydantic_core import from_json
 from starlette.responses import JSONResponse
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from ..access import check_access, client_address
 from ..errors import ClientGoneError, ServiceError
-from ..hub import Hub, shutting_down
-from ..session import Deliver, Session
-from ..transport import CONNECTION, WebSocketConnection
+from ..streams.hub import Hub, shutting_down
+from ..streams.session import Deliver, Session
+from ..transport.access import check_access, client_address
+from ..transport.connections import CONNECTION, WebSocketConnection
 
 FAREWELL_SECONDS = 5
 MAX_REASON_BYTES = 123  # RFC 6455, 5.5

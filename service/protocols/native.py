@@ -7,11 +7,11 @@ from pydantic import Field
 
 from ...engine import EscutaError, Final
 from ...engine.events import Event
-from ...models.results import final_json
-from ..choices import Choices, Fields, parse
+from ...models.evaluation.results import final_json
 from ..errors import ServiceError
-from ..intake import AudioFormat
-from ..session import Session
+from ..grammars.choices import Choices, Fields, parse
+from ..streams.intake import AudioFormat
+from ..streams.session import Session
 from .channel import Channel
 
 router = APIRouter()

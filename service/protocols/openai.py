@@ -16,15 +16,15 @@ from starlette.requests import ClientDisconnect
 from ...engine import EscutaError, Final
 from ...engine.events import Event
 from ...models.corpus.audio import open_audio
-from ...models.results import final_json, join_finals, to_srt, to_vtt
-from ..access import check_access, client_address
-from ..catalog import Catalog
-from ..choices import Choices, Fields, parse
+from ...models.evaluation.results import final_json, join_finals, to_srt, to_vtt
 from ..errors import ClientGoneError, ServiceError
-from ..hub import Hub
-from ..intake import AudioFormat
-from ..session import Session
+from ..grammars.catalog import Catalog
+from ..grammars.choices import Choices, Fields, parse
 from ..settings import MEGABYTE
+from ..streams.hub import Hub
+from ..streams.intake import AudioFormat
+from ..streams.session import Session
+from ..transport.access import check_access, client_address
 
 router = APIRouter()
 

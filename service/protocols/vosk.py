@@ -8,11 +8,11 @@ from pydantic import ConfigDict, Field
 from ...engine import EscutaError, Final
 from ...engine.events import Event
 from ...engine.options import MAX_ALTERNATIVES
-from ...models.results import join_finals
-from ..choices import Choices, Fields, parse
+from ...models.evaluation.results import join_finals
 from ..errors import ServiceError
-from ..intake import AudioFormat
-from ..session import Session
+from ..grammars.choices import Choices, Fields, parse
+from ..streams.intake import AudioFormat
+from ..streams.session import Session
 from .channel import Channel
 
 router = APIRouter()

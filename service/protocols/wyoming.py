@@ -16,12 +16,12 @@ from wyoming.ping import Ping, Pong
 
 from ...engine import EscutaError, Final
 from ...engine.events import Event
-from ...models.results import join_finals
-from ..choices import Choices, Fields, parse
+from ...models.evaluation.results import join_finals
 from ..errors import ClientGoneError, ServiceError
-from ..hub import Hub
-from ..intake import AudioFormat
-from ..session import Session
+from ..grammars.choices import Choices, Fields, parse
+from ..streams.hub import Hub
+from ..streams.intake import AudioFormat
+from ..streams.session import Session
 
 FAREWELL_SECONDS = 5
 _ENCODINGS = {1: "pcm_u8", 2: "pcm_s16le", 3: "pcm_s24le", 4: "pcm_s32le"}

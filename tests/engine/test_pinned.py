@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from escuta.engine.compiled import kernel
-from escuta.engine.pinned import pin
+from escuta.engine.jit.compiled import kernel
+from escuta.engine.jit.pinned import pin
 
 
 class Parts(NamedTuple):

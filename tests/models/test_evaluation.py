@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from escuta.models.corpus.manifest import Clip
 from escuta.models.corpus.noise_mixing import NoiseMixer
-from escuta.models.evaluation import Evaluation, score_clip
+from escuta.models.evaluation.scoring import Evaluation, score_clip
 
 WORDS = st.lists(st.sampled_from(["up", "down", "left"]), max_size=6).map(tuple)
 

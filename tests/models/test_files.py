@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from escuta.engine import EscutaError
-from escuta.models.files import replacing
+from escuta.models.store.files import replacing
 
 
 def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
@@ -38,7 +38,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
 def test_a_file_that_output_is_redirected_to_keeps_what_it_holds(tmp_path, stream):
     program = f"""
 import sys
-from escuta.models.files import replacing
+from escuta.models.store.files import replacing
 print("before", file=sys.{stream})
 with replacing("/dev/{stream}") as draft:
     draft.write_text("details\\n")

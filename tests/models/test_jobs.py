@@ -6,7 +6,7 @@ import time
 import pytest
 
 from escuta.engine import EscutaError
-from escuta.models.jobs import mapped
+from escuta.models.parallel.jobs import mapped
 
 
 @pytest.mark.parametrize("platform", ["darwin", sys.platform])

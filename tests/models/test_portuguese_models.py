@@ -4,7 +4,7 @@ import pytest
 from escuta.engine import Recognizer
 from escuta.models import load_model, read_audio
 from escuta.models.corpus.manifest import read_manifest
-from escuta.models.evaluation import evaluate
+from escuta.models.evaluation.scoring import evaluate
 
 
 def hear(recognizer, samples, rate=16000):

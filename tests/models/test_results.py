@@ -4,7 +4,7 @@ import av
 import pytest
 
 from escuta.engine import Alternative, Final, Word
-from escuta.models.results import join_finals, to_srt, to_vtt
+from escuta.models.evaluation.results import join_finals, to_srt, to_vtt
 
 
 def final(text, start, confidence=0.9, pace=0.25, **more):

@@ -7,7 +7,7 @@ import pytest
 
 from escuta.engine import EscutaError
 from escuta.models import load_model
-from escuta.models.storage import ARRAYS, DESCRIPTION, PRETRAINED, read_model
+from escuta.models.store.folder import ARRAYS, DESCRIPTION, PRETRAINED, read_model
 
 
 @pytest.fixture(params=["en", "en-compact"])

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from escuta.engine import Endpointing, Recognizer
 from escuta.models import load_model, read_audio, sample_path
-from escuta.models.transcription import warm_up
+from escuta.models.evaluation.transcription import warm_up
 
 def loaded():
     kernels = [each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher]

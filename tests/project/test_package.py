@@ -13,6 +13,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 PACKAGES = ("engine", "models", "service", "clients")
+TOP_FILES = ("__init__.py", "py.typed")
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +24,7 @@ def source(repository, tmp_path_factory):
         shutil.copytree(
             repository / package, folder / package, ignore=shutil.ignore_patterns("__pycache__", ".*")
         )
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "README.md", "LICENSE", *TOP_FILES):
         shutil.copy(repository / name, folder)
     return folder
 
@@ -38,6 +39,7 @@ def wheel(source):
 
 def test_the_wheel_holds_every_module_and_data_file_and_nothing_else(source, wheel):
     files = [path for package in PACKAGES for path in (source / package).rglob("*") if path.is_file()]
+    files += [source / name for name in TOP_FILES]
     held = {name for name in wheel.namelist() if ".dist-info/" not in name}
     assert held == {f"escuta/{path.relative_to(source).as_posix()}" for path in files}
     assert any(name.endswith("/LICENSE") for name in wheel.namelist())

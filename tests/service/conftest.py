@@ -12,10 +12,10 @@ from websockets.sync.client import connect
 
 from escuta.engine import Final, Recognizer
 from escuta.models import load_model
-from escuta.models.results import final_json
-from escuta.service.catalog import Catalog
-from escuta.service.hub import Hub
+from escuta.models.evaluation.results import final_json
+from escuta.service.grammars.catalog import Catalog
 from escuta.service.settings import Settings
+from escuta.service.streams.hub import Hub
 
 CARD_GRAMMAR = """#JSGF V1.0;
 grammar cards;
@@ -140,7 +140,7 @@ def hub_constants(tmp_path):
     """`hub_constants(NAME=value)` is the environment for a server whose hub has those constants."""
 
     def hub_constants(**values):
-        program = f"import escuta.service.hub as hub; vars(hub).update({values})"
+        program = f"import escuta.service.streams.hub as hub; vars(hub).update({values})"
         (tmp_path / "sitecustomize.py").write_text(program)
         return {"PYTHONPATH": str(tmp_path)}
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from escuta.engine import Final
-from escuta.service import hub as hub_module
-from escuta.service.choices import Choices
-from escuta.service.intake import AudioFormat
-from escuta.service.scheduler import Account
+from escuta.service.grammars.choices import Choices
+from escuta.service.streams import hub as hub_module
+from escuta.service.streams.intake import AudioFormat
+from escuta.service.streams.scheduler import Account
 
 
 def test_a_worker_that_is_kept_from_its_core_becomes_busy_and_calms_down(running_hub, monkeypatch):

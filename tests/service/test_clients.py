@@ -10,7 +10,7 @@ import soundfile
 
 from escuta.clients import ServerError, connect, connect_async
 from escuta.engine import Endpointing, EscutaError, Final, Partial
-from escuta.models.results import final_json
+from escuta.models.evaluation.results import final_json
 
 
 def written(events):

@@ -20,7 +20,7 @@ from websockets.sync.client import connect as open_websocket
 from wyoming.client import AsyncClient
 
 from escuta.clients import ServerError, connect
-from escuta.models.storage import ARRAYS, find_model
+from escuta.models.store.folder import ARRAYS, find_model
 
 KEY, OTHER_KEY = "correct-horse", "battery-staple"
 FRIEND = "https://shop.example"

@@ -2,7 +2,7 @@ import asyncio
 import threading
 import time
 
-from escuta.service.scheduler import DEFERRED, Account, Scheduler
+from escuta.service.streams.scheduler import DEFERRED, Account, Scheduler
 
 
 def steps(order, name, count, seconds):
@@ -31,7 +31,9 @@ async def run(scheduler, account, work):
 
 
 def test_a_stream_that_has_used_less_time_goes_first(monkeypatch):
-    monkeypatch.setattr("escuta.service.scheduler.REPAID_A_SECOND", 0)  # or a stall would repay the debts
+    monkeypatch.setattr(
+        "escuta.service.streams.scheduler.REPAID_A_SECOND", 0
+    )  # or a stall would repay the debts
     order, running, go_on = [], threading.Event(), threading.Event()
 
     async def main():

@@ -9,7 +9,7 @@ import soundfile
 from websockets.sync.client import connect
 
 from escuta.engine import Endpointing, Options
-from escuta.service.choices import Choices, EndpointTimes
+from escuta.service.grammars.choices import Choices, EndpointTimes
 
 
 def test_a_stream_gives_ready_partials_finals_with_slots_and_done(recognise, cards):

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import kernel
+from ...jit.arrays import Array
+from ...jit.compiled import kernel
 from .. import design
 from ..design import FRAME, HOP, SAMPLE_RATE
 from .datapath import power_up, tick

@@ -1,6 +1,6 @@
 """The triangular filters (section 7.2) and the CORDIC logarithm (section 7.3)."""
 
-from ...compiled import kernel
+from ...jit.compiled import kernel
 from .. import design
 from ..design import ENERGY_BITS, ENERGY_FRACTION, MANTISSA_BITS, POWER_BITS, signed
 from .link import Record, emit, registers, release, take

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import kernel
+from ...jit.arrays import Array
+from ...jit.compiled import kernel
 from .. import design
 from ..image import Image
 from ..tables import roms

@@ -1,6 +1,6 @@
 """The best-word register (section 8.2), with a second one for its rival: another word, or a filler."""
 
-from ...compiled import kernel
+from ...jit.compiled import kernel
 from .. import design
 from ..design import LOG_ZERO, MAX_FRAMES, SCALE_STEP, signed
 from .link import Record, emit, registers, release, saturate, take

@@ -1,6 +1,6 @@
 """The word detector. It does one step as each cepstrum passes, and marks the frame's last word."""
 
-from ...compiled import kernel
+from ...jit.compiled import kernel
 from .. import design
 from ..design import FLOOR_FRACTION, signed
 from .link import Record, emit, registers, release, take

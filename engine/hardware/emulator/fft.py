@@ -3,7 +3,7 @@
 Each pass shifts its results by as little as the largest value so far allows (block floating point).
 """
 
-from ...compiled import kernel
+from ...jit.compiled import kernel
 from ..design import BINS, FFT_PASSES, FFT_SIZE, POWER_BITS, TWIDDLE_FRACTION, signed
 from .link import Record, emit, registers, release, take
 

@@ -1,6 +1,6 @@
 """Pre-emphasis (section 6.1), and frames from the three-segment RAM through the window (6.2, 6.3)."""
 
-from ...compiled import kernel
+from ...jit.compiled import kernel
 from ..design import FFT_SIZE, FRAME, HOP, WINDOW_FRACTION, signed
 from .link import Record, emit, registers, release, saturate, take
 

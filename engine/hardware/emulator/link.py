@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled import kernel
+from ...jit.compiled import kernel
 from ..design import signed
 
 Record = Any

@@ -1,6 +1,6 @@
 """The vector quantiser: a full search of each stream's codebook, two features a cycle."""
 
-from ...compiled import kernel
+from ...jit.compiled import kernel
 from ..design import CODE_BITS, CODEWORDS, LAST, PAIR_BITS, STREAM_SIZES, STREAMS, signed
 from .link import Record, emit, registers, release, take
 

@@ -1,7 +1,7 @@
 """Sums of products listed in a ROM, over a RAM of recent frames: the DCT (section 7.4), and the features."""
 
-from ...arrays import Array
-from ...compiled import kernel
+from ...jit.arrays import Array
+from ...jit.compiled import kernel
 from .. import design
 from ..design import ACTIVE, HISTORY_WORDS, LAST, PRODUCT_SHIFT, TERM_ENDS_SUM, signed
 from .link import Record, emit, registers, release, saturate, take

@@ -1,6 +1,6 @@
 """Emission scores, and the log Viterbi of section 8.1. Both take one state a cycle and never stall."""
 
-from ...compiled import kernel
+from ...jit.compiled import kernel
 from .. import design
 from ..design import CODE_BITS, CODEWORDS, EMISSION_BITS, LOG_ZERO, SCALE_STEP, STREAMS, signed
 from .link import Record, emit, registers, release, saturate, take

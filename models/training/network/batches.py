@@ -9,8 +9,8 @@ from numpy.random import Generator
 
 from ....engine.acoustic.network import DELAY, STRIDE, closing_frames
 from ....engine.acoustic.units import SILENCE
-from ....engine.arrays import Floats
 from ....engine.frontend import FrontendConfig, clip_features
+from ....engine.jit.arrays import Floats
 from ...corpus.augment import Conditions, change_speed
 from ..copies import noise_recording
 from ..corpus import Recording

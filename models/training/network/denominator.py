@@ -10,9 +10,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from ....engine.acoustic.units import SILENCE, Units
-from ....engine.arrays import Array, Floats, Ints, int64
-from ....engine.compiled import kernel
-from ....engine.simd import LANES, load, multiply_add, splat, splat_at, store
+from ....engine.jit.arrays import Array, Floats, Ints, int64
+from ....engine.jit.compiled import kernel
+from ....engine.jit.simd import LANES, load, multiply_add, splat, splat_at, store
 
 LEAK = 0.1  # the chance of jumping to any state, which makes a clip's ends and odd sequences harmless
 SMOOTHING = 10.0  # counts given to the lower order

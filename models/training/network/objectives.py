@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ....engine.acoustic.units import Units
-from ....engine.arrays import Ints
+from ....engine.jit.arrays import Ints
 from .batches import Batch
 from .denominator import Denominator
 from .targets import Realigner, frame_labels, unit_contexts

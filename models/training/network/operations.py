@@ -8,9 +8,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from ....engine.acoustic.network_batch import POWER_FLOOR
-from ....engine.arrays import Floats
-from ....engine.compiled import kernel
-from ....engine.simd import LANES, load, multiply_add, store
+from ....engine.jit.arrays import Floats
+from ....engine.jit.compiled import kernel
+from ....engine.jit.simd import LANES, load, multiply_add, store
 
 
 def filter_channels(values: Tensor, filters: Tensor) -> Tensor:

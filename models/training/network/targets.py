@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ....engine.acoustic.units import SILENCE, Units
-from ....engine.arrays import Array, Floats, Ints
-from ....engine.compiled import kernel
+from ....engine.jit.arrays import Array, Floats, Ints
+from ....engine.jit.compiled import kernel
 from ..segments import Segments
 from ..transcript import TranscriptGraph
 from ..trees import ContextStatistics, tie_states

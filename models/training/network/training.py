@@ -13,12 +13,12 @@ from ....engine.acoustic.durations import Durations
 from ....engine.acoustic.model import NETWORK_TUNING, AcousticModel
 from ....engine.acoustic.network import STRIDE
 from ....engine.acoustic.units import MAX_CONTEXT_CLASSES, Units
-from ....engine.arrays import Array
 from ....engine.errors import EscutaError
 from ....engine.frontend import FrontendConfig, clip_features
+from ....engine.jit.arrays import Array
 from ...corpus.augment import Conditions
-from ...progress import progress
-from ...speller import Speller
+from ...lexicon.speller import Speller
+from ...parallel.progress import progress
 from ..checkpoints import Checkpoint
 from ..corpus import fingerprint, log
 from ..mixture_training import frontend_for

@@ -9,8 +9,8 @@ from torch import nn
 from ....engine.acoustic.model import AcousticModel
 from ....engine.acoustic.network import Layer, Network
 from ....engine.acoustic.units import Units
-from ....engine.arrays import Floats
 from ....engine.errors import EscutaError
+from ....engine.jit.arrays import Floats
 from ..transfer import english_phones
 from .module import INPUT_SCALE, Block, Module
 from .plan import NetworkPlan

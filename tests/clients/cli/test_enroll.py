@@ -10,8 +10,8 @@ from escuta.engine import Recognizer
 from escuta.engine.errors import EscutaError
 from escuta.models import load_model
 from escuta.models.corpus.manifest import read_manifest, write_manifest
-from escuta.models.evaluation import evaluate
-from escuta.models.transcription import recognise
+from escuta.models.evaluation.scoring import evaluate
+from escuta.models.evaluation.transcription import recognise
 
 # The labels need have nothing to do with the spelling of what is said.
 WORDS = {"开灯": "lights on", "नमस्ते": "window", "Não": "carpet"}

@@ -13,7 +13,8 @@ import pytest
 import soundfile
 
 from escuta.clients.cli.main import run
-from escuta.models import cluster, dask_cluster, load_model
+from escuta.models import load_model
+from escuta.models.parallel import cluster, dask_cluster
 
 WORDS = ["red", "green", "blue", "seven"]
 

@@ -11,7 +11,7 @@ import soundfile
 from escuta.engine import Final, Recognizer
 from escuta.models import load_model, sample_path
 from escuta.models.corpus.manifest import Clip, write_manifest
-from escuta.models.results import join_finals
+from escuta.models.evaluation.results import join_finals
 
 SAID = "can i get a large coffee with milk"
 MENU = ["--phrases", f"{SAID},can i get a small coffee with milk,can i get a large tea,cancel my order"]

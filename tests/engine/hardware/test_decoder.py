@@ -10,7 +10,7 @@ from escuta.engine import Endpointing, EscutaError, Final, Partial, Recognizer
 from escuta.engine.hardware import design
 from escuta.models.corpus.audio import read_audio
 from escuta.models.corpus.manifest import evenly_spaced, read_manifest
-from escuta.models.evaluation import evaluate
+from escuta.models.evaluation.scoring import evaluate
 
 RATE = design.SAMPLE_RATE
 WORDS = ["yes", "left", "stop"]

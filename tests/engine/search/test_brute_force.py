@@ -20,12 +20,12 @@ from escuta.engine.acoustic.units import (
     Units,
     left_to_right,
 )
+from escuta.engine.decoding.decoder import SearchDecoder
+from escuta.engine.decoding.task import SearchTask, inventory_of
 from escuta.engine.frontend import FrontendConfig
 from escuta.engine.search.automaton import WordAutomaton
-from escuta.engine.search.decoder import SearchDecoder
 from escuta.engine.search.graph import PRONUNCIATION_WEIGHT, compile_graph
 from escuta.engine.search.lattice import build_lattice, readings
-from escuta.engine.search.task import SearchTask, inventory_of
 from escuta.engine.search.tokens import PAUSE
 from escuta.engine.search.traceback import close_paths, path_to
 

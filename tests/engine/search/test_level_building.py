@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 from escuta.engine import Endpointing, EscutaError, Recognizer
-from escuta.engine.search.word_count import LevelBuilding
+from escuta.engine.decoding.word_count import LevelBuilding
 from escuta.models import load_model
 from escuta.models.language import Text, anneal, kneser_ney, to_automaton
 

@@ -11,7 +11,7 @@ from escuta.engine.options import Endpointing
 from escuta.models import load_model
 from escuta.models.corpus.audio import read_audio
 from escuta.models.corpus.manifest import read_manifest
-from escuta.models.evaluation import evaluate
+from escuta.models.evaluation.scoring import evaluate
 
 RATE = 16000
 WORDS = ["yes", "left", "left", "right"]  # the model knows human voices; these it knows from espeak too

@@ -21,7 +21,7 @@ from escuta.models.language import (
     word_pairs,
     write_lm,
 )
-from escuta.models.storage import read_arrays, write_arrays
+from escuta.models.store.folder import read_arrays, write_arrays
 
 # As other toolkits write it: capitals, <unk>, and a trigram whose suffix "B C" was pruned.
 FOREIGN = """# made elsewhere

@@ -8,11 +8,12 @@ import pytest
 
 from escuta.engine import Recognizer
 from escuta.engine.text.normalise import normalise
-from escuta.models import graph_cache, load_model
+from escuta.models import load_model
 from escuta.models.corpus.manifest import evenly_spaced, read_manifest, write_manifest
-from escuta.models.evaluation import evaluate
+from escuta.models.evaluation.scoring import evaluate
 from escuta.models.language import Text, kneser_ney, storage, write_lm
 from escuta.models.recipes import english, portuguese
+from escuta.models.store import graph_cache
 from escuta.models.training.mixture_training import Plan
 from escuta.models.training.network.plan import NetworkPlan
 

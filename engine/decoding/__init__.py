@@ -1,0 +1,1 @@
+"""One utterance, from its audio to its result."""

@@ -1,0 +1,165 @@
+"""Offline recognition of a known or bounded number of words. The audio up to a flush is one utterance."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..contracts import Decoder, Model
+from ..errors import EscutaError
+from ..events import Event, Final
+from ..jit.arrays import Floats, int64, uint32
+from ..jit.compiled import kernel
+from ..options import Options
+from ..search.emission import emission, frame_at
+from ..search.filler import advance_loop
+from ..search.inventory import Inventory
+from ..search.level_building import LevelBuilder
+from ..search.tokens import Beam, Scratch, new_beam, scratch_for
+from ..search.viterbi import restart
+from .decoder import CUT_SHORT_COST, Scorer
+from .reporting import Reporter
+from .task import SearchTask, inventory_of
+
+# Every word is tried over all the audio at every level.
+MAX_ARCS = 5000
+MAX_SECONDS = 60
+MAX_WORDS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class LevelBuilding:
+    """A continuous `model` that hears from `fewest` to `most` words. Give it to `Recognizer` as the model."""
+
+    model: Model
+    fewest: int
+    most: int
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.fewest <= self.most <= MAX_WORDS:
+            raise EscutaError(
+                f"the word count is {self.fewest} to {self.most}; it must rise, within 1 to {MAX_WORDS}"
+            )
+
+    @property
+    def language(self) -> str:
+        return self.model.language
+
+    def describe(self) -> dict[str, Any]:
+        return self.model.describe()
+
+    def prepare(self, options: Options) -> "LevelTask":
+        if options.grammar is None and options.phrases is None and options.lm is None:
+            raise EscutaError("a word count needs a grammar, phrases or a small language model; give one")
+        task = self.model.prepare(options)
+        if not isinstance(task, SearchTask):
+            raise EscutaError("a word count needs a model of continuous speech, such as en")
+        return LevelTask(
+            **{field.name: getattr(task, field.name) for field in fields(task)},
+            counts=(self.fewest, self.most),
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LevelTask(SearchTask):
+    counts: tuple[int, int]  # the fewest words and the most
+
+    def __post_init__(self) -> None:
+        if self.graph.garbage >= 0:
+            raise EscutaError("a wildcard or [unk] cannot be counted as a word; remove it or the word count")
+        if len(self.graph.arc_targets) > MAX_ARCS:
+            raise EscutaError(
+                f"a word count needs a grammar or language model of at most {MAX_ARCS:,} arcs, "
+                f"and this has {len(self.graph.arc_targets):,}; give a smaller one"
+            )
+        fewest, most = self.counts
+        if not any(count >= fewest for count in self._sentence_lengths(most)):
+            wanted = fewest if fewest == most else f"{fewest} to {most}"
+            raise EscutaError(f"the grammar has no sentence of {wanted} words; change the word count")
+
+    def _sentence_lengths(self, most: int) -> list[int]:
+        graph, lengths = self.graph, []
+        reached = np.arange(len(graph.states) - 1) == graph.start
+        for count in range(1, most + 1):
+            reached[graph.skip_targets[np.repeat(reached, np.diff(graph.states["first_skip"]))]] = True
+            targets = graph.arc_targets[np.repeat(reached, np.diff(graph.states["first_arc"]))]
+            reached = np.bincount(targets, minlength=len(reached)) > 0
+            if (graph.states["final"][targets] > -np.inf).any():
+                lengths.append(count)
+        return lengths
+
+    def decoder(self, start: float, previous: Decoder | None = None) -> Decoder:
+        return LevelDecoder(self, start)
+
+
+class LevelDecoder:
+    def __init__(self, task: LevelTask, start: float) -> None:
+        self._task, self._scorer = task, Scorer(task, start)
+        self._frames: list[Floats] = []
+        self._samples = 0
+
+    @property
+    def in_utterance(self) -> bool:
+        return self._samples > 0
+
+    def accept(self, samples: Floats) -> list[Event]:
+        if self._samples + len(samples) > MAX_SECONDS * self._task.sample_rate:
+            raise EscutaError(
+                f"with a word count the audio is one utterance, of at most {MAX_SECONDS} s; cut it"
+            )
+        self._samples += len(samples)
+        self._frames.append(self._scorer.process(samples))
+        return []
+
+    def flush(self) -> list[Final]:
+        frames = np.concatenate([*self._frames, self._scorer.finish()])
+        self._frames, self._samples = [], 0
+        finals = self._search(frames) if len(frames) else []
+        self._scorer.resume()
+        return finals
+
+    def _search(self, frames: Floats) -> list[Final]:
+        task, inventory = self._task, inventory_of(self._task.model)
+        beam, emissions = score_all(task, frames)
+        fewest, most = task.counts
+        cut_short = CUT_SHORT_COST * task.model.tuning.lm_weight
+        builder = LevelBuilder(
+            task.graph, inventory, task.limits[0], emissions, cut_short, 1 + task.max_active // 10
+        )
+        # One level more than is allowed shows when more words were said, which lowers the confidence.
+        links, levels = builder.build(most + 1)
+        first_closing = int(np.searchsorted(links["frame"], len(frames)))
+        allowed = ((fewest <= levels) & (levels <= most))[first_closing:]
+        if not (task.graph.states["final"][links["state"][first_closing:][allowed]] > -np.inf).any():
+            return []  # the audio is too short for so many words
+        beam.progress["links"] = len(links)
+        finals = Reporter(task, self._scorer.time_of).ended(
+            beam._replace(links=links), first_closing, not task.options.reject, allowed
+        )
+        return [
+            replace(
+                final, alternatives=tuple(a for a in final.alternatives if fewest <= len(a.words) <= most)
+            )
+            for final in finals
+        ]
+
+
+def score_all(task: SearchTask, frames: Floats) -> tuple[Beam, Floats]:
+    """What the free loop heard, and each tied state's scores relative to it, shape (states, frames)."""
+    model, inventory = task.model, inventory_of(task.model)
+    beam = new_beam(task.limits, 1, 1, len(inventory.loop), len(inventory.loop_entries))
+    restart(task.pinned_graph, inventory, beam)
+    emissions = np.empty((model.units.state_count, len(frames)), np.float32)
+    scratch = scratch_for(1, len(model.gaussians[0]), model.frontend.dimensions)
+    _score(inventory, beam, scratch, frames, emissions)
+    return beam, emissions
+
+
+@kernel(allocates=False)
+def _score(inventory: Inventory, beam: Beam, scratch: Scratch, frames: Floats, emissions: Floats) -> None:
+    for row in range(len(frames)):
+        frame = frame_at(inventory, scratch, frames, int64(0), row)
+        gain = advance_loop(inventory, beam, frame)
+        for state in range(len(emissions)):
+            emissions[state, row] = emission(frame, uint32(state)) - gain
+        beam.progress[0].frame += 1

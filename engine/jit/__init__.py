@@ -1,0 +1,1 @@
+"""What compiled kernels are made with: the decorator and its cache, pinned arguments, vectors."""

@@ -1,0 +1,1 @@
+"""Recorded audio through a recognizer, and how well it did."""

@@ -1,0 +1,64 @@
+"""Words to the units that a model has HMMs for."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ...engine.acoustic.units import SILENCE_NAME
+from ...engine.errors import EscutaError
+from . import Lexicon, load_lexicon, syllables
+
+UNIT_KINDS = ("phone", "triphone", "syllable", "syllable-reduced", "word")
+MAX_VARIANTS = 4  # of one word; each costs search time
+
+
+@dataclass(frozen=True, eq=False)
+class Speller:
+    language: str
+    kind: str
+    names: tuple[str, ...] = ()  # of the units; silence first
+    pronunciations: Mapping[str, Sequence[str]] = field(default_factory=dict)  # beyond the language's own
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        return load_lexicon(self.language, self.pronunciations)
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return {name: unit for unit, name in enumerate(self.names)}
+
+    def with_pronunciations(self, extra: Mapping[str, Sequence[str]]) -> "Speller":
+        return dataclasses.replace(self, pronunciations={**self.pronunciations, **extra}) if extra else self
+
+    def fitted_to(self, transcripts: Iterable[Sequence[str]]) -> "Speller":
+        """The speller whose units are those that `transcripts` have examples of."""
+        words = Counter(word for transcript in transcripts for word in transcript)
+        if self.kind.startswith("syllable"):
+            used = syllables.choose_inventory(words, self.lexicon, self.kind == "syllable-reduced")
+        else:
+            used = {name for word in words for names in self._unit_names(word) for name in names}
+        return dataclasses.replace(self, names=(SILENCE_NAME, *sorted(used)))
+
+    def spell(self, word: str) -> list[tuple[int, ...]]:
+        """The unit sequences of a normalised word: at least one, or EscutaError."""
+        index, variants = self._index, self._unit_names(word)
+        spelt = [tuple([index[name] for name in names]) for names in variants if index.keys() >= set(names)]
+        if spelt:
+            return spelt[:MAX_VARIANTS]
+        if self.kind == "word":
+            raise EscutaError(f"this whole-word model was not trained on {word!r}; train it with that word")
+        missing = " ".join(sorted(set(variants[0]) - set(index)))
+        raise EscutaError(
+            f"{word!r} needs sounds that this model was not trained on ({missing}); train it on more words"
+        )
+
+    def _unit_names(self, word: str) -> list[tuple[str, ...]]:
+        variants = self.lexicon.pronounce(word)
+        if self.kind == "word":  # three states for each of its phones
+            return [tuple(f"{word}.{part + 1}" for part in range(max(2, len(variants[0]))))]
+        if self.kind.startswith("syllable"):
+            reduced = self.kind == "syllable-reduced"
+            return [syllables.spell(phones, self.lexicon, reduced, self._index) for phones in variants]
+        return variants

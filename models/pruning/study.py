@@ -1,0 +1,71 @@
+"""A model with its training data. Whatever a method measures is gathered once, when first asked for."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ...engine.acoustic.mixtures import Mixtures
+from ...engine.acoustic.model import AcousticModel
+from ...engine.jit.arrays import Ints
+from ..store.acoustic_arrays import mixture_arrays, read_mixtures
+from ..training.corpus import Utterance
+from ..training.passes import gather, mixtures_of
+from ..training.statistics import update_mixtures
+from .frames import Alignment, Frames, refit
+from .importance import Importance, Measure, find_rivals, measure_importance
+from .ladder import Ladder, climb
+from .mmi import discriminate
+
+
+@dataclass(frozen=True)
+class Retraining:
+    """Passes of each kind, in this order."""
+
+    aligned: int = 2  # within each state, on the first alignment: a tenth of the cost of Baum-Welch
+    baum_welch: int = 1
+    mmi: int = 2
+
+
+class Study:
+    def __init__(self, acoustics: AcousticModel, utterances: Sequence[Utterance]) -> None:
+        self.acoustics, self.utterances = acoustics, utterances
+        self.mixtures = mixtures_of(acoustics)
+        self._importance: dict[tuple[Measure, bool], Importance] = {}
+
+    @cached_property
+    def alignment(self) -> Alignment:
+        return Alignment.of(self.acoustics, self.utterances)
+
+    @property
+    def frames(self) -> Frames:
+        return self.alignment.frames
+
+    @cached_property
+    def rivals(self) -> Ints:
+        return find_rivals(self.mixtures, self.frames)
+
+    @cached_property
+    def ladder(self) -> Ladder:
+        return climb(self.mixtures, self.frames)
+
+    def importance(self, measure: Measure, by_unit: bool) -> Importance:
+        """`by_unit` overlooks confusions among the states of one unit, which change no word."""
+        if (measure, by_unit) not in self._importance:
+            classes = self.acoustics.units.state_units() if by_unit else None
+            found = measure_importance(self.mixtures, self.frames, self.rivals, measure, classes)
+            self._importance[measure, by_unit] = found
+        return self._importance[measure, by_unit]
+
+    def retrain(self, mixtures: Mixtures, retraining: Retraining) -> AcousticModel:
+        """The model with `mixtures` retrained and rounded as they will be stored. All else stays."""
+
+        def model() -> AcousticModel:
+            return dataclasses.replace(self.acoustics, scorer=mixtures)
+
+        mixtures = refit(mixtures, self.frames, retraining.aligned)
+        for _ in range(retraining.baum_welch):
+            mixtures = update_mixtures(mixtures, gather(model(), self.utterances))
+        mixtures = mixtures_of(discriminate(model(), self.alignment, retraining.mmi))
+        mixtures = read_mixtures(mixture_arrays(mixtures))
+        return model()

@@ -1,0 +1,1 @@
+"""Models on disk: the folder format, the graph cache and atomic files."""

@@ -1,0 +1,1 @@
+"""What clients may listen for: its cache, and the processes that compile it."""

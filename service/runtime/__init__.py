@@ -1,0 +1,1 @@
+"""The serving processes, their logs and their metrics."""

@@ -1,0 +1,1 @@
+"""Admission, one client's stream, and the thread that decodes them all."""

@@ -1,0 +1,134 @@
+"""What the streams of one worker share: admission, the watch on idleness and load, and draining."""
+
+import asyncio
+import gc
+import logging
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from ..errors import ClientGoneError, ServiceError
+from ..grammars.catalog import Catalog
+from ..grammars.recognizers import Recognizers
+from ..grammars.warming import warm_models
+from ..runtime.logs import log
+from ..runtime.metrics import Metrics
+from ..settings import Settings
+from .scheduler import Scheduler
+from .session import Deliver, Session
+
+SLOW_START_SECONDS = 5
+WATCH_SECONDS = 0.25
+DRAIN_IDLE_SECONDS = 2.0  # a draining server does not wait long for a client that is sending nothing
+# With this many streams, a worker is busy from the first load until it falls to the second.
+BUSY_FROM_STREAMS, BUSY_LOAD, CALM_LOAD = 100, 0.85, 0.55
+
+
+def shutting_down() -> ServiceError:
+    return ServiceError("shutting_down", "the server is shutting down; connect again")
+
+
+class Hub:
+    """Create and call it on the event loop."""
+
+    def __init__(self, settings: Settings, catalog: Catalog) -> None:
+        self.settings, self.catalog = settings, catalog
+        self.metrics = Metrics()
+        self.scheduler = Scheduler()
+        self.recognizers = Recognizers(settings, catalog, self.metrics)
+        self.is_warm = self.is_busy = False
+        self.audio_seconds = 0.0
+        self._sessions: set[Session] = set()
+        self._drain_deadline: float | None = None
+
+    @property
+    def draining(self) -> bool:
+        return self._drain_deadline is not None
+
+    async def warm_up(self) -> None:
+        slow = "warming up; the first start takes a minute or two"
+        notice = asyncio.get_running_loop().call_later(SLOW_START_SECONDS, log, slow)
+        await warm_models(self.settings, self.catalog, self.recognizers)
+        gc.freeze()  # or each full collection would walk the compiler's million objects while streams wait
+        notice.cancel()
+        self.is_warm = True
+        self.recognizers.start_compiler()
+
+    @asynccontextmanager
+    async def session(self, protocol: str, client: str, deliver: Deliver) -> AsyncIterator[Session]:
+        """Admit a stream, and log one line when it ends. Only ServiceError and ClientGoneError come out."""
+        session = Session(self, protocol, deliver)
+        outcome, detail, crash = "done", {}, None
+        started = time.monotonic()
+        try:
+            self._admit(session)
+            yield session
+        except (ClientGoneError, asyncio.CancelledError):
+            outcome = "disconnected"
+            raise
+        except ServiceError as error:
+            outcome, detail = error.code, {"error": str(error)}
+            raise
+        except Exception as error:
+            outcome, crash = "internal", error
+            raise ServiceError(
+                "internal", "the server failed on this stream; its log has the cause"
+            ) from None
+        finally:
+            self._sessions.discard(session)
+            self._count_streams()
+            self.metrics.streams.labels(protocol, outcome).inc()
+            level = logging.ERROR if crash else logging.WARNING if detail else logging.INFO
+            facts = session.summary() | {"seconds": round(time.monotonic() - started, 3)} | detail
+            log("stream", level, failure=crash, protocol=protocol, client=client, outcome=outcome, **facts)
+            session.close()
+
+    def refused(self, protocol: str, client: str, error: ServiceError) -> None:
+        self.metrics.streams.labels(protocol, error.code).inc()
+        log(
+            "refused", logging.WARNING, protocol=protocol, client=client, outcome=error.code, error=str(error)
+        )
+
+    def drain(self, seconds: float) -> None:
+        """Take no new stream, and end the open ones within `seconds`."""
+        deadline = time.monotonic() + seconds
+        self._drain_deadline = min(deadline, self._drain_deadline or deadline)
+        log("draining", streams=len(self._sessions), seconds=seconds)
+
+    async def watch(self) -> None:
+        """Interrupt streams that are idle or out of time. Returns once the server has drained."""
+        while self._sessions or not self.draining:
+            before, used, occupied = time.monotonic(), time.process_time(), self.scheduler.occupied_seconds
+            await asyncio.sleep(WATCH_SECONDS)
+            now, idle_seconds = time.monotonic(), self.settings.idle_seconds
+            # On a shared or throttled core, processor time stays low however far behind the worker is.
+            spent = max(time.process_time() - used, self.scheduler.occupied_seconds - occupied)
+            load = spent / (now - before)
+            bound = CALM_LOAD if self.is_busy else BUSY_LOAD
+            self.is_busy = len(self._sessions) >= BUSY_FROM_STREAMS and load > bound
+            for session in self._sessions:
+                waited = now - (session.waiting_since or now)
+                if self._drain_deadline and (now > self._drain_deadline or waited > DRAIN_IDLE_SECONDS):
+                    session.interrupt(shutting_down())
+                elif waited > idle_seconds:
+                    reason = f"the client was idle for {idle_seconds:g} s; send audio, and read the replies"
+                    session.interrupt(ServiceError("idle", reason))
+            self.publish_metrics()
+
+    def publish_metrics(self) -> None:
+        self.metrics.publish(self.audio_seconds, self.scheduler.busy_seconds)
+
+    def _admit(self, session: Session) -> None:
+        if self.draining:
+            raise shutting_down()
+        if len(self._sessions) >= self.settings.max_streams:
+            limit = self.settings.max_streams
+            raise ServiceError(
+                "server_full", f"the server is at its limit of {limit} streams; try again later"
+            )
+        self._sessions.add(session)
+        self._count_streams()
+
+    def _count_streams(self) -> None:
+        self.scheduler.open_streams = len(self._sessions)
+        self.metrics.open_streams.set(len(self._sessions))

@@ -1,0 +1,121 @@
+"""A client's audio, in whatever form it comes, to an engine stream. It runs on the decoding thread."""
+
+from dataclasses import dataclass
+
+from ...engine import EscutaError, Recognizer, Stream
+from ...engine.audio.encodings import PcmFormat
+from ...engine.audio.sniffing import container_of
+from ...engine.jit.arrays import Floats
+from .containers import DEMUXERS, ContainerDecoder
+from .scheduler import DEFERRED, Steps
+
+COMPRESSED_ENCODINGS = ("webm", "ogg", "opus", "mp4")
+STEP_SECONDS = 0.4
+SIGNATURE_BYTES = 12
+
+
+@dataclass(frozen=True)
+class AudioFormat:
+    """As the client declares it. A WAV header or a container's own signature overrides it."""
+
+    pcm: PcmFormat
+    compressed: bool = False
+
+    @classmethod
+    def declared(cls, sample_rate: int, encoding: str = "pcm_s16le", channels: int = 1) -> "AudioFormat":
+        name = encoding.lower().removeprefix("audio/").split(";")[0].replace("-", "_").removesuffix("_opus")
+        if name in (*COMPRESSED_ENCODINGS, "wav"):
+            return cls(PcmFormat(sample_rate, channels=channels), compressed=name != "wav")
+        return cls(PcmFormat(sample_rate, encoding, channels))
+
+    def bytes_in(self, seconds: float) -> int:
+        return int(seconds * self.pcm.sample_rate) * self.pcm.frame_bytes
+
+
+class Intake:
+    """Each method returns its work as steps for the scheduler."""
+
+    def __init__(self, recognizer: Recognizer, audio_format: AudioFormat) -> None:
+        self.format = audio_format
+        self._recognizer = recognizer
+        self._head: bytes | None = b""  # None once the kind of audio is known
+        self._container: ContainerDecoder | None = None
+        self._stream: Stream | None = None
+        self._step_bytes = audio_format.bytes_in(STEP_SECONDS)
+
+    @property
+    def duration(self) -> float:
+        return self._stream.duration if self._stream else 0.0
+
+    @property
+    def is_pcm(self) -> bool:
+        return self._head is None and self._container is None
+
+    @property
+    def may_end_soon(self) -> bool:
+        return self._stream is not None and self._stream.may_end_soon
+
+    def feed(self, data: bytes, last: bool = False, whole_bytes: int = 0) -> Steps:
+        """PCM of up to `whole_bytes` is one step, even if that is longer than usual."""
+        if self._head is not None:
+            data = self._head = self._head + data
+            if not data or (len(data) < SIGNATURE_BYTES and not last):
+                return
+            self._head = None
+            self._open(data[:SIGNATURE_BYTES])
+        if self._container:
+            for samples, rate in self._container.decode(data, last):
+                yield from self.feed_samples(samples, rate)
+        elif self._stream:
+            yield from _in_steps(self._stream, data, max(self._step_bytes, whole_bytes))
+
+    def feed_samples(self, samples: Floats, rate: int) -> Steps:
+        """Take samples of shape (n,) or (n, channels), full scale 1.0."""
+        if self._stream is None:
+            self._stream = self._recognizer.stream(rate, channels=samples[0:1].size or 1)
+        if rate != self._stream.sample_rate:
+            raise EscutaError("the sample rate changed in the middle of the audio; start a new stream")
+        yield from _in_steps(self._stream, samples, int(STEP_SECONDS * rate))
+
+    def configure(self, recognizer: Recognizer) -> Steps:
+        self._recognizer = recognizer
+        if self._stream:
+            self._stream.configure(recognizer)
+        yield ()
+
+    def flush(self) -> Steps:
+        if self._stream:
+            yield self._stream.flush()
+
+    def finish(self) -> Steps:
+        yield from self.feed(b"", last=True)
+        if self._stream:
+            yield self._stream.finish()
+
+    def close(self) -> None:
+        if self._container:
+            self._container.close()
+
+    def _open(self, head: bytes) -> None:
+        container = container_of(head)
+        if container in DEMUXERS:
+            self._container = ContainerDecoder(container)
+        elif container:
+            raise EscutaError(
+                f"the audio is {container}; stream PCM, WAV, WebM or Ogg, or upload the file to "
+                "/v1/audio/transcriptions"
+            )
+        elif self.format.compressed:
+            raise EscutaError(
+                "the audio does not start as WebM, Ogg or MP4 does; send it from its first byte"
+            )
+        else:
+            pcm = self.format.pcm
+            self._stream = self._recognizer.stream(pcm.sample_rate, pcm.encoding, pcm.channels)
+
+
+def _in_steps(stream: Stream, audio: bytes | Floats, step: int) -> Steps:
+    for at in range(0, len(audio), step):
+        complete = stream.defer(audio[at : at + step])
+        yield DEFERRED
+        yield complete()

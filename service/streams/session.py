@@ -1,0 +1,211 @@
+"""One client's stream, whatever its protocol. Every adapter is a thin layer over this."""
+
+import asyncio
+import contextlib
+import itertools
+import time
+from collections.abc import Awaitable, Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ...engine import EscutaError, Final, Recognizer
+from ...engine.events import Event
+from ...engine.jit.arrays import Floats
+from ..errors import ClientGoneError, ServiceError
+from ..grammars.choices import Choices
+from ..runtime.logs import log
+from .intake import AudioFormat, Intake
+from .scheduler import Account, Steps, Turn
+
+if TYPE_CHECKING:
+    from .hub import Hub
+
+Deliver = Callable[["Session", list[Event]], Awaitable[None]]
+Result = TypeVar("Result")
+
+# Shorter pieces wait for the next, or a client that sends hundreds a second would fall behind.
+LEAST_SECONDS_A_TURN = 0.04
+# Messages that have already come are joined up to this much, so a server that falls behind does less work.
+MOST_SECONDS_JOINED = 0.3
+BUSY_SECONDS_A_TURN = 0.25  # what a busy server waits for
+BUSY_SECONDS_JOINED = 1.0  # the further behind it is, the less a second of audio costs, so it catches up
+
+
+class Session:
+    """Does one thing at a time, so a client that sends too fast is slowed by TCP and nothing piles up."""
+
+    def __init__(self, hub: "Hub", protocol: str, deliver: Deliver) -> None:
+        self.duration = 0.0
+        self.in_force: Choices | None = None
+        self.waiting_since: float | None = None
+        self.is_hurried = False  # behind this audio the client has asked for something, such as its final
+        self.wanted_bytes = 0  # of audio that is worth waking for
+        self.turn_bytes = 0  # of audio that is worth joining
+        self._turn: Turn | None = None
+        self._hub, self._protocol, self._deliver = hub, protocol, deliver
+        self._task = asyncio.current_task()
+        self._account = Account()
+        self._choices = Choices()
+        self._intake: Intake | None = None
+        self._earlier_seconds = 0.0
+        self._held = b""
+        self._least_bytes = 0
+        self._may_end_soon = False  # looked at only on a busy server
+        self._finals = 0
+        self._salvaging = False
+        self._interruption: ServiceError | None = None
+
+    async def start(self, choices: Choices, audio_format: AudioFormat) -> None:
+        """Begin, or begin again in another format; times then count from the new start."""
+        if self._intake:
+            await self.finish()
+            self._intake.close()
+            self._earlier_seconds = self.duration
+        self._intake = Intake(await self._recognizer(choices), audio_format)
+        self._least_bytes = audio_format.bytes_in(LEAST_SECONDS_A_TURN)
+        self.turn_bytes = audio_format.bytes_in(MOST_SECONDS_JOINED)
+
+    @property
+    def audio_format(self) -> AudioFormat | None:
+        """None until the stream has started."""
+        return self._intake.format if self._intake else None
+
+    @property
+    def language(self) -> str | None:
+        return self._hub.catalog.models[str(self.in_force.model)].language if self.in_force else None
+
+    async def configure(self, changes: Choices) -> None:
+        intake = await self._caught_up()
+        await self._run(intake.configure(await self._recognizer(self._choices.updated(changes))))
+
+    async def feed(self, data: bytes, before_request: bool = False) -> None:
+        """Audio that comes just `before_request`, such as `end`, is left to share the request's turn."""
+        assert self._intake
+        self._held += data
+        enough = self.turn_bytes if before_request else self._least_bytes
+        if len(self._held) >= enough or not self._intake.is_pcm:
+            await self._run(self._feed_held(), urgent=self._may_end_soon)
+
+    async def feed_samples(self, samples: Floats, rate: int) -> None:
+        assert self._intake
+        await self._run(self._intake.feed_samples(samples, rate))
+
+    async def flush(self) -> None:
+        await self._run_after_held(Intake.flush)
+
+    async def finish(self) -> None:
+        started = time.monotonic()
+        await self._run_after_held(Intake.finish)
+        self._hub.metrics.finish_seconds.observe(time.monotonic() - started)
+
+    async def salvage(self) -> None:
+        """Before an error is reported: deliver the words of the open utterance, if that can be done."""
+        if self._intake:
+            self._salvaging = True
+            with contextlib.suppress(ServiceError, ClientGoneError):
+                await self._caught_up()
+                await self._run(self._intake.flush())
+
+    async def wait(self, on_client: Awaitable[Result]) -> Result:
+        """Await a read or write. This is the only place at which the hub can interrupt a stream."""
+        self.waiting_since = time.monotonic()
+        try:
+            return await on_client
+        except asyncio.CancelledError:
+            if self.waiting_since is None and self._interruption and self._task and not self._task.uncancel():
+                raise self._interruption from None
+            raise
+        finally:
+            self.waiting_since = None
+
+    def hurry(self) -> None:
+        self.is_hurried = True
+        if self._turn:
+            self._hub.scheduler.hurry(self._turn)
+
+    def interrupt(self, error: ServiceError) -> None:
+        """End the stream with `error`: now if it is waiting for its client, else after its turn."""
+        self._interruption = error
+        if self.waiting_since is not None and self._task:
+            self.waiting_since = None
+            self._task.cancel()
+
+    def summary(self) -> dict[str, Any]:
+        model = self.in_force.model if self.in_force else None
+        return {"model": model, "audio_seconds": round(self.duration, 3), "finals": self._finals}
+
+    def close(self) -> None:
+        if self._intake:
+            self._intake.close()
+        self._hub.recognizers.release(self)
+        self._intake = self._task = self._interruption = self._turn = None
+        del self._deliver  # its owner refers to this session, and a cycle would wait for the collector
+
+    async def _recognizer(self, choices: Choices) -> Recognizer:
+        complete = self._hub.catalog.complete(choices)
+        while not self._hub.is_warm:
+            await asyncio.sleep(0.1)
+            self._check_limits()
+        recognizer = await self._hub.recognizers.get(complete, self)
+        self._choices, self.in_force = choices, complete
+        return recognizer
+
+    async def _caught_up(self) -> Intake:
+        assert self._intake
+        if self._held:
+            await self._run(self._feed_held())
+        return self._intake
+
+    async def _run_after_held(self, work: Callable[[Intake], Steps]) -> None:
+        assert self._intake
+        held = self._feed_held() if self._held else ()
+        await self._run(itertools.chain(held, work(self._intake)), urgent=True)
+
+    def _feed_held(self) -> Steps:
+        assert self._intake
+        data, self._held = self._held, b""
+        return self._intake.feed(data, whole_bytes=self.turn_bytes)
+
+    async def _run(self, steps: Steps, urgent: bool = False) -> None:
+        assert self._intake
+        hub = self._hub
+        while True:
+            turn = self._turn = hub.scheduler.submit(self._account, steps, urgent or self.is_hurried)
+            await turn.over
+            self._turn = None
+            self._plan_next_turn(self._intake)
+            duration = self._earlier_seconds + self._intake.duration
+            hub.audio_seconds += duration - self.duration
+            self.duration = duration
+            if turn.events:
+                self._note(turn.events)
+                await self._deliver(self, turn.events)
+            if isinstance(turn.failure, EscutaError):
+                raise ServiceError("bad_audio", str(turn.failure))
+            if turn.failure:
+                raise turn.failure
+            if not self._salvaging:
+                self._check_limits()
+            if turn.exhausted:
+                return
+
+    def _plan_next_turn(self, intake: Intake) -> None:
+        """A busy server takes audio in larger pieces, except from a stream whose final may be near."""
+        is_busy = self._hub.is_busy
+        self._may_end_soon = is_busy and intake.may_end_soon
+        can_wait = is_busy and intake.is_pcm and not self._may_end_soon
+        self.wanted_bytes = intake.format.bytes_in(BUSY_SECONDS_A_TURN) if can_wait else 0
+        self.turn_bytes = intake.format.bytes_in(BUSY_SECONDS_JOINED if is_busy else MOST_SECONDS_JOINED)
+
+    def _check_limits(self) -> None:
+        if self._interruption:
+            raise self._interruption
+        if self.duration > (limit := self._hub.settings.max_stream_seconds):
+            raise ServiceError("too_long", f"the stream has passed the limit of {limit:g} s of audio")
+
+    def _note(self, events: list[Event]) -> None:
+        for event in events:
+            if isinstance(event, Final):
+                self._finals += 1
+                self._hub.metrics.finals.labels("words" if event.text else "rejected").inc()
+                if self._hub.settings.log_transcripts:
+                    log("final", protocol=self._protocol, text=event.text, confidence=event.confidence)

@@ -1,0 +1,1 @@
+"""Connections, and the bounds on them."""
