@@ -1,0 +1,174 @@
+"""Released names that have since moved, and the import hook that keeps them working.
+
+Nothing is imported until a former name is asked for. A new home may itself be a former name.
+"""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import CodeType, ModuleType
+
+# A package takes its modules with it. A module that became a package names the module that has its contents.
+MODULES = {
+    "engine.arrays": "engine.jit.arrays",
+    "engine.compiled": "engine.jit.compiled",
+    "engine.pinned": "engine.jit.pinned",
+    "engine.search.confidence": "engine.decoding.confidence",
+    "engine.search.decoder": "engine.decoding.decoder",
+    "engine.search.reporting": "engine.decoding.reporting",
+    "engine.search.task": "engine.decoding.task",
+    "engine.search.word_count": "engine.decoding.word_count",
+    "engine.simd": "engine.jit.simd",
+    "models.acoustic_arrays": "models.store.acoustic_arrays",
+    "models.cluster": "models.parallel.cluster",
+    "models.dask_cluster": "models.parallel.dask_cluster",
+    "models.evaluation": "models.evaluation.scoring",
+    "models.files": "models.store.files",
+    "models.graph_cache": "models.store.graph_cache",
+    "models.jobs": "models.parallel.jobs",
+    "models.ordering": "models.parallel.ordering",
+    "models.progress": "models.parallel.progress",
+    "models.results": "models.evaluation.results",
+    "models.selection": "models.pruning",
+    "models.speller": "models.lexicon.speller",
+    "models.storage": "models.store.folder",
+    "models.transcription": "models.evaluation.transcription",
+    "service.access": "service.transport.access",
+    "service.audio_frames": "service.transport.audio_frames",
+    "service.catalog": "service.grammars.catalog",
+    "service.choices": "service.grammars.choices",
+    "service.compiler": "service.grammars.compiler",
+    "service.containers": "service.streams.containers",
+    "service.hub": "service.streams.hub",
+    "service.intake": "service.streams.intake",
+    "service.logs": "service.runtime.logs",
+    "service.mailbox": "service.transport.mailbox",
+    "service.metrics": "service.runtime.metrics",
+    "service.process": "service.runtime.process",
+    "service.recognizers": "service.grammars.recognizers",
+    "service.scheduler": "service.streams.scheduler",
+    "service.session": "service.streams.session",
+    "service.supervisor": "service.runtime.supervisor",
+    "service.transport": "service.transport.connections",
+    "service.warming": "service.grammars.warming",
+}
+
+# "module:name" to "module:name", or to "name" in the same module.
+ATTRIBUTES: dict[str, str] = {
+    # engine
+    # models
+    # service
+    # clients
+}
+
+# "module:Class.member", by the class's present name and home, to the member's new name.
+MEMBERS: dict[str, str] = {}
+
+_ROOT = "escuta."
+
+
+def _new_home(module: str) -> str | None:
+    if module in MODULES:
+        return MODULES[module]
+    package, _, child = module.rpartition(".")
+    if package in MODULES and not MODULES[package].startswith(package + "."):
+        return f"{MODULES[package]}.{child}"
+    return None
+
+
+def _moved_attributes() -> dict[str, dict[str, str]]:
+    """For each module, where the names that it once had are now."""
+    moved: dict[str, dict[str, str]] = {}
+    for former in MODULES:
+        package, _, child = former.rpartition(".")
+        moved.setdefault(package, {})[child] = former
+    for former, home in ATTRIBUTES.items():
+        module, _, name = former.partition(":")
+        home = home if ":" in home else f"{module}:{home}"
+        while module:
+            moved.setdefault(module, {})[name] = home
+            module = _new_home(module)
+    return moved
+
+
+class _Member:
+    """A class's member under its former name."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: object, owner: type) -> object:
+        return getattr(owner if instance is None else instance, self._name)
+
+
+class _AliasLoader(SourceFileLoader):
+    """Gives the very module that a former one became, so that classes and state are shared."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(self.name)
+
+    def get_code(self, fullname: str) -> CodeType:
+        """What `python -m` runs."""
+        source = f"import runpy; runpy.run_module({self.name!r}, run_name='__main__', alter_sys=True)"
+        return compile(source, f"<{fullname}>", "exec")
+
+
+class _AmendingLoader(SourceFileLoader):
+    """Loads a module as usual, and then adds its former names."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        here = module.__name__.removeprefix(_ROOT)
+        own_getattr = vars(module).get("__getattr__")
+
+        def former_attribute(name: str) -> object:
+            if name in _MOVED.get(here, ()):
+                home, _, attribute = _MOVED[here][name].partition(":")
+                found = import_module(_ROOT + home)
+                return getattr(found, attribute) if attribute else found
+            if here in MODULES and not name.startswith("__") and not _is_submodule(module, name):
+                return getattr(import_module(_ROOT + MODULES[here]), name)
+            if own_getattr:
+                return own_getattr(name)
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+        vars(module)["__getattr__"] = former_attribute
+        for former, name in MEMBERS.items():
+            home, _, member = former.partition(":")
+            if home == here:
+                owner, _, former_name = member.partition(".")
+                setattr(getattr(module, owner), former_name, _Member(name))
+
+
+def _is_submodule(package: ModuleType, name: str) -> bool:
+    return PathFinder.find_spec(name, getattr(package, "__path__", [])) is not None
+
+
+class _Finder:
+    @staticmethod
+    def find_spec(name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        if not name.startswith(_ROOT):
+            return None
+        here = name.removeprefix(_ROOT)
+        home = _new_home(here)
+        if home is None and here not in _AMENDED:
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if home is not None and not (here in MODULES and spec and spec.origin):
+            from importlib.util import find_spec
+
+            exists = here in MODULES or find_spec(_ROOT + home)
+            return ModuleSpec(name, _AliasLoader(_ROOT + home, "")) if exists else None
+        if spec and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _AmendingLoader(name, spec.loader.path)
+        return spec
+
+
+_MOVED = _moved_attributes()
+_AMENDED = {*_MOVED, *(former.partition(":")[0] for former in MEMBERS)}
+
+
+def install() -> None:
+    if _Finder not in sys.meta_path:
+        sys.meta_path.insert(0, _Finder)
