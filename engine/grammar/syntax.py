@@ -1,12 +1,16 @@
 """The tree that every grammar format is read into."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+import re
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import EscutaError
 from .limits import MAX_REPEAT
+
+# As a word of a Network, it matches any one word. Words that the grammar names are preferred.
+ANY_WORD = "<word>"
 
 
 class Place(NamedTuple):
@@ -32,6 +36,7 @@ class Text:
 
     text: str
     place: Place
+    written: str | None = None  # how results spell it, if not as `text`
 
 
 @dataclass(slots=True)
@@ -105,6 +110,17 @@ class Rule:
     place: Place
     public: bool = False
     evaluate: Callable[[Sequence[str]], str] | None = None  # a built-in rule's value, from its words
+    evaluates_prefix: bool = False  # part of a digit string is worth having; part of a number would mislead
+    intent: str | None = None  # what results call it, if not `name`
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a grammar is given besides its own text."""
+
+    language: str  # with no region: "en"
+    lists: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    imports: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -113,6 +129,7 @@ class Document:
     rules: dict[str, Rule] = field(default_factory=dict)
     root: Reference | None = None
     references: list[Reference] = field(default_factory=list)
+    is_phrase_list: bool = False  # it has no intent, and its garbage is reported as "[unk]"
 
     def define(self, rule: Rule) -> None:
         if rule.name in SPECIAL_RULES:
@@ -145,12 +162,17 @@ def shown(text: str) -> str:
     return repr(str(text) if len(text) <= 60 else text[:57] + "...")
 
 
+def word_count(text: str) -> int:
+    """About how many words `text` will be once its numbers are spelled out."""
+    return len(text.split()) + re.subn(r"\d", "", text)[1]
+
+
 def series(items: Sequence[Node]) -> Node:
     """Neighbouring words are joined, because "5 kg" is not read as "5" and then "kg"."""
     joined: list[Node] = []
     run: list[Text] = []
     for item in (*items, None):
-        if isinstance(item, Text):
+        if isinstance(item, Text) and item.written is None:
             run.append(item)
             continue
         if run:

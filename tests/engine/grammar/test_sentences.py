@@ -9,7 +9,9 @@ import re
 import numpy as np
 import pytest
 
-from escuta.engine.grammar import compile_grammar, compile_phrases, meaning, optimise
+from escuta.engine.grammar import compile_grammar, compile_phrases
+from escuta.engine.grammar.compilation import optimise
+from escuta.engine.grammar.semantics import paths
 from escuta.engine.search.automaton import GARBAGE
 
 
@@ -68,11 +70,11 @@ def test_every_format_accepts_what_a_regular_expression_does(seed, accepts, monk
 @pytest.mark.parametrize("seed", range(20))
 def test_slots_do_not_depend_on_the_sentences_read_before(seed, monkeypatch):
     rule = f"public <r> = ({random_expansion(random.Random(seed), 4)[0]}) {{whole}};"
-    monkeypatch.setattr(meaning, "MAX_REMEMBERED_ITEMS", -1)
+    monkeypatch.setattr(paths, "MAX_REMEMBERED_ITEMS", -1)
     forgetful = jsgf(rule)
     expected = [forgetful.interpret(list(sentence)) for sentence in SENTENCES]
     monkeypatch.undo()
-    monkeypatch.setattr(meaning, "MAX_MOVES", 10)
+    monkeypatch.setattr(paths, "MAX_MOVES", 10)
     grammar = jsgf(rule)
     assert [grammar.interpret(list(sentence)) for sentence in SENTENCES] == expected
     assert not forgetful._graph.moves and 0 < len(grammar._graph.moves) <= 10

@@ -6,9 +6,9 @@ tag stores it elsewhere.
 
 from dataclasses import dataclass, field
 
-from ..search.automaton import GARBAGE
-from .graph import Action, Close, Enter, Leave, Open
-from .syntax import Assignment, Rule
+from ...search.automaton import GARBAGE
+from ..compilation.graph import Action, Close, Enter, Leave, Open
+from ..syntax import Assignment, Rule
 
 
 @dataclass(slots=True, eq=False)
@@ -63,8 +63,8 @@ class SlotFiller:
         root = self._closed[-1]
         # A private root that only chooses between public rules is not the intent; they are.
         whole = [child for child in root.children if (child.start, child.end) == (0, len(self._words))]
-        intent = next((match for match in (root, *whole) if match.rule.public), root).rule.name
-        return intent, {value.slot: value.text for value in self._values if not value.moved}
+        rule = next((match for match in (root, *whole) if match.rule.public), root).rule
+        return rule.intent or rule.name, {value.slot: value.text for value in self._values if not value.moved}
 
     def _store(self, slot: str | None, text: str) -> None:
         match = self._open[-1]
@@ -76,12 +76,7 @@ class SlotFiller:
 
     def _leave(self, position: int, complete: bool = True) -> _Match:
         match = self._open[-1]
-        # Part of a digit string is worth having; part of a number or of "of course" would mislead.
-        if (
-            match.rule.evaluate
-            and position > match.start
-            and (complete or match.rule.name in ("digits", "phone"))
-        ):
+        if match.rule.evaluate and position > match.start and (complete or match.rule.evaluates_prefix):
             self._store(None, match.rule.evaluate(self._words[match.start : position]))
         match.end, match.last_value = position, len(self._values)
         self._closed.append(self._open.pop())

@@ -3,8 +3,8 @@
 import functools
 from collections.abc import Hashable, Iterable, Sequence
 
-from ..text.normalise import normalise
-from .syntax import GrammarError, Network, Place
+from ...text.normalise import normalise
+from ..syntax import GrammarError, Network, Place
 
 MAX_DIGITS = 64
 

@@ -9,9 +9,10 @@ from xml.sax.xmlreader import AttributesImpl, InputSource
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
-from .limits import MAX_DEPTH, MAX_ITEMS
-from .syntax import (
+from ..limits import MAX_DEPTH, MAX_ITEMS
+from ..syntax import (
     SPECIAL_RULES,
+    Context,
     Document,
     GrammarError,
     Node,
@@ -161,3 +162,7 @@ class XmlReader(ContentHandler):
         if "repeat" in attributes:
             return read_repeat(node, attributes["repeat"], attributes.get("repeat-prob"), place)
         return Series([node]) if isinstance(node, Text) and self._open[-1].name != "one-of" else node
+
+
+def read(text: str, context: Context) -> Document:
+    return XmlReader().read(text)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import EscutaError
-from ..jit.arrays import Ints
-from ..search.automaton import WordAutomaton
+from ...errors import EscutaError
+from ...jit.arrays import Ints
+from ...search.automaton import WordAutomaton
+from ..limits import MAX_ARCS
 from .graph import END, START, Graph
-from .limits import MAX_ARCS
 
 Subset = tuple[tuple[int, float], ...]  # graph states, each with the cost that it still owes
 

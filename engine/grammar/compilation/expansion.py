@@ -6,12 +6,10 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
-from ..search.automaton import GARBAGE
-from ..text.normalise import readings
-from .graph import END, START, Action, Close, Enter, Graph, Leave, Open
-from .limits import MAX_DEPTH, MAX_ITEMS
-from .references import too_deep, too_large
-from .syntax import (
+from ...search.automaton import GARBAGE
+from ...text.normalise import readings
+from ..limits import MAX_DEPTH, MAX_ITEMS
+from ..syntax import (
     Assignment,
     Capture,
     Choice,
@@ -27,6 +25,8 @@ from .syntax import (
     Text,
     shown,
 )
+from .graph import END, START, Action, Close, Enter, Graph, Leave, Open
+from .references import too_deep, too_large
 
 # Signs that are neither punctuation nor read aloud. Dropping one could change what a phrase means.
 _UNSPOKEN = re.compile(r"[^\w\s.,;:!?¿¡'\"`´‘’“”„«»()/…‐-―−·&%+@=°™®©§$£€#-]|[$£€#](?! ?\d)")

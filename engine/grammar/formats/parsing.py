@@ -7,8 +7,8 @@ from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
-from .limits import MAX_ITEMS
-from .syntax import (
+from ..limits import MAX_ITEMS
+from ..syntax import (
     Document,
     GrammarError,
     Node,

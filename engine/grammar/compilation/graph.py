@@ -4,7 +4,7 @@ import heapq
 from dataclasses import dataclass
 from typing import Any
 
-from .syntax import Assignment, Rule
+from ..syntax import Assignment, Rule
 
 
 @dataclass(slots=True, eq=False)

@@ -4,8 +4,8 @@ from typing import Any
 
 from lark import Token
 
+from ..syntax import Context, Document, GrammarError, Node, Reference, Rule, read_repeat, require_voice
 from .parsing import Reader, place_of
-from .syntax import GrammarError, Node, Reference, Rule, read_repeat, require_voice
 from .tags import srgs_tag
 
 
@@ -57,3 +57,7 @@ class AbnfReader(Reader):
     def repeated(self, parts: list[Any]) -> Node:
         counts, slash, probability = parts[1][1:-1].partition("/")
         return read_repeat(parts[0], counts, probability.strip("/ ") if slash else None, place_of(parts[1]))
+
+
+def read(text: str, context: Context) -> Document:
+    return AbnfReader().read(text)

@@ -5,11 +5,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..text.normalise import normalise, readings
-from ..text.numbers import number_words
-from ..text.portuguese import feminine
+from ...text.normalise import normalise, readings
+from ...text.numbers import number_words
+from ...text.portuguese import feminine
+from ..syntax import Choice, GrammarError, Network, Node, Place, Reference, Repeat, Rule, Series, Text, shown
 from .digits import DIGITS, digit_strings, digits_value, phone_numbers
-from .syntax import Choice, GrammarError, Network, Node, Place, Reference, Repeat, Rule, Series, Text, shown
 
 MAX_RANGE = 2_000
 
@@ -64,7 +64,8 @@ def builtin_rule(reference: Reference, language: str) -> Rule | None:
         vocabulary = _VOCABULARIES[language]
         body = _any_of(f"{vocabulary.yes}|{vocabulary.no}".split("|"), place)
         evaluate = _boolean_value if name == "boolean" else _yes_no_value
-    return Rule(name, body, place, evaluate=functools.partial(evaluate, language))
+    value = functools.partial(evaluate, language)
+    return Rule(name, body, place, evaluate=value, evaluates_prefix=evaluate is digits_value)
 
 
 def _settings(name: str, query: str, place: Place) -> dict[str, int]:

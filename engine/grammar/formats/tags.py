@@ -2,7 +2,7 @@
 
 import re
 
-from .syntax import Assignment, Capture, GrammarError, Node, Place, Series, shown
+from ..syntax import Assignment, Capture, GrammarError, Node, Place, Series, shown
 
 _QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _STATEMENT = re.compile(

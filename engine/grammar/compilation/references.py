@@ -1,12 +1,13 @@
 """Binding names to rules, and refusing a grammar that would expand too far before any of it is built."""
 
 import difflib
-import re
 
-from .limits import MAX_DEPTH, MAX_ITEMS
-from .syntax import (
+from ..builtins import builtin_rule
+from ..limits import MAX_DEPTH, MAX_ITEMS
+from ..syntax import (
     Capture,
     Choice,
+    Context,
     Document,
     GrammarError,
     Network,
@@ -18,12 +19,8 @@ from .syntax import (
     Series,
     Text,
     shown,
+    word_count,
 )
-
-
-def word_count(text: str) -> int:
-    """About how many words `text` will be once its numbers are spelled out."""
-    return len(text.split()) + re.subn(r"\d", "", text)[1]
 
 
 def too_large(rule: Rule) -> GrammarError:
@@ -40,14 +37,14 @@ def too_deep(rule: Rule) -> GrammarError:
     )
 
 
-def bind(document: Document, language: str) -> tuple[list[Rule], dict[str, Rule]]:
+def bind(document: Document, context: Context) -> tuple[list[Rule], dict[str, Rule]]:
     """The rules that a sentence may match, and the rule for each name in a reference."""
     rules = dict(document.rules)
     sizes = _Sizes(rules)
     builtin_items = 0
     for reference in document.references + ([document.root] if document.root else []):
         if reference.name not in rules:
-            rule = rules[reference.name] = _find(reference, document, language)
+            rule = rules[reference.name] = _find(reference, document, context)
             builtin_items += sizes.of_rule(rule, 0) if rule.evaluate else 0
             if builtin_items > MAX_ITEMS:
                 raise too_large(rule)
@@ -65,13 +62,11 @@ def bind(document: Document, language: str) -> tuple[list[Rule], dict[str, Rule]
     return active, rules
 
 
-def _find(reference: Reference, document: Document, language: str) -> Rule:
-    from .builtins import builtin_rule
-
+def _find(reference: Reference, document: Document, context: Context) -> Rule:
     grammar, _, name = reference.name.rpartition(".")
     if name in document.rules and grammar in (document.name, document.name.rpartition(".")[2]):
         return document.rules[name]
-    if rule := builtin_rule(reference, language):
+    if rule := builtin_rule(reference, context.language):
         return rule
     known = {name.lower(): name for name in (*list(document.rules)[:2000], "digits", "number", "yesno")}
     similar = difflib.get_close_matches(reference.name[:100].lower(), known, 1)

@@ -4,13 +4,15 @@ import heapq
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..search.automaton import GARBAGE
-from .graph import END, START, Action, Graph
+from ...search.automaton import GARBAGE
+from ..compilation.graph import END, START, Action, Graph
+from ..syntax import ANY_WORD
 from .slots import SlotFiller
 
 # Moves are remembered, so that a familiar turn of phrase costs a look-up. These keep it under 2 MB.
 MAX_MOVES = 1000
 MAX_REMEMBERED_ITEMS = 16  # paths and actions in one move
+ANY_WORD_COST = 10.0  # so that a sentence is read with as few free words as can be
 
 # The states that the words so far can lead to, each with its cost over the least, in order of preference.
 Frontier = tuple[tuple[int, float], ...]
@@ -86,13 +88,23 @@ def _move(graph: Graph, frontier: Frontier, word: str | None) -> _Move:
     if word is None:
         arcs = [(reached[END], (END, 0.0))] if END in reached else []
     else:
-        paths = sorted((p for p in reached.values() if word in graph.arcs[p.state]), key=lambda p: p.rank)
-        arcs = [(path, arc) for path in paths for arc in graph.arcs[path.state][word]]
+        arcs = _arcs_for(graph, reached, word, 0.0)
+        if word != GARBAGE:
+            arcs += _arcs_for(graph, reached, ANY_WORD, ANY_WORD_COST)
     least = min((path.cost + cost for path, (_, cost) in arcs), default=0.0)
     return _Move(
         tuple((target, round(path.cost + cost - least, 9)) for path, (target, cost) in arcs),
         tuple((path.rank[0], path.last) for path, _ in arcs),
     )
+
+
+def _arcs_for(
+    graph: Graph, reached: dict[int, _Path], word: str, penalty: float
+) -> list[tuple[_Path, tuple[int, float]]]:
+    paths = sorted((p for p in reached.values() if word in graph.arcs[p.state]), key=lambda p: p.rank)
+    return [
+        (path, (target, cost + penalty)) for path in paths for target, cost in graph.arcs[path.state][word]
+    ]
 
 
 def _spread(graph: Graph, paths: list[_Path]) -> dict[int, _Path]:

@@ -4,8 +4,8 @@ from typing import Any
 
 from lark import Token
 
+from ..syntax import Context, Document, GrammarError, Node, Repeat, Rule, shown
 from .parsing import Reader, place_of
-from .syntax import GrammarError, Node, Repeat, Rule, shown
 from .tags import jsgf_tag
 
 
@@ -49,3 +49,7 @@ class JsgfReader(Reader):
 
     def tagged(self, parts: list[Any]) -> Node:
         return jsgf_tag(parts[0], parts[1][1:-1], place_of(parts[1]))
+
+
+def read(text: str, context: Context) -> Document:
+    return JsgfReader().read(text)

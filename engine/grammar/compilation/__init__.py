@@ -1,0 +1,1 @@
+"""From a document to a graph with actions, and from that to a word automaton."""

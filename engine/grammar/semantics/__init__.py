@@ -1,0 +1,1 @@
+"""What a sentence means: its path through the graph, and the slots and value on that path."""
