@@ -1,7 +1,9 @@
 """What a stream reports. Times are seconds from the start of the stream."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
+
+UNKNOWN_WORD = "[unk]"
 
 
 @dataclass(frozen=True)
@@ -14,25 +16,60 @@ class Word:
 
 @dataclass(frozen=True)
 class Alternative:
-    """One reading of an utterance."""
+    """One hypothesis of an utterance. Its fields mean what those of a `Final` do."""
 
     text: str
     confidence: float
     words: tuple[Word, ...] = ()
     intent: str | None = None
     slots: dict[str, str] = field(default_factory=dict)
+    value: Any = None
+    grammar: str | None = None
+
+
+class Event:
+    """Events are an open set: pick out the kinds that you know, and pass over the rest."""
+
+    kind: ClassVar[str]  # its `type` on the websocket, and its name in the option `events`
 
 
 @dataclass(frozen=True)
-class Partial:
+class Partial(Event):
     """The best guess so far for the open utterance."""
+
+    kind: ClassVar[str] = "partial"
 
     text: str
 
 
 @dataclass(frozen=True)
-class Final:
-    """An ended utterance. Rejected sound has no text; silence gives no Final at all."""
+class SpeechStart(Event):
+    """Someone began to speak: stop the prompt. A final always follows."""
+
+    kind: ClassVar[str] = "speech_start"
+
+    start: float
+
+
+@dataclass(frozen=True)
+class KeyPress(Event):
+    """A key's tone was in the audio."""
+
+    kind: ClassVar[str] = "dtmf"
+
+    key: str  # 0-9, *, # or A-D
+    start: float
+
+
+@dataclass(frozen=True)
+class Final(Event):
+    """An ended utterance or entry of keys. Rejected sound has no text.
+
+    Silence gives no Final, unless `no_input` is set. Left empty, `cause`, `heard`, `written` and `intents`
+    are derived from the fields before them, so empty them again when you `replace` those.
+    """
+
+    kind: ClassVar[str] = "final"
 
     text: str
     confidence: float
@@ -43,6 +80,23 @@ class Final:
     slots: dict[str, str] = field(default_factory=dict)
     alternatives: tuple[Alternative, ...] = ()
     hardware: dict[str, Any] | None = None
+    cause: str = ""  # match, no_match, no_input or too_long
+    input: str = "speech"  # or dtmf
+    heard: str = ""  # the best guess at all that was said, also when it is rejected
+    written: str = ""  # `text` as the grammar spells it
+    value: Any = None  # the grammar's whole semantic result, as JSON
+    tags: tuple[str, ...] = ()  # a JSGF sentence's tags, as they are written
+    intents: tuple[dict[str, Any], ...] = ()  # {"intent", "slots"} for each command
+    grammar: str | None = None  # the name of the grammar that matched, if it has one
 
-
-Event = Partial | Final
+    def __post_init__(self) -> None:
+        words = "" if self.text == UNKNOWN_WORD else self.text
+        derived = {
+            "cause": "match" if words else "no_match",
+            "heard": words,
+            "written": self.text,
+            "intents": ({"intent": self.intent, "slots": dict(self.slots)},) if self.intent else (),
+        }
+        for name, value in derived.items():
+            if not getattr(self, name):
+                object.__setattr__(self, name, value)

@@ -8,6 +8,9 @@ from .errors import EscutaError
 from .search.automaton import WordAutomaton
 
 MAX_ALTERNATIVES = 20
+OPTIONAL_EVENTS = ("speech_start", "dtmf")
+KEYS = "0123456789*#ABCD"
+MAX_TIMER_SECONDS = 3600
 
 
 def _require_between(name: str, value: float | None, low: float, high: float) -> None:
@@ -31,6 +34,24 @@ class Endpointing:
 
 
 @dataclass(frozen=True)
+class Dtmf:
+    """Keypad input: what keys may mean, and when an entry is over."""
+
+    grammar: str | None = None  # a DTMF grammar's text or a `builtin:` URI; without it, keys match nothing
+    interdigit: float = 3.0  # seconds without a key that end an entry
+    terminator: str = "#"  # a key that ends an entry and is no part of it; "" for none
+    term_timeout: float = 0.0  # seconds to wait for the terminator when the grammar allows no further key
+
+    def __post_init__(self) -> None:
+        _require_between("dtmf.interdigit", self.interdigit, 0.05, MAX_TIMER_SECONDS)
+        _require_between("dtmf.term_timeout", self.term_timeout, 0, MAX_TIMER_SECONDS)
+        if self.terminator not in ("", None, *KEYS):
+            raise EscutaError(
+                f"dtmf.terminator is {self.terminator!r:.40}; it must be empty or one of {KEYS}"
+            )
+
+
+@dataclass(frozen=True)
 class Options:
     """With no `grammar`, `phrases`, `keywords` or `lm`, a continuous model takes dictation."""
 
@@ -49,6 +70,9 @@ class Options:
     beam: float | None = None  # natural-log width; None takes the model's own
     max_active: int | None = None
     clock_hz: float | None = None  # hardware mode only
+    events: Sequence[str] = ()  # which of OPTIONAL_EVENTS to report
+    no_input: float | None = None  # seconds of audio within which speech or a key must begin
+    dtmf: Dtmf | None = None  # or a mapping of its fields
 
     def __post_init__(self) -> None:
         for name in ("phrases", "keywords", "boost"):
@@ -63,6 +87,16 @@ class Options:
             raise EscutaError(f"mode is {self.mode!r}; it must be 'software' or 'hardware'")
         _require_between("reject_threshold", self.reject_threshold, 0, 1)
         _require_between("alternatives", self.alternatives, 0, MAX_ALTERNATIVES)
+        self._check_turn()
         _require_between("beam", self.beam, 1, 1e6)
         _require_between("max_active", self.max_active, 10, 100_000)
         _require_between("clock_hz", self.clock_hz, 1e3, 1e10)
+
+    def _check_turn(self) -> None:
+        if isinstance(self.events, str) or any(name not in OPTIONAL_EVENTS for name in self.events):
+            raise EscutaError(f"events is {self.events!r:.80}; it must list {' or '.join(OPTIONAL_EVENTS)}")
+        _require_between("no_input", self.no_input, 0, MAX_TIMER_SECONDS)
+        if isinstance(self.dtmf, Mapping):
+            if unknown := self.dtmf.keys() - {setting.name for setting in fields(Dtmf)}:
+                raise EscutaError(f"dtmf has no setting {min(unknown)!r:.40}")
+            object.__setattr__(self, "dtmf", Dtmf(**self.dtmf))

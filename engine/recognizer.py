@@ -11,7 +11,13 @@ from .stream import Stream
 class Recognizer:
     """Compiles its grammar once. Immutable: share it between any number of streams and threads.
 
-    Keyword arguments are the fields of `Options`.
+    Args:
+        model: From `escuta.models.load_model`.
+        options: What to listen for, and how.
+        settings: Fields of `Options`, which override those of `options`.
+
+    Raises:
+        EscutaError: An option is out of range, a grammar is faulty, or the model cannot honour them.
     """
 
     def __init__(self, model: Model, options: Options | None = None, /, **settings: Any) -> None:
@@ -20,5 +26,14 @@ class Recognizer:
         self.task = model.prepare(self.options)
 
     def stream(self, sample_rate: int = 16000, encoding: str = "pcm_s16le", channels: int = 1) -> Stream:
-        """Open a stream. `encoding` applies to chunks that are bytes."""
+        """Open a stream.
+
+        Args:
+            sample_rate: In hertz. A WAV header at the start of the bytes overrides it.
+            encoding: That of chunks that are bytes, such as `pcm_s16le`, `mulaw` or `alaw`.
+            channels: Interleaved channels, which are mixed down.
+
+        Raises:
+            EscutaError: The rate, the encoding or the number of channels is not supported.
+        """
         return Stream(self, sample_rate, encoding, channels)

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ...engine import EscutaError, Final, Partial
+from ...engine import EscutaError, Event, Final, Partial
 from ...models.evaluation.results import final_json
 from ...models.evaluation.transcription import warm_up
 from ..microphone import Microphone, input_devices
@@ -72,9 +72,10 @@ class _Screen:
         self._as_json, self._once = output_format == "jsonl", once
         self.done = False
 
-    def show(self, events: Iterable[Partial | Final]) -> None:
+    def show(self, events: Iterable[Event]) -> None:
         for event in events:
-            self.draw_partial(event.text if isinstance(event, Partial) else "")
+            if isinstance(event, Partial | Final):
+                self.draw_partial(event.text if isinstance(event, Partial) else "")
             if isinstance(event, Final) and event.text and not self.done:
                 as_json = json.dumps(final_json(event), ensure_ascii=False)
                 print(as_json if self._as_json else printable(event.text), flush=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from websockets.exceptions import ConnectionClosed
 
-from ...engine import Alternative, EscutaError, Final, Partial, Word
+from ...engine import Alternative, EscutaError, Final, KeyPress, Partial, SpeechStart, Word
 from ...engine.audio.encodings import decode_array, encoding_named
 from ...engine.events import Event
 from ...engine.jit.arrays import Array
@@ -64,6 +64,10 @@ class Conversation:
                 self.events.append(Partial(message["text"]))
             elif kind == "final":
                 self.events.append(_final(message))
+            elif kind == SpeechStart.kind:
+                self.events.append(SpeechStart(message["start"]))
+            elif kind == KeyPress.kind:
+                self.events.append(KeyPress(message["key"], message["start"]))
             elif kind in ("ready", "ack", "done"):
                 self.answers_due -= 1
                 self.done = kind == "done"
@@ -128,7 +132,8 @@ def _as_json(value: Any) -> Any:
 
 def _reading(fields: dict[str, Any]) -> dict[str, Any]:
     words = tuple(Word(w["word"], w["start"], w["end"], w["confidence"]) for w in fields["words"])
-    return {name: fields[name] for name in ("text", "confidence", "intent", "slots")} | {"words": words}
+    required = {name: fields[name] for name in ("text", "confidence", "intent", "slots")}
+    return required | {"words": words, "value": fields.get("value"), "grammar": fields.get("grammar")}
 
 
 def _final(fields: dict[str, Any]) -> Final:
@@ -138,4 +143,7 @@ def _final(fields: dict[str, Any]) -> Final:
         end=fields["end"],
         alternatives=tuple(Alternative(**_reading(one)) for one in fields.get("alternatives", ())),
         hardware=fields.get("hardware"),
+        **{name: fields[name] for name in ("cause", "input", "heard", "written") if name in fields},
+        tags=tuple(fields.get("tags", ())),
+        intents=tuple(fields.get("intents", ())),
     )

@@ -41,6 +41,8 @@ def join_finals(finals: Sequence[Final], duration: float) -> dict[str, Any]:
 
 def final_json(final: Final) -> dict[str, Any]:
     result = _reading_json(final) | {"start": round(final.start, 3), "end": round(final.end, 3)}
+    result |= {name: getattr(final, name) for name in ("cause", "input", "heard", "written")}
+    result |= {"tags": list(final.tags), "intents": list(final.intents)}
     if final.alternatives:
         result["alternatives"] = [_reading_json(reading) for reading in final.alternatives]
     if final.hardware:
@@ -55,6 +57,8 @@ def _reading_json(reading: Final | Alternative) -> dict[str, Any]:
         "words": [_word_json(word) for word in reading.words],
         "intent": reading.intent,
         "slots": dict(reading.slots),
+        "value": reading.value,
+        "grammar": reading.grammar,
     }
 
 

@@ -82,6 +82,7 @@ class Catalog:
         model = self.models[fields.pop("model")]
         fields["lm"] = None if choices.lm is None else self.lms[choices.lm]
         fields["endpointing"] = Endpointing(**dict(choices.endpointing))
+        fields["dtmf"] = choices.dtmf and dict(choices.dtmf)
         fields["pronunciations"] = {
             word: [phones] if isinstance(phones, str) else phones
             for word, phones in choices.pronunciations.items()

@@ -4,7 +4,7 @@ from typing import Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from ...engine import Endpointing
+from ...engine import Dtmf, Endpointing
 from ...engine.options import MAX_ALTERNATIVES
 from ..errors import ServiceError
 
@@ -40,6 +40,15 @@ class EndpointTimes(Fields):
     max_utterance: float = Endpointing.max_utterance
 
 
+class Keypad(Fields):
+    """What keys may mean, and when an entry is over."""
+
+    grammar: str | None = Field(default=None, description="A DTMF grammar, or a builtin: URI.")
+    interdigit: float = Dtmf.interdigit
+    terminator: str = Field(default=Dtmf.terminator, max_length=1)
+    term_timeout: float = Dtmf.term_timeout
+
+
 class Choices(Fields):
     model: str | None = Field(default=None, description="A name from /v1/models.", max_length=200)
     grammar: str | None = Field(default=None, description="JSGF, SRGS or one phrase a line.")
@@ -63,6 +72,9 @@ class Choices(Fields):
     beam: float | None = None
     max_active: int | None = None
     clock_hz: float | None = None
+    events: list[Literal["speech_start", "dtmf"]] = Field(default=[], max_length=10, fail_fast=True)
+    no_input: float | None = None
+    dtmf: Keypad | None = None
 
     @property
     def has_source(self) -> bool:

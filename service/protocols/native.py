@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import APIRouter, WebSocket
 from pydantic import Field
 
-from ...engine import EscutaError, Final
+from ...engine import EscutaError, Final, Partial
 from ...engine.events import Event
 from ...models.evaluation.results import final_json
 from ..errors import ServiceError
@@ -69,7 +69,7 @@ class _Conversation:
         for event in events:
             if isinstance(event, Final):
                 await self.channel.send(session, {"type": "final", **final_json(event)})
-            else:
+            elif isinstance(event, Partial):
                 await self.channel.send(session, {"type": "partial", "text": event.text})
 
     def error_message(self, error: ServiceError) -> dict[str, Any]:

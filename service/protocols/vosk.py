@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import APIRouter, WebSocket
 from pydantic import ConfigDict, Field
 
-from ...engine import EscutaError, Final
+from ...engine import EscutaError, Final, Partial
 from ...engine.events import Event
 from ...engine.options import MAX_ALTERNATIVES
 from ...models.evaluation.results import join_finals
@@ -78,8 +78,10 @@ class _Conversation:
 
     async def collect(self, _: Session, events: list[Event]) -> None:
         for event in events:
-            self._partial = "" if isinstance(event, Final) else event.text
-            if isinstance(event, Final):
+            if isinstance(event, Partial):
+                self._partial = event.text
+            elif isinstance(event, Final):
+                self._partial = ""
                 self._finals.append(event)
 
     async def last_words(self, session: Session) -> None:
