@@ -2,39 +2,20 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from ..errors import EscutaError
-from ..search.automaton import GARBAGE, WordAutomaton
+from ..search.automaton import GARBAGE
 from ..text.normalise import base_language
 from .compilation.expansion import Expander
-from .compilation.graph import Graph
 from .compilation.optimise import to_automaton
 from .compilation.references import bind
+from .compiled import Grammar
 from .formats import read_document
 from .formats.phrases import phrase_list
 from .limits import MAX_CHARACTERS
-from .semantics.meaning import Meaning
-from .semantics.paths import interpret
+from .semantics.interpreter import GraphInterpreter
 from .syntax import Context, Document, GrammarError
-
-
-@dataclass(frozen=True, eq=False)
-class Grammar:
-    """Immutable. The likeliest alternative of a choice has weight 0, and so has every unweighted one."""
-
-    automaton: WordAutomaton
-    reports_unknown: bool = False  # a phrase list has "[unk]"
-    _graph: Graph | None = None
-
-    def interpret(self, words: Sequence[str]) -> tuple[str | None, dict[str, str]]:
-        """The intent and slots of a sentence, or of as much of one as was said. Phrase lists have neither."""
-        return interpret(self._graph, words) if self._graph else (None, {})
-
-    def meaning(self, words: Sequence[str]) -> Meaning:
-        intent, slots = self.interpret(words)
-        return Meaning(" ".join(word for word in words if word != GARBAGE), intent, slots)
 
 
 def compile_grammar(
@@ -69,7 +50,9 @@ def _require_short(characters: int) -> None:
         raise EscutaError(f"the grammar has {characters:,} characters; the limit is {MAX_CHARACTERS:,}")
 
 
-def _compile(document: Document, context: Context) -> Grammar:
+def _compile(document: Document | Grammar, context: Context) -> Grammar:
+    if isinstance(document, Grammar):
+        return document
     active, rules = bind(document, context)
     expander = Expander(rules, context.language)
     for rule in active:
@@ -79,6 +62,5 @@ def _compile(document: Document, context: Context) -> Grammar:
     automaton = to_automaton(expander.graph)
     if not automaton.words:
         raise GrammarError(active[0].place, "the grammar has no words to listen for")
-    if document.is_phrase_list:
-        return Grammar(automaton, reports_unknown=GARBAGE in automaton.words)
-    return Grammar(automaton, _graph=expander.graph)
+    reports_unknown = document.is_phrase_list and GARBAGE in automaton.words
+    return Grammar(automaton, reports_unknown, GraphInterpreter(expander.graph, document.is_phrase_list))

@@ -1,4 +1,7 @@
-"""The formats of grammars. Each has a module whose `read(text, context)` gives a Document."""
+"""The formats of grammars. Each has a module whose `read(text, context)` gives a Document.
+
+A format that is too large to expand rule by rule gives a finished Grammar instead.
+"""
 
 import importlib
 import re
@@ -6,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...errors import EscutaError
+from ..compiled import Grammar
 from ..syntax import Context, Document, shown
 
 _COMMENTS = r"(?:\s+|//[^\n]*|/\*.*?\*/)*+"
@@ -38,7 +42,7 @@ FORMATS = (
 )
 
 
-def read_document(text: str, context: Context, grammar_format: str | None = None) -> Document:
+def read_document(text: str, context: Context, grammar_format: str | None = None) -> Document | Grammar:
     candidates = [known for known in FORMATS if grammar_format in (None, known.name)]
     if not candidates:
         names = ", ".join(dict.fromkeys(known.name for known in FORMATS))

@@ -35,6 +35,13 @@ class _Move(NamedTuple):
     origins: tuple[tuple[int, _Step | None], ...]  # for each entry: the entry before, and the actions since
 
 
+def accepts(graph: Graph, words: Sequence[str]) -> bool:
+    frontier: Frontier = ((START, 0.0),)
+    for word in (*words, None):
+        frontier = _remembered_move(graph, frontier, word).frontier or (frontier if word == GARBAGE else ())
+    return bool(frontier)
+
+
 def interpret(graph: Graph, words: Sequence[str]) -> tuple[str | None, dict[str, str]]:
     frontier: Frontier = ((START, 0.0),)
     read, moves = list[str](), list[_Move]()
