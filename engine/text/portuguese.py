@@ -15,7 +15,7 @@ _MONEY = {"r$": ("real", "reais"), "us$": ("dólar", "dólares"), "$": ("dólar"
 _MONEY |= {"€": ("euro", "euros"), "cr$": ("cruzeiro", "cruzeiros")}
 _UNITS = {"km": "quilômetro", "kg": "quilo", "cm": "centímetro", "mm": "milímetro", "ml": "mililitro"}
 _UNITS |= {"min": "minuto", "°c": "grau", "ºc": "grau"}
-_MONTHS = "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro"
+MONTHS = "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro"
 # Nouns that often follow a number and make it feminine: "duas horas", "duzentas pessoas".
 _FEMININE = re.compile(
     r" (?:(?:hora|pessoa|semana|vaga|página|tonelada|empresa|criança|casa|linha|parte|noite|pizza|caixa"
@@ -62,7 +62,7 @@ def _number(match: re.Match[str], style: str) -> str:
         return _money(match)
     if match["day"]:
         day = "primeiro" if int(match["day"]) == 1 else _cardinal(match["day"])
-        return f"{day} de {_MONTHS.split()[int(match['month']) - 1]} de {_cardinal(match['year'])}"
+        return f"{day} de {MONTHS.split()[int(match['month']) - 1]} de {_cardinal(match['year'])}"
     if match["hour"]:
         hour = feminine(_cardinal(match["hour"]))
         if int(match["minute"] or 0):

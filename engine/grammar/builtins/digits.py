@@ -7,6 +7,7 @@ from ...text.normalise import normalise
 from ..syntax import GrammarError, Network, Place
 
 MAX_DIGITS = 64
+_LONGEST_GROUP = 6  # words
 
 
 def _names(words: str) -> dict[str, str]:
@@ -22,9 +23,15 @@ DIGITS = {
 Words = tuple[str, ...]
 
 
-class _Counter:
+def least_length(settings: dict[str, int]) -> int:
+    return settings.get("length", settings.get("minlength", 1))
+
+
+class Counter:
+    """Builds a network whose states also count the characters so far."""
+
     def __init__(self, settings: dict[str, int], place: Place) -> None:
-        self._least = settings.get("length", settings.get("minlength", 1))
+        self._least = least_length(settings)
         self._most = settings.get("length", settings.get("maxlength"))
         self._last = self._least if self._most is None else self._most
         if not 1 <= self._least <= self._last <= MAX_DIGITS:
@@ -49,7 +56,7 @@ def _state(kind: str, count: int) -> Hashable:
 
 
 @functools.cache
-def _single_digits(language: str) -> dict[Words, str]:
+def single_digits(language: str) -> dict[Words, str]:
     multiples = {(): 1, ("double",): 2, ("triple",): 3} if language == "en" else {(): 1}
     names = DIGITS[language]
     return {
@@ -62,18 +69,18 @@ def _named(language: str, *span: int) -> list[Words]:
 
 
 def digit_strings(language: str, settings: dict[str, int], place: Place) -> Network:
-    counter = _Counter(settings, place)
-    for words, digits in _single_digits(language).items():
+    counter = Counter(settings, place)
+    for words, digits in single_digits(language).items():
         counter.link("", [words], len(digits), "")
     return counter.network("")
 
 
 def phone_numbers(language: str, settings: dict[str, int], place: Place) -> Network:
     """Digits, or tens and hundreds: "one eight hundred twenty thirty", "zero oitocentos vinte e um"."""
-    counter = _Counter(settings, place)
+    counter = Counter(settings, place)
     units, teens, tens = _named(language, 1, 10), _named(language, 10, 20), _named(language, 20, 100, 10)
     hundreds = _named(language, 100, 1000, 100)
-    groups = _single_digits(language) | dict.fromkeys(teens, "nn") | dict.fromkeys(hundreds, "nnn")
+    groups = single_digits(language) | dict.fromkeys(teens, "nn") | dict.fromkeys(hundreds, "nnn")
     groups |= dict.fromkeys(_named(language, 1000, 10_000, 1000), "nnnn")
     for source in ("", "tens"):
         counter.link(source, tens, 2, "tens")
@@ -97,12 +104,17 @@ def _larger_groups(language: str) -> dict[Words, str]:
 
 
 def digits_value(language: str, words: Sequence[str]) -> str:
-    groups = _single_digits(language)
+    groups = single_digits(language)
     if not all(word in DIGITS[language] or word in ("double", "triple") for word in words):
         groups = groups | _larger_groups(language)
-    digits, at = "", 0
+    return read_groups(groups, words)
+
+
+def read_groups(groups: dict[Words, str], words: Sequence[str]) -> str:
+    """The characters of each group in turn, taking the longest."""
+    characters, at = "", 0
     while at < len(words):
-        size = next((size for size in range(5, 0, -1) if tuple(words[at : at + size]) in groups), 1)
-        digits += groups.get(tuple(words[at : at + size]), "")
+        size = next((n for n in range(_LONGEST_GROUP, 0, -1) if tuple(words[at : at + n]) in groups), 1)
+        characters += groups.get(tuple(words[at : at + size]), "")
         at += size
-    return digits
+    return characters

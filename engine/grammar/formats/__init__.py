@@ -38,6 +38,7 @@ FORMATS = (
         "srgs_abnf",
         _starts_with(r"#[ \t]*ABNF|(?:language|mode|root)\s+\S+\s*;|(?:p\w+\s+)?\$[^\W\d]\S*?\s*="),
     ),
+    Format("phrases", "builtin_uri", re.compile(r"\s*builtin:", re.IGNORECASE).match),
     Format("phrases", "phrases", bool),
 )
 
