@@ -83,7 +83,11 @@ class Stream:
             return []
         self._finished = True
         self._next = None
-        return self.flush()
+        wrong_encoding = self._pcm.end_check()
+        finals = self.flush()
+        if wrong_encoding and not any(final.text for final in finals):  # a guess must never cost words
+            raise wrong_encoding
+        return finals
 
     def _receive(self, samples: Floats) -> Floats:
         """Count the samples, and bring them to the task's rate."""

@@ -1,12 +1,14 @@
 """Bytes and arrays to mono floats."""
 
+import logging
+
 import numpy as np
 
 from ..errors import EscutaError
 from ..jit.arrays import Array, Floats
 from .channels import ChannelMixer
 from .encodings import ENCODINGS, PcmFormat, decode_array, decode_bytes, peak
-from .sniffing import EncodingCheck, container_of
+from .sniffing import EncodingCheck, WrongEncodingError, container_of
 from .wav import MAGIC_BYTES, WavParser, is_wav
 
 __all__ = ["ENCODINGS", "PcmDecoder"]
@@ -46,7 +48,12 @@ class PcmDecoder:
         return np.concatenate([self._release_head(), self._decode_array(chunk)])
 
     def drain(self, last: bool = False) -> Floats:
-        """The whole samples that were held back. After the `last`, no more bytes follow."""
+        """The whole samples that were held back. After the `last`, no more bytes follow.
+
+        The `last` raises what `end_check` would return. Such a stream holds nothing back.
+        """
+        if last and (guess := self.end_check()):
+            raise guess
         held = [self._release_head() if last and self._head else np.zeros(0, np.float32)]
         if last and self._wav:
             if self._wav.format is None:
@@ -55,6 +62,11 @@ class PcmDecoder:
         if self._mixer:
             held.append(self._mixer.drain())
         return np.concatenate(held) if len(held) > 1 else held[0]
+
+    def end_check(self) -> WrongEncodingError | None:
+        """Stop watching the encoding, and return the error to raise if it looked wrong."""
+        check, self._check = self._check, None
+        return check.guess() if check else None
 
     def _release_head(self) -> Floats:
         head, self._head = self._head or b"", None
@@ -74,10 +86,10 @@ class PcmDecoder:
             data = self._wav.feed(data)
             if self._wav.format not in (None, self.format):
                 self._adopt(self._wav.format or self.format)
-        elif self._check:
+        elif self._check and not self._check.settled:
             self._check.watch(data)
-            if self._check.settled:
-                self._check = None
+            if self._check.settled and (guess := self._check.guess()):
+                logging.getLogger("escuta").warning("warning: %s", guess)  # a call may never be finished
         return self._decode_frames(data)
 
     def _decode_frames(self, data: bytes) -> Floats:

@@ -31,8 +31,12 @@ _RIVALS = ("pcm_f32le", "pcm_s32le", "pcm_s24le", "pcm_s16be", "pcm_mulaw", "pcm
 _STEPS = np.dtype("<i2")
 _WINDOW_BYTES = 1536
 _MAX_WINDOWS = 200
-_VOTES = 2
+_VOTES = 3
+_MAJORITY = 3  # further votes that a rival needs for each that 16 bits got
+_FAINT = 0.001
 _QUIET = 0.1  # misread bytes, read as 16-bit samples, are louder than this
+_VOWEL = 0.15  # roughness
+_SMOOTH = 0.3
 _HISS = 1.2  # rougher than white noise: an "s", which looks smooth when every other sample is dropped
 
 
@@ -70,24 +74,41 @@ def _survey(steps: Array) -> tuple[bool, bool, float, float]:
     return same > len(steps) - 8, even == 0, level, roughness
 
 
-class EncodingCheck:
-    """Watches the start of a stream taken for 16-bit mono.
+class WrongEncodingError(EscutaError):
+    """A guess that audio is not in the encoding that it was taken for."""
 
-    Noise alone is no fault. Another encoding must read, as something smooth, what this one reads as noise.
+
+class EncodingCheck:
+    """Watches the start of a stream taken for 16-bit mono, for signs that it is something else.
+
+    Noise alone is no sign. A window votes for the encoding that reads it as something smooth, and for a
+    rival only if 16 bits read it as noise. A loud sibilant can vote for a rival, so a few votes mean nothing.
     """
 
     def __init__(self) -> None:
         self.settled = False
         self._waiting = b""
         self._windows = 0
+        self._own_votes = 0
         self._votes: Counter[str] = Counter()
 
     def watch(self, data: bytes) -> None:
-        data, at = self._waiting + data, 0
+        data = self._waiting + data
+        at = 0
         while not self.settled and at + _WINDOW_BYTES <= len(data):
             self._judge(data[at : at + _WINDOW_BYTES])
             at += _WINDOW_BYTES
         self._waiting = b"" if self.settled else data[at:]
+
+    def guess(self) -> WrongEncodingError | None:
+        """What the audio so far looks like, unless that is 16-bit mono or nothing at all."""
+        for best, votes in self._votes.most_common(1):
+            if votes >= _VOTES + _MAJORITY * self._own_votes:
+                name = "pcm_mulaw or pcm_alaw" if best.endswith("law") else best
+                return WrongEncodingError(
+                    f"the audio is not pcm_s16le speech; it looks like {name}, so set encoding"
+                )
+        return None
 
     def _judge(self, window: bytes) -> None:
         self._windows += 1
@@ -96,13 +117,18 @@ class EncodingCheck:
         if is_constant:  # digital silence
             return
         if level < _QUIET and not half_empty:
-            self.settled |= roughness < 0.15 and level > 0.001
+            if roughness < _VOWEL and level > _FAINT:  # no misreading gives this
+                self.settled = True
+                self._votes.clear()
             return
         if roughness > _HISS:
             return
         readings = {rival: decode_bytes(window, rival) for rival in _RIVALS}
         scores = {rival: _level_and_roughness(reading)[1] for rival, reading in readings.items()}
-        if min(scores.values()) >= (smooth := min(roughness / 3, 0.3)):
+        if roughness < min(_SMOOTH, *scores.values()):
+            self._own_votes += 1
+        smooth = min(roughness / 3, _SMOOTH)
+        if min(scores.values()) >= smooth:
             return
         # Bytes that are not floats make absurd ones, whose roughness says nothing.
         if not 1e-6 < np.median(np.abs(readings["pcm_f32le"])) < 1e5:
@@ -110,8 +136,3 @@ class EncodingCheck:
         best = min(scores, key=scores.__getitem__)
         if scores[best] < smooth:
             self._votes[best] += 1
-            if self._votes[best] >= _VOTES:
-                guess = "pcm_mulaw or pcm_alaw" if best.endswith("law") else best
-                raise EscutaError(
-                    f"the audio is not pcm_s16le speech; it looks like {guess}, so set encoding"
-                )

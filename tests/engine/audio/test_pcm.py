@@ -8,9 +8,11 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from escuta.engine import EscutaError
+from escuta.engine import EscutaError, Recognizer
 from escuta.engine.audio.encodings import ENCODINGS, PcmFormat
 from escuta.engine.audio.pcm import PcmDecoder
+from escuta.engine.audio.sniffing import EncodingCheck, WrongEncodingError
+from escuta.models import load_model
 
 RANDOM = np.random.default_rng(0)
 SAMPLES = (np.sin(np.arange(1501) / 9) * 20000 + RANDOM.normal(0, 300, 1501)).astype(np.int16)
@@ -189,6 +191,24 @@ def test_undeclared_speech_gets_a_message_that_names_its_encoding(encoding, prog
 )
 def test_odd_but_honest_pcm_passes(samples):
     assert len(decode(samples.astype("<i2").tobytes())) == len(samples)
+
+
+@pytest.mark.parametrize("gain", [0.1, 1, 4, 30])
+def test_real_speech_at_any_gain_is_not_taken_for_another_encoding(gain, corpora, caplog):
+    sibilant = corpora.parent / "cases/speech/called-bad-audio.flac"
+    clips = [path for name in ("lapsbm", "voices") for path in sorted((corpora / name).rglob("*.o*"))[::40]]
+    for path in [sibilant, *clips]:
+        samples = np.clip(soundfile.read(path, dtype="int16")[0] * float(gain), -32768, 32767).astype("<i2")
+        assert len(decode(samples.tobytes())) == len(samples)
+    assert len(clips) > 10 and not caplog.records
+
+
+def test_even_a_wrong_guess_costs_no_words(monkeypatch, speak):
+    monkeypatch.setattr(EncodingCheck, "guess", lambda self: WrongEncodingError("it looks like pcm_u8"))
+    recognizer = Recognizer(load_model("en"), phrases=["lights on", "cancel"], partials=False)
+    stream = recognizer.stream()
+    events = stream.feed(speak("lights on").tobytes()) + stream.finish()
+    assert [event.text for event in events] == ["lights on"]
 
 
 @settings(max_examples=200, derandomize=True, deadline=None)
