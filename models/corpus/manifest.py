@@ -1,9 +1,10 @@
-"""Manifests: JSON Lines that list clips."""
+"""Manifests: lists of clips, as JSON Lines or as one JSON array."""
 
 import json
 import os
+import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from ..store.files import read_text, replacing
 
 MAX_MANIFEST_BYTES = 1 << 30
 _EXAMPLE = '{"audio_filepath": "a.wav", "text": "yes"}'
+_ARRAY = re.compile(r"\s*\[")
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,13 @@ class Clip:
 def read_manifest(path: str | Path) -> list[Clip]:
     """The clips in order, at least one. Whether their audio exists is left to whoever reads it."""
     folder = Path(path).parent
+    text = read_text(path, MAX_MANIFEST_BYTES)
     clips = []
-    for number, line in enumerate(read_text(path, MAX_MANIFEST_BYTES).split("\n"), 1):
-        if line := line.lstrip("\ufeff").strip():  # joined files keep their byte-order marks
-            try:
-                clips.append(_clip(_row(line), folder))
-            except EscutaError as error:
-                raise EscutaError(f"{path}, line {number}: {error}") from None
+    for place, entry in _items(text, path) if _ARRAY.match(text) else _lines(text, path):
+        try:
+            clips.append(_clip(_row(entry), folder))
+        except EscutaError as error:
+            raise EscutaError(f"{path}, {place}: {error}") from None
     if not clips:
         raise EscutaError(f"{path} lists no clips; write one a line, such as {_EXAMPLE}")
     return clips
@@ -68,14 +70,30 @@ def _relative(path: Path, folder: Path) -> str:
         return path.as_posix()
 
 
-def _row(line: str) -> dict[str, Any]:
+def _lines(text: str, path: str | Path) -> Iterator[tuple[str, Any]]:
+    for number, line in enumerate(text.split("\n"), 1):
+        if line := line.lstrip("\ufeff").strip():  # joined files keep their byte-order marks
+            yield f"line {number}", _parsed(line, path, number)
+
+
+def _items(text: str, path: str | Path) -> Iterator[tuple[str, Any]]:
+    for number, item in enumerate(_parsed(text, path, 1), 1):
+        yield f"item {number}", item
+
+
+def _parsed(text: str, path: str | Path, line: int) -> Any:
+    """The JSON in `text`, which starts on that `line` of the file."""
     try:
-        row = json.loads(line)
-    except (ValueError, RecursionError) as error:
-        cause = (
-            f"{error.msg} at column {error.colno}" if isinstance(error, json.JSONDecodeError) else "too big"
-        )
-        raise EscutaError(f"not JSON ({cause}); write one object a line, such as {_EXAMPLE}") from None
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        line += error.lineno - 1
+        cause = f"{error.msg} at column {error.colno}"
+    except (ValueError, RecursionError):
+        cause = "too big"
+    raise EscutaError(f"{path}, line {line}: not JSON ({cause}); write one object a line, such as {_EXAMPLE}")
+
+
+def _row(row: Any) -> dict[str, Any]:
     if not isinstance(row, dict):
         raise EscutaError(f"not a JSON object; write one a line, such as {_EXAMPLE}")
     return {key.strip().lower(): value for key, value in row.items()}
@@ -97,7 +115,8 @@ def _clip(row: dict[str, Any], folder: Path) -> Clip:
             raise EscutaError('slots is not an object; write it as {"size": "small"}')
         values = {name: _text(f"slot {name}", value) for name, value in slots.items()}
         slots = {name: value for name, value in values.items() if value is not None}
-    text, speaker = _text("text", row.get("text")), _text("speaker", row.get("speaker"))
+    text = _text("text", row.get("text"))
+    speaker = _text("speaker", row.get("speaker"))
     return Clip(path, text, slots, speaker, _seconds(row.get("duration")))
 
 

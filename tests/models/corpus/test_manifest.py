@@ -44,8 +44,25 @@ def test_text_that_windows_1252_would_garble_is_refused(data, tmp_path):
         read_manifest(tmp_path / "m.jsonl")
 
 
-def test_an_empty_manifest_is_refused(tmp_path):
-    (tmp_path / "m.jsonl").write_text("\n")
+@pytest.mark.parametrize("between", [",", ",\r\n  "])
+def test_a_json_array_is_read_as_its_lines_would_be(between, tmp_path):
+    (tmp_path / "m.jsonl").write_text(f"{ROW}\n{ROW}", "utf-8")
+    (tmp_path / "m.json").write_text(f"\n[{ROW}{between}{ROW}]\n", "utf-8-sig")
+    assert read_manifest(tmp_path / "m.json") == read_manifest(tmp_path / "m.jsonl")
+
+
+@pytest.mark.parametrize(
+    ("rest", "message"), [(",\n{}]", "item 2: audio_filepath is missing"), (",\n\n]", r"line \d: not JSON")]
+)
+def test_a_fault_in_an_array_is_placed(rest, message, tmp_path):
+    (tmp_path / "m.json").write_text(f"[{ROW}{rest}", "utf-8")
+    with pytest.raises(EscutaError, match=f"m.json, {message}"):
+        read_manifest(tmp_path / "m.json")
+
+
+@pytest.mark.parametrize("text", ["\n", "[]"])
+def test_an_empty_manifest_is_refused(text, tmp_path):
+    (tmp_path / "m.jsonl").write_text(text)
     with pytest.raises(EscutaError, match="no clips"):
         read_manifest(tmp_path / "m.jsonl")
 
