@@ -47,6 +47,7 @@ MODULES = {
     "models.speller": "models.lexicon.speller",
     "models.storage": "models.store.folder",
     "models.transcription": "models.evaluation.transcription",
+    "models.corpus.audio_level": "models.corpus.audio",
     "service.access": "service.transport.access",
     "service.audio_frames": "service.transport.audio_frames",
     "service.catalog": "service.grammars.catalog",

@@ -85,12 +85,12 @@ class ContainerDecoder:
         self._output.put(failure)
 
     def _blocks(self) -> Iterator[Block]:
-        import av
+        from ...models.corpus.audio_ffmpeg import open_container
 
         # Without these FFmpeg reads seconds ahead, to learn what the header has already said.
         options = {"probesize": "32", "analyzeduration": "1"}
         demuxer = DEMUXERS[self._container]
-        with av.open(self, "r", format=demuxer, options=options, metadata_errors="ignore") as source:
+        with open_container(self, format=demuxer, options=options) as source:
             if not source.streams.audio:
                 raise EscutaError("it has no audio track")
             track = source.streams.audio[0]

@@ -75,7 +75,7 @@ def encode(program, tmp_path):
         ("-f ipod -ar 48000", False),
     ],
 )
-def test_every_format_is_known_by_content_from_a_path_or_a_pipe(options, to_pipe, encode, tmp_path):
+def test_every_format_is_known_by_content_from_a_path_or_a_pipe(options, to_pipe, encode, tmp_path, caplog):
     data = encode(options, to_pipe)
     for name in ("sound.raw", "sound.wav"):
         (tmp_path / name).write_bytes(data)
@@ -83,6 +83,7 @@ def test_every_format_is_known_by_content_from_a_path_or_a_pipe(options, to_pipe
         samples = read(source)
         assert RATE <= len(samples) < 1.2 * RATE
         assert likeness(samples) > 0.98
+    assert not caplog.records
 
 
 def test_sixteen_bit_samples_are_exact_however_quiet(tmp_path):
@@ -116,9 +117,72 @@ def test_loud_sound_after_a_long_quiet_start_is_not_clipped():
     np.testing.assert_allclose(heard[-RATE:], SOUND, atol=1e-6)
 
 
-def test_pauses_in_an_amr_recording_keep_their_length():
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("a.sln", "-f s16le -ar 8000"),
+        ("a.SLN16", "-f s16le"),
+        ("a.sln44", "-f s16le -ar 44100"),
+        ("a.ulaw", "-f mulaw -ar 8000"),
+        ("a.alaw", "-f alaw -ar 8000"),
+        ("a.gsm", "-f gsm -ar 8000"),
+        ("a.g722", "-f g722"),
+        ("a.ulaw", "-f wav"),
+        ("a.gsm", "-f flac"),
+    ],
+)
+def test_asterisks_files_are_known_by_their_ending_unless_they_have_a_header(name, options, encode, tmp_path):
+    data = encode(options)
+    (tmp_path / name).write_bytes(data)
+    for samples in (read(tmp_path / name), read(Pipe(data), name="the upload", filename=name)):
+        assert len(samples) == pytest.approx(RATE, rel=0.01)
+        assert likeness(samples) > 0.97
+
+
+def test_a_stated_format_wins_over_the_ending(encode):
+    assert likeness(read(Pipe(encode("-f s16le")), name="a.sln", raw=PcmFormat(RATE))) > 0.99
+    assert likeness(read(Pipe(encode("-f mulaw")), name="a.ulaw", raw=PcmFormat(RATE))) > 0.99
+
+
+def test_bare_samples_that_look_wrong_get_a_warning(encode, caplog):
+    assert len(read(Pipe(encode("-f f32le")), raw=PcmFormat())) == 2 * RATE
+    assert "looks like pcm_f32le" in caplog.text
+
+
+@pytest.mark.parametrize("options", ["-f mp3", "-f ipod", "-f webm", "-f ogg"])
+def test_tags_in_another_encoding_do_no_harm(options, encode):
+    assert likeness(read(Pipe(encode(f"{options} -metadata title=caf\udce9")))) > 0.98
+
+
+@pytest.mark.parametrize("kind", ["FLAC", "OGG"])
+@pytest.mark.parametrize("how", ["overwritten", "cut short"])
+def test_a_damaged_file_gives_what_ffmpeg_plays(kind, how, program, tmp_path, caplog):
+    path = tmp_path / "damaged"
+    noise = np.random.default_rng(0).normal(0, 0.01, 8 * RATE)
+    soundfile.write(path, np.tile(SOUND, 8) + noise, RATE, format=kind)
+    data = path.read_bytes()
+    at = len(data) // 2
+    path.write_bytes(data[:at] + (bytes(300) + data[at + 300 :]) * (how == "overwritten"))
+    command = [program("ffmpeg"), "-v", "quiet", "-i", path, "-f", "f32le", "-"]
+    played = np.frombuffer(subprocess.run(command, capture_output=True).stdout, "<f4")
+    samples = read(path)
+    assert len(samples) == pytest.approx(len(played), abs=0.3 * RATE) and len(played) > 2 * RATE
+    np.testing.assert_allclose(samples[: 2 * RATE], played[: 2 * RATE], atol=1e-3)
+    if how == "overwritten":
+        assert likeness(samples[-RATE:]) > 0.98
+        assert [record.levelname for record in caplog.records] == ["WARNING"]
+        assert f"{path}: it is damaged" in caplog.text
+
+
+def test_a_flac_that_only_libsndfile_refuses_gives_its_words(corpora, cli):
+    done = cli("transcribe", corpora.parent / "cases/speech/slightly-damaged.flac", "--phrases", "alexa")
+    assert (done.status, done.out) == (0, "alexa\n") and "damaged" in done.err
+
+
+def test_pauses_in_an_amr_recording_keep_their_length(caplog):
     no_data, speech = b"\x7c", b"\x3c" + bytes(31)  # 20 ms each
     assert len(read(io.BytesIO(b"#!AMR\n" + speech * 10 + no_data * 30 + speech * 10))) == RATE
+    assert not caplog.records
 
 
 def test_joined_ogg_files_are_read_to_the_end(encode):
