@@ -42,6 +42,9 @@ MODULES = {
     "models.jobs": "models.parallel.jobs",
     "models.ordering": "models.parallel.ordering",
     "models.progress": "models.parallel.progress",
+    "engine.search.filler": "engine.search.phone_loop",
+    "engine.search.endpoint": "engine.decoding.endpoint",
+    "engine.acoustic.stillness": "engine.acoustic.voice_activity",
     "models.results": "models.evaluation.results",
     "models.selection": "models.pruning",
     "models.speller": "models.lexicon.speller",
@@ -71,13 +74,28 @@ MODULES = {
 # "module:name" to "module:name", or to "name" in the same module.
 ATTRIBUTES: dict[str, str] = {
     # engine
+    "engine.search.tokens:Beam": "SearchState",
+    "engine.search.tokens:new_beam": "new_search",
+    "engine.search.lattice:readings": "n_best",
+    "engine.search.expansion:add_link": "add_backpointer",
+    "engine.search.viterbi:search": "engine.decoding.endpoint:search_to_endpoint",
+    "engine.decoding.endpoint:leading_link": "engine.search.traceback:leading_backpointer",
+    "engine.decoding.decoder:Scorer": "engine.decoding.frames:FrameSource",
+    "engine.acoustic.network_batch:Batch": "StepBatch",
+    "engine.hardware:NO_HARDWARE": "engine.errors:NO_HARDWARE",
     # models
     # service
     # clients
 }
 
 # "module:Class.member", by the class's present name and home, to the member's new name.
-MEMBERS: dict[str, str] = {}
+MEMBERS: dict[str, str] = {
+    "engine.decoding.task:SearchTask.load_rare_kernels": "warm_up",
+    "engine.search.tokens:SearchState.links": "backpointers",
+    "engine.search.lattice:Lattice.links": "backpointers",
+    "engine.search.graph:Graph.skip_weights": "epsilon_weights",
+    "engine.search.graph:Graph.skip_targets": "epsilon_targets",
+}
 
 _ROOT = "escuta."
 

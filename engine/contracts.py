@@ -47,6 +47,10 @@ class Task(Protocol):
         """
         ...
 
+    def warm_up(self) -> None:
+        """Compile or load all that its decoders can need, so that no later audio waits for it."""
+        ...
+
 
 class Model(Protocol):
     @property

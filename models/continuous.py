@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..engine.acoustic.mixtures import Mixtures
 from ..engine.acoustic.model import AcousticModel
 from ..engine.decoding.task import SearchTask, inventory_of
-from ..engine.errors import EscutaError
+from ..engine.errors import NO_HARDWARE, EscutaError
 from ..engine.grammar import Grammar, compile_grammar, compile_phrases
-from ..engine.hardware import NO_HARDWARE
 from ..engine.jit.arrays import Array
 from ..engine.options import Options
 from ..engine.search.automaton import GARBAGE, WordAutomaton
@@ -109,10 +107,10 @@ class ContinuousModel:
         return {
             "kind": "continuous",
             "language": self.language,
-            "scorer": "mixtures" if isinstance(scorer, Mixtures) else "network",
+            "scorer": scorer.kind,
             "units": self.speller.kind,
             "states": self.acoustics.units.state_count,
-            "gaussians": len(scorer.weights) if isinstance(scorer, Mixtures) else 0,
+            "gaussians": len(scorer.gaussians[1]),
             "parameters": scorer.parameters,
             "sample_rate": self.acoustics.frontend.sample_rate,
             "lm": self.lm.name if isinstance(self.lm, Path) else self.lm,

@@ -6,12 +6,14 @@ with no padding, and its parameters are read from memory once for all the frames
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from ..jit.arrays import Array, Floats, Ints, int64
 from ..jit.compiled import kernel
 from ..jit.simd import LANES, exp, load, log, maximum, multiply_add, prefetch, splat, splat_at, store
+from .scorer import require
 
 MAX_GAUSSIANS = 256  # a state
 
@@ -22,6 +24,8 @@ class Mixtures:
     weights: Floats  # (gaussians,), summing to 1 in each state
     means: Floats  # (gaussians, dimensions)
     variances: Floats  # (gaussians, dimensions)
+    kind: ClassVar[str] = "mixtures"
+    stride: ClassVar[int] = 1
 
     @property
     def sizes(self) -> Ints:
@@ -45,6 +49,25 @@ class Mixtures:
         rows[:, 1::2], rows[:, 2::2] = scales, -self.means * scales
         return rows
 
+    @property
+    def gaussians(self) -> tuple[Ints, Floats]:
+        return self.offsets, self.packed
+
+    def validate(self, dimensions: int, states: int, name: str = "mixtures") -> None:
+        require(f"{name}.offsets", self.offsets, np.int32, (states + 1,))
+        if self.offsets[0] or not 1 <= self.sizes.min() <= self.sizes.max() <= MAX_GAUSSIANS:
+            raise ValueError(f"{name}.offsets must rise from 0, by 1 to {MAX_GAUSSIANS} Gaussians a state")
+        count = int(self.offsets[-1])
+        require(f"{name}.weights", self.weights, np.float32, (count,), positive=True)
+        require(f"{name}.means", self.means, np.float32, (count, dimensions))
+        require(f"{name}.deviations", self.variances, np.float32, (count, dimensions), positive=True)
+
+    def open_stream(self, silent_states: Ints) -> "FeatureStream":
+        return FeatureStream(self.means.shape[1])
+
+    def score_batch(self) -> None:
+        """Nothing is ever queued: the search scores the states that it reaches."""
+
     @staticmethod
     def of(owners: Array, weights: Array, means: Array, variances: Array) -> "Mixtures":
         """Gather Gaussians by their states, `owners`, and make each state's weights sum to 1."""
@@ -64,6 +87,19 @@ class Mixtures:
     def score(self, features: Floats) -> Floats:
         """Log likelihoods, shape (frames, states), of `features`, shape (frames, dimensions)."""
         return _score_all(np.ascontiguousarray(features, np.float32), self.offsets, self.packed)
+
+
+class FeatureStream:
+    """Hands the features on as they are."""
+
+    def __init__(self, dimensions: int) -> None:
+        self._dimensions = dimensions
+
+    def queue(self, features: Floats) -> Floats:
+        return features
+
+    def finish(self) -> Floats:
+        return np.zeros((0, self._dimensions), np.float32)
 
 
 def aligned_rows(rows: int) -> Floats:

@@ -9,7 +9,7 @@ from ..frontend import FrontendConfig
 from ..jit.arrays import Floats, Ints
 from .durations import Durations
 from .mixtures import Mixtures
-from .network import Network
+from .scorer import Scorer
 from .units import SILENCE, Units, context_free
 
 
@@ -21,7 +21,7 @@ class Tuning:
     word_penalty: float = 0.0
     silence_penalty: float = 6.0
     garbage_penalty: float = 8.0  # for each sound that a wildcard takes
-    filler_penalty: float = 10.0  # for each sound in the free loop that results are compared with
+    filler_penalty: float = 10.0  # for each sound in the phone loop that results are compared with
     duration_weight: float = 0.0
     beam: float = 150.0
     word_beam: float = 90.0  # for word ends, which are costly to extend
@@ -56,22 +56,22 @@ NETWORK_TUNING = Tuning(
 class AcousticModel:
     frontend: FrontendConfig
     units: Units
-    scorer: Mixtures | Network
-    # Small context-free mixtures for the free loop of sounds. A network scores that loop itself.
+    scorer: Scorer
+    # Small context-free mixtures for the phone loop. A network scores that loop itself.
     filler: Mixtures | None = None
     durations: Durations | None = None
     tuning: Tuning = Tuning()
-    # Weights that turn evidence into confidence, by name; see `search.confidence`.
+    # Weights that turn evidence into confidence, by name; see `decoding.confidence`.
     calibration: dict[str, list[float]] = field(default_factory=dict)
 
     @cached_property
     def frame_seconds(self) -> float:
         """The time between scored frames."""
-        return self.frontend.frame_seconds * (self.scorer.stride if isinstance(self.scorer, Network) else 1)
+        return self.frontend.frame_seconds * self.scorer.stride
 
     @cached_property
     def filler_units(self) -> Units:
-        """The HMMs of the free loop. States from `units.state_count` on are the filler's own."""
+        """The HMMs of the phone loop. States from `units.state_count` on are the filler's own."""
         if self.filler is None:
             return self.units
         free = context_free(self.units.names, self.units.hmm_length)
@@ -82,10 +82,11 @@ class AcousticModel:
 
     @cached_property
     def gaussians(self) -> tuple[Ints, Floats]:
-        """Offsets and packed rows of the tied states, then the filler's. Empty for a network."""
-        if isinstance(self.scorer, Network):
-            return np.zeros(1, np.int32), np.zeros((0, 1), np.float32)
-        if self.filler is None:
-            return self.scorer.offsets, self.scorer.packed
-        offsets = np.concatenate([self.scorer.offsets, self.scorer.offsets[-1] + self.filler.offsets[1:]])
-        return offsets, np.concatenate([self.scorer.packed, self.filler.packed])
+        """As `Scorer.gaussians`, with the filler's after those of the tied states."""
+        offsets, packed = self.scorer.gaussians
+        if self.filler is None or not len(packed):
+            return offsets, packed
+        return (
+            np.concatenate([offsets, offsets[-1] + self.filler.offsets[1:]]),
+            np.concatenate([packed, self.filler.packed]),
+        )

@@ -14,20 +14,22 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..jit.arrays import Array, Floats, boolean, int64
+from ..jit.arrays import Array, Floats, Ints, boolean, int64
 from ..jit.compiled import direct, kernel
 from ..jit.pinned import pin
 from ..jit.simd import LANES
 from .mixtures import aligned_rows
-from .network_batch import BATCH, Batch, copy_floats, forward, new_batch
-from .quantised import Matrices, encode, pack
-from .stillness import STILL_STEPS, is_still, new_floors
+from .network_batch import BATCH, StepBatch, copy_floats, forward, new_batch
+from .quantised import TILE_OUTPUTS, Matrices, encode, pack
+from .scorer import await_batch, require, score_queued
+from .voice_activity import STILL_STEPS, is_still, new_floors
 
 STRIDE = 3
 STEM_FRAMES = 9
 DELAY = 4  # scored frames; with the analysis window, 128 ms of look-ahead
 DELAYED_BLOCKS = DELAY - 1  # their shortcut comes from the frame before; the stem accounts for the other
 RECENT_FRAMES = STEM_FRAMES + DELAY * STRIDE
+MAX_WIDTH = 8192  # of any layer
 NOT_SILENCE = -30.0  # the score of other states in a still frame
 
 Layer = tuple[Array, Floats, Floats]  # int8 weights (outputs, inputs), scales and biases (outputs,)
@@ -37,6 +39,7 @@ Layer = tuple[Array, Floats, Floats]  # int8 weights (outputs, inputs), scales a
 class Network:
     layers: list[Layer]  # the stem, two for each block, and the output layer
     filters: Floats  # (blocks, taps, width), oldest tap first
+    kind: ClassVar[str] = "network"
     stride: ClassVar[int] = STRIDE
 
     @property
@@ -50,6 +53,36 @@ class Network:
     @cached_property
     def matrices(self) -> Matrices:
         return pin(pack(self.layers))
+
+    @property
+    def gaussians(self) -> tuple[Ints, Floats]:
+        return np.zeros(1, np.int32), np.zeros((0, 1), np.float32)
+
+    def validate(self, dimensions: int, states: int, name: str = "network") -> None:
+        require(f"{name}.filters", self.filters, np.float32, (None, None, None))
+        blocks, taps, width = self.filters.shape
+        if blocks < DELAYED_BLOCKS or taps < 2 or taps & (taps - 1) or width % TILE_OUTPUTS:
+            raise ValueError(
+                f"{name}.filters has shape {self.filters.shape}; it needs at least {DELAYED_BLOCKS} blocks, "
+                f"a power of two of taps, and a multiple of {TILE_OUTPUTS} channels"
+            )
+        if len(self.layers) != 2 * blocks + 2:
+            raise ValueError(f"{name} has {len(self.layers)} layers, not {2 * blocks + 2}")
+        inputs = STEM_FRAMES * dimensions
+        for index, (weights, scales, biases) in enumerate(self.layers):
+            outputs = states if index == len(self.layers) - 1 else None if index % 2 else width
+            require(f"{name}.{index}.weights", weights, np.int8, (outputs, inputs))
+            if max(weights.shape) > MAX_WIDTH and outputs != states:
+                raise ValueError(f"{name}.{index}.weights is wider than {MAX_WIDTH}")
+            inputs = len(weights)
+            require(f"{name}.{index}.scales", scales, np.float32, (inputs,))
+            require(f"{name}.{index}.biases", biases, np.float32, (inputs,))
+
+    def open_stream(self, silent_states: Ints) -> "NetworkStream":
+        return NetworkStream(self, silent_states)
+
+    def score_batch(self) -> None:
+        _queues.by_network[self].run()
 
     def arrays(self) -> dict[str, Array]:
         arrays = {"network.filters": self.filters}
@@ -91,7 +124,7 @@ RECEIVED, RUN, STILL, SLEPT = range(4)
 
 
 @kernel(allocates=False)
-def _queue_step(matrices: Matrices, batch: Batch, memory: _Memory, end: int, scores: int) -> None:
+def _queue_step(matrices: Matrices, batch: StepBatch, memory: _Memory, end: int, scores: int) -> None:
     """Queue the step whose frames come just before frame `end`. `scores` is an address, or 0."""
     if batch.queued[0] == BATCH:
         forward(matrices, batch)
@@ -109,7 +142,7 @@ def _queue_step(matrices: Matrices, batch: Batch, memory: _Memory, end: int, sco
 
 @direct
 @kernel(allocates=False)
-def _queue(matrices: Matrices, batch: Batch, memory: _Memory, features: Floats, scores: Floats) -> None:
+def _queue(matrices: Matrices, batch: StepBatch, memory: _Memory, features: Floats, scores: Floats) -> None:
     """Queue a step for every STRIDE frames, to fill a row of `scores`. The first DELAY steps have no row.
 
     A still stretch is cut out: the network sleeps, and on waking it first catches up on the steps
@@ -158,19 +191,9 @@ class _Queue:
 class _Queues(threading.local):
     def __init__(self) -> None:
         self.by_network: weakref.WeakKeyDictionary[Network, _Queue] = weakref.WeakKeyDictionary()
-        self.waiting: set[_Queue] = set()
 
 
 _queues = _Queues()
-
-
-def score_queued() -> None:
-    """Fill in all the scores that `NetworkStream.queue` has promised on this thread."""
-    waiting = _queues.waiting
-    if waiting:
-        for queue in waiting:
-            queue.run()
-        waiting.clear()
 
 
 class NetworkStream:
@@ -197,7 +220,7 @@ class NetworkStream:
         queue = _queues.by_network.get(self._network)
         if queue is None:
             queue = _queues.by_network[self._network] = _Queue(self._network)
-        _queues.waiting.add(queue)
+        await_batch(self._network)
         queue.add(self._memory, np.ascontiguousarray(features, np.float32), scores)
         return scores
 

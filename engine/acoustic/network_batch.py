@@ -22,7 +22,7 @@ CACHE_LINE = 64
 STEP = np.dtype([("history", "i8"), ("scores", "i8"), ("time", "i8")])
 
 
-class Batch(NamedTuple):
+class StepBatch(NamedTuple):
     filters: Floats  # (blocks, taps, width)
     delayed_blocks: int
     queued: Array  # (1,): how many steps
@@ -33,7 +33,7 @@ class Batch(NamedTuple):
     ranges: Floats  # (BATCH, 2)
 
 
-def new_batch(matrices: Matrices, filters: Floats, delayed_blocks: int) -> Batch:
+def new_batch(matrices: Matrices, filters: Floats, delayed_blocks: int) -> StepBatch:
     # Rows that lie a power of two apart would all compete for the same few sets of the cache.
     widest = int(matrices.shapes[:, :2].max()) + CACHE_LINE
     trunk, branch = (
@@ -43,7 +43,7 @@ def new_batch(matrices: Matrices, filters: Floats, delayed_blocks: int) -> Batch
     aligned[:] = filters
     queued, steps = np.zeros(1, np.int64), np.zeros(BATCH, STEP)
     codes, ranges = np.zeros((BATCH, widest), np.uint8), np.zeros((BATCH, 2), np.float32)
-    return pin(Batch(aligned, delayed_blocks, queued, steps, trunk, branch, codes, ranges))
+    return pin(StepBatch(aligned, delayed_blocks, queued, steps, trunk, branch, codes, ranges))
 
 
 @kernel(inline=True, allocates=False)
@@ -54,7 +54,7 @@ def copy_floats(source: Floats, first: int, target: Floats, at: int, count: int)
 
 
 @kernel(fast_math=True, allocates=False)
-def _encode_normalised(values: Floats, frame: int, batch: Batch) -> None:
+def _encode_normalised(values: Floats, frame: int, batch: StepBatch) -> None:
     power, width = np.float32(0.0), batch.trunk.shape[1]
     for channel in range(width):
         power += values[frame, channel] * values[frame, channel]
@@ -65,7 +65,7 @@ def _encode_normalised(values: Floats, frame: int, batch: Batch) -> None:
 
 
 @kernel(allocates=False)
-def _filter(batch: Batch, block: int, frame: int) -> None:
+def _filter(batch: StepBatch, block: int, frame: int) -> None:
     """Filter each channel of the trunk into the branch. A history is a ring of each block's last inputs."""
     _, taps, width = batch.filters.shape
     step, first, last_tap = batch.steps[frame], block * taps * width, taps - 1
@@ -89,7 +89,7 @@ def _filter(batch: Batch, block: int, frame: int) -> None:
 
 
 @kernel(inline=True, allocates=False)
-def _fetch_history(batch: Batch, block: int, frame: int) -> None:
+def _fetch_history(batch: StepBatch, block: int, frame: int) -> None:
     """Hundreds of streams' histories fit in no cache, so each is asked for before its first step."""
     steps, size = batch.steps, batch.filters.shape[1] * batch.filters.shape[2]
     if frame < batch.queued[0] and steps[frame].history != steps[frame - 1].history:
@@ -99,7 +99,7 @@ def _fetch_history(batch: Batch, block: int, frame: int) -> None:
 
 
 @kernel(allocates=False)
-def forward(matrices: Matrices, batch: Batch) -> None:
+def forward(matrices: Matrices, batch: StepBatch) -> None:
     """Run the queued steps, and leave each one's scores where it asked."""
     trunk, branch, codes, ranges, frames = (
         batch.trunk,

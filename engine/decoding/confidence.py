@@ -1,7 +1,7 @@
 """From a path's evidence to the chance that it is right, by logistic regression.
 
-Two things count: how well the words fit beside a free loop of sounds, which catches speech outside the
-grammar and noise, and how far they lead their rivals in the lattice, which catches confusions.
+Two things count: how well the words fit beside a phone loop, which catches speech outside the
+grammar and noise, and how far they lead their competitors in the lattice, which catches confusions.
 An utterance has too few words to repay numpy, so this is plain arithmetic.
 """
 
@@ -33,17 +33,18 @@ NETWORK_DEFAULTS: Calibration = {
     "sentence_word": [-4.78, 0.31, 0.31, -0.42, 0.71, -0.05, -0.74, 0.53, 1.11, 0.19],
     "dictation_word": [-0.91, 0.64, 0.48, 0.4, -0.11, 0.15, 0.18, 0.16, -0.11],
 }
+DEFAULTS_BY_SCORER = {"network": NETWORK_DEFAULTS}
 
 
 class Evidence(NamedTuple):
     """Natural logs, divided by the language-model weight. Lists have one entry a word."""
 
-    fits: list[float]  # the likelihood ratio against the free loop
+    fits: list[float]  # the likelihood ratio against the phone loop
     language: list[float]
     leads: list[float]  # over the best path with something else in the word's place
     seconds: list[float]
     letters: list[int]
-    least_lead: float  # over the rivals that would change the meaning
+    least_lead: float  # over the competitors that would change the meaning
     pause_fit: float  # the same ratio over the pauses: very low if they hide speech
     shortfall: float  # how far the path is behind the best that need not end a sentence
     key_fit: float = 0.0  # the worst fit of a word that the meaning rests on

@@ -7,19 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from ..acoustic.model import AcousticModel
-from ..acoustic.network import Network
 from ..contracts import Decoder
 from ..grammar import Grammar
 from ..jit.arrays import Array
 from ..jit.pinned import pin
 from ..options import Options
-from ..search.endpoint import leading_link
 from ..search.graph import Graph
 from ..search.inventory import Inventory, build_inventory
 from ..search.lattice import build_lattice, find_endings, path_evidence
 from ..search.tokens import LIMITS
-from ..search.traceback import collect, path_to, rebase
-from .confidence import DEFAULTS, NETWORK_DEFAULTS, Calibration, default_threshold
+from ..search.traceback import collect, leading_backpointer, path_to, rebase
+from ..warming import rehearse
+from .confidence import DEFAULTS, DEFAULTS_BY_SCORER, Calibration, default_threshold
 from .decoder import SearchDecoder
 
 IDLE_SECONDS = 8.0  # with no word, after which the search starts afresh
@@ -28,7 +27,7 @@ LEAST_SOUND_SECONDS = 0.15  # less is not reported as a rejected utterance
 # In units of the language-model weight:
 DURATION_CAP = 4.0
 LOOP_BEAM = 3.0  # beyond the cost of one more sound
-SURPRISE = 0.6  # the most that a state is expected to gain on the free loop in a frame
+EMISSION_MARGIN = 0.6  # the most that a state is expected to gain on the phone loop in a frame
 
 _inventories: weakref.WeakKeyDictionary[AcousticModel, Inventory] = weakref.WeakKeyDictionary()
 
@@ -54,15 +53,19 @@ class SearchTask:
     def decoder(self, start: float, previous: Decoder | None = None) -> Decoder:
         return SearchDecoder(self, inventory_of(self.model), start, previous)
 
-    def load_rare_kernels(self) -> None:
-        """Run, on an empty search, those that wait for words to report or for a long utterance."""
-        graph, beam = self.pinned_graph, SearchDecoder(self, inventory_of(self.model), 0.0, None).beam
-        collect(beam, leading_link(beam), 0.0)
-        rebase(beam)
-        links, endings = beam.links[:1], np.zeros(1, np.float32)
-        find_endings(graph, links, 0, np.zeros(0, bool), endings)
+    def warm_up(self) -> None:
+        rehearse(self)
+        # The kernels that wait for words to report or for a long utterance are run on an empty search.
+        graph, search = self.pinned_graph, SearchDecoder(self, inventory_of(self.model), 0.0, None).search
+        collect(search, leading_backpointer(search), 0.0)
+        rebase(search)
+        backpointers, endings = search.backpointers[:1], np.zeros(1, np.float32)
+        find_endings(graph, backpointers, 0, np.zeros(0, bool), endings)
         path_evidence(
-            graph, links, build_lattice(graph, links, endings, 1.0, False).totals, path_to(links, 0)
+            graph,
+            backpointers,
+            build_lattice(graph, backpointers, endings, 1.0, False).totals,
+            path_to(backpointers, 0),
         )
 
     @cached_property
@@ -75,11 +78,7 @@ class SearchTask:
 
     @cached_property
     def calibration(self) -> Calibration:
-        return {
-            **DEFAULTS,
-            **(NETWORK_DEFAULTS if isinstance(self.model.scorer, Network) else {}),
-            **self.model.calibration,
-        }
+        return {**DEFAULTS, **DEFAULTS_BY_SCORER.get(self.model.scorer.kind, {}), **self.model.calibration}
 
     @property
     def threshold(self) -> float:
@@ -105,7 +104,7 @@ class SearchTask:
         limits["beam"] = beam = self.options.beam or usual
         limits["word_beam"] = beam * (tuning.word_beam / tuning.beam if self.kind == "dictation" else 1)
         limits["silence_penalty"], limits["filler_penalty"] = tuning.silence_penalty, tuning.filler_penalty
-        limits["surprise"] = SURPRISE * tuning.lm_weight + max(0, beam - usual)
+        limits["emission_margin"] = EMISSION_MARGIN * tuning.lm_weight + max(0, beam - usual)
         limits["loop_beam"] = tuning.filler_penalty + LOOP_BEAM * tuning.lm_weight
         limits["longest_word_cost"] = DURATION_CAP * tuning.lm_weight
         seconds = {

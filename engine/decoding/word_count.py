@@ -12,12 +12,13 @@ from ..jit.arrays import Floats, int64, uint32
 from ..jit.compiled import kernel
 from ..options import Options
 from ..search.emission import emission, frame_at
-from ..search.filler import advance_loop
 from ..search.inventory import Inventory
 from ..search.level_building import LevelBuilder
-from ..search.tokens import Beam, Scratch, new_beam, scratch_for
+from ..search.phone_loop import advance_loop
+from ..search.tokens import Scratch, SearchState, new_search, scratch_for
 from ..search.viterbi import restart
-from .decoder import CUT_SHORT_COST, Scorer
+from .decoder import CUT_SHORT_COST
+from .frames import FrameSource
 from .reporting import Reporter
 from .task import SearchTask, inventory_of
 
@@ -81,7 +82,7 @@ class LevelTask(SearchTask):
         graph, lengths = self.graph, []
         reached = np.arange(len(graph.states) - 1) == graph.start
         for count in range(1, most + 1):
-            reached[graph.skip_targets[np.repeat(reached, np.diff(graph.states["first_skip"]))]] = True
+            reached[graph.epsilon_targets[np.repeat(reached, np.diff(graph.states["first_epsilon"]))]] = True
             targets = graph.arc_targets[np.repeat(reached, np.diff(graph.states["first_arc"]))]
             reached = np.bincount(targets, minlength=len(reached)) > 0
             if (graph.states["final"][targets] > -np.inf).any():
@@ -94,7 +95,7 @@ class LevelTask(SearchTask):
 
 class LevelDecoder:
     def __init__(self, task: LevelTask, start: float) -> None:
-        self._task, self._scorer = task, Scorer(task, start)
+        self._task, self._source = task, FrameSource(task.model, start)
         self._frames: list[Floats] = []
         self._samples = 0
 
@@ -108,33 +109,33 @@ class LevelDecoder:
                 f"with a word count the audio is one utterance, of at most {MAX_SECONDS} s; cut it"
             )
         self._samples += len(samples)
-        self._frames.append(self._scorer.process(samples))
+        self._frames.append(self._source.process(samples))
         return []
 
     def flush(self) -> list[Final]:
-        frames = np.concatenate([*self._frames, self._scorer.finish()])
+        frames = np.concatenate([*self._frames, self._source.finish()])
         self._frames, self._samples = [], 0
         finals = self._search(frames) if len(frames) else []
-        self._scorer.resume()
+        self._source.resume()
         return finals
 
     def _search(self, frames: Floats) -> list[Final]:
         task, inventory = self._task, inventory_of(self._task.model)
-        beam, emissions = score_all(task, frames)
+        search, emissions = score_all(task, frames)
         fewest, most = task.counts
         cut_short = CUT_SHORT_COST * task.model.tuning.lm_weight
         builder = LevelBuilder(
             task.graph, inventory, task.limits[0], emissions, cut_short, 1 + task.max_active // 10
         )
         # One level more than is allowed shows when more words were said, which lowers the confidence.
-        links, levels = builder.build(most + 1)
-        first_closing = int(np.searchsorted(links["frame"], len(frames)))
+        backpointers, levels = builder.build(most + 1)
+        first_closing = int(np.searchsorted(backpointers["frame"], len(frames)))
         allowed = ((fewest <= levels) & (levels <= most))[first_closing:]
-        if not (task.graph.states["final"][links["state"][first_closing:][allowed]] > -np.inf).any():
+        if not (task.graph.states["final"][backpointers["state"][first_closing:][allowed]] > -np.inf).any():
             return []  # the audio is too short for so many words
-        beam.progress["links"] = len(links)
-        finals = Reporter(task, self._scorer.time_of).ended(
-            beam._replace(links=links), first_closing, not task.options.reject, allowed
+        search.progress["backpointers"] = len(backpointers)
+        finals = Reporter(task, self._source.time_of).ended(
+            search._replace(backpointers=backpointers), first_closing, not task.options.reject, allowed
         )
         return [
             replace(
@@ -144,22 +145,24 @@ class LevelDecoder:
         ]
 
 
-def score_all(task: SearchTask, frames: Floats) -> tuple[Beam, Floats]:
-    """What the free loop heard, and each tied state's scores relative to it, shape (states, frames)."""
+def score_all(task: SearchTask, frames: Floats) -> tuple[SearchState, Floats]:
+    """What the phone loop heard, and each tied state's scores relative to it, shape (states, frames)."""
     model, inventory = task.model, inventory_of(task.model)
-    beam = new_beam(task.limits, 1, 1, len(inventory.loop), len(inventory.loop_entries))
-    restart(task.pinned_graph, inventory, beam)
+    search = new_search(task.limits, 1, 1, len(inventory.loop), len(inventory.loop_entries))
+    restart(task.pinned_graph, inventory, search)
     emissions = np.empty((model.units.state_count, len(frames)), np.float32)
     scratch = scratch_for(1, len(model.gaussians[0]), model.frontend.dimensions)
-    _score(inventory, beam, scratch, frames, emissions)
-    return beam, emissions
+    _score(inventory, search, scratch, frames, emissions)
+    return search, emissions
 
 
 @kernel(allocates=False)
-def _score(inventory: Inventory, beam: Beam, scratch: Scratch, frames: Floats, emissions: Floats) -> None:
+def _score(
+    inventory: Inventory, search: SearchState, scratch: Scratch, frames: Floats, emissions: Floats
+) -> None:
     for row in range(len(frames)):
         frame = frame_at(inventory, scratch, frames, int64(0), row)
-        gain = advance_loop(inventory, beam, frame)
+        gain = advance_loop(inventory, search, frame)
         for state in range(len(emissions)):
             emissions[state, row] = emission(frame, uint32(state)) - gain
-        beam.progress[0].frame += 1
+        search.progress[0].frame += 1

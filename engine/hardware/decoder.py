@@ -11,6 +11,7 @@ from ..contracts import Decoder
 from ..events import Alternative, Event, Final, Partial
 from ..jit.arrays import Array, Floats
 from ..options import Options
+from ..warming import rehearse
 from ..words.decoder import UNKNOWN, spread_words
 from ..words.vocabulary import Vocabulary
 from . import design
@@ -60,6 +61,9 @@ class HardwareTask:
         self.partials = options.partials
         self.alternatives = options.alternatives
         self.memories = load_memories(image)
+
+    def warm_up(self) -> None:
+        rehearse(self)
 
     def decoder(self, start: float, previous: Decoder | None = None) -> "HardwareDecoder":
         return HardwareDecoder(self, start)

@@ -133,17 +133,23 @@ def kernel(
 
 
 def direct(compiled: Function) -> Function:
-    """Call a kernel without checking the types of its arguments, which for many arrays costs microseconds.
+    """Call a kernel without numba's choice among signatures, which for pinned tuples costs microseconds.
 
-    The first call fixes the types. Later calls must pass the same ones, with every array contiguous.
+    The first call fixes the signature, and a later one with other types takes the usual way.
+    Every array must be contiguous, and have as many dimensions as in the first call.
     """
     if not hasattr(compiled, "compile"):  # NUMBA_DISABLE_JIT
         return compiled
-    entry: list[Callable[..., Any]] = []
+    fixed: list[tuple[list[Any], Callable[..., Any]]] = []
 
     def call(*arguments: Any) -> Any:
-        if not entry:
-            entry.append(cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))))
-        return entry[0](*arguments)
+        kinds = [
+            value.dtype if type(value) is np.ndarray else getattr(value, "_numba_type_", type(value))
+            for value in arguments
+        ]
+        if not fixed:
+            fixed.append((kinds, cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))))
+        first_kinds, entry = fixed[0]
+        return entry(*arguments) if kinds == first_kinds else compiled(*arguments)
 
     return cast(Function, call)

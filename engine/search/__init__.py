@@ -1,1 +1,1 @@
-"""Graphs, beam search, endpointing and confidence."""
+"""Graph, beam Viterbi and lattice. It sees scores, never a kind of model."""

@@ -45,17 +45,18 @@ def best_weight(graph: Graph, low: int, high: int) -> float:
 
 @kernel(allocates=False)
 def route_weight(graph: Graph, source: int, pronunciation: int, target: int) -> float:
-    """The best way from one state to another over a pronunciation, with or without a skip."""
-    best, first_skip = IMPOSSIBLE, graph.states[source].first_skip
-    for skip in range(first_skip - 1, graph.states[source + 1].first_skip):
-        state = graph.skip_targets[skip] if skip >= first_skip else source
+    """The best way from one state to another over a pronunciation, with or without an epsilon arc."""
+    best, first_epsilon = IMPOSSIBLE, graph.states[source].first_epsilon
+    for epsilon in range(first_epsilon - 1, graph.states[source + 1].first_epsilon):
+        state = graph.epsilon_targets[epsilon] if epsilon >= first_epsilon else source
         low, high = int64(graph.states[state].first_arc), int64(graph.states[state + 1].first_arc)
         arc = first_at_least(graph.arc_pronunciations, low, high, int64(pronunciation))
         while arc < high and graph.arc_pronunciations[arc] == pronunciation:
             if graph.arc_targets[arc] == target:
                 best = max(
                     best,
-                    graph.arc_weights[arc] + (graph.skip_weights[skip] if skip >= first_skip else float32(0)),
+                    graph.arc_weights[arc]
+                    + (graph.epsilon_weights[epsilon] if epsilon >= first_epsilon else float32(0)),
                 )
             arc += 1
     return best

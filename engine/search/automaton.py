@@ -12,10 +12,10 @@ GARBAGE = "<garbage>"
 class WordAutomaton:
     """A weighted acceptor of word sequences. Weights are natural-log probabilities.
 
-    A sentence scores its best path. A state may have several arcs for a word, in any order. A *skip*
-    reads no word: an n-gram's back-off, or an optional part of a grammar. The search follows at most
-    one skip before each word and none at the end, so skips are transitively closed and
-    `final_weights` already includes them.
+    A sentence scores its best path. A state may have several arcs for a word, in any order. The `skip_`
+    arrays hold the epsilon arcs, which read no word: an n-gram's back-off, or an optional part of a
+    grammar. The search follows at most one before each word and none at the end, so they are transitively
+    closed and `final_weights` already includes them.
     """
 
     words: tuple[str, ...]

@@ -17,7 +17,7 @@ Arc = tuple[int, str, float, int]  # source, word, weight, target
 
 
 def _with_arcs(automaton: WordAutomaton, arcs: Sequence[Arc], new_states: int = 0) -> WordAutomaton:
-    """Add arcs, and states that have no skips and end no sentence."""
+    """Add arcs, and states that have no epsilon arcs and end no sentence."""
     index = {word: number for number, word in enumerate(automaton.words)}
     arcs = sorted(arcs, key=lambda arc: arc[0])
     sources = np.array([arc[0] for arc in arcs], np.int64)
@@ -39,7 +39,7 @@ def _with_arcs(automaton: WordAutomaton, arcs: Sequence[Arc], new_states: int = 
 
 
 def spotting(phrases: WordAutomaton) -> WordAutomaton:
-    """Any number of `phrases` among other speech. They must have no skips and no loops."""
+    """Any number of `phrases` among other speech. They must have no epsilon arcs and no loops."""
     ends = phrases.final_weights[phrases.arc_targets] > -np.inf
     sources = np.repeat(np.arange(phrases.state_count), np.diff(phrases.arc_offsets))
     arcs: list[Arc] = [(phrases.start, GARBAGE, 0.0, phrases.start)]

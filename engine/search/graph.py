@@ -1,7 +1,9 @@
 """The search graph: a prefix tree of pronunciations, and an automaton's arcs sorted in the tree's order.
 
 The two are composed as the search runs. Each tree node covers a range of pronunciations, hence a range
-of any state's arcs, and the best weight in that range is an exact language-model look-ahead.
+of any state's arcs, and the best weight in that range is an exact language-model look-ahead: a token
+inside a word already pays for the likeliest word that it can still become, so that it is pruned as early
+as that word would be. Each step down the tree replaces the amount, and the word's own arc settles it.
 """
 
 import itertools
@@ -16,7 +18,7 @@ from ..jit.arrays import Array, Floats, Ints, Records
 from .automaton import GARBAGE, WordAutomaton
 from .inventory import Inventory
 
-Spellings = Sequence[Sequence[tuple[int, ...]]]  # for each word, its sequences of units
+Pronunciations = Sequence[Sequence[tuple[int, ...]]]  # for each word, its sequences of units
 
 # A node is a unit that is not the last of its word. It covers pronunciations low:high, of which
 # low:leaves need just one more unit. Under the root, `hmm` is a kind of opening, or LONE_UNIT.
@@ -24,11 +26,11 @@ NODE = np.dtype([(name, "i4") for name in ("hmm", "low", "leaves", "high", "firs
 LONE_UNIT = -1
 # `fan` indexes `Inventory.fan_offsets`; a lone unit adds its left class to it. Durations are in frames.
 PRONUNCIATION = np.dtype(
-    [("word", "i4"), ("fan", "i4"), ("leaves_as", "i4"), ("mean", "f4"), ("stiffness", "f4")]
+    [("word", "i4"), ("fan", "i4"), ("leaves_as", "i4"), ("mean", "f4"), ("duration_weight", "f4")]
 )
 # `followers` are the right classes that can come next. The last state is a sentinel for the offsets.
 STATE = np.dtype(
-    [("followers", "u8"), ("first_arc", "i4"), ("first_skip", "i4"), ("best", "f4"), ("final", "f4")]
+    [("followers", "u8"), ("first_arc", "i4"), ("first_epsilon", "i4"), ("best", "f4"), ("final", "f4")]
 )
 BLOCK = 16  # arcs under each entry of `peaks`; no more than one vector
 PRONUNCIATION_WEIGHT = 0.7  # natural log, for each variant of a word after its usual one
@@ -45,8 +47,8 @@ class Graph(NamedTuple):
     arc_weights: Floats
     arc_targets: Ints
     peaks: Floats  # [k, b]: the best arc weight in blocks b to b + 2^k - 1
-    skip_weights: Floats
-    skip_targets: Ints
+    epsilon_weights: Floats
+    epsilon_targets: Ints
     start: int
     garbage: int  # the wildcard's word, or -1
 
@@ -122,19 +124,19 @@ def _peaks(weights: Floats, longest_range: int) -> Floats:
 
 def compile_graph(
     automaton: WordAutomaton,
-    spellings: Spellings,
+    pronunciations: Pronunciations,
     model: AcousticModel,
     inventory: Inventory,
     tuning: Tuning | None = None,
 ) -> Graph:
-    """A word with no spelling is left out. GARBAGE needs none."""
+    """A word with no pronunciation is left out. GARBAGE needs none."""
     tuning, unit_count = tuning or model.tuning, len(model.units.names)
     garbage = automaton.words.index(GARBAGE) if GARBAGE in automaton.words else -1
-    spellings = list(spellings)
+    pronunciations = list(pronunciations)
     if garbage >= 0:
-        spellings[garbage] = [(unit_count + unit,) for unit in range(1, unit_count)]
-    counts = np.fromiter(map(len, spellings), np.int64, len(spellings))
-    flat, firsts = list(itertools.chain.from_iterable(spellings)), counts.cumsum() - counts
+        pronunciations[garbage] = [(unit_count + unit,) for unit in range(1, unit_count)]
+    counts = np.fromiter(map(len, pronunciations), np.int64, len(pronunciations))
+    flat, firsts = list(itertools.chain.from_iterable(pronunciations)), counts.cumsum() - counts
     paths, leaves = _paths(flat, model, inventory)
     leaves["word"] = np.repeat(np.arange(len(counts)), counts)
     if model.durations and tuning.duration_weight:
@@ -145,7 +147,9 @@ def compile_graph(
         ]
         means, variances = np.array(figures).reshape(-1, 2).T
         leaves["mean"][spoken] = means / model.frame_seconds
-        leaves["stiffness"][spoken] = tuning.duration_weight / (2 * variances / model.frame_seconds**2 + 1)
+        leaves["duration_weight"][spoken] = tuning.duration_weight / (
+            2 * variances / model.frame_seconds**2 + 1
+        )
     order = np.lexsort(paths[::-1])
     nodes, roots = _tree(paths[:, order], inventory)
     ranks = np.argsort(order).astype(np.int32)
@@ -168,7 +172,7 @@ def compile_graph(
     weights = (tuning.lm_weight * automaton.arc_weights[arcs] - costs[chosen]).astype(np.float32)
 
     states = np.zeros(automaton.state_count + 1, STATE)
-    states["first_arc"], states["first_skip"] = offsets, automaton.skip_offsets
+    states["first_arc"], states["first_epsilon"] = offsets, automaton.skip_offsets
     states["best"][:-1] = _reduce(np.maximum, weights, offsets, -np.inf)
     states["final"][:-1] = tuning.lm_weight * automaton.final_weights
     openers = np.uint64(1) << (paths[0] // (len(inventory.openings) + 1)).astype(np.uint64)

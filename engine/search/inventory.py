@@ -29,7 +29,7 @@ class Inventory(NamedTuple):
     opening_of: Ints  # (units, right classes) to a kind
     fan_offsets: Ints  # ((2 * unit + alone) * left classes + left class) to a range of `fans`
     fans: Records  # of FAN
-    loop: Records  # of LOOP_HMM: the free loop of sounds, silence first
+    loop: Records  # of LOOP_HMM: the phone loop, silence first
     loop_entries: Records  # (left classes, units) of LOOP_ENTRY
     gaussian_offsets: Ints  # as `AcousticModel.gaussians`
     gaussians: Floats

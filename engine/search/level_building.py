@@ -17,14 +17,14 @@ from .arcs import IMPOSSIBLE
 from .expansion import ANY_FOLLOWER, ONE
 from .graph import LONE_UNIT, Graph
 from .inventory import Inventory
-from .tokens import LINK, NO_LINK, PAUSE
+from .tokens import BACKPOINTER, NO_BACKPOINTER, PAUSE
 
-# A link, with the contexts that it leaves for the next word.
-END = np.dtype([*LINK.descr, ("left", "i4"), ("level", "i4"), ("followers", "u8")])
+# A backpointer, with the contexts that it leaves for the next word.
+END = np.dtype([*BACKPOINTER.descr, ("left", "i4"), ("level", "i4"), ("followers", "u8")])
 
 
 class Track(NamedTuple):
-    """For each count of frames from 0 to all: the best score at some place, and the link it came from."""
+    """For each count of frames from 0 to all: the best score at some place, and its backpointer."""
 
     scores: Floats
     origins: Ints
@@ -82,13 +82,13 @@ class LevelBuilder:
         self._ends[["pronunciation", "state", "previous", "followers"]] = (
             PAUSE,
             graph.start,
-            NO_LINK,
+            NO_BACKPOINTER,
             ANY_FOLLOWER,
         )
         self._best = self._track().scores  # in the level being built
 
     def build(self, levels: int) -> tuple[Array, Ints]:
-        """The links, in time order, and the number of words up to each."""
+        """The backpointers, in time order, and the number of words up to each."""
         first = 0
         for level in range(levels + 1):
             if level:
@@ -97,10 +97,10 @@ class LevelBuilder:
                 self._add([ends for start in starts for ends in self._words_from(*start)], level)
             self._add(list(self._pauses(first)), level)
         order = np.argsort(self._ends["frame"], kind="stable")
-        ends, links = self._ends[order], np.zeros(len(order), LINK)
-        links[:] = ends[list(LINK.names or ())]
-        links["previous"][1:] = np.argsort(order)[ends["previous"][1:]]
-        return links, ends["level"]
+        ends, backpointers = self._ends[order], np.zeros(len(order), BACKPOINTER)
+        backpointers[:] = ends[list(BACKPOINTER.names or ())]
+        backpointers["previous"][1:] = np.argsort(order)[ends["previous"][1:]]
+        return backpointers, ends["level"]
 
     def _add(self, found: list[Array], level: int) -> None:
         """Keep, for each frame, the best ends within the beam."""
@@ -161,8 +161,8 @@ class LevelBuilder:
         graph, reached = self._graph, defaultdict(list)
         for state, ends in self._by_state(first + np.flatnonzero(self._ends["frame"][first:] < self._frames)):
             reached[state].append((ends, 0.0))
-            for skip in range(*graph.states["first_skip"][state : state + 2]):
-                reached[int(graph.skip_targets[skip])].append((ends, graph.skip_weights[skip]))
+            for epsilon in range(*graph.states["first_epsilon"][state : state + 2]):
+                reached[int(graph.epsilon_targets[epsilon])].append((ends, graph.epsilon_weights[epsilon]))
         for state, ways in reached.items():
             scores = np.concatenate([self._ends["score"][ends] + weight for ends, weight in ways])
             order = np.argsort(scores, kind="stable")
@@ -215,9 +215,9 @@ class LevelBuilder:
                 track.scores[:] += graph.arc_weights[arc]
                 if not fan["followers"] & ONE:
                     track.scores[-1] = -np.inf
-                if word["stiffness"]:
+                if word["duration_weight"]:
                     lengths = np.arange(self._frames + 1) - self._ends["frame"][track.origins]
-                    costs = word["stiffness"] * (lengths - word["mean"]) ** 2
+                    costs = word["duration_weight"] * (lengths - word["mean"]) ** 2
                     track.scores[:] -= np.minimum(costs, self._limits["longest_word_cost"])
                 yield self._ending(track, number, target, word["leaves_as"], fan["followers"])
 

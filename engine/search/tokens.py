@@ -1,6 +1,6 @@
 """The memory of a search: what one stream keeps, and the scratch that a thread's streams share.
 
-All scores are relative to the free loop of sounds, so they stay small for ever, and the difference
+All scores are relative to the phone loop, so they stay small for ever, and the difference
 between two of them along a path is already a likelihood ratio.
 """
 
@@ -15,33 +15,35 @@ from ..jit.pinned import pin
 
 # A token's `node` is a tree node, PAUSE, or LEAF minus the pronunciation whose last unit it is.
 PAUSE, LEAF = -1, -2
-NO_LINK = -1
+NO_BACKPOINTER = -1
 
 # One HMM in the beam. `variant` tells apart those of a node and state: the HMM, or for a leaf the fan.
 # Arcs low:high are still within reach, and their best weight, `ahead`, is included in the scores.
 TOKEN = np.dtype(
-    [(name, "i4") for name in ("node", "state", "variant", "hmm", "low", "high", "link0", "link1", "link2")]
+    [(name, "i4") for name in ("node", "state", "variant", "hmm", "low", "high", "back0", "back1", "back2")]
     + [(name, "f4") for name in ("ahead", "score0", "score1", "score2", "best")]
 )
 # The end of a word or a pause. `frame` counts the frames up to it. `spoken` is the frame at which
 # the last word on its path ended, and `phrase` that of the last real word to complete a sentence.
-LINK = np.dtype(
+BACKPOINTER = np.dtype(
     [(name, "i4") for name in ("pronunciation", "state", "frame", "previous", "spoken", "phrase")]
     + [("score", "f4")]
 )
 # Where words may begin in this frame: a state, and the contexts that the word before leaves.
-BOUNDARY = np.dtype([("followers", "u8"), ("state", "i4"), ("left", "i4"), ("link", "i4"), ("score", "f4")])
+BOUNDARY = np.dtype(
+    [("followers", "u8"), ("state", "i4"), ("left", "i4"), ("backpointer", "i4"), ("score", "f4")]
+)
 PROGRESS = np.dtype(
     [
         (name, "i4")
         for name in (
             "tokens",
             "loop_tokens",
-            "links",
+            "backpointers",
             "frame",
             "leader",  # the best token
             "cut_frame",  # the words up to here have been reported
-            "sounding",  # frames since then in which the free loop heard something other than silence
+            "sounding",  # frames since then in which the phone loop heard something other than silence
             "first_sound",
             "last_sound",
             "words_from",  # the last frame at which the best path had no word
@@ -59,7 +61,7 @@ LIMITS = np.dtype(
             "silence_penalty",
             "filler_penalty",
             "loop_beam",
-            "surprise",
+            "emission_margin",
             "longest_word_cost",
         )
     ]
@@ -70,29 +72,31 @@ LIMITS = np.dtype(
 )
 
 
-class Beam(NamedTuple):
+class SearchState(NamedTuple):
     """One stream's search."""
 
     progress: Records  # one PROGRESS
     limits: Records  # one LIMITS; times in frames
     tokens: Records  # of TOKEN; its length is the histogram limit
-    links: Records  # of LINK, in time order
+    backpointers: Records  # of BACKPOINTER, in time order
     loop_scores: Floats  # (loop HMMs, 3)
     loop_tokens: Array  # the indices of those that are in the loop's own beam
     loop_exits: Floats  # (left classes,)
 
 
-def new_beam(limits: Array, tokens: int, links: int, loop_hmms: int, left_classes: int) -> Beam:
-    beam = Beam(
+def new_search(
+    limits: Array, tokens: int, backpointers: int, loop_hmms: int, left_classes: int
+) -> SearchState:
+    search = SearchState(
         np.zeros(1, PROGRESS),
         limits,
         np.zeros(tokens, TOKEN),
-        np.zeros(links, LINK),
+        np.zeros(backpointers, BACKPOINTER),
         np.zeros((loop_hmms, 3), np.float32),
         np.zeros(loop_hmms, np.uint32),
         np.zeros(left_classes, np.float32),
     )
-    return pin(beam)
+    return pin(search)
 
 
 class Scratch(NamedTuple):

@@ -1,15 +1,14 @@
-"""The frame loop: time-synchronous Viterbi with beam and histogram pruning (Yared 3.3.3)."""
+"""One frame of time-synchronous Viterbi with beam and histogram pruning (Yared 3.3.3)."""
 
-from ..jit.arrays import Floats, float32, int64, uint32, uint64
+from ..jit.arrays import float32, int64, uint32, uint64
 from ..jit.compiled import kernel
 from .arcs import IMPOSSIBLE
-from .emission import Frame, emission, frame_at
-from .endpoint import CONTINUE, OUT_OF_LINKS, endpoint
+from .emission import Frame, emission
 from .expansion import ANY_FOLLOWER, ONE, begin_words, end_words, extend_within_words, first_slot
-from .filler import advance_loop
 from .graph import Graph
 from .inventory import Inventory
-from .tokens import CANDIDATES, HISTOGRAM_BINS, PAUSE, SLOT_STAMP, Beam, Scratch
+from .phone_loop import advance_loop
+from .tokens import CANDIDATES, HISTOGRAM_BINS, PAUSE, SLOT_STAMP, Scratch, SearchState
 
 # The beam for new tokens is the last frame's, widened by this share, which spares making tokens
 # that histogram pruning would drop at once.
@@ -18,29 +17,29 @@ BEAM_SLACK = 0.06
 
 @kernel(allocates=False)
 def _advance_tokens(
-    inventory: Inventory, beam: Beam, scratch: Scratch, frame: Frame, gain: float
+    inventory: Inventory, search: SearchState, scratch: Scratch, frame: Frame, gain: float
 ) -> tuple[int, float, float]:
     """Move tokens on within their HMMs, and list those that can leave.
 
     Return how many can, and the best score before and after.
     """
     exits, before, after = 0, IMPOSSIBLE, IMPOSSIBLE
-    floor = beam.tokens[beam.progress[0].leader].best - beam.limits[0].beam
-    for index in range(beam.progress[0].tokens):
-        token = beam.tokens[index]
+    floor = search.tokens[search.progress[0].leader].best - search.limits[0].beam
+    for index in range(search.progress[0].tokens):
+        token = search.tokens[index]
         hmm = inventory.hmms[uint32(token.hmm)]
         first, second, third = token.score0, token.score1, token.score2
-        leaving, link = first + hmm.leave0, token.link0
+        leaving, backpointer = first + hmm.leave0, token.back0
         if second + hmm.leave1 > leaving:
-            leaving, link = second + hmm.leave1, token.link1
+            leaving, backpointer = second + hmm.leave1, token.back1
         if third + hmm.leave2 > leaving:
-            leaving, link = third + hmm.leave2, token.link2
+            leaving, backpointer = third + hmm.leave2, token.back2
         scratch.exits[exits] = token
-        scratch.exits[exits].best, scratch.exits[exits].link0 = leaving, link
+        scratch.exits[exits].best, scratch.exits[exits].back0 = leaving, backpointer
         exits += leaving > floor
         before = max(before, token.best)
-        token.link2 = token.link1 if second + hmm.advance1 > third + hmm.stay2 else token.link2
-        token.link1 = token.link0 if first + hmm.advance0 > second + hmm.stay1 else token.link1
+        token.back2 = token.back1 if second + hmm.advance1 > third + hmm.stay2 else token.back2
+        token.back1 = token.back0 if first + hmm.advance0 > second + hmm.stay1 else token.back1
         third = max(second + hmm.advance1, third + hmm.stay2)
         second = max(first + hmm.advance0, second + hmm.stay1)
         first += hmm.stay0
@@ -53,28 +52,28 @@ def _advance_tokens(
 
 
 @kernel(allocates=False)
-def _threshold(beam: Beam, scratch: Scratch, best: float) -> float:
+def _threshold(search: SearchState, scratch: Scratch, best: float) -> float:
     """The score that a token needs to stay: within the beam, and among the best that there is room for."""
-    old, new, width = beam.progress[0].tokens, int64(scratch.counters[CANDIDATES]), beam.limits[0].beam
-    if old + new <= len(beam.tokens):
+    old, new, width = search.progress[0].tokens, int64(scratch.counters[CANDIDATES]), search.limits[0].beam
+    if old + new <= len(search.tokens):
         return best - width
     scratch.histogram[:] = 0
     for index in range(old + new):
-        behind = best - (beam.tokens[index].best if index < old else scratch.candidates[index - old].best)
+        behind = best - (search.tokens[index].best if index < old else scratch.candidates[index - old].best)
         if behind < width:
             scratch.histogram[min(HISTOGRAM_BINS - 1, int64(behind * (HISTOGRAM_BINS / width)))] += 1
     kept = 0
     for bin_ in range(HISTOGRAM_BINS):
         kept += scratch.histogram[bin_]
-        if kept > len(beam.tokens):
+        if kept > len(search.tokens):
             return float32(best - width * max(bin_, 0.01) / HISTOGRAM_BINS)
     return best - width
 
 
 @kernel(allocates=False)
-def _merge(beam: Beam, scratch: Scratch, threshold: float) -> None:
+def _merge(search: SearchState, scratch: Scratch, threshold: float) -> None:
     """Drop tokens at or below `threshold`; each candidate joins the token in its place, or becomes it."""
-    progress, tokens, slots = beam.progress[0], beam.tokens, scratch.slots
+    progress, tokens, slots = search.progress[0], search.tokens, scratch.slots
     scratch.counters[SLOT_STAMP] += ONE
     old, new, stamp = progress.tokens, int64(scratch.counters[CANDIDATES]), scratch.counters[SLOT_STAMP]
     mask, kept, best = uint64(len(slots) - 1), 0, IMPOSSIBLE
@@ -99,7 +98,7 @@ def _merge(beam: Beam, scratch: Scratch, threshold: float) -> None:
             slot = (slot + ONE) & mask
         if place >= 0:
             if token.score0 > tokens[place].score0:
-                tokens[place].score0, tokens[place].link0 = token.score0, token.link0
+                tokens[place].score0, tokens[place].back0 = token.score0, token.back0
                 tokens[place].best = max(tokens[place].best, token.score0)
         elif kept < len(tokens):
             slots[slot] = stamp << uint64(20) | uint64(kept)
@@ -110,73 +109,53 @@ def _merge(beam: Beam, scratch: Scratch, threshold: float) -> None:
 
 
 @kernel(allocates=False)
-def _step(graph: Graph, inventory: Inventory, beam: Beam, scratch: Scratch, frame: Frame) -> None:
-    progress, limits = beam.progress[0], beam.limits[0]
-    gain = advance_loop(inventory, beam, frame)
-    exits, before, after = _advance_tokens(inventory, beam, scratch, frame, gain)
+def step(graph: Graph, inventory: Inventory, search: SearchState, scratch: Scratch, frame: Frame) -> None:
+    progress, limits = search.progress[0], search.limits[0]
+    gain = advance_loop(inventory, search, frame)
+    exits, before, after = _advance_tokens(inventory, search, scratch, frame, gain)
     scratch.counters[CANDIDATES] = 0
-    # No state is expected to score far above the free loop's best.
-    cutoff, hope = after - progress.beam, gain + limits.surprise
-    cutoff = extend_within_words(graph, inventory, beam, scratch, frame, exits, gain, cutoff, hope)
+    # No state is expected to score far above the phone loop's best.
+    cutoff, max_emission = after - progress.beam, gain + limits.emission_margin
+    cutoff = extend_within_words(graph, inventory, search, scratch, frame, exits, gain, cutoff, max_emission)
     boundaries, cutoff = end_words(
-        graph, inventory, beam, scratch, frame, exits, gain, cutoff, before - limits.word_beam
+        graph, inventory, search, scratch, frame, exits, gain, cutoff, before - limits.word_beam
     )
     if progress.frame == 0:  # speech may start at the first sample, with no pause before it
-        first_skip = graph.states[graph.start].first_skip
-        for skip in range(
-            first_skip - 1,
-            min(graph.states[graph.start + 1].first_skip, first_skip + len(scratch.boundaries) - 1),
+        first_epsilon = graph.states[graph.start].first_epsilon
+        for epsilon in range(
+            first_epsilon - 1,
+            min(graph.states[graph.start + 1].first_epsilon, first_epsilon + len(scratch.boundaries) - 1),
         ):
             opening, boundaries = scratch.boundaries[boundaries], boundaries + 1
-            opening.state = graph.skip_targets[skip] if skip >= first_skip else graph.start
-            opening.score = (graph.skip_weights[skip] if skip >= first_skip else 0) - gain
-            opening.left, opening.followers, opening.link = 0, ANY_FOLLOWER, 0
-        pause = beam.tokens[0]
+            opening.state = graph.epsilon_targets[epsilon] if epsilon >= first_epsilon else graph.start
+            opening.score = (graph.epsilon_weights[epsilon] if epsilon >= first_epsilon else 0) - gain
+            opening.left, opening.followers, opening.backpointer = 0, ANY_FOLLOWER, 0
+        pause = search.tokens[0]
         pause.best = pause.score0 = (
             emission(frame, inventory.hmms[pause.hmm].state0) - gain - limits.silence_penalty
         )
         cutoff = pause.best - progress.beam
-    cutoff = begin_words(graph, inventory, beam, scratch, frame, boundaries, cutoff, hope)
+    cutoff = begin_words(graph, inventory, search, scratch, frame, boundaries, cutoff, max_emission)
     best = cutoff + progress.beam
-    threshold = _threshold(beam, scratch, best)
-    _merge(beam, scratch, threshold)
+    threshold = _threshold(search, scratch, best)
+    _merge(search, scratch, threshold)
     progress.beam = min(limits.beam, best - threshold + BEAM_SLACK * limits.beam)
     progress.frame += 1
 
 
 @kernel(allocates=False)
-def search(
-    graph: Graph, inventory: Inventory, beam: Beam, scratch: Scratch, frames: Floats, first: int
-) -> tuple[int, int]:
-    """Search `frames` from row `first` until they run out or something needs the caller.
-
-    `frames` are features if the inventory has Gaussians, and the states' scores if it has none.
-    Return the next row, and why the search stopped.
-    """
-    progress = beam.progress[0]
-    for row in range(first, len(frames)):
-        if progress.links + 2 * len(beam.tokens) > len(beam.links):
-            return row, OUT_OF_LINKS
-        _step(graph, inventory, beam, scratch, frame_at(inventory, scratch, frames, first, row))
-        reason = endpoint(graph, beam)
-        if reason != CONTINUE:
-            return row + 1, reason
-    return len(frames), CONTINUE
-
-
-@kernel(allocates=False)
-def restart(graph: Graph, inventory: Inventory, beam: Beam) -> None:
+def restart(graph: Graph, inventory: Inventory, search: SearchState) -> None:
     """Forget the utterance and wait for the next."""
-    progress, root, pause = beam.progress[0], beam.links[0], beam.tokens[0]
-    progress.tokens = progress.links = 1
+    progress, root, pause = search.progress[0], search.backpointers[0], search.tokens[0]
+    progress.tokens = progress.backpointers = 1
     progress.loop_tokens = progress.frame = progress.leader = progress.cut_frame = progress.words_from = 0
     progress.sounding = progress.first_sound = progress.last_sound = progress.pausing = 0
-    progress.beam, progress.loop_best = beam.limits[0].beam, 0
+    progress.beam, progress.loop_best = search.limits[0].beam, 0
     root.pronunciation, root.state, root.previous = PAUSE, graph.start, -1
     root.frame = root.spoken = root.phrase = root.score = 0
     pause.node, pause.state, pause.variant, pause.hmm = PAUSE, graph.start, 0, inventory.loop[0].hmm
-    pause.link0 = pause.link1 = pause.link2 = pause.best = 0
+    pause.back0 = pause.back1 = pause.back2 = pause.best = 0
     pause.score0 = pause.score1 = pause.score2 = IMPOSSIBLE
-    beam.loop_scores[:] = IMPOSSIBLE
-    beam.loop_exits[:] = IMPOSSIBLE
-    beam.loop_exits[0] = 0
+    search.loop_scores[:] = IMPOSSIBLE
+    search.loop_exits[:] = IMPOSSIBLE
+    search.loop_exits[0] = 0

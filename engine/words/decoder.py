@@ -9,6 +9,7 @@ from ..events import Alternative, Event, Final, Partial, Word
 from ..frontend import Frontend, FrontendConfig
 from ..jit.arrays import Floats
 from ..options import Options
+from ..warming import rehearse
 from . import finder
 from .context import AHEAD, BEHIND, LEVEL, in_context
 from .finder import BUSY, GUESS, LOUD, LOUD_FRAMES, NOW, SETTLED, SOUND_END, SOUND_START, WORD_END
@@ -37,6 +38,9 @@ class WordTask:
     @property
     def sample_rate(self) -> int:
         return self.frontend.sample_rate
+
+    def warm_up(self) -> None:
+        rehearse(self)
 
     def decoder(self, start: float, previous: Decoder | None = None) -> "WordDecoder":
         return WordDecoder(self, start, previous)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..contracts import Task
-from ..errors import EscutaError
+from ..errors import NO_HARDWARE, EscutaError
 from ..frontend import FrontendConfig
-from ..hardware import NO_HARDWARE
 from ..options import Options
 from .decoder import WordTask
 from .judge import Calibration, Judge

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from ...engine import Final, Recognizer
-from ...engine.decoding.task import SearchTask
 from ...engine.jit.arrays import Array
+from ...engine.warming import buzz
 
 
 def recognise(recognizer: Recognizer, blocks: Iterable[Array | bytes], sample_rate: int) -> Iterator[Final]:
@@ -19,8 +17,6 @@ def recognise(recognizer: Recognizer, blocks: Iterable[Array | bytes], sample_ra
 
 def warm_up(recognizer: Recognizer) -> None:
     """Compile or load the kernels now, so that no later audio waits for them."""
-    task, rate = recognizer.task, recognizer.task.sample_rate
-    if isinstance(task, SearchTask):
-        task.load_rare_kernels()
-    buzz = (np.arange(rate // 2) * 120 / rate % 1 - 0.5) * np.hanning(rate // 2)
-    list(recognise(recognizer, [np.pad(buzz * 32767, rate // 4).astype("<i2").tobytes()], rate))
+    recognizer.task.warm_up()
+    rate = recognizer.task.sample_rate
+    recognizer.stream(rate).feed((buzz(rate)[:1600] * 32767).astype("<i2").tobytes())  # decoding of bytes

@@ -15,7 +15,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from ...engine.acoustic.network import score_queued
+from ...engine.acoustic.scorer import score_queued
 from ...engine.events import Event
 
 Steps = Iterator[Sequence[Event]]

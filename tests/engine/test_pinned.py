@@ -3,10 +3,11 @@ import gc
 import pickle
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
 
-from escuta.engine.jit.compiled import kernel
+from escuta.engine.jit.compiled import direct, kernel
 from escuta.engine.jit.pinned import pin
 
 
@@ -60,3 +61,13 @@ def test_an_array_with_gaps_is_refused():
 def test_a_numpy_float_stays_a_float():
     plain = parts()._replace(gain=np.float32(0.5))
     assert compiled(pin(plain))[0] == 21 * 0.5 - 7 + 4.5
+
+
+def test_a_direct_kernel_follows_a_second_tuple_with_other_types():
+    class Table(NamedTuple):
+        values: np.ndarray
+
+    last = direct(numba.njit(lambda table, extra: table.values[-1] + extra[0]))
+    for dtype in (np.float32, np.float64, np.int8, np.float32):
+        assert last(pin(Table(np.array([1, 2, 3], dtype))), np.ones(1, np.float32)) == 4
+    assert last(pin(Table(np.array([1, 2, 3], np.float32))), np.ones(1, np.int64)) == 4

@@ -13,9 +13,9 @@ from escuta.engine.acoustic.network import (
     Network,
     NetworkStream,
     closing_frames,
-    score_queued,
 )
 from escuta.engine.acoustic.quantised import quantise
+from escuta.engine.acoustic.scorer import score_queued
 
 INPUTS, WIDTH, BLOCKS, STATES = 10, 64, 4, 70
 

@@ -25,7 +25,7 @@ from escuta.engine.decoding.task import SearchTask, inventory_of
 from escuta.engine.frontend import FrontendConfig
 from escuta.engine.search.automaton import WordAutomaton
 from escuta.engine.search.graph import PRONUNCIATION_WEIGHT, compile_graph
-from escuta.engine.search.lattice import build_lattice, readings
+from escuta.engine.search.lattice import build_lattice, n_best
 from escuta.engine.search.tokens import PAUSE
 from escuta.engine.search.traceback import close_paths, path_to
 
@@ -150,8 +150,8 @@ def test_the_best_sentence_and_its_lead_match(seed, length, frames):
     task = SearchTask(model, graph, automaton.words, None, Options(beam=1e5, max_active=5000))
     decoder = SearchDecoder(task, inventory_of(model), 0.0, None)
     assert decoder.search_frames(features) == []
-    first = close_paths(graph, inventory_of(model), decoder.beam, np.inf)
-    links = decoder.beam.links[: decoder.beam.progress["links"][0]]
+    first = close_paths(graph, inventory_of(model), decoder.search, np.inf)
+    links = decoder.search.backpointers[: decoder.search.progress["backpointers"][0]]
     endings = np.where(np.arange(len(links)) >= first, graph.states["final"][links["state"]], -np.inf).astype(
         np.float32
     )
@@ -168,7 +168,7 @@ def test_the_best_sentence_and_its_lead_match(seed, length, frames):
     offset = max(expected.values()) - totals.max()
     for last in np.flatnonzero(totals > -np.inf):
         assert totals[last] + offset <= expected[words_of(path_to(links, last))] + 1e-3
-    ranked = list(itertools.islice(readings(graph, build_lattice(graph, links, endings, 1e5, True)), 5))
+    ranked = list(itertools.islice(n_best(graph, build_lattice(graph, links, endings, 1e5, True)), 5))
     assert words_of(ranked[0][1]) == max(expected, key=expected.get)
     assert len({words_of(path) for _, path in ranked}) == len(ranked) > 1
     assert all(sentence_weight(automaton, words_of(path)) > -np.inf for _, path in ranked)

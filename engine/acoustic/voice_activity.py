@@ -1,4 +1,4 @@
-"""Telling when nothing has changed for a while, so that a network need not be run.
+"""A voice activity gate: while nothing has changed for a while, a network need not be run.
 
 It judges change, not loudness: a hum or a hiss at any level is still, and the faintest onset is not.
 """

@@ -1,18 +1,18 @@
-"""The free loop of sounds: what the audio would score if any sound could follow any other."""
+"""The phone loop: what the audio would score if any sound could follow any other."""
 
 from ..jit.compiled import kernel
 from .arcs import IMPOSSIBLE
 from .emission import Frame, emission
 from .inventory import Inventory
-from .tokens import Beam
+from .tokens import SearchState
 
 
 @kernel(inline=True, allocates=False)
-def _advance(inventory: Inventory, beam: Beam, frame: Frame, before: float) -> float:
+def _advance(inventory: Inventory, search: SearchState, frame: Frame, before: float) -> float:
     """Move each of the loop's tokens on within its HMM, and return the best score."""
-    scores, best = beam.loop_scores, IMPOSSIBLE
-    for place in range(beam.progress[0].loop_tokens):
-        index = beam.loop_tokens[place]
+    scores, best = search.loop_scores, IMPOSSIBLE
+    for place in range(search.progress[0].loop_tokens):
+        index = search.loop_tokens[place]
         hmm = inventory.hmms[inventory.loop[index].hmm]
         first, second, third = scores[index, 0], scores[index, 1], scores[index, 2]
         third = max(third + hmm.stay2, second + hmm.advance1) + (emission(frame, hmm.state2) - before)
@@ -24,9 +24,14 @@ def _advance(inventory: Inventory, beam: Beam, frame: Frame, before: float) -> f
 
 
 @kernel(inline=True, allocates=False)
-def _enter(inventory: Inventory, beam: Beam, frame: Frame, before: float, best: float) -> float:
+def _enter(inventory: Inventory, search: SearchState, frame: Frame, before: float, best: float) -> float:
     """Start every sound after the two best that have just ended, which bounds the cost. Return the best."""
-    progress, limits, scores, exits = beam.progress[0], beam.limits[0], beam.loop_scores, beam.loop_exits
+    progress, limits, scores, exits = (
+        search.progress[0],
+        search.limits[0],
+        search.loop_scores,
+        search.loop_exits,
+    )
     first_choice = second_choice = IMPOSSIBLE
     for left in range(len(exits)):
         if exits[left] > second_choice:
@@ -41,37 +46,37 @@ def _enter(inventory: Inventory, beam: Beam, frame: Frame, before: float, best: 
             entry += emission(frame, state) - before
             if entry > best - limits.loop_beam and entry > scores[index, 0]:
                 if max(scores[index, 0], scores[index, 1], scores[index, 2]) == IMPOSSIBLE:
-                    beam.loop_tokens[progress.loop_tokens] = index
+                    search.loop_tokens[progress.loop_tokens] = index
                     progress.loop_tokens += 1
                 scores[index, 0], best = entry, max(best, entry)
     return best
 
 
 @kernel(inline=True, allocates=False)
-def _prune(inventory: Inventory, beam: Beam, floor: float) -> None:
+def _prune(inventory: Inventory, search: SearchState, floor: float) -> None:
     """Drop the tokens at or below `floor`, and note the best way out of each class of sound."""
-    scores, exits, kept = beam.loop_scores, beam.loop_exits, 0
+    scores, exits, kept = search.loop_scores, search.loop_exits, 0
     exits[:] = IMPOSSIBLE
-    for place in range(beam.progress[0].loop_tokens):
-        index = beam.loop_tokens[place]
+    for place in range(search.progress[0].loop_tokens):
+        index = search.loop_tokens[place]
         first, second, third = scores[index, 0], scores[index, 1], scores[index, 2]
         if max(first, second, third) <= floor:
             scores[index, 0] = scores[index, 1] = scores[index, 2] = IMPOSSIBLE
             continue
-        beam.loop_tokens[kept], kept = index, kept + 1
+        search.loop_tokens[kept], kept = index, kept + 1
         hmm, left = inventory.hmms[inventory.loop[index].hmm], inventory.loop[index].leaves_as
         leaving = max(first + hmm.leave0, second + hmm.leave1, third + hmm.leave2)
         exits[left] = max(exits[left], leaving if leaving > floor else IMPOSSIBLE)
-    beam.progress[0].loop_tokens = kept
+    search.progress[0].loop_tokens = kept
 
 
 @kernel(allocates=False)
-def advance_loop(inventory: Inventory, beam: Beam, frame: Frame) -> float:
+def advance_loop(inventory: Inventory, search: SearchState, frame: Frame) -> float:
     """Take one frame. Return what the best path gained, and note whether that path is in silence."""
-    progress, scores = beam.progress[0], beam.loop_scores
+    progress, scores = search.progress[0], search.loop_scores
     before = progress.loop_best
-    best = _enter(inventory, beam, frame, before, _advance(inventory, beam, frame, before))
-    _prune(inventory, beam, best - beam.limits[0].loop_beam)
+    best = _enter(inventory, search, frame, before, _advance(inventory, search, frame, before))
+    _prune(inventory, search, best - search.limits[0].loop_beam)
     progress.loop_best = best
     if max(scores[0, 0], scores[0, 1], scores[0, 2]) < best:
         if not progress.sounding:

@@ -1,0 +1,106 @@
+"""When an utterance is over. The rules are tried at every frame, so chunking cannot move an endpoint.
+
+They watch two things. The best path tells whether there are words, and whether they make a sentence. The
+phone loop tells whether there is any speech at all, also speech that the grammar has no words for and that
+the best path so takes for a pause. Times are in frames, and `limits` is a record of `tokens.LIMITS`.
+"""
+
+from ..jit.arrays import Floats, Records, int64
+from ..jit.compiled import kernel
+from ..search.arcs import IMPOSSIBLE
+from ..search.emission import frame_at
+from ..search.graph import Graph
+from ..search.inventory import Inventory
+from ..search.tokens import PAUSE, Scratch, SearchState
+from ..search.traceback import leading_backpointer
+from ..search.viterbi import step
+
+# Why the frame loop stopped.
+CONTINUE, OUT_OF_BACKPOINTERS, ENDED, TOO_LONG, SPOTTED, IDLE = range(6)
+
+
+@kernel(inline=True, allocates=False)
+def wordless_sound_ended(limits: Records, sounding: int, quiet: int) -> bool:
+    """There was speech that gave no word. It ends as an utterance does, so the caller can be asked again."""
+    return sounding >= limits.least_sound and quiet >= limits.extendable
+
+
+@kernel(inline=True, allocates=False)
+def has_idled(limits: Records, frames: int, quiet: int) -> bool:
+    """No word for long: start afresh to bound memory, in a quiet moment if one comes."""
+    return frames >= limits.idle and (quiet >= limits.complete or frames >= 2 * limits.idle)
+
+
+@kernel(inline=True, allocates=False)
+def silence_needed(limits: Records, is_sentence: bool, can_go_on: bool) -> int:
+    """The likelier it is that more words will come, the longer the wait."""
+    if not is_sentence:
+        return limits.incomplete
+    return limits.extendable if can_go_on else limits.complete
+
+
+@kernel(inline=True, allocates=False)
+def words_ended(limits: Records, wait: int, since_words: int, quiet: int) -> bool:
+    """The last word is `wait` behind, and the speaker has really stopped.
+
+    Speech that goes on after the words belongs to the utterance, and counts against it. A breath should
+    not start the whole wait again, so only its second half must be quiet. Sound that never stops holds the
+    final no longer than an unfinished sentence would.
+    """
+    return since_words >= wait and (quiet >= wait // 2 or since_words >= limits.incomplete)
+
+
+@kernel(inline=True, allocates=False)
+def keyword_held(limits: Records, since_phrase: int) -> bool:
+    """A keyword is reported once it has stayed on the best path for a moment, pause or no pause."""
+    return limits.spotted != 0 and since_phrase >= limits.spotted
+
+
+@kernel(inline=True, allocates=False)
+def is_too_long(limits: Records, unreported: int) -> bool:
+    """Speech that never pauses is reported in parts."""
+    return unreported >= limits.longest
+
+
+@kernel(allocates=False)
+def endpoint(graph: Graph, search: SearchState) -> int:
+    progress, limits = search.progress[0], search.limits[0]
+    if not progress.tokens:
+        return ENDED
+    token = search.tokens[progress.leader]
+    last = search.backpointers[leading_backpointer(search)]
+    now = int64(progress.frame)
+    quiet = now - progress.last_sound
+    progress.pausing = token.node == PAUSE and last.spoken != 0
+    if token.node == PAUSE and last.spoken == 0:
+        progress.words_from = now
+        if wordless_sound_ended(limits, int64(progress.sounding), quiet):
+            return ENDED
+        return IDLE if has_idled(limits, now, quiet) else CONTINUE
+    if last.phrase > progress.cut_frame and keyword_held(limits, now - last.phrase):
+        return SPOTTED
+    if token.node == PAUSE:
+        state = graph.states[token.state]
+        wait = silence_needed(limits, state.final > IMPOSSIBLE, state.followers != 0)
+        if words_ended(limits, int64(wait), now - last.spoken, quiet):
+            return ENDED
+    return TOO_LONG if is_too_long(limits, now - max(progress.words_from, progress.cut_frame)) else CONTINUE
+
+
+@kernel(allocates=False)
+def search_to_endpoint(
+    graph: Graph, inventory: Inventory, search: SearchState, scratch: Scratch, frames: Floats, first: int
+) -> tuple[int, int]:
+    """Search `frames`, as a `ScorerStream` gives them, from row `first` until something needs the caller.
+
+    Return the next row, and why the search stopped.
+    """
+    progress = search.progress[0]
+    for row in range(first, len(frames)):
+        if progress.backpointers + 2 * len(search.tokens) > len(search.backpointers):
+            return row, OUT_OF_BACKPOINTERS
+        step(graph, inventory, search, scratch, frame_at(inventory, scratch, frames, first, row))
+        reason = endpoint(graph, search)
+        if reason != CONTINUE:
+            return row + 1, reason
+    return len(frames), CONTINUE
