@@ -1,12 +1,14 @@
 """Reading users' text files, and writing files so that a crash leaves the old one or the new one."""
 
 import codecs
+import ctypes
+import errno
 import os
 import re
 import shutil
+import stat
 import sys
 import tempfile
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,6 +24,8 @@ _MARKS = (
 )
 # Western text has no word made only of accented letters.
 _NOT_WINDOWS_1252 = re.compile(rb"[\xa1-\xff]{5}")
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
 
 
 def detect_encoding(head: bytes) -> str:
@@ -69,6 +73,7 @@ def read_text(path: str | Path, max_bytes: int = 256 << 20) -> str:
 def replacing(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path; the file or folder made there replaces `path` if the block succeeds.
 
+    It is on disk when the block ends, with the permissions of what it replaced.
     A pipe or a device, such as /dev/stdout, must not be replaced, so it is yielded itself. Nor must the
     file that our own output is redirected to; that is written through the open descriptor.
     """
@@ -98,19 +103,60 @@ def _output_descriptor(path: str | Path) -> int | None:
 
 @contextmanager
 def _drafting(path: Path) -> Iterator[Path]:
-    # Writers choose a format by the end of the name. All of a long name would pass the system's limit.
-    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name[-50:]}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    """The draft is in a private folder beside `path`, so that nobody reads it before it has its mode."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=path.parent, ignore_cleanup_errors=True) as folder:
+        draft = Path(folder, path.name)
         yield draft
+        # Contents reach the disk before the name does, or a power cut could leave the name on an empty file.
+        for part in (*draft.rglob("*"), draft):
+            if not part.is_symlink():
+                _sync(part)
+                _copy_access(path / part.relative_to(draft), part)
         if draft.is_dir() and path.is_dir():
-            old = path.rename(draft.with_name(draft.name + ".old"))
-            draft.rename(path)
-            shutil.rmtree(old)
+            _replace_folder(draft, path)
         else:
             os.replace(draft, path)
-    finally:
-        if draft.is_dir():
-            shutil.rmtree(draft, ignore_errors=True)
-        elif draft.exists():
-            draft.unlink()
+        _sync(path.parent)
+
+
+def _sync(path: Path) -> None:
+    is_windows = os.name == "nt"  # which syncs only files, and only those open for writing
+    if is_windows and path.is_dir():
+        return
+    try:
+        descriptor = os.open(path, os.O_RDWR if is_windows else os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EACCES):  # not on every file system
+            raise
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """Give `new` the owner, group and mode of `old`, as far as it exists and we are allowed to."""
+    with suppress(OSError):
+        before = old.stat()
+        if stat.S_ISDIR(before.st_mode) != new.is_dir():
+            return
+        if hasattr(os, "chown"):
+            for owner in (-1, before.st_uid):  # the group may be allowed where the owner is not
+                with suppress(OSError):
+                    os.chown(new, owner, before.st_gid)
+        new.chmod(stat.S_IMODE(before.st_mode))
+
+
+def _replace_folder(draft: Path, path: Path) -> None:
+    """Linux swaps two folders in one step. Elsewhere a crash can leave the old one under a name beside it."""
+    swap = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    if swap and swap(_AT_FDCWD, os.fsencode(draft), _AT_FDCWD, os.fsencode(path), _RENAME_EXCHANGE) == 0:
+        return
+    old = path.rename(path.with_name(f"{path.name[:50]}{draft.parent.name}.old"))
+    try:
+        draft.rename(path)
+    except BaseException:
+        old.rename(path)
+        raise
+    shutil.rmtree(old)
