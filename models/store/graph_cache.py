@@ -3,13 +3,16 @@
 import contextlib
 import hashlib
 import logging
-from collections.abc import Callable
+import os
+import zlib
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from ...engine.acoustic.model import AcousticModel
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Array
 from ...engine.jit.compiled import cache_folder
 from ...engine.search import graph as graph_module
 from ...engine.search import inventory as inventory_module
@@ -24,37 +27,63 @@ Compiled = tuple[Graph, tuple[str, ...]]
 
 def graph_key(model: AcousticModel, *fingerprints: str) -> str:
     """A digest of all that a graph depends on, the code that builds it included."""
-    tuning, units = model.tuning, model.units
+    tuning = model.tuning
+    units = model.units
     weights = (tuning.lm_weight, tuning.word_penalty, tuning.garbage_penalty, tuning.duration_weight)
     digest = hashlib.sha256(
         repr((fingerprints, weights, units.names, model.frame_seconds, bool(model.filler))).encode()
     )
-    digest.update(units.table.tobytes())
-    if model.durations and tuning.duration_weight:
-        digest.update(model.durations.unit_means.tobytes())
+    for table in (units.table, units.left_classes, units.right_classes):
+        digest.update(table.tobytes())
+    if (durations := model.durations) and tuning.duration_weight:
+        digest.update(durations.unit_means.tobytes() + durations.unit_variances.tobytes())
+        digest.update("\n".join(durations.words).encode() + np.array([*durations.words.values()]).tobytes())
     for module in (graph_module, inventory_module):
         digest.update(Path(module.__file__ or "").read_bytes())
     return digest.hexdigest()[:24]
 
 
 def cached_graph(key: str, build: Callable[[], Compiled]) -> Compiled:
+    """The graph that was kept under `key`. If there is none, or it is damaged, `build` makes it."""
     path = cache_folder() / "graphs" / f"{key}.safetensors"
-    with contextlib.suppress(EscutaError, OSError):
-        path.stat()
-        arrays, numbers = read_arrays(path)
-        path.touch()
-        words = tuple(arrays.pop("words").tobytes().decode().split("\n"))
-        arrays |= {name: arrays[name].view(record) for name, record in _RECORDS.items()}
-        return Graph(**arrays, start=int(numbers["start"]), garbage=int(numbers["garbage"])), words
-    logging.getLogger("escuta").info(
-        "compiling the language model for this acoustic model; later starts reuse it"
-    )
+    log = logging.getLogger("escuta")
+    if os.path.exists(path):
+        try:
+            return _read(path)
+        except EscutaError:
+            log.warning("the cached graph %s is damaged, and is being made again", path)
+    log.info("compiling the language model for this acoustic model; later starts reuse it")
     graph, words = build()
-    arrays = {name: value for name, value in graph._asdict().items() if isinstance(value, np.ndarray)}
-    arrays |= {name: arrays[name].view(np.uint64 if name == "states" else np.uint32) for name in _RECORDS}
-    arrays["words"] = np.frombuffer("\n".join(words).encode(), np.uint8)
     with contextlib.suppress(EscutaError, OSError):  # a full disk only makes the next start slow
-        write_arrays(path, arrays, {"start": str(graph.start), "garbage": str(graph.garbage)})
+        _write(path, graph, words)
         for old in sorted(path.parent.glob("[!.]*"), key=lambda file: file.stat().st_mtime)[:-MAX_GRAPHS]:
             old.unlink()
     return graph, words
+
+
+def _read(path: Path) -> Compiled:
+    arrays, numbers = read_arrays(path)
+    if numbers.pop("crc32", None) != _checksum(path, arrays, numbers):
+        raise EscutaError(f"{path} is damaged")
+    with contextlib.suppress(OSError):
+        path.touch()  # the least recently used go first
+    words = tuple(arrays.pop("words").tobytes().decode().split("\n"))
+    arrays |= {name: arrays[name].view(record) for name, record in _RECORDS.items()}
+    return Graph(**arrays, start=int(numbers["start"]), garbage=int(numbers["garbage"])), words
+
+
+def _write(path: Path, graph: Graph, words: tuple[str, ...]) -> None:
+    arrays = {name: value for name, value in graph._asdict().items() if isinstance(value, np.ndarray)}
+    arrays |= {name: arrays[name].view(np.uint64 if name == "states" else np.uint32) for name in _RECORDS}
+    arrays["words"] = np.frombuffer("\n".join(words).encode(), np.uint8)
+    numbers = {"start": str(graph.start), "garbage": str(graph.garbage)}
+    write_arrays(path, arrays, numbers | {"crc32": _checksum(path, arrays, numbers)})
+
+
+def _checksum(path: Path, arrays: Mapping[str, Array], numbers: Mapping[str, str]) -> str:
+    """Of the file's name and all that is read from it. The search trusts a graph's every index."""
+    layout = [(name, array.dtype.str, array.shape) for name, array in sorted(arrays.items())]
+    checksum = zlib.crc32(repr((path.name, sorted(numbers.items()), layout)).encode())
+    for name in sorted(arrays):
+        checksum = zlib.crc32(np.ascontiguousarray(arrays[name]).data, checksum)
+    return str(checksum)

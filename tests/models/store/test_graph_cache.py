@@ -1,0 +1,46 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from escuta.engine import Recognizer
+from escuta.models import load_model, read_audio
+from escuta.models.store import graph_cache
+
+
+@pytest.fixture
+def released(repository, tmp_path, monkeypatch):
+    monkeypatch.setattr(graph_cache, "cache_folder", lambda: tmp_path)
+    return repository / "tests/project/released"
+
+
+def test_a_graph_with_a_changed_byte_or_cut_short_is_made_again(released, tmp_path, caplog):
+    model, (samples, _) = load_model(released / "triphone"), read_audio(released / "en.flac")
+
+    def heard():
+        stream = Recognizer(model, reject=False).stream()
+        return stream.feed(samples) + stream.finish()
+
+    expected = heard()
+    (path,) = tmp_path.glob("graphs/*")
+    whole = path.read_bytes()
+    assert heard() == expected and "damaged" not in caplog.text
+    start = whole.index(b'"start":"') + 9
+    places = [start, *np.random.default_rng(0).integers(len(whole), size=25)]
+    flipped = [whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in places]
+    for damaged in (b"", whole[:-1], *flipped):
+        path.write_bytes(damaged)
+        caplog.clear()
+        assert heard() == expected and "damaged" in caplog.text
+    caplog.clear()
+    assert heard() == expected and "damaged" not in caplog.text
+
+
+def test_other_word_durations_do_not_get_the_same_graph(released):
+    acoustics = load_model(released / "triphone").acoustics
+    acoustics = dataclasses.replace(
+        acoustics, tuning=dataclasses.replace(acoustics.tuning, duration_weight=1)
+    )
+    slower = dataclasses.replace(acoustics.durations, words=acoustics.durations.words | {"red": (9, 2, 1)})
+    changed = dataclasses.replace(acoustics, durations=slower)
+    assert graph_cache.graph_key(changed) != graph_cache.graph_key(acoustics)
