@@ -58,10 +58,9 @@ def main() -> None:
 
     accepting = Recognizer(model, grammar="builtin:alphanumeric", reject=False)
     letters = [" ".join(value_heard(accepting, audio)) for audio in spelled]
+    error = jiwer.wer(list(spelled.values()), letters)
     total = sum(len(text.split()) for text in spelled.values())
-    print(
-        f"\nan4: {jiwer.wer(list(spelled.values()), letters):.1%} letter error on {total} letters, with no rejection"
-    )
+    print(f"\nan4: {error:.1%} letter error on {total} letters, with no rejection")
 
 
 if __name__ == "__main__":

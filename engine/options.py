@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Literal
+from typing import Any, Literal
 
 from .errors import EscutaError
 from .search.automaton import WordAutomaton
@@ -73,6 +73,8 @@ class Options:
     events: Sequence[str] = ()  # which of OPTIONAL_EVENTS to report
     no_input: float | None = None  # seconds of audio within which speech or a key must begin
     dtmf: Dtmf | None = None  # or a mapping of its fields
+    grammar_format: str | None = None  # jsgf, srgs, phrases, hassil or rhasspy; None goes by the content
+    lists: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # values for lists and undefined rules
 
     def __post_init__(self) -> None:
         for name in ("phrases", "keywords", "boost"):

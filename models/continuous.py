@@ -47,7 +47,9 @@ class ContinuousModel:
                 spotting(compile_phrases(options.keywords, self.language).automaton), speller
             )
         elif options.grammar is not None:
-            grammar = compile_grammar(options.grammar, self.language)
+            grammar = compile_grammar(
+                options.grammar, self.language, grammar_format=options.grammar_format, lists=options.lists
+            )
             compiled = self._compile(grammar.automaton, speller)
         elif options.phrases is not None:
             grammar = compile_phrases(options.phrases, self.language)

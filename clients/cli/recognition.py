@@ -30,6 +30,13 @@ class Recognition:
         _option(_LISTEN_FOR, "A shipped name or a folder. Default: en; commands in hardware mode.", "MODEL"),
     ] = None
     grammar: Annotated[Path | None, _option(_LISTEN_FOR, "JSGF, SRGS or one phrase a line.", "FILE")] = None
+    grammar_format: Annotated[
+        Literal["jsgf", "srgs", "phrases", "hassil", "rhasspy"] | None,
+        _option(_LISTEN_FOR, "The grammar's format. Default: by its content."),
+    ] = None
+    lists: Annotated[
+        Path | None, _option(_LISTEN_FOR, "JSON or YAML values for the grammar's lists.", "FILE")
+    ] = None
     phrases: Annotated[
         list[str] | None, _option(_LISTEN_FOR, 'Whole phrases, such as "lights on,lights off".', "LIST")
     ] = None
@@ -85,6 +92,10 @@ class Recognition:
             files: dict[str, Any] = {}
             if self.grammar:
                 files["grammar"] = read_text(self.grammar)
+            if self.lists:
+                from ...models.store.lists_file import read_lists
+
+                files["lists"] = read_lists(self.lists)
             if self.lm:
                 from ...models import load_lm
 
@@ -95,6 +106,7 @@ class Recognition:
                 files["pronunciations"] = read_pronunciations(self.pronunciations)
             return Options(
                 **files,
+                grammar_format=self.grammar_format,
                 phrases=_split("--phrases", self.phrases),
                 keywords=_split("--keywords", self.keywords),
                 boost=_split("--boost", self.boost) or (),

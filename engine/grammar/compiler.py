@@ -14,6 +14,7 @@ from .compiled import Grammar
 from .formats import read_document
 from .formats.phrases import phrase_list
 from .limits import MAX_CHARACTERS
+from .lists import check_lists
 from .semantics.interpreter import GraphInterpreter
 from .syntax import Context, Document, GrammarError
 
@@ -29,6 +30,7 @@ def compile_grammar(
     """Compile a grammar in any of `formats.FORMATS`."""
     _require_short(len(text))
     text = unicodedata.normalize("NFC", text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+    check_lists(lists or {})
     context = Context(base_language(language), lists or {}, imports or {})
     return _compile(read_document(text, context, grammar_format), context)
 

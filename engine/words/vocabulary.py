@@ -27,7 +27,9 @@ def choose_words(words: Sequence[str], language: str, options: Options) -> Vocab
     from ..grammar import compile_grammar, compile_phrases
 
     if options.grammar is not None:
-        grammar = compile_grammar(options.grammar, language)
+        grammar = compile_grammar(
+            options.grammar, language, grammar_format=options.grammar_format, lists=options.lists
+        )
     else:
         grammar = compile_phrases(options.phrases or [], language)
     known = {tuple(normalise(word, language)): index for index, word in enumerate(words)}

@@ -75,6 +75,8 @@ class Choices(Fields):
     events: list[Literal["speech_start", "dtmf"]] = Field(default=[], max_length=10, fail_fast=True)
     no_input: float | None = None
     dtmf: Keypad | None = None
+    grammar_format: Literal["jsgf", "srgs", "phrases", "hassil", "rhasspy"] | None = None
+    lists: dict[str, Any] = Field(default={}, description="Values for a grammar's lists and undefined rules.")
 
     @property
     def has_source(self) -> bool:
@@ -88,7 +90,7 @@ class Choices(Fields):
         }
         outdated: dict[str, Any] = {}
         if given.keys() & SOURCES:
-            outdated |= dict.fromkeys(SOURCES)
+            outdated |= dict.fromkeys((*SOURCES, "grammar_format"))
         if any(given.get(name) is not None for name in ("grammar", "phrases", "keywords")):
             outdated["boost"] = []
         elif given.get("boost"):

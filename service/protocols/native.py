@@ -16,7 +16,7 @@ from .channel import Channel
 
 router = APIRouter()
 
-_NOT_ECHOED = {"grammar", "phrases", "keywords", "boost", "pronunciations"}  # these can be megabytes
+_NOT_ECHOED = {"grammar", "phrases", "keywords", "boost", "pronunciations", "lists"}  # can be megabytes
 
 
 class Start(Choices):

@@ -37,9 +37,13 @@ def cardinals(values: Iterable[int], language: str) -> dict[str, int]:
 
 @functools.lru_cache(maxsize=4096)
 def _cardinal_phrases(value: int, language: str) -> list[str]:
+    if value < 0:
+        return [f"{_VOCABULARIES[language].minus} {phrase}" for phrase in _cardinal_phrases(-value, language)]
     # A thousands separator marks a quantity.
     written = f"{value:04,}".replace(",", "," if language == "en" else ".")
     said = [" ".join(words) for words in readings(written, language)]
+    if language == "en" and 1000 < value < 10_000 and value % 100 == 0 and value % 1000:
+        said.append(f"{number_words(value // 100, language)} hundred")
     said += [re.sub("^one (?=hundred|thousand)", "a ", phrase) for phrase in said]
     said += [phrase.replace("catorze", "quatorze") for phrase in said]
     return list(dict.fromkeys(said))

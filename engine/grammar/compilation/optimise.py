@@ -15,7 +15,7 @@ Subset = tuple[tuple[int, float], ...]  # graph states, each with the cost that 
 
 
 @dataclass(slots=True)
-class _State:
+class State:
     final: float = math.inf
     arcs: list[tuple[str, float, int]] = field(default_factory=list)  # word, cost, target
     skips: list[tuple[float, int]] = field(default_factory=list)
@@ -24,7 +24,7 @@ class _State:
 def to_automaton(graph: Graph) -> WordAutomaton:
     """Deterministic and minimal, unless that would be much larger than the graph itself."""
     states = _determinise(graph)
-    return _pack(_with_skips(graph) if states is None else _minimise(states))
+    return pack(_with_skips(graph) if states is None else _minimise(states))
 
 
 class _Closures(dict[int, list[tuple[int, float]]]):
@@ -43,17 +43,17 @@ class _Closures(dict[int, list[tuple[int, float]]]):
         return self[state]
 
 
-def _determinise(graph: Graph) -> list[_State] | None:
+def _determinise(graph: Graph) -> list[State] | None:
     """Weighted subset construction in the tropical semiring (Mohri, 1997), which need not terminate."""
     closures = _Closures(graph)
     size = len(graph.arcs) + sum(len(targets) for arcs in graph.arcs for targets in arcs.values())
     budget = min(100_000 + 8 * size, 3 * MAX_ARCS)
     subsets: list[Subset] = [tuple(sorted(closures[START]))]
     numbers = {subsets[0]: 0}
-    states: list[_State] = []
+    states: list[State] = []
     arc_count = 0
     for subset in subsets:
-        state = _State()
+        state = State()
         reached: dict[str, dict[int, float]] = {}
         for member, owed in subset:
             if member == END:
@@ -83,7 +83,7 @@ def _determinise(graph: Graph) -> list[_State] | None:
     return states
 
 
-def _minimise(states: list[_State]) -> list[_State]:
+def _minimise(states: list[State]) -> list[State]:
     """Merge states with the same future: in one pass if no loop lies ahead, by Moore's method elsewhere."""
     sources: list[list[int]] = [[] for _ in states]
     waiting = [len(state.arcs) for state in states]
@@ -129,7 +129,7 @@ def _minimise(states: list[_State]) -> list[_State]:
     return kept
 
 
-def _with_skips(graph: Graph) -> list[_State]:
+def _with_skips(graph: Graph) -> list[State]:
     """The graph as it is, with each chain of empty arcs made one skip."""
     closures = _Closures(graph)
     order, numbers = [START], {START: 0}
@@ -143,7 +143,7 @@ def _with_skips(graph: Graph) -> list[_State]:
     states = []
     size = 0
     for member in order:
-        state = _State()
+        state = State()
         for found, cost in closures[member]:
             if found == END:
                 state.final = cost
@@ -164,7 +164,7 @@ def _offsets(counts: list[int]) -> Ints:
     return np.cumsum([0, *counts], dtype=np.int32)
 
 
-def _pack(states: list[_State]) -> WordAutomaton:
+def pack(states: list[State]) -> WordAutomaton:
     arcs = [arc for state in states for arc in state.arcs]
     skips = [skip for state in states for skip in state.skips]
     words = tuple(sorted({word for word, _, _ in arcs}))

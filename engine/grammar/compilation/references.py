@@ -4,6 +4,7 @@ import difflib
 
 from ..builtins import builtin_rule
 from ..limits import MAX_DEPTH, MAX_ITEMS
+from ..lists import list_rule
 from ..syntax import (
     Capture,
     Choice,
@@ -66,7 +67,7 @@ def _find(reference: Reference, document: Document, context: Context) -> Rule:
     grammar, _, name = reference.name.rpartition(".")
     if name in document.rules and grammar in (document.name, document.name.rpartition(".")[2]):
         return document.rules[name]
-    if rule := builtin_rule(reference, context.language):
+    if rule := list_rule(reference, context) or builtin_rule(reference, context.language):
         return rule
     known = {name.lower(): name for name in (*list(document.rules)[:2000], "digits", "number", "yesno")}
     similar = difflib.get_close_matches(reference.name[:100].lower(), known, 1)

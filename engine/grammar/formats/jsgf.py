@@ -1,5 +1,6 @@
 """The JSpeech Grammar Format, version 1.0."""
 
+import re
 from typing import Any
 
 from lark import Token
@@ -40,6 +41,13 @@ class JsgfReader(Reader):
 
     def reference(self, parts: list[Token]) -> Node:
         return self.document.refer(parts[0][1:-1], place_of(parts[0]))
+
+    def word(self, parts: list[Token]) -> Node:
+        if re.search(r"[^\W\d]:\w", parts[0]):
+            said, _, value = parts[0].partition(":")
+            cause = f"{shown(parts[0])} is Rhasspy's substitution, which JSGF lacks; write a tag: "
+            raise GrammarError(place_of(parts[0]), cause + shown(f"{said} {{slot:{value}}}"))
+        return super().word(parts)
 
     def star(self, parts: list[Node]) -> Node:
         return Repeat(parts[0], 0, None)

@@ -29,8 +29,9 @@ def read(text: str, context: Context) -> Document:
     return phrase_list(lines, context.language)
 
 
-def phrase_list(lines: Sequence[str], language: str) -> Document:
-    phrases = [Text(line, Place(number, 1)) for number, line in enumerate(lines, 1) if line.strip()]
+def phrase_list(lines: Sequence[str], language: str, places: Sequence[Place] = ()) -> Document:
+    places = places or [Place(number + 1, 1) for number in range(len(lines))]
+    phrases = [Text(line, place) for line, place in zip(lines, places, strict=True) if line.strip()]
     if not phrases:
         raise EscutaError("there are no phrases to listen for; give at least one")
     if len(phrases) > MAX_PHRASES:

@@ -1,0 +1,123 @@
+"""The `lists` option: values that a grammar is given when it is compiled."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ..errors import EscutaError
+from ..text.normalise import readings
+from .limits import MAX_CHARACTERS, MAX_PHRASES
+from .syntax import Choice, Context, Reference, Rule, Text, shown
+
+MAX_SPELLINGS = 1_000  # of one value's template
+
+_EXAMPLE = '{"name": ["Desk Lamp", {"in": "telly", "out": "TV"}]}'
+
+
+class Entry(NamedTuple):
+    written: str
+    value: Any  # as JSON would give it
+    context: Mapping[str, Any] = {}  # Home Assistant's, such as {"domain": "light"}
+
+
+def check_lists(lists: Any) -> None:
+    """Raises EscutaError unless `lists` has the option's form, and is within its limits."""
+    if not isinstance(lists, Mapping):
+        raise EscutaError(f"lists must map each name to its values, as in {_EXAMPLE}")
+    count = characters = 0
+    for name, values in lists.items():
+        if not isinstance(name, str) or not isinstance(values, list | tuple):
+            raise EscutaError(
+                f"lists: {shown(str(name))} must be a name for a list of values, as in {_EXAMPLE}"
+            )
+        count += len(values)
+        if count > MAX_PHRASES:
+            raise EscutaError(f"lists has more than the limit of {MAX_PHRASES:,} values")
+        for number, value in enumerate(values, 1):
+            if fault := _fault(value):
+                raise EscutaError(f"lists: value {number} of {shown(name)} {fault}")
+        try:
+            characters += len(json.dumps(values, allow_nan=False, ensure_ascii=False))
+        except (TypeError, ValueError, RecursionError):
+            raise EscutaError(f"lists: {shown(name)} holds something that JSON cannot") from None
+        if characters > MAX_CHARACTERS:
+            raise EscutaError(f"lists has more than the limit of {MAX_CHARACTERS:,} characters")
+
+
+def _fault(value: Any) -> str | None:
+    if isinstance(value, dict):
+        if unknown := value.keys() - {"in", "out", "context", "metadata"}:
+            return f'has the unknown key {shown(str(min(unknown, key=str)))}; use "in", "out" and "context"'
+        if not isinstance(value.get("context") or {}, dict):
+            return 'has a "context" that is not an object'
+        value = value.get("in")
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return 'must be text, or an object with text as its "in"'
+    return None
+
+
+def entries(values: Iterable[Any], rules: Mapping[str, str] | None = None) -> list[Entry]:
+    """Plain text is taken as it is. An "in" may be one of hassil's templates: "(telly|tv) [set]"."""
+    found: list[Entry] = []
+    for value in values:
+        if isinstance(value, dict):
+            out, context = value.get("out"), value.get("context") or {}
+            found += [
+                Entry(text, text if out is None else out, context)
+                for text in spellings(str(value["in"]), rules or {})
+            ]
+        else:
+            found.append(Entry(" ".join(str(value).split()), value))
+        if len(found) > MAX_PHRASES:
+            raise EscutaError(
+                f"a list's values can be written in more than the limit of {MAX_PHRASES:,} ways"
+            )
+    return found
+
+
+def spellings(template: str, rules: Mapping[str, str]) -> list[str]:
+    """All that a template with no lists in it can be. `rules` are hassil's expansion rules."""
+    if not set(template) & set("()[]<>{}|\\"):
+        return [" ".join(template.split())]
+    from hassil import parse_sentence, sample_expression
+
+    try:
+        expression = parse_sentence(template).expression
+        parsed = {name: parse_sentence(body) for name, body in rules.items() if "<" in template}
+        texts = list(itertools.islice(sample_expression(expression, {}, parsed), MAX_SPELLINGS + 1))
+    except Exception:  # hassil has no one kind of error
+        raise EscutaError(
+            f"the value {shown(template)} has an unmatched bracket, or names a list or an unknown rule; "
+            "write \\ before a bracket that is part of the text"
+        ) from None
+    if len(texts) > MAX_SPELLINGS:
+        raise EscutaError(f"the value {shown(template)} can be written in over {MAX_SPELLINGS:,} ways")
+    return list(dict.fromkeys(" ".join(text.split()) for text in texts if text.strip()))
+
+
+def as_slot(value: Any) -> str:
+    """Slots are strings."""
+    if isinstance(value, float) and math.isfinite(value) and value.is_integer():
+        value = int(value)
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+class _Values(dict[tuple[str, ...], str]):
+    def __call__(self, words: Sequence[str]) -> str:
+        return self[tuple(words)]
+
+
+def list_rule(reference: Reference, context: Context) -> Rule | None:
+    """A list as a rule of JSGF or SRGS. Like a built-in rule, it has a value in place of its words."""
+    if reference.name not in context.lists:
+        return None
+    values, texts = _Values(), []
+    for entry in entries(context.lists[reference.name]):
+        for words in readings(entry.written, context.language):
+            if not words:
+                raise EscutaError(f"lists: {shown(entry.written)} in {shown(reference.name)} has no words")
+            values.setdefault(tuple(words), as_slot(entry.value))
+            texts.append(Text(" ".join(words), reference.place, entry.written))
+    return Rule(reference.name, Choice(texts), reference.place, evaluate=values)

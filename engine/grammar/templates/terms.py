@@ -1,0 +1,66 @@
+"""The symbols of a template: a plain word, or a term that stands for some phrases."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...text.normalise import readings
+from ..builtins.numbers import cardinals
+from ..lists import Entry
+from ..syntax import GrammarError, Place
+
+MAX_RANGE = 10_000  # values
+
+Phrases = Mapping[tuple[str, ...], Entry]  # by the words as they are said
+
+_FRACTIONS = {"en": ("point", "and a half"), "pt": ("vírgula", "e meio")}
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    phrases: Phrases | None  # None is a wildcard: one word or more, of any kind
+    slot: str | None = None
+    is_literal: bool = False  # the template's own text, and not a list's
+    is_attached: bool = False  # written with no space before it, as the sign in "50%"
+    is_preferred: bool = False  # a reading that gives it more of the sentence is better
+    action: Any = None  # whatever the format needs for its meaning
+    sizes: tuple[int, ...] = field(init=False)  # of its phrases, in words
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sizes", tuple(sorted(set(map(len, self.phrases or ())))))
+
+
+Symbol = str | Term  # a string is a word that is written as it is said
+
+
+def spoken(entries: Iterable[Entry], language: str) -> Phrases:
+    """Of entries that are said alike, the first is kept."""
+    phrases: dict[tuple[str, ...], Entry] = {}
+    for entry in entries:
+        for words in filter(None, readings(entry.written, language)):
+            phrases.setdefault(tuple(words), entry)
+    return phrases
+
+
+def number_range(values: range, tenths: Iterable[int], language: str, place: Place) -> Phrases:
+    """Each whole number, and each with each of `tenths` after its point. They are written in digits."""
+    tenths = list(tenths)
+    if (
+        not 0 < len(values[: MAX_RANGE + 1]) * (1 + len(tenths)) <= MAX_RANGE
+        or max(-values[0], values[-1]) >= 1e9
+    ):
+        raise GrammarError(place, f"a range may hold 1 to {MAX_RANGE:,} values, of up to nine digits")
+    if language not in _FRACTIONS:
+        raise GrammarError(place, "ranges of numbers exist only in English and Portuguese")
+    point, half = _FRACTIONS[language]
+    endings = {"": ""} | {
+        f"{point} {word}": f".{tenth}" for word, tenth in cardinals(tenths, language).items()
+    }
+    endings |= {half: ".5"} if 5 in tenths else {}
+    return {
+        tuple(f"{phrase} {ending}".split()): Entry(
+            f"{value}{places}", float(f"{value}{places}") if places else value
+        )
+        for phrase, value in cardinals(values, language).items()
+        for ending, places in endings.items()
+    }
