@@ -17,10 +17,11 @@ from ..engine.search.editing import boosted, spotting
 from ..engine.search.graph import compile_graph
 from ..engine.text.normalise import normalise
 from .language import lm_fingerprint, load_lm
-from .lexicon.speller import Speller
+from .lexicon.speller import UNIT_KINDS, Speller
 from .store.acoustic_arrays import describe_acoustics, read_acoustics
 from .store.folder import write_model
 from .store.graph_cache import Compiled, cached_graph, graph_key
+from .store.validation import Fields, read_language
 
 OWN_LM = "language.lm"
 MAX_BOOSTED_WORDS = 20_000
@@ -135,11 +136,24 @@ class ContinuousModel:
 
 
 def restore(description: Mapping[str, Any], arrays: Mapping[str, Array], folder: Path) -> ContinuousModel:
-    names, lm = tuple(description["units"]["names"]), description["lm"]
-    speller = Speller(
-        description["language"], description["units"]["kind"], names, description["pronunciations"]
-    )
+    fields = Fields(description)
+    units = fields.section("units")
+    names = units.texts("names")
+    lm = None if description["lm"] is None else fields.text("lm")
+    entries = fields.section("pronunciations")
+    for word, variants in entries.values.items():
+        if not isinstance(variants, str):
+            entries.texts(word)
+    speller = Speller(read_language(fields), units.text("kind", UNIT_KINDS), names, entries.values)
+    if entries.values:
+        try:
+            speller.lexicon  # noqa: B018
+        except EscutaError as error:
+            raise ValueError(f"pronunciations: {error}") from None
     acoustics = read_acoustics(names, description, arrays)
     return ContinuousModel(
-        acoustics, speller, folder.resolve() / OWN_LM if lm == OWN_LM else lm, description["training"]
+        acoustics,
+        speller,
+        folder.resolve() / OWN_LM if lm == OWN_LM else lm,
+        description["training"],
     )

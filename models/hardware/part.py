@@ -9,9 +9,10 @@ import numpy as np
 from ...engine.audio.resampler import resample
 from ...engine.errors import EscutaError
 from ...engine.hardware.decoder import Calibration
-from ...engine.hardware.design import SAMPLE_RATE
+from ...engine.hardware.design import CODEWORDS, FEATURES, SAMPLE_RATE, STREAMS
 from ...engine.hardware.model import HardwareModel
 from ...engine.jit.arrays import Array, Floats
+from ..store.validation import SMALL, Fields, floats, refusing
 
 DATAPATH_VERSION = 1  # the features that the arrays were trained on
 _ARRAYS = ("codebook", "emission", "stay", "enter")
@@ -49,19 +50,19 @@ def store_part(model: HardwareModel) -> tuple[dict[str, Any], dict[str, Array]]:
 def restore_part(
     words: Sequence[str], entry: Mapping[str, Any], arrays: Mapping[str, Array]
 ) -> HardwareModel:
-    try:
-        version = entry["version"]
-        if version != DATAPATH_VERSION:
-            raise EscutaError(f"the model's hardware part has version {version!r}; upgrade Escuta to run it")
-        calibration = Calibration(**{name: float(value) for name, value in entry["calibration"].items()})
-        slope, bias, threshold = dataclasses.astuple(calibration)
-        if not (slope > 0 and np.isfinite(bias) and 0 <= threshold <= 1):
-            raise ValueError("calibration out of range")
-        codebook, emission, stay, enter = (arrays[name].astype(np.float32) for name in _ARRAYS)
-    except EscutaError:
-        raise
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise EscutaError(
-            f"the model's hardware part is damaged ({error!r}); restore it from a copy"
-        ) from None
+    with refusing("the model's hardware part"):
+        fields = Fields({"hardware": entry}).section("hardware")
+        if (version := fields.integer("version")) != DATAPATH_VERSION:
+            raise EscutaError(f"the model's hardware part has version {version}; upgrade Escuta to run it")
+        weights = fields.section("calibration")
+        calibration = Calibration(
+            weights.number("slope", SMALL**2),
+            weights.number("bias"),
+            weights.number("reject_threshold", 0, 1),
+        )
+        named = {f"hardware.{name}": array for name, array in arrays.items()}
+        stay = floats(named, "hardware.stay", (None,))
+        enter = floats(named, "hardware.enter", stay.shape)
+        codebook = floats(named, "hardware.codebook", (CODEWORDS, FEATURES))
+        emission = floats(named, "hardware.emission", (STREAMS, CODEWORDS, len(stay)))
     return HardwareModel(tuple(words), codebook, emission, stay, enter, calibration)

@@ -13,6 +13,7 @@ from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Array
 from ...engine.search.automaton import WordAutomaton
 from ..store.folder import PRETRAINED, read_arrays, write_arrays
+from ..store.validation import floats, lines, refusing
 from .arpa import has_arpa_start, is_arpa_name, read_arpa, write_arpa
 from .automaton import ngram_automaton
 from .class_automaton import class_automaton, mixture_automaton
@@ -57,7 +58,14 @@ def _shipped() -> list[str]:
 
 
 def load_lm(name: str | Path = "en") -> WordAutomaton:
-    """Open a language model for the search: a shipped name, a file from `escuta lm`, or ARPA."""
+    """Open a language model, for `Options.lm`.
+
+    Args:
+        name: A shipped model's name, or the path of an ARPA file or of one from `escuta lm`.
+
+    Raises:
+        EscutaError: There is no such model, it is from a newer version, or it is damaged.
+    """
     return replace(to_automaton(read_lm(name)), fingerprint=lm_fingerprint(name))
 
 
@@ -85,20 +93,19 @@ def read_lm(name: str | Path) -> LanguageModel:
     if header is None:
         return read_arpa(path)
     arrays, _ = read_arrays(path)
-    try:
+    with refusing(path):
         if _digest(arrays) != header["sha256"]:
             raise ValueError("its checksum is wrong")
-        words = tuple(arrays["words"].tobytes().decode().split("\n"))
-        if words[: len(MARKS)] != MARKS:
-            raise ValueError("it has no sentence marks")
-        if "classes.transitions" not in arrays:
+        words = tuple(lines(arrays, "words"))
+        if words[: len(MARKS)] != MARKS or not all(words) or len(set(words)) < len(words):
+            raise ValueError("words must start with the sentence marks, and list each word once")
+        if not any(name.startswith("classes.") for name in arrays):
             return unpack_ngrams(words, arrays)
         classes = unpack_classes(words, arrays)
-        if "classes.weight" not in arrays:
+        if "classes.weight" not in arrays and "1.log_probs" not in arrays:
             return classes
-        return with_classes(unpack_ngrams(words, arrays), classes, float(arrays["classes.weight"][0]))
-    except (KeyError, ValueError, IndexError) as error:
-        raise EscutaError(f"{path} is damaged ({error}); restore it from a copy") from None
+        (weight,) = floats(arrays, "classes.weight", (1,), 1e-12, 1 - 1e-12, np.float64)
+        return with_classes(unpack_ngrams(words, arrays), classes, float(weight))
 
 
 def write_lm(model: LanguageModel, path: str | Path) -> None:
@@ -141,7 +148,7 @@ def _read_header(path: Path) -> dict[str, Any] | None:
             bytes.fromhex(header["sha256"])
     except OSError as error:
         raise EscutaError(f"cannot read {path}: {error.strerror}") from None
-    except (KeyError, ValueError, TypeError):
+    except (KeyError, ValueError, TypeError, RecursionError):
         raise EscutaError(f"{path} is damaged or not a language model; make one with `escuta lm`") from None
     if newer:
         raise EscutaError(f"{path} has format version {header['format_version']}; upgrade Escuta to read it")

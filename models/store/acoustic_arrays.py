@@ -10,12 +10,43 @@ from ...engine.acoustic.durations import Durations
 from ...engine.acoustic.mixtures import Mixtures
 from ...engine.acoustic.model import AcousticModel, Tuning
 from ...engine.acoustic.network import Network
-from ...engine.acoustic.units import Units
-from ...engine.frontend import FrontendConfig
+from ...engine.acoustic.units import (
+    ADVANCE,
+    LEAVE,
+    MAX_CONTEXT_CLASSES,
+    MAX_HMM_STATES,
+    POSITIONS,
+    SILENCE,
+    SILENCE_NAME,
+    STAY,
+    Units,
+)
+from ...engine.decoding.confidence import DEFAULTS
 from ...engine.jit.arrays import Array
+from .validation import (
+    LARGE,
+    MAX_INDEX,
+    Fields,
+    Range,
+    floats,
+    integers,
+    lines,
+    offsets,
+    read_frontend,
+)
 
 Arrays = Mapping[str, Array]
 _UNIT_INDICES = ("left_classes", "right_classes", "table", "hmm_states")
+_MAX_TRANSITION = 1e-3  # a log probability of 0, and rounding
+_TUNING_RANGES: dict[str, Range] = {
+    "lm_weight": (0.01, 1000),
+    **dict.fromkeys(("word_penalty", "grammar_word_penalty", "silence_penalty"), (-1e4, 1e4)),
+    **dict.fromkeys(("garbage_penalty", "filler_penalty"), (0, 1e4)),
+    **dict.fromkeys(("duration_weight", "grammar_duration_weight"), (0, 1e4)),
+    **dict.fromkeys(("beam", "word_beam", "grammar_beam"), (1, LARGE)),
+    **dict.fromkeys(("max_active", "grammar_max_active"), (10, LARGE)),
+}
+_CALIBRATION_RANGES: dict[str, Range] = {"thresholds": (0, 1)}
 
 
 def unit_arrays(units: Units) -> dict[str, Array]:
@@ -27,10 +58,28 @@ def unit_arrays(units: Units) -> dict[str, Array]:
 
 
 def read_units(names: tuple[str, ...], arrays: Arrays) -> Units:
-    indices = {name: arrays[f"units.{name}"].astype(np.int32) for name in _UNIT_INDICES}
-    if len(names) != len(indices["table"]):
-        raise ValueError("the units do not match the arrays")
-    return Units(names, transitions=arrays["units.transitions"], **indices)
+    if len(names) < 2 or names[SILENCE] != SILENCE_NAME or len(set(names)) < len(names):
+        raise ValueError(f"units.names must be {SILENCE_NAME} and at least one more, each listed once")
+    transitions = floats(arrays, "units.transitions", (None, 3), -np.inf, _MAX_TRANSITION)
+    hmm_states = integers(arrays, "units.hmm_states", (None, None), 0, len(transitions) - 1)
+    if not 1 <= hmm_states.shape[1] <= MAX_HMM_STATES:
+        raise ValueError(f"units.hmm_states has shape {hmm_states.shape}; an HMM has 1 to {MAX_HMM_STATES}")
+    table = integers(arrays, "units.table", (len(names), POSITIONS, None, None), 0, len(hmm_states) - 1)
+    if not all(1 <= classes <= MAX_CONTEXT_CLASSES for classes in table.shape[2:]):
+        raise ValueError(
+            f"units.table has shape {table.shape}; a side has 1 to {MAX_CONTEXT_CLASSES} classes"
+        )
+    left = integers(arrays, "units.left_classes", (len(names),), 0, table.shape[2] - 1)
+    right = integers(arrays, "units.right_classes", (len(names),), 0, table.shape[3] - 1)
+    if left[SILENCE] != SILENCE or right[SILENCE] != SILENCE:
+        raise ValueError(f"units.left_classes and units.right_classes must put silence in class {SILENCE}")
+    allowed = transitions[hmm_states] > -LARGE
+    goes_on = allowed[:, :, ADVANCE] | allowed[:, :, LEAVE]
+    if not (goes_on.all() and allowed[:, -1, LEAVE].all()):
+        raise ValueError("units.transitions has an HMM that cannot be left")
+    if not allowed[table[SILENCE].ravel(), :, STAY].any(axis=1).all():
+        raise ValueError("units.transitions does not let silence last")
+    return Units(names, left, right, table, hmm_states, transitions)
 
 
 def mixture_arrays(
@@ -46,8 +95,22 @@ def mixture_arrays(
 
 
 def read_mixtures(arrays: Arrays, prefix: str = "mixtures") -> Mixtures:
-    means, deviations = (arrays[f"{prefix}.{name}"].astype(np.float32) for name in ("means", "deviations"))
-    return Mixtures(arrays[f"{prefix}.offsets"], arrays[f"{prefix}.weights"], means, deviations**2)
+    bounds = offsets(arrays, f"{prefix}.offsets")
+    weights = floats(arrays, f"{prefix}.weights", (int(bounds[-1]),), 0, LARGE)
+    means = floats(arrays, f"{prefix}.means", (len(weights), None))
+    deviations = floats(arrays, f"{prefix}.deviations", means.shape, 1e-8, LARGE)
+    return Mixtures(bounds, weights, means, deviations**2)
+
+
+def _read_network(arrays: Arrays) -> Network:
+    """The network checks the shapes itself."""
+    checked = {
+        name: array if name.endswith(".weights") else floats(arrays, name, array.shape)
+        for name, array in arrays.items()
+        if name.startswith("network.")
+    }
+    floats(arrays, "network.filters", (None, None, None))
+    return Network.from_arrays(checked)
 
 
 def describe_acoustics(model: AcousticModel) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -70,21 +133,38 @@ def describe_acoustics(model: AcousticModel) -> tuple[dict[str, Any], dict[str, 
 
 
 def read_acoustics(names: tuple[str, ...], description: Mapping[str, Any], arrays: Arrays) -> AcousticModel:
-    durations = None
-    if "durations.units" in arrays:
-        words = arrays["durations.names"].tobytes().decode().split("\n")
-        figures = dict(zip(words, map(tuple, arrays["durations.words"].tolist()), strict=False))
-        durations = Durations(arrays["durations.units"][0], arrays["durations.units"][1], figures)
-    frontend = FrontendConfig(**description["frontend"])
-    scorer = read_mixtures(arrays) if "mixtures.means" in arrays else Network.from_arrays(arrays)
-    if frontend.dimensions != (scorer.means.shape[1] if isinstance(scorer, Mixtures) else scorer.inputs):
-        raise ValueError("the frontend does not match the arrays")
+    """Raise ValueError, naming the field or array, unless the search can safely run the model."""
+    fields = Fields(description)
+    frontend = read_frontend(fields)
+    units = read_units(names, arrays)
+    is_network = any(name.startswith("network.") for name in arrays)
+    scorer = _read_network(arrays) if is_network else read_mixtures(arrays)
+    scorer.validate(frontend.dimensions, units.state_count)
+    filler = None
+    if any(name.startswith("filler.") for name in arrays):
+        if is_network:
+            raise ValueError("the filler.* arrays are for mixtures, not for a network")
+        filler = read_mixtures(arrays, "filler")
+        filler.validate(frontend.dimensions, len(names) * units.hmm_length, "filler")
+    tuning = Tuning(**fields.section("tuning").settings(Tuning, _TUNING_RANGES))
+    calibration = _read_calibration(fields.section("calibration"))
     return AcousticModel(
-        frontend,
-        read_units(names, arrays),
-        scorer,
-        read_mixtures(arrays, "filler") if "filler.means" in arrays else None,
-        durations,
-        Tuning(**description["tuning"]),
-        dict(description["calibration"]),
+        frontend, units, scorer, filler, _read_durations(len(names), arrays), tuning, calibration
     )
+
+
+def _read_durations(unit_count: int, arrays: Arrays) -> Durations | None:
+    if not any(name.startswith("durations.") for name in arrays):
+        return None
+    means, variances = floats(arrays, "durations.units", (2, unit_count), 0, LARGE)
+    words = lines(arrays, "durations.names")
+    figures = floats(arrays, "durations.words", (len(words), 3), 0, MAX_INDEX)
+    return Durations(means, variances, dict(zip(words, map(tuple, figures.tolist()), strict=True)))
+
+
+def _read_calibration(fields: Fields) -> dict[str, list[float]]:
+    counts = {"misfit": 2} | {name: len(weights) for name, weights in DEFAULTS.items()}
+    return {
+        name: fields.numbers(name, counts.get(name), *_CALIBRATION_RANGES.get(name, ()))
+        for name in fields.values
+    }

@@ -14,6 +14,7 @@ from safetensors.numpy import save
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Array
 from .files import read_text, replacing
+from .validation import Fields, refusing
 
 FORMAT_VERSION = 1
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
@@ -103,15 +104,16 @@ def find_model(name: str | Path) -> Path:
 
 
 def read_description(folder: Path) -> dict[str, Any]:
-    try:
-        description = json.loads(read_text(folder / DESCRIPTION))
-        newer = description["format_version"] > FORMAT_VERSION
-    except (json.JSONDecodeError, KeyError, TypeError) as error:
-        raise EscutaError(f"{folder / DESCRIPTION} is damaged ({error}); restore it from a copy") from None
-    if newer:
-        raise EscutaError(
-            f"{folder} has format version {description['format_version']}; upgrade Escuta to read it"
-        )
+    with refusing(folder / DESCRIPTION):
+        try:
+            description = json.loads(read_text(folder / DESCRIPTION))
+        except RecursionError:
+            raise ValueError("it is nested too deeply") from None
+        if not isinstance(description, dict):
+            raise ValueError("it is not a JSON object")
+        version = Fields(description).integer("format_version", 1)
+    if version > FORMAT_VERSION:
+        raise EscutaError(f"{folder} has format version {version}; upgrade Escuta to read it")
     return description
 
 
@@ -120,5 +122,7 @@ def read_model(folder: Path) -> tuple[dict[str, Any], dict[str, Array]]:
     arrays, _ = read_arrays(folder / ARRAYS)
     # Kernels do not check indices, so a flipped bit must be caught here.
     if zlib.crc32(np.memmap(folder / ARRAYS, np.uint8, "r").data) != description.get("arrays_crc32"):
-        raise EscutaError(f"{folder / ARRAYS} is damaged (its checksum is wrong); restore it from a copy")
+        raise EscutaError(
+            f"{folder / ARRAYS} is damaged (its checksum is not arrays_crc32); restore it from a copy"
+        )
     return description, arrays

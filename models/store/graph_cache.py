@@ -19,7 +19,8 @@ from ...engine.search import inventory as inventory_module
 from ...engine.search.graph import NODE, PRONUNCIATION, STATE, Graph
 from .folder import read_arrays, write_arrays
 
-MAX_GRAPHS = 8  # the shipped English one takes about 90 MB
+MAX_GRAPHS = 100
+MAX_BYTES = 750 << 20  # of them all; the shipped English one takes about 90 MB
 _RECORDS = {"nodes": NODE, "pronunciations": PRONUNCIATION, "states": STATE}
 
 Compiled = tuple[Graph, tuple[str, ...]]
@@ -56,9 +57,17 @@ def cached_graph(key: str, build: Callable[[], Compiled]) -> Compiled:
     graph, words = build()
     with contextlib.suppress(EscutaError, OSError):  # a full disk only makes the next start slow
         _write(path, graph, words)
-        for old in sorted(path.parent.glob("[!.]*"), key=lambda file: file.stat().st_mtime)[:-MAX_GRAPHS]:
-            old.unlink()
+        _evict(path.parent)
     return graph, words
+
+
+def _evict(folder: Path) -> None:
+    """Remove the least recently used graphs, but never the newest."""
+    total = 0
+    for rank, path in enumerate(sorted(folder.glob("[!.]*"), key=lambda file: -file.stat().st_mtime)):
+        total += path.stat().st_size
+        if rank and (rank >= MAX_GRAPHS or total > MAX_BYTES):
+            path.unlink()
 
 
 def _read(path: Path) -> Compiled:
@@ -66,7 +75,7 @@ def _read(path: Path) -> Compiled:
     if numbers.pop("crc32", None) != _checksum(path, arrays, numbers):
         raise EscutaError(f"{path} is damaged")
     with contextlib.suppress(OSError):
-        path.touch()  # the least recently used go first
+        path.touch()
     words = tuple(arrays.pop("words").tobytes().decode().split("\n"))
     arrays |= {name: arrays[name].view(record) for name, record in _RECORDS.items()}
     return Graph(**arrays, start=int(numbers["start"]), garbage=int(numbers["garbage"])), words

@@ -15,6 +15,7 @@ from ...engine.words.chains import Chains
 from ...engine.words.judge import EVIDENCE, Calibration, Durations, Judge
 from ...engine.words.model import KINDS, WordModel
 from ..store.folder import write_model
+from ..store.validation import LARGE, SMALL, Fields, floats, integers, offsets, read_frontend, read_language
 
 WORDS_VERSION = 1
 HARDWARE_PREFIX = "hardware."
@@ -74,58 +75,74 @@ def restore(description: Mapping[str, Any], arrays: Mapping[str, Array], folder:
 
 
 def restore_software(description: Mapping[str, Any], arrays: Mapping[str, Array], folder: Path) -> WordModel:
-    if description["words_version"] > WORDS_VERSION or description["method"] not in KINDS:
-        raise EscutaError(f"{folder} is a newer kind of word model; upgrade Escuta to read it")
-
-    def group(name: str) -> dict[str, Any]:
-        return {
-            key.removeprefix(f"{name}."): np.asarray(
-                array, np.float32 if array.dtype.kind == "f" else np.int32
-            )
-            for key, array in arrays.items()
-            if key.startswith(f"{name}.")
-        }
-
-    words = tuple(description["words"])
-    judge = Judge(
-        Codebooks(**group("codebooks"), candidates=int(description["candidates"])),
-        Chains(**group("chains")),
-        Durations(**group("durations"), weight=float(description["duration_weight"])),
+    fields = Fields(description)
+    method = fields.text("method")
+    if fields.integer("words_version", 1) > WORDS_VERSION or method not in KINDS:
+        raise EscutaError(f"{folder} has a newer words_version or method; upgrade Escuta to read it")
+    words = fields.texts("words")
+    frontend = read_frontend(fields)
+    chains = _read_chains(arrays, len(words))
+    codebooks = _read_codebooks(arrays, frontend, len(chains.log_stay), _read_candidates(fields, method))
+    durations = Durations(
+        floats(arrays, "durations.share_means", chains.log_stay.shape, 0, 1),
+        floats(arrays, "durations.share_deviations", chains.log_stay.shape, SMALL),
+        floats(arrays, "durations.typical", chains.words.shape, SMALL),
+        fields.number("duration_weight", 0),
     )
-    temperature, threshold = float(description["temperature"]), float(description["reject_threshold"])
-    calibration = Calibration(**group("calibration"), temperature=temperature, threshold=threshold)
-    frontend = FrontendConfig(**description["frontend"])
-    model = WordModel(
-        words, str(description["language"]), description["method"], frontend, judge, calibration
+    calibration = Calibration(
+        floats(arrays, "calibration.weights", (None, len(EVIDENCE) + 1)),
+        fields.number("temperature", SMALL),
+        fields.number("reject_threshold", 0, 1),
     )
-    _check(model)
-    return model
+    judge = Judge(codebooks, chains, durations)
+    return WordModel(words, read_language(fields), method, frontend, judge, calibration)
 
 
-def _check(model: WordModel) -> None:
-    """Kernels trust their indices, and `model.json` can be edited, so the two must be seen to agree."""
-    books, chains, durations = model.judge.codebooks, model.judge.chains, model.judge.durations
-    sizes, states = np.diff(books.codeword_offsets), np.diff(books.state_offsets)
-    by_state = (*chains[2:], durations.share_means, durations.share_deviations)
-    inputs = model.frontend.dimensions
-    checks = {
-        "words": all(isinstance(word, str) and word.strip() for word in model.words)
-        and np.array_equal(np.unique(chains.words), np.arange(len(model.words))),
-        "frontend": len(books.projection) in (inputs, inputs + 2 * model.frontend.statics),
-        "candidates": books.candidates >= 1 and (books.candidates > 1) == (model.method == "semicontinuous"),
-        "codebooks": books.codewords.shape == (books.projection.shape[1], sizes.sum())
-        and books.codeword_offsets[0] == books.state_offsets[0] == 0
-        and min(sizes.min(), states.min()) > 0
-        and len(books.precisions) == len(sizes)
-        and len(books.emissions) == sizes @ states,
-        "chains": chains.offsets[0] == 0
-        and np.diff(chains.offsets).min() > 0
-        and len(chains.offsets) - 1 == len(chains.words) == len(durations.typical)
-        and {len(values) for values in by_state} == {chains.offsets[-1]} == {books.state_count - 1},
-        "calibration": model.calibration.weights.shape[1] == len(EVIDENCE) + 1
-        and model.calibration.temperature > 0
-        and 0 <= model.calibration.threshold <= 1
-        and 0 <= durations.weight < np.inf,
-    }
-    if wrong := [name for name, holds in checks.items() if not holds]:
-        raise ValueError(f"inconsistent {wrong[0]}")
+def _read_candidates(fields: Fields, method: str) -> int:
+    return (
+        fields.integer("candidates", 2) if method == "semicontinuous" else fields.integer("candidates", 1, 1)
+    )
+
+
+def _read_chains(arrays: Mapping[str, Array], word_count: int) -> Chains:
+    bounds = offsets(arrays, "chains.offsets")
+    words = integers(arrays, "chains.words", (len(bounds) - 1,))
+    if words[0] or words[-1] != word_count - 1 or not np.isin(np.diff(words), (0, 1)).all():
+        raise ValueError(f"chains.words must number, in order, the {word_count} entries of words")
+    states = (int(bounds[-1]),)
+    return Chains(
+        bounds,
+        words,
+        floats(arrays, "chains.log_stay", states, high=0),
+        floats(arrays, "chains.log_next", states, high=0),
+        floats(arrays, "chains.log_skip", states, -np.inf, 0),
+    )
+
+
+def _read_codebooks(
+    arrays: Mapping[str, Array], frontend: FrontendConfig, word_states: int, candidates: int
+) -> Codebooks:
+    codeword_offsets = offsets(arrays, "codebooks.codeword_offsets")
+    count = len(codeword_offsets) - 1
+    state_offsets = offsets(arrays, "codebooks.state_offsets", count)
+    if state_offsets[-1] != word_states + 1:
+        raise ValueError(
+            "codebooks.state_offsets must cover the states of chains.offsets, and the background"
+        )
+    projection = floats(arrays, "codebooks.projection", (None, None))
+    if len(projection) not in (frontend.dimensions, frontend.dimensions + 2 * frontend.statics):
+        raise ValueError(
+            f"codebooks.projection takes {len(projection)} values, which the frontend does not give"
+        )
+    cells = int(np.diff(codeword_offsets).astype(np.int64) @ np.diff(state_offsets))
+    # Several candidates are summed, so their emissions are probabilities rather than logs.
+    lowest, highest = (1e-30, LARGE) if candidates > 1 else (-LARGE, LARGE)
+    return Codebooks(
+        projection,
+        floats(arrays, "codebooks.codewords", (projection.shape[1], int(codeword_offsets[-1]))),
+        codeword_offsets,
+        state_offsets,
+        floats(arrays, "codebooks.precisions", (count,), 0, LARGE**2),
+        floats(arrays, "codebooks.emissions", (cells,), lowest, highest),
+        candidates,
+    )
