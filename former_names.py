@@ -52,15 +52,15 @@ MODULES = {
     "models.transcription": "models.evaluation.transcription",
     "models.corpus.audio_level": "models.corpus.audio",
     "service.access": "service.transport.access",
-    "service.audio_frames": "service.transport.audio_frames",
+    "service.audio_frames": "service.transport.websocket",
     "service.catalog": "service.grammars.catalog",
-    "service.choices": "service.grammars.choices",
+    "service.choices": "service.grammars.options",
     "service.compiler": "service.grammars.compiler",
     "service.containers": "service.streams.containers",
     "service.hub": "service.streams.hub",
     "service.intake": "service.streams.intake",
     "service.logs": "service.runtime.logs",
-    "service.mailbox": "service.transport.mailbox",
+    "service.mailbox": "service.transport.websocket",
     "service.metrics": "service.runtime.metrics",
     "service.process": "service.runtime.process",
     "service.recognizers": "service.grammars.recognizers",
@@ -68,7 +68,8 @@ MODULES = {
     "service.session": "service.streams.session",
     "service.supervisor": "service.runtime.supervisor",
     "service.transport": "service.transport.connections",
-    "service.warming": "service.grammars.warming",
+    "service.warming": "service.grammars.recognizers",
+    "service.worker": "service.server",
 }
 
 # "module:name" to "module:name", or to "name" in the same module.
@@ -85,6 +86,9 @@ ATTRIBUTES: dict[str, str] = {
     "engine.hardware:NO_HARDWARE": "engine.errors:NO_HARDWARE",
     # models
     # service
+    "service.choices:Choices": "ClientOptions",
+    "service.supervisor:supervise": "service.server:supervise",
+    "service.transport:WebSocketConnection": "service.transport.websocket:WebSocketConnection",
     # clients
 }
 

@@ -11,7 +11,7 @@ async def main() -> None:
     settings = Settings()
     hub = Hub(settings, Catalog(settings))
     await hub.warm_up()
-    hub.recognizers.close()
+    hub.close()
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from .errors import ServiceError
+from .errors import ServiceError, error_response
 from .protocols import native, openai, vosk
 from .streams.hub import Hub
 from .transport.access import allowed_origins, check_access
@@ -28,7 +28,7 @@ router = APIRouter()
 def create_app(hub: Hub) -> FastAPI:
     app = FastAPI(title="Escuta", version=version("escuta"), description=_DESCRIPTION, redoc_url=None)
     app.state.hub = hub
-    for routes in (native.router, vosk.router, openai.router, router):
+    for routes in (native.router, openai.router, router, vosk.router):  # Vosk takes any other path
         app.include_router(routes)
     app.mount("/page", StaticFiles(directory=PAGE))
     app.add_exception_handler(ServiceError, _report)
@@ -38,8 +38,7 @@ def create_app(hub: Hub) -> FastAPI:
 
 
 async def _report(_: Request, error: Any) -> Response:
-    headers = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}.get(error.status)
-    return JSONResponse(error.as_json(), error.status, headers)
+    return error_response(error)
 
 
 @router.get("/", include_in_schema=False)
@@ -49,7 +48,7 @@ async def page() -> Response:
 
 @router.get("/v1/models")
 async def models(request: Request) -> dict[str, Any]:
-    """The names that a client may give as `model` and as `lm`."""
+    """The names that a client may give as `model`, `lm` and `grammar`."""
     hub: Hub = request.app.state.hub
     check_access(request, hub.settings)
     catalog = hub.catalog
@@ -67,20 +66,23 @@ async def models(request: Request) -> dict[str, Any]:
         }
         for name, facts in catalog.facts.items()
     ]
-    return {"object": "list", "data": entries, "lms": list(catalog.lms)}
+    return {"object": "list", "data": entries, "lms": list(catalog.lms), "grammars": list(catalog.grammars)}
 
 
-@router.get("/healthz")
-async def healthz() -> dict[str, str]:
-    """The process is alive."""
-    return {"status": "ok"}
+@router.get("/healthz", responses={503: {"description": "Decoding has stopped."}})
+async def healthz(request: Request) -> Response:
+    """The process is alive, and so is its decoding thread."""
+    hub: Hub = request.app.state.hub
+    is_healthy = hub.scheduler.is_healthy
+    return JSONResponse({"status": "ok" if is_healthy else "failed"}, 200 if is_healthy else 503)
 
 
-@router.get("/readyz", responses={503: {"description": "Warming up or draining."}})
+@router.get("/readyz", responses={503: {"description": "Warming up, draining or failed."}})
 async def readyz(request: Request) -> Response:
     """The kernels are warm and the server is not draining."""
     hub: Hub = request.app.state.hub
     status = "draining" if hub.draining else "ready" if hub.is_warm else "warming"
+    status = status if hub.scheduler.is_healthy else "failed"
     return JSONResponse({"status": status}, 200 if status == "ready" else 503)
 
 

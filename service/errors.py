@@ -1,5 +1,7 @@
 """Why a stream ends early, and how each protocol says so."""
 
+from starlette.responses import JSONResponse
+
 from ..engine.errors import EscutaError
 
 # An error's code, to its HTTP status and websocket close code.
@@ -34,3 +36,8 @@ class ServiceError(EscutaError):
 
 class ClientGoneError(Exception):
     """The connection is lost, so there is nobody to tell."""
+
+
+def error_response(error: ServiceError) -> JSONResponse:
+    headers = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}.get(error.status)
+    return JSONResponse(error.as_json(), error.status, headers)

@@ -1,5 +1,6 @@
 """The server's settings. Each field is a flag of `escuta serve` and an ESCUTA_ environment variable."""
 
+import json
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,6 +10,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from ..engine.errors import EscutaError
 
 MEGABYTE = 1 << 20
+IDLE_CALL_SECONDS = 3600
 
 
 def _split_commas(value: Any) -> Any:
@@ -16,8 +18,13 @@ def _split_commas(value: Any) -> Any:
     return [part.strip() for item in items for part in item.split(",") if part.strip()]
 
 
+def _read_json(value: Any) -> Any:
+    return json.loads(value) if isinstance(value, str) else value
+
+
 Names = Annotated[list[str], NoDecode, BeforeValidator(_split_commas)]
 Networks = Annotated[list[IPvAnyNetwork], NoDecode, BeforeValidator(_split_commas)]
+JsonObject = Annotated[dict[str, Any], NoDecode, BeforeValidator(_read_json)]
 
 
 def _setting(default: Any, text: str, **limits: Any) -> Any:
@@ -37,6 +44,13 @@ class Settings(BaseSettings):
     model: Names = _setting([], "A shipped name, a folder or NAME=FOLDER. The first is the default.")
     lm: Names = _setting([], "A language model that clients may name: FILE or NAME=FILE.")
     grammar: Path | None = _setting(None, "A grammar for clients that send none.")
+    grammars: Path | None = _setting(None, "A folder of grammars that clients may ask for by name.")
+    defaults: JsonObject = _setting(
+        {}, "Any options of a stream, as JSON, for clients that do not send them."
+    )
+    vosk_bag_of_words: bool = _setting(
+        False, "Let a Vosk phrase_list's words come in any order, as Vosk does."
+    )
 
     api_key: Names = _setting([], "A key that clients must present.", repr=False)
     allow_origin: Names = _setting([], "Another web site that may use the server: https://host[:port].")
@@ -63,6 +77,11 @@ class Settings(BaseSettings):
     @property
     def max_message_bytes(self) -> int:
         return int(self.max_message_mb * MEGABYTE)
+
+    @property
+    def idle_call_seconds(self) -> float:
+        """The idle limit for a telephone platform, which sends nothing between its questions."""
+        return self.idle_seconds if "idle_seconds" in self.model_fields_set else IDLE_CALL_SECONDS
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

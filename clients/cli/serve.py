@@ -9,6 +9,7 @@ from pydantic.fields import FieldInfo
 
 from ...service.settings import Settings, read_settings
 from .messages import as_usage
+from .recognition import Recognition, recognition_options
 
 app = typer.Typer()
 
@@ -20,12 +21,15 @@ _PANELS = {
     "max_streams": "Limits",
     "log_format": "Logs",
 }
+_CONTAINERS: dict[Any, tuple[Any, str | None]] = {list: (list[str], "LIST"), dict: (str, "JSON")}
 
 
-def serve(**flags: Any) -> None:
+def serve(recognition: Recognition, **flags: Any) -> None:
     """Run the recognition service.
 
-    Each flag is also an environment variable: --max-streams is ESCUTA_MAX_STREAMS.
+    Each setting is also an environment variable: --max-streams is ESCUTA_MAX_STREAMS.
+
+    The recognition options are the defaults for clients that do not send their own.
 
     A flag that takes a LIST may be repeated, or given values separated by commas.
     """
@@ -33,14 +37,16 @@ def serve(**flags: Any) -> None:
 
     with as_usage():
         settings = read_settings(**flags)
+    if defaults := recognition.remote_settings():
+        settings = settings.model_copy(update={"defaults": settings.defaults | defaults})
     run(settings)
 
 
 def _flag(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
     """It defaults to None, so that the environment is heard when it is not given."""
-    is_list = get_origin(field.annotation) is list
-    kind: Any = list[str] if is_list else field.annotation
-    metavar = "LIST" if is_list else "FILE" if Path in get_args(kind) else None
+    kind, metavar = _CONTAINERS.get(get_origin(field.annotation), (field.annotation, None))
+    if Path in get_args(kind):
+        metavar = "DIR" if name == "grammars" else "FILE"
     shown = str(field.default) if field.default else False
     option = typer.Option(help=field.description, show_default=shown, metavar=metavar, rich_help_panel=panel)
     return inspect.Parameter(
@@ -58,4 +64,5 @@ def _flags() -> list[inspect.Parameter]:
 
 vars(serve)["__signature__"] = inspect.Signature(_flags())
 serve.__annotations__ = {flag.name: flag.annotation for flag in _flags()}
-app.command()(serve)
+# Where a setting has an option's name, as --model and --max-active do, the flag is the setting.
+app.command()(recognition_options(without=(*Settings.model_fields, "word_count"))(serve))

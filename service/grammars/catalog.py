@@ -1,19 +1,24 @@
 """The models and language models on offer. Clients know them by name and never reach a path."""
 
+import re
 from pathlib import Path
 from typing import Any
 
-from ...engine import Endpointing, EscutaError, Options, Recognizer
+from ...engine import EscutaError, Options, Recognizer
+from ...engine.contracts import Model
 from ...engine.text.normalise import base_language
 from ...models import load_model
 from ...models.store.files import read_text
-from ...models.store.folder import DESCRIPTION, find_model, shipped_models
+from ...models.store.folder import find_model, shipped_models
 from ..errors import ServiceError
 from ..settings import Settings
-from .choices import Choices
+from .options import SOURCES, ClientOptions, parse
 
 DEFAULT_MODEL = "en"
 HARDWARE_MODEL = "commands"
+_LATIN_PHRASE = re.compile(r"[\W\s0-\u024f]*")
+# The operator wrote these for the default model, so they suit only models of its kind and language.
+_WORDED_OPTIONS = {*SOURCES, "boost", "pronunciations", "skip_words", "lists", "imports", "grammar_format"}
 
 
 class Catalog:
@@ -27,7 +32,6 @@ class Catalog:
         self.asked_for = list(self.models)
         self.default = self.asked_for[0]
         if HARDWARE_MODEL in shipped and HARDWARE_MODEL not in folders and not self._for_hardware():
-            folders[HARDWARE_MODEL] = find_model(HARDWARE_MODEL)
             self.models[HARDWARE_MODEL] = load_model(HARDWARE_MODEL)
             self.facts[HARDWARE_MODEL] = self.models[HARDWARE_MODEL].describe()
 
@@ -38,61 +42,68 @@ class Catalog:
 
             self.lms = {name: load_lm(path) for name, path in lm_files.items()}
 
-        files = [folder / DESCRIPTION for folder in folders.values()] + list(lm_files.values())
-        self.versions = [(status.st_mtime_ns, status.st_size) for status in map(Path.stat, files)]
-        self.grammar = read_text(settings.grammar) if settings.grammar else None
         self._max_active = settings.max_active
+        self.grammar = read_text(settings.grammar) if settings.grammar else None
+        self.grammars = _read_grammars(settings.grammars) if settings.grammars else {}
+        self.defaults = ClientOptions()
+        self._read_defaults(settings)
 
-    def for_language(self, language: str | None) -> str:
-        """The first model of a language such as "pt" or "pt-BR"; the default for none."""
+    def for_language(self, language: str | None, *others: str) -> str:
+        """The first model of a language such as "pt" or "pt-BR", or else of `others`; the default for none."""
         if not language:
             return self.default
         languages = {name: self.models[name].language for name in self.asked_for}
-        for name, its_language in languages.items():
-            if base_language(its_language) == base_language(language):
-                return name
+        for wanted in (language, *others):
+            for name, its_language in languages.items():
+                if base_language(its_language) == base_language(wanted):
+                    return name
         spoken = ", ".join(dict.fromkeys(languages.values()))
         raise ServiceError("unknown_model", f"language is {language[:80]!r}; this server has: {spoken}")
 
-    def complete(self, choices: Choices) -> Choices:
-        """Check the names, and fill in the model and grammar that the client left to the server."""
-        name = choices.model
+    def with_hints(self, options: ClientOptions, hints: list[str]) -> ClientOptions:
+        """Phrases that a client expects are boosted in dictation, and mean nothing beside a grammar.
+
+        They come from lists of names, so those that cannot be words of the model's are passed over.
+        """
+        if not hints or not self.takes_dictation(complete := self.complete(options)):
+            return options
+        return options.updated(
+            ClientOptions(boost=[*complete.boost, *filter(_LATIN_PHRASE.fullmatch, hints)])
+        )
+
+    def complete(self, options: ClientOptions) -> ClientOptions:
+        """Check the names, and fill in the model and the options that the client left to the server."""
+        options = ClientOptions().updated(options)
+        name = options.model
         if name is None:
-            name = (self._for_hardware() if choices.mode == "hardware" else None) or self.default
+            mode = options.given().get("mode", self.defaults.mode)
+            name = (self._for_hardware() if mode == "hardware" else None) or self.default
         if name not in self.models:
             raise ServiceError(
                 "unknown_model", f"model is {name!r}; this server has: {', '.join(self.models)}"
             )
-        if choices.lm is not None and choices.lm not in self.lms:
+        options = self._defaults_for(name).updated(options)
+        if options.lm is not None and options.lm not in self.lms:
             offer = ", ".join(self.lms) or "none (the operator adds them with --lm)"
-            raise ServiceError("unknown_model", f"lm is {choices.lm!r}; this server has: {offer}")
-        if (choices.max_active or 0) > self._max_active:
+            raise ServiceError("unknown_model", f"lm is {options.lm!r}; this server has: {offer}")
+        if (options.max_active or 0) > self._max_active:
             limit = f"this server allows {self._max_active} at most"
-            raise ServiceError("bad_options", f"max_active is {choices.max_active}; {limit}")
-        fields: dict[str, Any] = {field: getattr(choices, field) for field in Choices.model_fields} | {
-            "model": name
-        }
-        if not choices.has_source and self._shares_grammar(name):
-            fields["grammar"] = self.grammar
-        return Choices.model_construct(**fields)
+            raise ServiceError("bad_options", f"max_active is {options.max_active}; {limit}")
+        return options.model_copy(update={"model": name, **self._named_texts(options)})
 
-    def compile(self, choices: Choices) -> Recognizer:
-        """`choices` have been through `complete`."""
-        fields = dict(choices)
-        model = self.models[fields.pop("model")]
-        fields["lm"] = None if choices.lm is None else self.lms[choices.lm]
-        fields["endpointing"] = Endpointing(**dict(choices.endpointing))
-        fields["dtmf"] = choices.dtmf and dict(choices.dtmf)
-        fields["pronunciations"] = {
-            word: [phones] if isinstance(phones, str) else phones
-            for word, phones in choices.pronunciations.items()
-        }
-        return Recognizer(model, Options(**fields))
+    def require_grammar_name(self, name: str) -> None:
+        """For a client that can give only a name or a built-in grammar's URI."""
+        if name not in self.grammars and not name.startswith("builtin:"):
+            offer = ", ".join(self.grammars) or "none (the operator adds them with --grammars)"
+            raise ServiceError("unknown_model", f"grammar is {name[:80]!r}; this server has: {offer}")
 
-    def takes_dictation(self, choices: Choices) -> bool:
-        """`choices` have been through `complete`."""
-        is_continuous = self.facts[str(choices.model)]["kind"] == "continuous"
-        return is_continuous and not (choices.grammar or choices.phrases or choices.keywords)
+    def compile(self, options: ClientOptions) -> Recognizer:
+        """`options` have been through `complete`."""
+        return build_recognizer(self.models, self.lms, options.for_engine())
+
+    def takes_dictation(self, options: ClientOptions) -> bool:
+        """`options` have been through `complete`."""
+        return self.facts[str(options.model)]["kind"] == "continuous" and options.source is None
 
     def runs_in_hardware(self, name: str) -> bool:
         return bool(self.facts[name].get("hardware"))
@@ -101,9 +112,40 @@ class Catalog:
         able = [name for name in self.models if self.runs_in_hardware(name)]
         return able[0] if able else None
 
-    def _shares_grammar(self, name: str) -> bool:
-        """The operator's grammar was written for the default model; it suits those like it."""
-        return all(self.facts[name][fact] == self.facts[self.default][fact] for fact in ("kind", "language"))
+    def _named_texts(self, options: ClientOptions) -> dict[str, Any]:
+        """The fields that change when each grammar's name gives way to its text."""
+        return {"grammar": self.grammars[options.grammar]} if options.grammar in self.grammars else {}
+
+    def _read_defaults(self, settings: Settings) -> None:
+        fields = settings.defaults | ({"grammar": self.grammar} if settings.grammar else {})
+        if "model" in fields:
+            raise EscutaError("--defaults has a model; the first --model is the default")
+        try:
+            self.defaults = ClientOptions().updated(parse(ClientOptions, fields))
+            self.complete(ClientOptions())
+            Options(**self.defaults.for_engine())
+        except EscutaError as error:
+            raise EscutaError(f"the recognition options are wrong: {error}") from None
+
+    def _defaults_for(self, name: str) -> ClientOptions:
+        is_alike = all(
+            self.facts[name][fact] == self.facts[self.default][fact] for fact in ("kind", "language")
+        )
+        unsuited = set() if is_alike else set(_WORDED_OPTIONS)
+        if not self.runs_in_hardware(name):
+            unsuited |= {"mode", "clock_hz"}
+        fields = {field: value for field, value in self.defaults.given().items() if field not in unsuited}
+        return ClientOptions.model_construct(set(fields), **fields)
+
+
+def build_recognizer(models: dict[str, Model], lms: dict[str, Any], fields: dict[str, Any]) -> Recognizer:
+    """`fields` are those of `Options`, with a name for `model` and for `lm`."""
+    fields = fields | {"lm": lms[fields["lm"]] if "lm" in fields else None}
+    return Recognizer(models[fields.pop("model")], Options(**fields))
+
+
+def _read_grammars(folder: Path) -> dict[str, str]:
+    return {file.stem: read_text(file) for file in sorted(folder.iterdir())}
 
 
 def _by_name(entries: list[str], flag: str) -> dict[str, str]:

@@ -1,14 +1,12 @@
-"""Compiled recognizers, shared by every stream that makes the same choices."""
+"""Compiled recognizers, shared by every stream that has the same options."""
 
 import asyncio
 import hashlib
 import json
-import queue
 import time
-from collections import OrderedDict
-from collections.abc import Callable
+from collections import Counter, OrderedDict
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import suppress
 
 from ...engine import EscutaError, Recognizer
 from ...models.evaluation.transcription import warm_up
@@ -16,15 +14,13 @@ from ..errors import ServiceError
 from ..runtime.metrics import Metrics
 from ..settings import MEGABYTE, Settings
 from .catalog import Catalog
-from .choices import Choices
-from .compiler import CompilerProcess, shared_parts
+from .compiler import UNKNOWN_WORDS, Compiled, Compiler, too_slow
+from .options import ClientOptions, Fields
 
-Result = TypeVar("Result")
-
-COMPILER_PROCESSES = 2  # so that one slow grammar does not keep the next waiting
 # A short list cannot expand as a grammar can. It takes milliseconds, so it need not queue for a process.
 SHORT_LIST_BYTES = 1500
 LOCAL_SPACING_SECONDS = 0.05  # those milliseconds hold the GIL, so they are rationed
+LARGE_JOB_BYTES = 50_000
 BYTES_A_WORD = 70  # a dictation graph is a mapped file, so its words are all that it adds
 
 
@@ -33,23 +29,23 @@ class Recognizers:
 
     def __init__(self, settings: Settings, catalog: Catalog, metrics: Metrics) -> None:
         self._settings, self._catalog, self._metrics = settings, catalog, metrics
-        self._cache: OrderedDict[bytes, tuple[Recognizer, int]] = OrderedDict()
+        self._cache: OrderedDict[bytes, Compiled] = OrderedDict()
         self._cached_bytes = 0
-        self._next_local = 0.0
         self._users: dict[object, bytes] = {}
         self._compiling: dict[bytes, asyncio.Task[Recognizer]] = {}
+        self._awaiting = Counter[bytes]()
         self._warm: set[tuple[str | None, str]] = set()
-        parts = shared_parts(catalog)
-        self._processes = [CompilerProcess(settings, catalog, parts) for _ in range(COMPILER_PROCESSES)]
-        self._idle: queue.LifoQueue[CompilerProcess] = queue.LifoQueue()
-        for process in self._processes:
-            self._idle.put(process)
+        self._compiler = Compiler(catalog, settings.compile_seconds)
         self._local_thread = ThreadPoolExecutor(1, "compiling")
-        self._process_threads = ThreadPoolExecutor(COMPILER_PROCESSES, "compiler")
+        self._local_turn = asyncio.Lock()
+        self._next_local = 0.0
 
-    async def get(self, choices: Choices, user: object | None) -> Recognizer:
-        """`choices` come from `Catalog.complete`. With no `user` they are the operator's own, and trusted."""
-        text = json.dumps(dict(choices), default=dict, sort_keys=True)
+    async def get(self, options: ClientOptions, user: object | None) -> Recognizer:
+        """`options` come from `Catalog.complete`. With no `user` they are the operator's own, and trusted.
+
+        A compile is dropped when the last call that awaits it is cancelled.
+        """
+        text = json.dumps(options.given(), default=Fields.given, sort_keys=True)
         key = hashlib.sha256(text.encode()).digest()
         if user is not None:
             self._users[user] = key
@@ -58,55 +54,36 @@ class Recognizers:
             self._metrics.cache_hits.inc()
             return self._cache[key][0]
         if key not in self._compiling:
-            delay = 0.0 if user is None else self._book_locally(choices, len(text))
-            task = asyncio.create_task(self._compile(key, choices, delay))
-            task.add_done_callback(lambda done: done.cancelled() or done.exception())  # even if none waits
-            self._compiling[key] = task
-        return await asyncio.shield(self._compiling[key])
+            self._compiling[key] = asyncio.create_task(self._compile(key, options, len(text), user is None))
+        task = self._compiling[key]
+        self._awaiting[key] += 1
+        try:
+            return await asyncio.shield(task)
+        finally:
+            self._awaiting[key] -= 1
+            if not self._awaiting[key]:
+                del self._awaiting[key], self._compiling[key]
+                task.cancel()
 
     def release(self, user: object) -> None:
         self._users.pop(user, None)
 
     def start_compiler(self) -> None:
-        """Spare the first grammar the wait for a process."""
-        self._process_threads.submit(self._processes[-1].start)
+        self._compiler.keep_one_ready()
 
     def close(self) -> None:
         self._local_thread.shutdown(wait=False, cancel_futures=True)
-        self._process_threads.shutdown(wait=False, cancel_futures=True)
-        for process in self._processes:
-            process.close()
+        self._compiler.close()
 
-    def _book_locally(self, choices: Choices, size: int) -> float | None:
-        """The seconds until these choices may compile in this process, or None if a child should do it."""
-        delay = max(self._next_local - time.monotonic(), 0.0)
-        if choices.phrases is not None or choices.keywords is not None:
-            if delay or size > SHORT_LIST_BYTES:
-                return None
-        elif choices.grammar is not None or choices.boost or choices.pronunciations:
-            return None
-        # What is left is a short list, or dictation with a graph that was built at start.
-        self._next_local = time.monotonic() + delay + LOCAL_SPACING_SECONDS
-        return delay
-
-    async def _compile(self, key: bytes, choices: Choices, local_delay: float | None) -> Recognizer:
-        run, started = asyncio.get_running_loop().run_in_executor, time.monotonic()
+    async def _compile(self, key: bytes, options: ClientOptions, size: int, is_trusted: bool) -> Recognizer:
+        started = time.monotonic()
         try:
-            if local_delay is not None:
-                await asyncio.sleep(local_delay)
-                recognizer = await run(self._local_thread, self._catalog.compile, choices)
-                size = BYTES_A_WORD * len(getattr(recognizer.task, "words", ()))
-            else:
-                recognizer, size = await run(
-                    self._process_threads, self._with_process, lambda process: process.compile(choices)
-                )
-            if (choices.model, choices.mode) not in self._warm:  # or the decoding thread would load kernels
-                await run(self._local_thread, warm_up, recognizer)
-                self._warm.add((choices.model, choices.mode))
+            recognizer, size = await self._build(options, size, is_trusted)
+            if (options.model, options.mode) not in self._warm:  # or the decoding thread would load kernels
+                await asyncio.wrap_future(self._local_thread.submit(warm_up, recognizer))
+                self._warm.add((options.model, options.mode))
         except EscutaError as error:
             raise ServiceError("bad_options", str(error)) from None
-        finally:
-            del self._compiling[key]
         self._metrics.compile_seconds.observe(time.monotonic() - started)
         self._make_room(size)
         self._cache[key] = recognizer, size
@@ -114,12 +91,30 @@ class Recognizers:
         self._metrics.cached_grammars.set(len(self._cache))
         return recognizer
 
-    def _with_process(self, job: Callable[[CompilerProcess], Result]) -> Result:
-        process = self._idle.get()
+    async def _build(self, options: ClientOptions, size: int, is_trusted: bool) -> Compiled:
+        """Here if it is sure to be quick, and otherwise in a child process."""
+        if is_trusted:
+            return await self._build_here(options)
+        is_dictation = options.source is None
+        rebuilds_graph = is_dictation and bool(options.boost or options.pronunciations)
+        has_grammar = options.source in ("grammar", "grammars") or (options.dtmf and options.dtmf.grammar)
+        is_quick = size <= SHORT_LIST_BYTES and not has_grammar and not rebuilds_graph
+        is_turn_free = not self._local_turn.locked() and time.monotonic() >= self._next_local
+        # A child would send back a copy of the dictation graph, so dictation waits for its turn here.
+        if not (is_quick and (is_turn_free or is_dictation)):
+            is_large = rebuilds_graph or size > LARGE_JOB_BYTES
+            return await self._compiler.compile(options.for_engine(), size, is_large)
         try:
-            return job(process)
-        finally:
-            self._idle.put(process)
+            async with asyncio.timeout(self._settings.compile_seconds), self._local_turn:
+                await asyncio.sleep(max(self._next_local - time.monotonic(), 0))
+                self._next_local = time.monotonic() + LOCAL_SPACING_SECONDS
+                return await self._build_here(options)
+        except TimeoutError:
+            raise too_slow(self._settings.compile_seconds) from None
+
+    async def _build_here(self, options: ClientOptions) -> Compiled:
+        recognizer = await asyncio.wrap_future(self._local_thread.submit(self._catalog.compile, options))
+        return recognizer, BYTES_A_WORD * len(getattr(recognizer.task, "words", ()))
 
     def _make_room(self, size: int) -> None:
         room, in_use = self._settings.cache_mb * MEGABYTE - size, set(self._users.values())
@@ -132,3 +127,27 @@ class Recognizers:
             self._cached_bytes -= self._cache.pop(key)[1]
         if self._cached_bytes > room:
             raise ServiceError("server_full", f"{limit}, and other streams are using them; try again later")
+
+
+async def warm_models(settings: Settings, catalog: Catalog, recognizers: Recognizers) -> None:
+    """Build the graphs and load the kernels that would otherwise hold up every stream on their first use."""
+
+    async def prepare(name: str, **fields: object) -> None:
+        await recognizers.get(catalog.complete(ClientOptions(model=name, **fields)), None)
+
+    for name in catalog.asked_for:
+        try:
+            await prepare(name)
+        except ServiceError as error:
+            # Otherwise it is a model with no language model, which still serves clients with a grammar.
+            if catalog.complete(ClientOptions(model=name)).has_source:
+                origin = settings.grammar or "a recognition option"
+                raise EscutaError(f"{origin} does not suit {name}: {error}") from None
+        if catalog.runs_in_hardware(name):
+            await prepare(name, mode="hardware")
+        if catalog.facts[name]["kind"] == "continuous":
+            for lm in catalog.lms:
+                with suppress(ServiceError):  # a client that asks for this pair is told why
+                    await prepare(name, lm=lm)
+            with suppress(ServiceError):  # a model of whole words cannot say a new one
+                await prepare(name, phrases=UNKNOWN_WORDS)

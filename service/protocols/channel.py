@@ -2,19 +2,21 @@
 
 import asyncio
 import contextlib
+import functools
 import json
-from collections.abc import Awaitable, Callable
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 from pydantic_core import from_json
-from starlette.responses import JSONResponse
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from ..errors import ClientGoneError, ServiceError
-from ..streams.hub import Hub, shutting_down
-from ..streams.session import Deliver, Session
+from ...engine.events import Event
+from ..errors import ClientGoneError, ServiceError, error_response
+from ..streams.hub import Hub
+from ..streams.session import Session
 from ..transport.access import check_access, client_address
-from ..transport.connections import CONNECTION, WebSocketConnection
+from ..transport.connections import CONNECTION, has_hung_up
+from ..transport.websocket import WebSocketConnection
 
 FAREWELL_SECONDS = 5
 MAX_REASON_BYTES = 123  # RFC 6455, 5.5
@@ -22,69 +24,62 @@ MAX_REASON_BYTES = 123  # RFC 6455, 5.5
 _encode = json.JSONEncoder(ensure_ascii=False).encode
 
 
-class Channel:
+class Channel(ABC):
+    """One websocket and its stream. A protocol's adapter is a subclass."""
+
+    protocol: ClassVar[str]  # its name in logs and metrics
+    carries: ClassVar[tuple[type[Event], ...]]  # the kinds of event that `deliver` gets
+    subprotocol: ClassVar[str | None] = None
+    # Whether its clients can take a ping, and read why they are refused once the websocket is open.
+    has_capable_clients: ClassVar[bool] = False
+
+    session: Session  # from the start of `converse` on
+
     def __init__(self, websocket: WebSocket) -> None:
         self.hub: Hub = websocket.app.state.hub
-        self._websocket = websocket
+        self.websocket = websocket
+        self.has_subprotocol = self.subprotocol in websocket.scope.get("subprotocols", ())
         # Under our own transport, messages are taken straight from it.
         self._connection: WebSocketConnection | None = websocket.scope.get(CONNECTION)
         self._max_bytes = self.hub.settings.max_message_bytes
 
-    async def serve(
-        self,
-        protocol: str,
-        converse: Callable[[Session], Awaitable[None]],
-        deliver: Deliver,
-        *,
-        after_salvage: Callable[[Session], Awaitable[None]] | None = None,
-        error_message: Callable[[ServiceError], dict[str, Any]] | None = None,
-        subprotocol: str | None = None,
-    ) -> None:
-        """Run a conversation. On an error, the words so far go out, then its message, then the close."""
+    @abstractmethod
+    async def converse(self) -> None:
+        """Take the client's messages until it has finished."""
 
-        async def run() -> None:
-            # With no pause before admission, or a drain could begin when a proxy can no longer try elsewhere.
-            await self._accept(protocol, subprotocol)
-            async with self.hub.session(protocol, client_address(self._websocket), deliver) as session:
-                if self._connection:
-                    self._connection.mailbox.on_text = session.hurry
-                try:
-                    await converse(session)
-                except ServiceError:
-                    await session.salvage()
-                    if after_salvage:
-                        with contextlib.suppress(ServiceError, ClientGoneError):
-                            await after_salvage(session)
-                    raise
+    @abstractmethod
+    async def deliver(self, event: Any) -> None: ...
 
+    def check_address(self) -> None:  # noqa: B027
+        """Raise ServiceError to refuse the handshake."""
+
+    async def before_error(self) -> None:
+        """Give the client the words so far."""
+        await self.session.salvage()
+
+    def error_message(self, error: ServiceError) -> dict[str, Any] | None:
+        """With None, the close frame alone tells it."""
+        return None
+
+    async def serve(self) -> None:
+        """Run the conversation. On an error, the words so far go out, then its message, then the close."""
         try:
             # In a task of its own, or every message would resume the framework's twenty coroutines above.
-            await asyncio.create_task(run())
+            await asyncio.create_task(self._run())
         except ClientGoneError:
             return
         except ServiceError as error:
-            await self._close(error.close_code, str(error), error_message(error) if error_message else None)
+            await self._close(error.close_code, str(error), self.error_message(error))
         else:
             await self._close(1000, "", None)
 
-    @property
-    def has_request(self) -> bool:
-        """Whether the next message has come, and is text."""
-        return self._connection is not None and self._connection.mailbox.is_text_next
-
-    def take_audio(self, most: int) -> bytes:
-        """Further audio that has already come, up to `most` bytes."""
-        return (
-            self._connection.mailbox.take_audio(min(most, int(self._max_bytes))) if self._connection else b""
-        )
-
-    async def receive(self, session: Session, wanted_bytes: int = 0) -> bytes | dict[str, Any]:
-        """Audio, or a JSON object. Less audio than `wanted_bytes` may wait a moment for more."""
-        connection = self._connection
+    async def receive(self, join_audio: bool = True) -> bytes | dict[str, Any]:
+        """A JSON object, or audio: with `join_audio`, as much as is worth one turn of decoding."""
+        session, connection = self.session, self._connection
+        wanted_bytes = session.wanted_bytes if join_audio else 0
         message = await session.wait(
-            connection.receive(wanted_bytes) if connection else self._websocket.receive()
+            connection.receive(wanted_bytes) if connection else self.websocket.receive()
         )
-        session.is_hurried = connection is not None and connection.mailbox.texts > 0
         data = message.get("bytes")
         if data is None:
             data = message.get("text")
@@ -93,36 +88,67 @@ class Channel:
         if len(data) > self._max_bytes:
             limit = f"the limit is {self._max_bytes:,}, so send smaller pieces"
             raise ServiceError("too_large", f"a message has {len(data):,} bytes; {limit}")
-        return _read_object(data) if isinstance(data, str) else data
+        if isinstance(data, str):
+            return _read_object(data)
+        if join_audio and connection:
+            data += connection.mailbox.take_audio(min(session.turn_bytes - len(data), self._max_bytes))
+        return data
 
-    async def send(self, session: Session, message: dict[str, Any]) -> None:
-        await session.wait(self._write(message))
+    async def feed(self, audio: bytes) -> None:
+        is_text_next = self._connection is not None and self._connection.mailbox.is_text_next
+        await self.session.feed(audio, before_request=is_text_next)
+
+    async def send(self, message: dict[str, Any]) -> None:
+        await self.session.wait(self._write(message))
+
+    async def _run(self) -> None:
+        # With no pause before admission, or a drain could begin when a proxy can no longer try elsewhere.
+        await self._accept()
+        client, connection = client_address(self.websocket), self._connection
+        is_gone = functools.partial(has_hung_up, connection.transport) if connection else None
+        async with self.hub.session(
+            self.protocol, client, self._deliver_each, carries=self.carries, is_gone=is_gone
+        ) as self.session:
+            if connection:
+                connection.mailbox.on_texts = self.session.note_request
+            try:
+                await self.converse()
+            except ServiceError:
+                with contextlib.suppress(ServiceError, ClientGoneError):
+                    await self.before_error()
+                raise
+
+    async def _deliver_each(self, _: Session, events: list[Event]) -> None:
+        for event in events:
+            await self.deliver(event)
 
     async def _write(self, message: dict[str, Any]) -> None:
         try:
-            await self._websocket.send_text(_encode(message))
+            await self.websocket.send_text(_encode(message))
         except (WebSocketDisconnect, RuntimeError):  # the latter when the transport has closed by itself
             raise ClientGoneError from None
 
-    async def _accept(self, protocol: str, subprotocol: str | None) -> None:
+    async def _accept(self) -> None:
         """Shake hands, or refuse and raise ClientGoneError."""
         try:
-            check_access(self._websocket, self.hub.settings)
-            if self.hub.draining:
-                raise shutting_down()  # as an HTTP status, on which a proxy can try another server
+            check_access(self.websocket, self.hub.settings)
+            self.check_address()
+            if self.hub.draining or not self.has_capable_clients:
+                self.hub.check_room()  # as an HTTP status, on which a proxy can try another server
         except ServiceError as error:
-            self.hub.refused(protocol, client_address(self._websocket), error)
-            await self._websocket.send_denial_response(JSONResponse(error.as_json(), error.status))
+            self.hub.refused(self.protocol, client_address(self.websocket), error)
+            await self.websocket.send_denial_response(error_response(error))
             raise ClientGoneError from None
-        offered = subprotocol in self._websocket.scope.get("subprotocols", ())
-        await self._websocket.accept(subprotocol if offered else None)
+        if self._connection and not self.has_capable_clients:
+            self._connection.never_ping()  # after a ping, Asterisk's Vosk module blocks its call
+        await self.websocket.accept(self.subprotocol if self.has_subprotocol else None)
 
     async def _close(self, code: int, reason: str, message: dict[str, Any] | None) -> None:
         with contextlib.suppress(TimeoutError, ClientGoneError, WebSocketDisconnect, RuntimeError):
             async with asyncio.timeout(FAREWELL_SECONDS):
                 if message:
                     await self._write(message)
-                await self._websocket.close(code, reason.encode()[:MAX_REASON_BYTES].decode(errors="ignore"))
+                await self.websocket.close(code, reason.encode()[:MAX_REASON_BYTES].decode(errors="ignore"))
 
 
 def _read_object(text: str) -> dict[str, Any]:

@@ -1,118 +1,127 @@
 """Escuta's own protocol, on the websocket /v1/stream."""
 
+import dataclasses
 from typing import Any
 
 from fastapi import APIRouter, WebSocket
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from ...engine import EscutaError, Final, Partial
+from ...engine import EscutaError, Final
 from ...engine.events import Event
+from ...engine.options import KEYS
 from ...models.evaluation.results import final_json
 from ..errors import ServiceError
-from ..grammars.choices import Choices, Fields, parse
+from ..grammars.options import GRAMMAR_SOURCES, ClientOptions, Fields, parse
 from ..streams.intake import AudioFormat
-from ..streams.session import Session
 from .channel import Channel
 
 router = APIRouter()
 
-_NOT_ECHOED = {"grammar", "phrases", "keywords", "boost", "pronunciations", "lists"}  # can be megabytes
+# These can be megabytes.
+_NOT_ECHOED: Any = {
+    **dict.fromkeys((*GRAMMAR_SOURCES, "boost", "pronunciations", "skip_words", "lists", "imports"), True),
+    "dtmf": {"grammar"},
+}
 
 
-class Start(Choices):
+class Start(ClientOptions):
     sample_rate: int = 16000
     encoding: str = Field(default="pcm_s16le", max_length=100)
     channels: int = 1
 
 
-class Configure(Choices):
+class Configure(ClientOptions):
     ack: bool = False
 
 
-class Flush(Fields):
+class Request(Fields):
     ack: bool = False
+
+
+class Key(Request):
+    key: str
+
+    @field_validator("key")
+    @classmethod
+    def _is_a_key(cls, key: str) -> str:
+        if len(key) != 1 or key.upper() not in KEYS:
+            raise ValueError(f"it must be one of {KEYS}")
+        return key.upper()
+
+
+_REQUESTS = {"configure": Configure, "flush": Request, "start_timer": Request, "dtmf": Key}
 
 
 @router.websocket("/v1/stream")
 async def stream(websocket: WebSocket) -> None:
-    conversation = _Conversation(Channel(websocket))
-    await conversation.channel.serve(
-        "native", conversation.run, conversation.deliver, error_message=conversation.error_message
-    )
+    await _Native(websocket).serve()
 
 
-class _Conversation:
-    def __init__(self, channel: Channel) -> None:
-        self.channel = channel
-        self._session: Session | None = None
+class _Native(Channel):
+    protocol = "native"
+    carries = (Event,)  # the engine reports only those that the client's options ask for
+    has_capable_clients = True
 
-    async def run(self, session: Session) -> None:
-        self._session = session
+    async def converse(self) -> None:
+        session = self.session
         while True:
-            message = await self.channel.receive(session, session.wanted_bytes)
-            if isinstance(message, dict):
-                kind = message.pop("type", None)
-                if kind == "end":
-                    parse(Fields, message)
-                    break
-                await self._obey(session, kind, message)
-            else:
+            message = await self.receive()
+            if not isinstance(message, dict):
                 if session.audio_format is None:
-                    await self._start(session, Start())
-                message += self.channel.take_audio(session.turn_bytes - len(message))
-                await session.feed(message, before_request=self.channel.has_request)
+                    await self._start(Start())
+                await self.feed(message)
+            elif (kind := message.pop("type", None)) == "end":
+                parse(Fields, message)
+                break
+            elif kind == "start":
+                if session.audio_format:
+                    raise ServiceError("bad_message", "type: start must come first, and once; use configure")
+                await self._start(parse(Start, message))
+            elif isinstance(kind, str) and kind in _REQUESTS:
+                await self._obey(kind, parse(_REQUESTS[kind], message))
+            else:
+                kinds = f"start, {', '.join(_REQUESTS)} or end"
+                raise ServiceError("bad_message", f"type is {kind!r:.80}; it must be {kinds}")
         if session.audio_format:
             await session.finish()
-        await self.channel.send(session, {"type": "done", "duration": round(session.duration, 3)})
+        await self.send({"type": "done", "duration": round(session.duration, 3)})
 
-    async def deliver(self, session: Session, events: list[Event]) -> None:
-        for event in events:
-            if isinstance(event, Final):
-                await self.channel.send(session, {"type": "final", **final_json(event)})
-            elif isinstance(event, Partial):
-                await self.channel.send(session, {"type": "partial", "text": event.text})
+    async def deliver(self, event: Any) -> None:
+        fields = final_json(event) if isinstance(event, Final) else dataclasses.asdict(event)
+        await self.send({"type": event.kind, **fields})
 
     def error_message(self, error: ServiceError) -> dict[str, Any]:
-        duration = round(self._session.duration, 3) if self._session else 0.0
+        duration = round(self.session.duration, 3) if hasattr(self, "session") else 0.0
         return {"type": "error", "code": error.code, "message": str(error), "duration": duration}
 
-    async def _obey(self, session: Session, kind: Any, fields: dict[str, Any]) -> None:
-        if kind == "start":
-            if session.audio_format:
-                raise ServiceError("bad_message", "type: start must come first, and once; use configure")
-            await self._start(session, parse(Start, fields))
-            return
+    async def _obey(self, kind: str, request: Any) -> None:
+        session = self.session
         if kind == "configure":
-            request = parse(Configure, fields)
-            if session.audio_format:
-                await session.configure(request)
-            else:
-                await self._start(session, Start().updated(request))
+            await (session.configure(request) if session.audio_format else self._start(Start(), request))
         elif kind == "flush":
-            request = parse(Flush, fields)
             if session.audio_format:
                 await session.flush()
         else:
-            raise ServiceError(
-                "bad_message", f"type is {kind!r:.80}; it must be start, configure, flush or end"
-            )
+            if session.audio_format is None:
+                await self._start(Start())
+            await session.call(lambda it: it.press(request.key) if kind == "dtmf" else it.start_timer())
         if request.ack:
-            await self.channel.send(session, {"type": "ack", **_in_force(session)})
+            await self.send({"type": "ack", **self._in_force()})
 
-    async def _start(self, session: Session, start: Start) -> None:
+    async def _start(self, start: Start, options: ClientOptions | None = None) -> None:
         try:
             audio_format = AudioFormat.declared(start.sample_rate, start.encoding, start.channels)
         except EscutaError as error:
             others = ", or webm or ogg" if str(error).startswith("encoding") else ""
             raise ServiceError("bad_message", f"{error}{others}") from None
-        await session.start(start, audio_format)
+        # The server's own `events` apply only if the client asks for them, with a null.
+        await self.session.start(ClientOptions(events=[]).updated(options or start), audio_format)
         audio = {"sample_rate": start.sample_rate, "encoding": start.encoding, "channels": start.channels}
-        await self.channel.send(session, {"type": "ready", **audio, **_in_force(session)})
+        await self.send({"type": "ready", **audio, **self._in_force()})
 
-
-def _in_force(session: Session) -> dict[str, Any]:
-    choices = session.in_force
-    if choices is None:
-        return {}
-    source = next((name for name in ("grammar", "phrases", "keywords") if getattr(choices, name)), None)
-    return choices.model_dump(exclude=_NOT_ECHOED) | {"source": source, "language": session.language}
+    def _in_force(self) -> dict[str, Any]:
+        options = self.session.in_force
+        if options is None:
+            return {}
+        facts = {"source": options.source, "language": self.session.language}
+        return options.model_dump(exclude=_NOT_ECHOED) | facts

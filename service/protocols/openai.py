@@ -2,9 +2,10 @@
 
 import asyncio
 import contextlib
+import functools
 import math
 from collections.abc import AsyncIterator
-from typing import IO, Any, Literal
+from typing import Any, Literal
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse, PlainTextResponse
@@ -14,22 +15,23 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect
 
 from ...engine import EscutaError, Final
-from ...engine.events import Event
 from ...models.corpus.audio import open_audio
 from ...models.evaluation.results import final_json, join_finals, to_srt, to_vtt
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.catalog import Catalog
-from ..grammars.choices import Choices, Fields, parse
+from ..grammars.options import ClientOptions, Fields, parse
 from ..settings import MEGABYTE
 from ..streams.hub import Hub
 from ..streams.intake import AudioFormat
 from ..streams.session import Session
 from ..transport.access import check_access, client_address
+from ..transport.connections import CONNECTION, has_hung_up
 
 router = APIRouter()
 
 _FOREIGN_MODELS = ("whisper", "gpt-")  # names that clients hard-code
-_MAX_FIELDS = 32
+_MAX_FIELDS = 2000  # each of `keywords[]` is one
+_LISTS = ("languages", "keywords")
 
 
 class Form(Fields):
@@ -39,8 +41,10 @@ class Form(Fields):
         default=None, description="A name from /v1/models; whisper-1 is the language's default."
     )
     language: str | None = Field(default=None, description="Such as en or pt-BR.")
+    languages: list[str] = Field(default=[], description="The first that the server has is used.")
+    keywords: list[str] = Field(default=[], description="Words and phrases to favour in dictation.")
     response_format: Literal["json", "text", "srt", "vtt", "verbose_json"] = "json"
-    stream: Literal["false", "False"] = Field(default="false", description="For live results use /v1/stream.")
+    stream: bool = Field(default=False, description="Ignored for whisper-1. For live results use /v1/stream.")
     grammar: str | None = Field(default=None, description="JSGF, SRGS or one phrase a line.")
     options: Json[dict[str, Any]] | None = Field(
         default=None, description="Fields of a start message, as JSON."
@@ -66,17 +70,22 @@ async def transcribe(request: Request) -> Response:
         raise
     finals: list[Final] = []
 
-    async def collect(_: Session, events: list[Event]) -> None:
-        finals.extend(event for event in events if isinstance(event, Final))
+    async def collect(_: Session, events: list[Any]) -> None:
+        finals.extend(events)
 
+    connection = request.scope.get(CONNECTION)
+    is_gone = functools.partial(has_hung_up, connection.transport) if connection else None
     try:
-        async with hub.session("upload", client, collect) as session, _form(request, session, hub) as parts:
+        async with (
+            hub.session("upload", client, collect, carries=(Final,), is_gone=is_gone) as session,
+            _form(request, session, hub) as parts,
+        ):
             file = parts.get("file")
             if not isinstance(file, UploadFile):
                 raise ServiceError("bad_message", "file: attach the audio as a file field of this name")
-            form = parse(Form, {name: value for name, value in parts.items() if value != ""})
-            await session.start(_choices(form, hub.catalog), AudioFormat.declared(16000))
-            await _decode(file.file, session, request, hub.settings.max_upload_seconds)
+            form = _read_form(parts)
+            await session.start(_options(form, hub.catalog), AudioFormat.declared(16000))
+            await _decode(file, session, request, hub.settings.max_upload_seconds)
             return await asyncio.to_thread(_respond, form, finals, session.duration, session.language)
     except ClientGoneError:
         return Response(status_code=400)
@@ -116,24 +125,36 @@ async def _form(request: Request, session: Session, hub: Hub) -> AsyncIterator[F
         await parts.close()
 
 
-def _choices(form: Form, catalog: Catalog) -> Choices:
+def _read_form(parts: FormData) -> Form:
+    fields: dict[str, Any] = {name: value for name, value in parts.items() if value != ""}
+    for name in _LISTS:
+        fields[name] = [value for value in parts.getlist(f"{name}[]") + parts.getlist(name) if value != ""]
+    form = parse(Form, fields)
+    # OpenAI answers for Whisper in one piece whatever `stream` says; for other models a client awaits events.
+    if form.stream and not (form.model or "").lower().startswith("whisper"):
+        raise ServiceError("bad_message", "stream: results come in one piece; for live ones use /v1/stream")
+    return form
+
+
+def _options(form: Form, catalog: Catalog) -> ClientOptions:
     fields: dict[str, Any] = {"partials": False, **(form.options or {})}
     if form.grammar:
         fields["grammar"] = form.grammar
-    name = form.model
+    name, languages = form.model, [form.language] if form.language else form.languages
     if name and (name in catalog.models or not name.lower().startswith(_FOREIGN_MODELS)):
         fields["model"] = name
-    elif form.language and fields.get("mode") != "hardware":
-        fields.setdefault("model", catalog.for_language(form.language))
-    return parse(Choices, fields)
+    elif languages and fields.get("mode") != "hardware":
+        fields.setdefault("model", catalog.for_language(*languages))
+    return catalog.with_hints(parse(ClientOptions, fields), form.keywords)
 
 
-async def _decode(file: IO[bytes], session: Session, request: Request, max_seconds: float) -> None:
+async def _decode(file: UploadFile, session: Session, request: Request, max_seconds: float) -> None:
     """The file is read in another thread, a block at a time, so that its length costs no memory."""
     too_long = ServiceError("too_long", f"the audio is longer than the limit of {max_seconds:g} s")
     with contextlib.ExitStack() as stack:
         try:
-            audio = await asyncio.to_thread(lambda: stack.enter_context(open_audio(file, name="the file")))
+            opening = open_audio(file.file, name="the file", filename=file.filename)
+            audio = await asyncio.to_thread(stack.enter_context, opening)
             blocks = iter(audio)
             while (block := await asyncio.to_thread(next, blocks, None)) is not None:
                 if session.duration + len(block) / audio.sample_rate > max_seconds:

@@ -1,4 +1,4 @@
-"""The Vosk server's protocol, on the websockets / and /vosk: exactly one reply to each piece of audio."""
+"""The Vosk server's protocol, on a websocket at any other path: exactly one reply to each piece of audio."""
 
 from typing import Any
 
@@ -6,13 +6,12 @@ from fastapi import APIRouter, WebSocket
 from pydantic import ConfigDict, Field
 
 from ...engine import EscutaError, Final, Partial
-from ...engine.events import Event
+from ...engine.events import UNKNOWN_WORD
 from ...engine.options import MAX_ALTERNATIVES
 from ...models.evaluation.results import join_finals
 from ..errors import ServiceError
-from ..grammars.choices import Choices, Fields, parse
+from ..grammars.options import ClientOptions, Fields, parse
 from ..streams.intake import AudioFormat
-from ..streams.session import Session
 from .channel import Channel
 
 router = APIRouter()
@@ -27,47 +26,65 @@ class Config(Fields):
     max_alternatives: int = Field(default=0, ge=0)
 
 
-@router.websocket("/")
-@router.websocket("/vosk")
+class Address(Fields):
+    """The query of the websocket's address, which is all that a telephone platform's module can set."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    model: str | None = Field(default=None, max_length=200)
+    grammar: str | None = None
+    threshold: float | None = Field(default=None, ge=0, le=1)
+    reject_threshold: float | None = Field(default=None, ge=0, le=1)
+    no_match: str = Field(default="", max_length=200)
+    bag_of_words: bool | None = None
+
+
+@router.websocket("/{path:path}")
 async def vosk(websocket: WebSocket) -> None:
-    conversation = _Conversation(Channel(websocket), websocket.query_params.get("model"))
-    # An error is told in the close frame alone: clients take every message for a result.
-    await conversation.channel.serve(
-        "vosk",
-        conversation.run,
-        conversation.collect,
-        after_salvage=conversation.last_words,
-        subprotocol="ws",
-    )
+    if websocket.path_params["path"].startswith("v1/"):  # a slip in the address of our own protocol
+        await websocket.close()
+    else:
+        await _Vosk(websocket).serve()
 
 
-class _Conversation:
-    def __init__(self, channel: Channel, model: str | None) -> None:
-        self.channel = channel
-        self._model = model
+class _Vosk(Channel):
+    """An error is told in the close frame alone: clients take every message for a result."""
+
+    protocol = "vosk"
+    subprotocol = "ws"  # which Asterisk's module alone offers
+    carries = (Partial, Final)
+
+    def __init__(self, websocket: WebSocket) -> None:
+        super().__init__(websocket)
+        self._address = Address()
         self._config = Config()
         self._applied: Config | None = None
+        self._is_bag = False
         self._finals: list[Final] = []
         self._partial = ""
 
-    async def run(self, session: Session) -> None:
+    def check_address(self) -> None:
+        self._address = parse(Address, dict(self.websocket.query_params))
+        if self._address.grammar is not None:
+            self.hub.catalog.require_grammar_name(self._address.grammar)
+
+    async def converse(self) -> None:
+        session = self.session
+        session.is_intermittent = self.has_subprotocol
         while True:
-            message = await self.channel.receive(session)
+            message = await self.receive(join_audio=False)
             if not isinstance(message, dict):
-                if self._applied != self._config:
-                    await self._apply(session)
+                if self._applied is not self._config:
+                    await self._apply()
                 await session.feed(message)
-                await self.channel.send(
-                    session, self._result() if self._finals else {"partial": self._partial}
-                )
+                await self.send(self._result() if self._finals else {"partial": self._partial})
             elif "config" in message:
-                changes = parse(Config, message["config"]).model_dump(exclude_unset=True)
-                self._config = self._config.model_copy(update=changes)
+                self._config = self._config.updated(parse(Config, message["config"]))
             elif "eof" in message or "reset" in message:
                 if session.audio_format:
                     await (session.finish() if "eof" in message else session.flush())
                 self._partial = ""
-                await self.channel.send(session, self._result())
+                await self.send(self._result())
                 if "eof" in message:
                     return
             else:
@@ -76,53 +93,75 @@ class _Conversation:
                     "a Vosk message has config, eof or reset; Escuta's own protocol is at /v1/stream",
                 )
 
-    async def collect(self, _: Session, events: list[Event]) -> None:
-        for event in events:
-            if isinstance(event, Partial):
-                self._partial = event.text
-            elif isinstance(event, Final):
-                self._partial = ""
-                self._finals.append(event)
+    async def deliver(self, event: Partial | Final) -> None:
+        if isinstance(event, Final):
+            self._partial = ""
+            self._finals.append(event)
+        elif not self.has_subprotocol:
+            # Asterisk's module keeps the last partial as its result, and nothing can make it forget one.
+            self._partial = event.text
 
-    async def last_words(self, session: Session) -> None:
+    async def before_error(self) -> None:
+        if not self.has_subprotocol:  # a dialplan would act on half a sentence
+            await self.session.salvage()
         if self._finals:
-            await self.channel.send(session, self._result())
+            await self.send(self._result())
 
-    async def _apply(self, session: Session) -> None:
+    async def _apply(self) -> None:
         config = self._applied = self._config
-        choices = Choices(
-            model=self._model,
-            phrases=config.phrase_list or None,
-            alternatives=min(config.max_alternatives, MAX_ALTERNATIVES),
-        )
         try:
             audio_format = AudioFormat.declared(round(config.sample_rate))
         except EscutaError as error:
             raise ServiceError("bad_message", str(error)) from None
-        await (
-            session.configure(choices)
-            if audio_format == session.audio_format
-            else session.start(choices, audio_format)
+        if audio_format == self.session.audio_format:
+            await self.session.listen_for(self._options())
+        else:
+            await self.session.start(self._options(), audio_format)
+
+    def _options(self) -> ClientOptions:
+        address, config = self._address, self._config
+        is_bag = self.hub.settings.vosk_bag_of_words if address.bag_of_words is None else address.bag_of_words
+        words = {word for phrase in config.phrase_list for word in phrase.split()} - {UNKNOWN_WORD}
+        self._is_bag = is_bag and bool(words)
+        if self._is_bag:
+            source: dict[str, Any] = {"grammar": _any_sequence_of(sorted(words))}
+        else:
+            source = {"phrases": config.phrase_list} if config.phrase_list else {"grammar": address.grammar}
+        return ClientOptions(
+            **source,
+            model=address.model,
+            reject_threshold=address.reject_threshold if address.threshold is None else address.threshold,
+            alternatives=min(config.max_alternatives, MAX_ALTERNATIVES),
         )
 
     def _result(self) -> dict[str, Any]:
         finals, self._finals = self._finals, []
         best = join_finals(finals, 0)
+        if not best["text"] and any(final.cause != "no_input" for final in finals):
+            asks_for_unknown = self._is_bag and UNKNOWN_WORD in self._config.phrase_list
+            best["text"] = UNKNOWN_WORD if asks_for_unknown else self._address.no_match
         if not self._config.max_alternatives:
-            return self._reading(best)
-        readings = (best["text"] and best.get("alternatives")) or [best]
-        return {"alternatives": [{"confidence": one["confidence"], **self._reading(one)} for one in readings]}
+            return self._hypothesis(best)
+        hypotheses = (best["words"] and best.get("alternatives")) or [best]
+        return {
+            "alternatives": [{"confidence": one["confidence"], **self._hypothesis(one)} for one in hypotheses]
+        }
 
-    def _reading(self, reading: dict[str, Any]) -> dict[str, Any]:
+    def _hypothesis(self, hypothesis: dict[str, Any]) -> dict[str, Any]:
         """No field but `text` is ever an empty string: mod_vosk takes one anywhere to mean silence."""
-        result = {"text": reading["text"]}
-        if self._config.words and reading["words"]:
+        result = {"text": hypothesis["text"]}
+        if self._config.words and hypothesis["words"]:
             result["result"] = [
                 {"conf": word["confidence"], "start": word["start"], "end": word["end"], "word": word["word"]}
-                for word in reading["words"]
+                for word in hypothesis["words"]
             ]
-        if reading["intent"]:
-            result["intent"] = reading["intent"]
-        if slots := {name: value for name, value in reading["slots"].items() if value}:
+        if hypothesis["intent"] and not self._is_bag:
+            result["intent"] = hypothesis["intent"]
+        if slots := {name: value for name, value in hypothesis["slots"].items() if value}:
             result["slots"] = slots
         return result
+
+
+def _any_sequence_of(words: list[str]) -> str:
+    quoted = ('"' + word.replace("\\", "\\\\").replace('"', '\\"') + '"' for word in words)
+    return f"#JSGF V1.0; grammar words; public <words> = ({' | '.join(quoted)})+;"

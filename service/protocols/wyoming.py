@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-import ipaddress
+import time
 from importlib.metadata import version
 from typing import Any, cast
 
@@ -15,15 +15,17 @@ from wyoming.info import AsrModel, AsrProgram, Attribution, Info
 from wyoming.ping import Ping, Pong
 
 from ...engine import EscutaError, Final
-from ...engine.events import Event
 from ...models.evaluation.results import join_finals
 from ..errors import ClientGoneError, ServiceError
-from ..grammars.choices import Choices, Fields, parse
+from ..grammars.options import ClientOptions, Fields, parse
 from ..streams.hub import Hub
 from ..streams.intake import AudioFormat
 from ..streams.session import Session
+from ..transport.access import check_address
+from ..transport.connections import has_hung_up
 
 FAREWELL_SECONDS = 5
+HALF_CLOSED_SECONDS = 2
 _ENCODINGS = {1: "pcm_u8", 2: "pcm_s16le", 3: "pcm_s24le", 4: "pcm_s32le"}
 
 
@@ -68,6 +70,7 @@ class WyomingConnection:
         self._reader = _BoundedReader(reader, hub.settings.max_message_bytes)
         self._client = (writer.get_extra_info("peername") or ["0.0.0.0"])[0]
         self._request = Request()
+        self._read_at = 0.0
         self._finals: list[Final] = []
 
     async def serve(self) -> None:
@@ -91,27 +94,24 @@ class WyomingConnection:
             self._writer.close()
 
     async def _transcribe(self, message: Message) -> None:
-        async with self._hub.session("wyoming", self._client, self._collect) as session:
-            choices = self._choices()
+        """An error ends the request with no transcript: Home Assistant would act on half a sentence."""
+        async with self._hub.session(
+            "wyoming", self._client, self._collect, carries=(Final,), is_gone=self._is_gone
+        ) as session:
+            options = self._options()
             stated = None
-            try:
-                while message.type != "audio-stop":
-                    if message.type in ("audio-start", "audio-chunk"):
-                        described = [message.data.get(name) for name in Format.model_fields]
-                        if described != stated:
-                            stated = described
-                            await session.start(choices, _audio_format(message))
-                        await session.feed(message.payload or b"")
-                    else:
-                        await session.wait(self._answer(message))
-                    message = await session.wait(self._read())
-                if session.audio_format:
-                    await session.finish()
-            except ServiceError:
-                await session.salvage()
-                if any(final.text for final in self._finals):
-                    await self._send_transcript(session)
-                raise
+            while message.type != "audio-stop":
+                if message.type in ("audio-start", "audio-chunk"):
+                    described = [message.data.get(name) for name in Format.model_fields]
+                    if described != stated:
+                        stated = described
+                        await session.start(options, _audio_format(message))
+                    await session.feed(message.payload or b"")
+                else:
+                    await session.wait(self._answer(message))
+                message = await session.wait(self._read())
+            if session.audio_format:
+                await session.finish()
             await self._send_transcript(session)
 
     async def _answer(self, message: Message) -> None:
@@ -122,32 +122,36 @@ class WyomingConnection:
         elif message.type == "transcribe":
             self._request = parse(Request, message.data)
 
-    def _choices(self) -> Choices:
+    def _options(self) -> ClientOptions:
         request, catalog = self._request, self._hub.catalog
-        options = parse(Choices, request.context.get("escuta") or {"partials": False})
+        options = parse(ClientOptions, request.context.get("escuta") or {"partials": False})
         if options.model is None and (request.name or request.language):
             name = request.name if request.name in catalog.models else catalog.for_language(request.language)
-            options = options.updated(Choices(model=name))
-        hints = request.transcript_names + request.transcript_terms
-        if hints and catalog.takes_dictation(catalog.complete(options)):
-            options = options.updated(Choices(boost=options.boost + hints))
-        return options
+            options = options.updated(ClientOptions(model=name))
+        return catalog.with_hints(options, request.transcript_names + request.transcript_terms)
 
-    async def _collect(self, _: Session, events: list[Event]) -> None:
-        self._finals += [event for event in events if isinstance(event, Final)]
+    async def _collect(self, _: Session, finals: list[Any]) -> None:
+        self._finals += finals
 
     async def _send_transcript(self, session: Session) -> None:
         result = join_finals(self._finals, session.duration)
+        # Home Assistant matches its sentences against the text, and knows "Lamp 2" but not "lamp two".
+        written = " ".join(final.written for final in self._finals if final.text)
         self._finals, self._request = [], Request()
-        transcript = Transcript(result.pop("text"), result, session.language)
+        transcript = Transcript(written, result, session.language)
         await session.wait(self._write(transcript.event()))
 
     def _check_address(self) -> None:
-        networks = self._hub.settings.wyoming_allow
-        if networks and not any(ipaddress.ip_address(self._client) in network for network in networks):
-            error = ServiceError("unauthorized", f"{self._client} is not among the --wyoming-allow addresses")
+        try:
+            check_address(self._client, self._hub.settings.wyoming_allow, "--wyoming-allow")
+        except ServiceError as error:
             self._hub.refused("wyoming", self._client, error)
-            raise error
+            raise
+
+    def _is_gone(self) -> bool:
+        # A script may close its sending half and then wait for the transcript, which looks like a hang-up.
+        has_waited = time.monotonic() - self._read_at > HALF_CLOSED_SECONDS
+        return self._writer.is_closing() or (has_waited and has_hung_up(self._writer.transport))
 
     async def _read(self) -> Message:
         await asyncio.sleep(0)  # reading what is already buffered would never let another stream run
@@ -157,6 +161,7 @@ class WyomingConnection:
             raise ClientGoneError from None
         except (AttributeError, KeyError, TypeError, RecursionError):
             message = None
+        self._read_at = time.monotonic()
         if self._reader.refusal:
             raise self._reader.refusal
         if message is None and self._at_end():

@@ -13,24 +13,23 @@ from multiprocessing.process import BaseProcess
 from prometheus_client.multiprocess import mark_process_dead
 
 from ...engine import EscutaError
-from ..grammars.catalog import Catalog
-from ..settings import Settings
-from ..worker import Listeners, run_worker
-from .logs import log, set_up_logging
+from .logs import log
 from .metrics import SHARED_FOLDER
 
 _READY = ""  # any other message from a worker says why it could not start
 
+Work = Callable[[Callable[[], None]], None]  # it must pickle, and calls its argument once it is ready
 
-def supervise(settings: Settings, listeners: list[Listeners], on_ready: Callable[[], None]) -> None:
+
+def run_workers(works: list[Work], on_ready: Callable[[], None]) -> None:
     with tempfile.TemporaryDirectory(prefix="escuta-metrics-") as folder:
         os.environ[SHARED_FOLDER] = folder
-        pool = _Pool(settings)
+        pool = _Pool()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda received, _: pool.stop(received))
         try:
-            for sockets in listeners:
-                pool.start(sockets)
+            for work in works:
+                pool.start(work)
             pool.watch(on_ready)
         finally:
             pool.stop(signal.SIGTERM)
@@ -39,19 +38,18 @@ def supervise(settings: Settings, listeners: list[Listeners], on_ready: Callable
 
 
 class _Pool:
-    def __init__(self, settings: Settings) -> None:
-        self.workers: dict[Connection, tuple[BaseProcess, Listeners]] = {}
-        self._settings = settings
+    def __init__(self) -> None:
+        self.workers: dict[Connection, tuple[BaseProcess, Work]] = {}
         self._starting: set[Connection] = set()
         self._stopping = False
 
-    def start(self, listeners: Listeners) -> None:
+    def start(self, work: Work) -> None:
         context = multiprocessing.get_context("spawn")
         pipe, workers_end = context.Pipe()
-        process = context.Process(target=_work, args=(self._settings, listeners, workers_end))
+        process = context.Process(target=_work, args=(work, workers_end))
         process.start()
         workers_end.close()
-        self.workers[pipe] = process, listeners
+        self.workers[pipe] = process, work
         self._starting.add(pipe)
         if self._stopping:
             process.terminate()
@@ -79,7 +77,7 @@ class _Pool:
                     on_ready()
 
     def _bury(self, pipe: Connection) -> None:
-        process, listeners = self.workers.pop(pipe)
+        process, work = self.workers.pop(pipe)
         process.join()
         mark_process_dead(process.pid)
         if self._stopping:
@@ -87,14 +85,13 @@ class _Pool:
         if pipe in self._starting:
             raise EscutaError(f"a worker ended with status {process.exitcode} while starting")
         log("replacing a worker", logging.ERROR, worker=process.pid, status=process.exitcode)
-        self.start(listeners)  # this process keeps the sockets open, so new connections wait and are not lost
+        self.start(work)  # this process keeps the sockets open, so new connections wait and are not lost
 
 
-def _work(settings: Settings, listeners: Listeners, supervisor: Connection) -> None:
-    set_up_logging(settings)
+def _work(work: Work, supervisor: Connection) -> None:
     threading.Thread(target=_stop_when_orphaned, args=(supervisor,), daemon=True).start()
     try:
-        run_worker(settings, Catalog(settings), listeners, lambda: supervisor.send(_READY))
+        work(lambda: supervisor.send(_READY))
     except EscutaError as error:
         supervisor.send(str(error))
     except KeyboardInterrupt:

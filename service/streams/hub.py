@@ -4,13 +4,14 @@ import asyncio
 import gc
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
+from ...engine import EscutaError
+from ...engine.events import Event, Final, Partial
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.catalog import Catalog
-from ..grammars.recognizers import Recognizers
-from ..grammars.warming import warm_models
+from ..grammars.recognizers import Recognizers, warm_models
 from ..runtime.logs import log
 from ..runtime.metrics import Metrics
 from ..settings import Settings
@@ -54,14 +55,40 @@ class Hub:
         self.is_warm = True
         self.recognizers.start_compiler()
 
+    def close(self) -> None:
+        self.recognizers.close()
+        self.scheduler.close()
+
+    def check_room(self) -> None:
+        """Raise what a new stream would be refused with."""
+        if self.draining:
+            raise shutting_down()
+        if len(self._sessions) >= (limit := self.settings.max_streams):
+            reason = f"the server is at its limit of {limit} streams; try again later"
+            raise ServiceError("server_full", reason)
+
     @asynccontextmanager
-    async def session(self, protocol: str, client: str, deliver: Deliver) -> AsyncIterator[Session]:
-        """Admit a stream, and log one line when it ends. Only ServiceError and ClientGoneError come out."""
-        session = Session(self, protocol, deliver)
+    async def session(
+        self,
+        protocol: str,
+        client: str,
+        deliver: Deliver,
+        *,
+        carries: tuple[type[Event], ...] = (Partial, Final),
+        is_gone: Callable[[], bool] | None = None,
+    ) -> AsyncIterator[Session]:
+        """Admit a stream, and log one line when it ends. Only ServiceError and ClientGoneError come out.
+
+        `deliver` gets the kinds of event in `carries`, and no others. `is_gone` is asked while the stream
+        waits for a grammar, when nothing reads from the client.
+        """
+        session = Session(self, protocol, deliver, carries, is_gone)
         outcome, detail, crash = "done", {}, None
         started = time.monotonic()
         try:
-            self._admit(session)
+            self.check_room()
+            self._sessions.add(session)
+            self._count_streams()
             yield session
         except (ClientGoneError, asyncio.CancelledError):
             outcome = "disconnected"
@@ -100,34 +127,34 @@ class Hub:
         while self._sessions or not self.draining:
             before, used, occupied = time.monotonic(), time.process_time(), self.scheduler.occupied_seconds
             await asyncio.sleep(WATCH_SECONDS)
-            now, idle_seconds = time.monotonic(), self.settings.idle_seconds
+            if self.scheduler.crash:
+                log("decoding has stopped", logging.ERROR, failure=self.scheduler.crash)
+                raise EscutaError("the decoding thread has failed; the log has the cause")
+            now = time.monotonic()
             # On a shared or throttled core, processor time stays low however far behind the worker is.
             spent = max(time.process_time() - used, self.scheduler.occupied_seconds - occupied)
             load = spent / (now - before)
             bound = CALM_LOAD if self.is_busy else BUSY_LOAD
             self.is_busy = len(self._sessions) >= BUSY_FROM_STREAMS and load > bound
             for session in self._sessions:
-                waited = now - (session.waiting_since or now)
-                if self._drain_deadline and (now > self._drain_deadline or waited > DRAIN_IDLE_SECONDS):
-                    session.interrupt(shutting_down())
-                elif waited > idle_seconds:
-                    reason = f"the client was idle for {idle_seconds:g} s; send audio, and read the replies"
-                    session.interrupt(ServiceError("idle", reason))
+                self._review(session, now)
             self.publish_metrics()
 
     def publish_metrics(self) -> None:
         self.metrics.publish(self.audio_seconds, self.scheduler.busy_seconds)
 
-    def _admit(self, session: Session) -> None:
-        if self.draining:
-            raise shutting_down()
-        if len(self._sessions) >= self.settings.max_streams:
-            limit = self.settings.max_streams
-            raise ServiceError(
-                "server_full", f"the server is at its limit of {limit} streams; try again later"
-            )
-        self._sessions.add(session)
-        self._count_streams()
+    def _review(self, session: Session, now: float) -> None:
+        waited = now - (session.waiting_since or now)
+        idle_seconds, drain_idle_seconds = self.settings.idle_seconds, DRAIN_IDLE_SECONDS
+        if session.is_intermittent:
+            idle_seconds = drain_idle_seconds = self.settings.idle_call_seconds
+        if self._drain_deadline and (now > self._drain_deadline or waited > drain_idle_seconds):
+            session.interrupt(shutting_down())
+        elif waited > idle_seconds:
+            reason = f"the client was idle for {idle_seconds:g} s; send audio, and read the replies"
+            session.interrupt(ServiceError("idle", reason))
+        elif session.is_abandoned:
+            session.interrupt(ClientGoneError())
 
     def _count_streams(self) -> None:
         self.scheduler.open_streams = len(self._sessions)

@@ -1,10 +1,12 @@
 """A client's audio, in whatever form it comes, to an engine stream. It runs on the decoding thread."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ...engine import EscutaError, Recognizer, Stream
 from ...engine.audio.encodings import PcmFormat
 from ...engine.audio.sniffing import container_of
+from ...engine.events import Event
 from ...engine.jit.arrays import Floats
 from .containers import DEMUXERS, ContainerDecoder
 from .scheduler import DEFERRED, Steps
@@ -12,6 +14,8 @@ from .scheduler import DEFERRED, Steps
 COMPRESSED_ENCODINGS = ("webm", "ogg", "opus", "mp4")
 STEP_SECONDS = 0.4
 SIGNATURE_BYTES = 12
+
+StreamCall = Callable[[Stream], Sequence[Event] | None]
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class Intake:
 
     def feed_samples(self, samples: Floats, rate: int) -> Steps:
         """Take samples of shape (n,) or (n, channels), full scale 1.0."""
-        if self._stream is None:
+        if self._stream is None or not self._stream.duration:
             self._stream = self._recognizer.stream(rate, channels=samples[0:1].size or 1)
         if rate != self._stream.sample_rate:
             raise EscutaError("the sample rate changed in the middle of the audio; start a new stream")
@@ -86,6 +90,10 @@ class Intake:
     def flush(self) -> Steps:
         if self._stream:
             yield self._stream.flush()
+
+    def call(self, method: StreamCall) -> Steps:
+        """Before any audio there is no stream yet, so one is opened for the declared format."""
+        yield method(self._stream or self._open_stream()) or ()
 
     def finish(self) -> Steps:
         yield from self.feed(b"", last=True)
@@ -109,9 +117,13 @@ class Intake:
             raise EscutaError(
                 "the audio does not start as WebM, Ogg or MP4 does; send it from its first byte"
             )
-        else:
-            pcm = self.format.pcm
-            self._stream = self._recognizer.stream(pcm.sample_rate, pcm.encoding, pcm.channels)
+        elif not self._stream:
+            self._open_stream()
+
+    def _open_stream(self) -> Stream:
+        pcm = self.format.pcm
+        self._stream = self._recognizer.stream(pcm.sample_rate, pcm.encoding, pcm.channels)
+        return self._stream
 
 
 def _in_steps(stream: Stream, audio: bytes | Floats, step: int) -> Steps:

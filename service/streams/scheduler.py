@@ -3,7 +3,7 @@
 Work comes as an iterator of small steps. A stream has at most one turn waiting, and turns are ordered by
 start-time fair queueing (Goyal, Vin and Cheng, 1996) on the processor time that each stream has used: a live
 stream goes ahead of one that floods, and those that flood share what is left equally. Cheap turns are taken
-in groups, whose audio goes through the network together.
+in groups, whose audio is scored together.
 """
 
 import asyncio
@@ -23,7 +23,7 @@ Steps = Iterator[Sequence[Event]]
 DEFERRED: Sequence[Event] = []
 
 TURN_SECONDS = 0.002  # a turn ends with the first step that passes this
-GROUP_TURNS = 14  # messages of 100 ms that fill one batch of the network
+GROUP_TURNS = 14  # messages of 100 ms that fill one batch of the scorer's
 # A final costs ten ordinary turns. Strict fairness would then hold its stream back for ten rounds, so a
 # small debt is overlooked, and time spent waiting for the client repays a larger one.
 OVERLOOKED_SECONDS = 0.002
@@ -34,6 +34,7 @@ REPORT_SECONDS = 0.004  # the longest that finished turns wait for the rest of t
 # server the loop rests after handing over a batch, and then reads all that has come at once.
 GATHER_SECONDS = 0.004
 GATHER_FROM_STREAMS = 32
+STUCK_SECONDS = 120  # in one group of turns; even compiling a kernel takes less
 
 
 @dataclass(slots=True)
@@ -68,8 +69,21 @@ class Scheduler:
         self.open_streams = 0
         self._loop = asyncio.get_running_loop()
         self._gathered: list[Turn] = []
-        self._batches: queue.SimpleQueue[list[Turn]] = queue.SimpleQueue()
-        threading.Thread(target=self._work, name="decoding", daemon=True).start()
+        self._batches: queue.SimpleQueue[list[Turn] | None] = queue.SimpleQueue()
+        self._working_since: float | None = None
+        self.crash: BaseException | None = None  # what ended the thread
+        self._thread = threading.Thread(target=self._work, name="decoding", daemon=True)
+        self._thread.start()
+
+    @property
+    def is_healthy(self) -> bool:
+        since = self._working_since
+        return self.crash is None and (since is None or time.monotonic() - since < STUCK_SECONDS)
+
+    def close(self) -> None:
+        """End the thread, so that it lets go of the last streams that it served."""
+        self._batches.put(None)
+        self._thread.join(1)
 
     def submit(self, account: Account, steps: Steps, urgent: bool = False) -> Turn:
         """Queue a turn. Await its `over`, and submit again until the steps are `exhausted`."""
@@ -95,12 +109,22 @@ class Scheduler:
             time.sleep(GATHER_SECONDS)
 
     def _work(self) -> None:
+        try:
+            self._take_turns()
+        except BaseException as crash:
+            self.crash = crash
+
+    def _take_turns(self) -> None:
         waiting, finished, reported_at = _FairQueue(), list[Turn](), 0.0
         while True:
             while not waiting or not self._batches.empty():
-                waiting.add(self._batches.get())
-            started, group = time.monotonic(), waiting.next_group()
+                if (batch := self._batches.get()) is None:
+                    return
+                waiting.add(batch)
+            started = self._working_since = time.monotonic()
+            group = waiting.next_group()
             _take_together(group)
+            self._working_since = None
             waiting.charge(group)
             self.occupied_seconds += time.monotonic() - started
             self.busy_seconds += sum(turn.cost for turn in group)
@@ -176,7 +200,12 @@ def _take_together(group: list[Turn]) -> None:
         turn.cost = clock - started
     if not deferred:
         return
-    score_queued()
+    try:
+        score_queued()
+    except Exception as failure:  # whose audio caused it is not known, and none of them has its scores
+        for turn in deferred:
+            turn.failure = failure
+        return
     started, clock = clock, time.thread_time()
     share = (clock - started) / len(deferred)
     for turn in deferred:

@@ -3,8 +3,11 @@
 import hashlib
 import hmac
 import ipaddress
+from collections.abc import Sequence
+from typing import Any, cast
 from urllib.parse import urlsplit
 
+from pydantic import IPvAnyNetwork
 from starlette.requests import HTTPConnection
 
 from ..errors import ServiceError
@@ -19,6 +22,12 @@ def check_access(connection: HTTPConnection, settings: Settings) -> None:
     if settings.api_key and not _has_key(connection, settings.api_key):
         remedy = "send it as 'Authorization: Bearer KEY' or as ?api_key=KEY"
         raise ServiceError("unauthorized", f"the API key is missing or wrong; {remedy}")
+
+
+def check_address(client: str, networks: Sequence[IPvAnyNetwork], flag: str) -> None:
+    """For protocols that have no keys. With no `networks`, anyone may connect."""
+    if networks and not any(ipaddress.ip_address(client) in cast(Any, network) for network in networks):
+        raise ServiceError("unauthorized", f"{client} is not among the {flag} addresses")
 
 
 def client_address(connection: HTTPConnection) -> str:

@@ -130,7 +130,7 @@ def running_hub():
         try:
             yield hub
         finally:
-            hub.recognizers.close()
+            hub.close()
 
     return running_hub
 

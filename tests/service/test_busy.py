@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from escuta.engine import Final
-from escuta.service.grammars.choices import Choices
+from escuta.service.grammars.options import ClientOptions
 from escuta.service.streams import hub as hub_module
 from escuta.service.streams.intake import AudioFormat
 from escuta.service.streams.scheduler import Account
@@ -53,7 +53,7 @@ def test_a_busy_worker_takes_up_to_a_second_in_a_turn_and_hears_the_same(
     async def main():
         async with running_hub() as hub, hub.session("native", "test", deliver) as session:
             hub.is_busy = is_busy
-            await session.start(Choices(phrases=cards.phrases), AudioFormat.declared(16000))
+            await session.start(ClientOptions(phrases=cards.phrases), AudioFormat.declared(16000))
             await session.feed(cards.both[:1600].tobytes())
             assert session.turn_bytes == seconds * 32000
             for piece in np.split(cards.both, range(1600, len(cards.both), session.turn_bytes // 2))[1:]:

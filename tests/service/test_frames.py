@@ -16,8 +16,7 @@ from websockets.uri import parse_uri
 
 from escuta.clients import connect
 from escuta.engine import Final
-from escuta.service.transport.audio_frames import is_between_messages, split_audio, whole_audio_bytes
-from escuta.service.transport.mailbox import Mailbox
+from escuta.service.transport.websocket import Mailbox, is_between_messages, split_audio, whole_audio_bytes
 
 
 def open_parser():

@@ -92,7 +92,7 @@ def test_grammars_are_cached_within_a_bound_and_a_stuck_compiler_stalls_nobody(s
             assert hear_a_card(server, cards, phrases=cards.phrases) == ["ten of clubs"]
             with pytest.raises(ServerError, match="did not compile within 8 s"):
                 stuck.result()
-        assert not compiler.is_running()
+        local.wait_for(lambda: not compiler.is_running())
         assert hear_a_card(server, cards, grammar=next(grammars)) == ["ten of clubs"]
 
 

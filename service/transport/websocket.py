@@ -1,0 +1,243 @@
+"""A websocket's way from bytes to messages, with bounds on what a client can make it hold or do.
+
+Plain binary frames, in which nearly all audio comes, take a short cut past the general parser. Anything else,
+and so every fault, is left to it.
+"""
+
+import asyncio
+import time
+import weakref
+from collections import deque
+from collections.abc import Callable
+from typing import Any, cast
+
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.frames import apply_mask  # pyright: ignore[reportPrivateImportUsage]
+from websockets.protocol import Protocol, State
+
+from .connections import CONNECTION, keep_alive
+
+SLICE_BYTES = 8192
+SLOW_SLICE_SECONDS = 0.001  # only hundreds of tiny frames take this long
+MAX_UNSENT_BYTES = 1 << 20
+LINGER_SECONDS = 15
+# What is parsed ahead of the stream, so that it can take several messages in one turn.
+AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 64
+PATIENCE_SECONDS = 0.22  # a little over the usual time for two more messages
+# RFC 6455, 5.2: final and binary, with no extension; masked, with its length in the next two bytes.
+_START = b"\x82\xfe"
+_HEADER_BYTES = 8
+_LEAST_BYTES = 126
+
+Message = dict[str, Any]  # an ASGI event
+
+
+class WebSocketConnection(WebSocketsSansIOProtocol):
+    """Parses a slice at a time, and only as the stream asks for it.
+
+    The parent parses all that it reads at once, which a flood of tiny frames turns into a long stall. It also
+    pauses the socket after every message, which costs two system calls; here that waits for a real backlog.
+    """
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.read_paused = True  # tells the parent to leave the socket alone
+        self._backlog = bytearray()
+        self._next_slice: asyncio.Handle | None = None
+        self._rest_seconds = 0.0
+        self._between_messages = False
+        self.mailbox = Mailbox()
+        self.queue = cast(Any, self.mailbox)  # where the parent puts what it has parsed
+
+    def handle_connect(self, event: Any) -> None:
+        super().handle_connect(event)
+        if hasattr(self, "scope"):
+            cast(dict[str, Any], self.scope)[CONNECTION] = weakref.proxy(self)
+
+    def never_ping(self) -> None:
+        """Call it before the handshake."""
+        self.ping_interval = None
+        keep_alive(self.transport)
+
+    def data_received(self, data: bytes) -> None:
+        if len(data) <= SLICE_BYTES and not self._backlog and not self._rest_seconds and self._is_wanted():
+            self._parse(data)
+        else:
+            self._backlog += data
+            self.transport.pause_reading()
+            self._go_on()
+
+    async def receive(self, wanted_bytes: int = 0) -> Any:
+        if self._backlog:
+            self._go_on()
+        return await self.mailbox.get(wanted_bytes)
+
+    def on_task_complete(self, task: asyncio.Task[None]) -> None:
+        super().on_task_complete(task)
+        if not self.disconnected:
+            self._go_on()  # the client's closing frame may lie in the backlog
+            # A plain close waits for ever on a client that does not read.
+            self._abort_timer = self.loop.call_later(LINGER_SECONDS, self.transport.abort)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        self._backlog.clear()
+        self.conn.parser.close()  # left suspended by a dropped connection, it is part of a cycle
+        if timer := getattr(self, "_abort_timer", None):
+            timer.cancel()
+
+    def _is_wanted(self) -> bool:
+        return self.mailbox.has_room or self.close_sent
+
+    def _go_on(self) -> None:
+        if self._backlog and not self._next_slice and self._is_wanted():
+            self._next_slice = self.loop.call_later(self._rest_seconds, self._parse_slice)
+
+    def _parse_slice(self) -> None:
+        self._next_slice = None
+        # A slice that ended inside a frame would close the short cut for the rest of the backlog.
+        size = (self._between_messages and whole_audio_bytes(self._backlog, SLICE_BYTES)) or SLICE_BYTES
+        data = bytes(self._backlog[:size])
+        del self._backlog[:size]
+        if not self.transport.is_closing():
+            self._parse(data)
+        if self.transport.is_closing():
+            return
+        if self._backlog:
+            self._go_on()
+        else:
+            self.transport.resume_reading()
+
+    def _parse(self, data: bytes) -> None:
+        if self._between_messages and not self.close_sent:
+            payloads, data = split_audio(data)
+            for payload in payloads:
+                self.mailbox.put_nowait({"type": "websocket.receive", "bytes": payload})
+            if not data:
+                self._rest_seconds = 0.0
+                return
+        started = time.perf_counter()
+        super().data_received(data)
+        self._between_messages = is_between_messages(self.conn)
+        spent = time.perf_counter() - started
+        self._rest_seconds = min(4 * spent, 0.02) if spent > SLOW_SLICE_SECONDS else 0.0
+
+    def handle_ping(self) -> None:
+        # Pongs are written whether or not the client reads.
+        if self.transport.is_closing():
+            return
+        if self.transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
+            self.transport.abort()
+        else:
+            super().handle_ping()
+
+
+class Mailbox:
+    """A queue with one reader, who may prefer to be woken once for several pieces of audio."""
+
+    def __init__(self) -> None:
+        self.texts = 0  # among the messages
+        self.on_texts: Callable[[bool], None] | None = None  # told whether any wait behind the reader's work
+        self._loop = asyncio.get_running_loop()
+        self._messages: deque[Message] = deque()
+        self._bytes = self._wanted_bytes = 0
+        self._waiter: asyncio.Future[None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+
+    @property
+    def is_text_next(self) -> bool:
+        return self.texts > 0 and "text" in self._messages[0]
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._messages) < AHEAD_MESSAGES and self._bytes < AHEAD_BYTES
+
+    def put_nowait(self, message: Message) -> None:
+        self._messages.append(message)
+        self._bytes += _size(message)
+        self.texts += "text" in message
+        if self._waiter is None:
+            if self.on_texts and "text" in message:
+                self.on_texts(True)
+            return
+        if self._is_worth_taking():
+            self._wake()
+        else:
+            self._wake_later()
+
+    async def get(self, wanted_bytes: int = 0) -> Message:
+        """Audio waits, for up to PATIENCE_SECONDS, until there are `wanted_bytes` or text follows."""
+        self._wanted_bytes = wanted_bytes
+        if self._messages and not self._is_worth_taking():
+            self._wake_later()
+        while self._timer or not self._messages:
+            self._waiter = self._loop.create_future()
+            await self._waiter
+        message = self._messages.popleft()
+        self._bytes -= _size(message)
+        self.texts -= "text" in message
+        if self.on_texts:
+            self.on_texts(self.texts > 0)
+        return message
+
+    def take_audio(self, most: int) -> bytes:
+        """The pieces of audio at the front, joined, as far as they fit in `most` bytes."""
+        pieces, size, messages = [], 0, self._messages
+        while messages and (piece := messages[0].get("bytes")) is not None and size + len(piece) <= most:
+            pieces.append(piece)
+            size += len(piece)
+            messages.popleft()
+        self._bytes -= size
+        return b"".join(pieces)
+
+    def _is_worth_taking(self) -> bool:
+        is_all_audio = not self.texts and "bytes" in self._messages[-1]
+        return self._bytes >= self._wanted_bytes or not is_all_audio or not self.has_room
+
+    def _wake_later(self) -> None:
+        if self._timer is None:
+            self._timer = self._loop.call_later(PATIENCE_SECONDS, self._wake)
+
+    def _wake(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
+        self._waiter = self._timer = None
+
+
+def _size(message: Message) -> int:
+    return len(message.get("bytes") or message.get("text") or "")
+
+
+def is_between_messages(parser: Protocol) -> bool:
+    """Whether whole frames can be kept from `parser` without its noticing. If unsure, no."""
+    waiting: Any = parser.parser
+    while inner := getattr(waiting, "gi_yieldfrom", None):
+        waiting = inner
+    at_frame = getattr(waiting, "__name__", None) == "at_eof"
+    return at_frame and parser.state is State.OPEN and getattr(parser, "current_size", 0) is None
+
+
+def split_audio(data: bytes) -> tuple[list[bytes], bytes]:
+    """The payloads of the plain binary frames that `data` starts with, and the rest."""
+    payloads = []
+    while data and (end := _end_of_frame(data, 0)):
+        payloads.append(apply_mask(data[_HEADER_BYTES:end], data[4:_HEADER_BYTES]))
+        data = data[end:]
+    return payloads, data
+
+
+def whole_audio_bytes(data: bytearray, enough: int) -> int:
+    """The length of the plain binary frames that `data` starts with, up to the one that reaches `enough`."""
+    length = 0
+    while length < enough and (end := _end_of_frame(data, length)):
+        length = end
+    return length
+
+
+def _end_of_frame(data: bytes | bytearray, start: int) -> int:
+    """0 unless a whole plain binary frame lies at `start`."""
+    size = int.from_bytes(data[start + 2 : start + 4])
+    end = start + _HEADER_BYTES + size
+    return end if data.startswith(_START, start) and size >= _LEAST_BYTES and end <= len(data) else 0
