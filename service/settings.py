@@ -45,12 +45,8 @@ class Settings(BaseSettings):
     lm: Names = _setting([], "A language model that clients may name: FILE or NAME=FILE.")
     grammar: Path | None = _setting(None, "A grammar for clients that send none.")
     grammars: Path | None = _setting(None, "A folder of grammars that clients may ask for by name.")
-    defaults: JsonObject = _setting(
-        {}, "Any options of a stream, as JSON, for clients that do not send them."
-    )
-    vosk_bag_of_words: bool = _setting(
-        False, "Let a Vosk phrase_list's words come in any order, as Vosk does."
-    )
+    defaults: JsonObject = _setting({}, "Options of a stream, as JSON, for clients that send none.")
+    vosk_bag_of_words: bool = _setting(False, "Take a phrase_list's words in any order, as Vosk does.")
 
     api_key: Names = _setting([], "A key that clients must present.", repr=False)
     allow_origin: Names = _setting([], "Another web site that may use the server: https://host[:port].")

@@ -1,6 +1,5 @@
 """The models and language models on offer. Clients know them by name and never reach a path."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ from .options import SOURCES, ClientOptions, parse
 
 DEFAULT_MODEL = "en"
 HARDWARE_MODEL = "commands"
-_LATIN_PHRASE = re.compile(r"[\W\s0-\u024f]*")
 # The operator wrote these for the default model, so they suit only models of its kind and language.
 _WORDED_OPTIONS = {*SOURCES, "boost", "pronunciations", "skip_words", "lists", "imports", "grammar_format"}
 
@@ -49,7 +47,7 @@ class Catalog:
         self._read_defaults(settings)
 
     def for_language(self, language: str | None, *others: str) -> str:
-        """The first model of a language such as "pt" or "pt-BR", or else of `others`; the default for none."""
+        """The first model of a language such as "pt-BR", or else of `others`; the default for none."""
         if not language:
             return self.default
         languages = {name: self.models[name].language for name in self.asked_for}
@@ -61,15 +59,10 @@ class Catalog:
         raise ServiceError("unknown_model", f"language is {language[:80]!r}; this server has: {spoken}")
 
     def with_hints(self, options: ClientOptions, hints: list[str]) -> ClientOptions:
-        """Phrases that a client expects are boosted in dictation, and mean nothing beside a grammar.
-
-        They come from lists of names, so those that cannot be words of the model's are passed over.
-        """
+        """Phrases that a client expects are boosted in dictation, and mean nothing beside a grammar."""
         if not hints or not self.takes_dictation(complete := self.complete(options)):
             return options
-        return options.updated(
-            ClientOptions(boost=[*complete.boost, *filter(_LATIN_PHRASE.fullmatch, hints)])
-        )
+        return options.updated(ClientOptions(boost=complete.boost + hints))
 
     def complete(self, options: ClientOptions) -> ClientOptions:
         """Check the names, and fill in the model and the options that the client left to the server."""

@@ -8,8 +8,8 @@ import pytest
 import soundfile
 from websockets.sync.client import connect
 
-from escuta.engine import Endpointing, Options
-from escuta.service.grammars.options import ClientOptions, EndpointTimes
+from escuta.engine import Dtmf, Options
+from escuta.service.grammars.options import ClientOptions, parse
 
 
 def test_a_stream_gives_ready_partials_finals_with_slots_and_done(recognise, cards):
@@ -50,10 +50,9 @@ def test_finals_equal_the_engines_however_samples_are_split(recognise, offline, 
 
 
 def test_a_client_can_set_every_option_of_the_engine():
-    assert set(ClientOptions.model_fields) == {field.name for field in dataclasses.fields(Options)} | {
-        "model"
-    }
-    assert set(EndpointTimes.model_fields) == {field.name for field in dataclasses.fields(Endpointing)}
+    fields = json.loads(json.dumps(dataclasses.asdict(Options(dtmf=Dtmf()))))
+    received = Options(**ClientOptions().updated(parse(ClientOptions, fields)).for_engine())
+    assert json.loads(json.dumps(dataclasses.asdict(received))) == fields
 
 
 @pytest.mark.parametrize("message", ["start", "configure"])
