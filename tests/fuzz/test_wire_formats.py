@@ -12,7 +12,7 @@ from websockets.uri import parse_uri
 
 from escuta.engine import EscutaError, Recognizer
 from escuta.models import load_model, open_audio
-from escuta.service.transport.audio_frames import is_between_messages, split_audio, whole_audio_bytes
+from escuta.service.transport.websocket import is_between_messages, split_audio, whole_audio_bytes
 
 SOUND = np.sin(np.arange(3000) / 5)[:, None] * [0.5, 0.3]
 
