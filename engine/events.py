@@ -1,6 +1,7 @@
 """What a stream reports. Times are seconds from the start of the stream."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 UNKNOWN_WORD = "[unk]"
@@ -25,6 +26,10 @@ class Alternative:
     slots: dict[str, str] = field(default_factory=dict)
     value: Any = None
     grammar: str | None = None
+    written: str = ""
+    tags: tuple[str, ...] = ()
+    intents: tuple[dict[str, Any], ...] = ()
+    error: str | None = None
 
 
 class Event:
@@ -88,6 +93,18 @@ class Final(Event):
     tags: tuple[str, ...] = ()  # a JSGF sentence's tags, as they are written
     intents: tuple[dict[str, Any], ...] = ()  # {"intent", "slots"} for each command
     grammar: str | None = None  # the name of the grammar that matched, if it has one
+    error: str | None = None  # why one of the grammar's tags failed on what was `heard`
+
+    @classmethod
+    def of(cls, best: Alternative, start: float, end: float, alternatives: Iterable[Alternative]) -> "Final":
+        """A hypothesis with no text is one that the grammar's tags refused, or failed on."""
+        if not best.text:
+            return cls(
+                "", 0.0, start, end, heard=" ".join(word.word for word in best.words), error=best.error
+            )
+        # Alternatives keep only what the service sends of them, so local and remote results agree.
+        brief = [replace(other, written="", tags=(), intents=()) for other in alternatives]
+        return cls(**vars(best), start=start, end=end, alternatives=tuple(brief))
 
     def __post_init__(self) -> None:
         words = "" if self.text == UNKNOWN_WORD else self.text

@@ -75,12 +75,15 @@ class Options:
     dtmf: Dtmf | None = None  # or a mapping of its fields
     grammar_format: str | None = None  # jsgf, srgs, phrases, hassil or rhasspy; None goes by the content
     lists: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # values for lists and undefined rules
+    imports: Mapping[str, str] = field(default_factory=dict)  # the files that a grammar refers to, by name
+    grammars: Mapping[str, str] | None = None  # several at once, by the name that results give
 
     def __post_init__(self) -> None:
         for name in ("phrases", "keywords", "boost"):
             if isinstance(getattr(self, name), str):
                 raise EscutaError(f"{name} is one string; give a list of phrases")
-        given = [name for name in ("grammar", "phrases", "keywords", "lm") if getattr(self, name) is not None]
+        sources = ("grammar", "grammars", "phrases", "keywords", "lm")
+        given = [name for name in sources if getattr(self, name) is not None]
         if len(given) > 1:
             raise EscutaError(f"{' and '.join(given)} were given together; choose one")
         if self.boost and given not in ([], ["lm"]):

@@ -9,7 +9,7 @@ from typing import Any
 from ..engine.acoustic.model import AcousticModel
 from ..engine.decoding.task import SearchTask, inventory_of
 from ..engine.errors import NO_HARDWARE, EscutaError
-from ..engine.grammar import Grammar, compile_grammar, compile_phrases
+from ..engine.grammar import Grammar, GrammarError, compile_options, compile_phrases
 from ..engine.jit.arrays import Array
 from ..engine.options import Options
 from ..engine.search.automaton import GARBAGE, WordAutomaton
@@ -42,22 +42,31 @@ class ContinuousModel:
         if options.mode == "hardware":
             raise EscutaError(NO_HARDWARE)
         speller = self.speller.with_pronunciations(options.pronunciations)
-        grammar: Grammar | None = None
+        grammar = compile_options(options, self.language)
         if options.keywords is not None:
             compiled = self._compile(
                 spotting(compile_phrases(options.keywords, self.language).automaton), speller
             )
-        elif options.grammar is not None:
-            grammar = compile_grammar(
-                options.grammar, self.language, grammar_format=options.grammar_format, lists=options.lists
-            )
-            compiled = self._compile(grammar.automaton, speller)
-        elif options.phrases is not None:
-            grammar = compile_phrases(options.phrases, self.language)
+        elif grammar is not None:
+            speller = self._speller_for(grammar, options)
             compiled = self._compile(grammar.automaton, speller)
         else:
             compiled = self._dictation(options, speller)
         return SearchTask(self.acoustics, *compiled, grammar, options)
+
+    def _speller_for(self, grammar: Grammar, options: Options) -> Speller:
+        """The user's entries outrank the grammar's lexicons. A word with no sound is named at its line."""
+        own = {word for written in options.pronunciations for word in normalise(written, self.language)}
+        from_lexicons = {word: ways for word, ways in grammar.pronunciations.items() if word not in own}
+        speller = self.speller.with_pronunciations({**from_lexicons, **options.pronunciations})
+        lexicon = speller.lexicon
+        for word in grammar.automaton.words:
+            if word in grammar.places and (speller.kind == "word" or not lexicon.knows(word)):
+                try:
+                    speller.spell(word)
+                except EscutaError as error:
+                    raise GrammarError(grammar.places[word], str(error)) from None
+        return speller
 
     def _compile(
         self, automaton: WordAutomaton, speller: Speller, on_failure: Callable[[str], None] | None = None

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ...engine import Endpointing, Options, Recognizer
-from ...models.store.files import read_text
+from ...models.store.grammar_files import load_grammar
 from .messages import UsageError, as_usage
 
 _LISTEN_FOR, _RESULTS, _ENDPOINTING, _SEARCH = "What to listen for", "Results", "Endpointing", "Search"
@@ -91,7 +91,7 @@ class Recognition:
         with as_usage():
             files: dict[str, Any] = {}
             if self.grammar:
-                files["grammar"] = read_text(self.grammar)
+                files["grammar"], files["imports"] = load_grammar(self.grammar)
             if self.lists:
                 from ...models.store.lists_file import read_lists
 

@@ -143,7 +143,7 @@ def _final(fields: dict[str, Any]) -> Final:
         end=fields["end"],
         alternatives=tuple(Alternative(**_reading(one)) for one in fields.get("alternatives", ())),
         hardware=fields.get("hardware"),
-        **{name: fields[name] for name in ("cause", "input", "heard", "written") if name in fields},
+        **{name: fields[name] for name in ("cause", "input", "heard", "written", "error") if name in fields},
         tags=tuple(fields.get("tags", ())),
         intents=tuple(fields.get("intents", ())),
     )

@@ -24,9 +24,7 @@ class Acceptance:
 
     def accepted(self, best: Alternative, alternatives: Sequence[Alternative]) -> Final:
         start, end = best.words[0].start, best.words[-1].end
-        return Final(
-            best.text, best.confidence, start, end, best.words, best.intent, best.slots, tuple(alternatives)
-        )
+        return Final.of(best, start, end, alternatives)
 
     def rejected(self, confidence: float, first_frame: int, last_frame: int) -> Final:
         start, end = self.time_of(first_frame), self.time_of(last_frame)
@@ -47,8 +45,7 @@ class Acceptance:
                 words.append(Word(label, self.time_of(first), self.time_of(last), next(remaining)))
         end = self.time_of(frames[-1])
         words += [Word(word, end, end, 0.0) for word in hypothesis.missing if word != GARBAGE]
-        intent, slots = self.interpreter.meaning(labels + hypothesis.missing)
-        return Alternative(" ".join(word.word for word in words), confidence, tuple(words), intent, slots)
+        return self.interpreter.alternative(labels + hypothesis.missing, confidence, words)
 
     def runners_up(
         self, best: Alternative, best_score: float, found: Sequence[Hypothesis], scale: float, exclusive: bool

@@ -1,13 +1,14 @@
 """What a hypothesis means under the task's grammar."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from ..grammar import Grammar
+from ..events import UNKNOWN_WORD, Alternative, Word
+from ..grammar import DisallowedError, Grammar, GrammarError, Meaning
 from ..search.automaton import GARBAGE
 
 MAX_EARLIER_WORDS = 1000  # of a sentence that forced cuts have split; a longer one gets no slots
 
-Meaning = tuple[str | None, dict[str, str]]  # intent and slots
+Gist = tuple[str | None, dict[str, str]]  # the intent, and the slots of every command
 
 
 class Interpreter:
@@ -16,7 +17,8 @@ class Interpreter:
     def __init__(self, grammar: Grammar | None) -> None:
         self._grammar = grammar
         self._earlier: list[str] = []
-        self._parsed: tuple[list[str], Meaning] = ([], (None, {}))  # several steps need the winner's
+        # Several steps need the winner's, and its tags should run once.
+        self._parsed: tuple[list[str], Meaning | GrammarError] | None = None
 
     def forget(self) -> None:
         self._earlier = []
@@ -25,14 +27,51 @@ class Interpreter:
         if self._grammar and len(self._earlier) <= MAX_EARLIER_WORDS:
             self._earlier += filter(None, labels)
 
-    def meaning(self, labels: Iterable[str], remember: bool = True) -> Meaning:
-        if not self._grammar or len(self._earlier) > MAX_EARLIER_WORDS:
+    def meaning(self, labels: Iterable[str], remember: bool = True) -> Gist:
+        """What two hypotheses must share to be acted on alike. Remember the winner's, and then try others."""
+        sentence = self._sentence(labels)
+        winner = self._parsed[1] if self._parsed else None
+        if self._grammar and not remember and isinstance(winner, Meaning) and len(winner.intents) < 2:
+            return self._grammar.interpret(sentence)
+        meaning = self._parse(sentence, remember)
+        if isinstance(meaning, GrammarError):
             return None, {}
+        if len(meaning.intents) < 2:
+            return meaning.intent, dict(meaning.slots)
+        return meaning.intent, {
+            f"{number}.{command['intent']}.{name}": value
+            for number, command in enumerate(meaning.intents)
+            for name, value in command["slots"].items()
+        }
+
+    def alternative(self, labels: Iterable[str], confidence: float, words: Sequence[Word]) -> Alternative:
+        """With no text, if the grammar's tags refuse the sentence or fail on it."""
+        meaning = self._parse(self._sentence(labels), remember=False)
+        self._parsed = None  # the result now owns it
+        if isinstance(meaning, GrammarError):
+            error = None if isinstance(meaning, DisallowedError) else str(meaning)
+            return Alternative("", confidence, tuple(words), error=error)
+        text = " ".join([word.word for word in words])
+        if self._earlier or (self._grammar and self._grammar.reports_unknown and UNKNOWN_WORD in text):
+            meaning.written = text
+        return Alternative(text, confidence, tuple(words), **vars(meaning))
+
+    def _sentence(self, labels: Iterable[str]) -> list[str]:
+        if len(self._earlier) > MAX_EARLIER_WORDS:
+            return []
         sentence = [*self._earlier, *filter(None, labels)]
-        if sentence == self._parsed[0]:
-            return self._parsed[1][0], dict(self._parsed[1][1])
+        if GARBAGE not in sentence:
+            return sentence
         pairs = zip(sentence, ["", *sentence], strict=False)
-        meaning = self._grammar.interpret([word for word, before in pairs if not word == before == GARBAGE])
+        return [word for word, before in pairs if not word == before == GARBAGE]
+
+    def _parse(self, sentence: list[str], remember: bool) -> Meaning | GrammarError:
+        if self._parsed and sentence == self._parsed[0]:
+            return self._parsed[1]
+        try:
+            meaning = self._grammar.meaning(sentence) if self._grammar and sentence else Meaning()
+        except GrammarError as error:
+            meaning = error
         if remember:
-            self._parsed = sentence, (meaning[0], dict(meaning[1]))
+            self._parsed = sentence, meaning
         return meaning

@@ -1,5 +1,7 @@
 """A compiled grammar: an automaton for the search, and what its sentences mean."""
 
+import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -8,7 +10,7 @@ from ..search.automaton import WordAutomaton
 from .syntax import GrammarError, Place
 
 
-@dataclass(slots=True)
+@dataclass
 class Meaning:
     """Each field is the result's field of the same name. The caller may change them."""
 
@@ -49,6 +51,7 @@ class Grammar:
     places: Mapping[str, Place] = field(default_factory=dict)  # where each word is first written
     skip_words: tuple[str, ...] = ()  # that the grammar itself declares
     warnings: tuple[GrammarError, ...] = ()
+    mode: str = "voice"  # or dtmf, whose words are keys
 
     def accepts(self, words: Sequence[str]) -> bool:
         """Whether normalised words are a whole sentence."""
@@ -66,20 +69,39 @@ class Grammar:
         """
         return self.interpreter.meaning(words)
 
+    def spells_out(self, words: Sequence[str]) -> bool:
+        """Whether the words are a sentence with no help from a wildcard."""
+        return self._ends_in(self._states_after(words))
+
     def match_keys(self, keys: str) -> KeyMatch:
         """How far the keys pressed so far, such as "12#", match a grammar from `compile_keypad`."""
+        states = self._states_after(keys)
+        offsets = self.automaton.arc_offsets
+        return KeyMatch(self._ends_in(states), any(offsets[state] < offsets[state + 1] for state in states))
+
+    def _ends_in(self, states: set[int]) -> bool:
+        return any(self.automaton.final_weights[state] > -math.inf for state in states)
+
+    def _states_after(self, words: Sequence[str]) -> set[int]:
         automaton = self.automaton
-        states = {automaton.start}
-        for key in keys:
-            states = {target for word, target in _arcs_from(automaton, states) if word == key}
-        complete = any(automaton.final_weights[state] > float("-inf") for state in states)
-        return KeyMatch(complete, bool(_arcs_from(automaton, states)))
+        states = _with_skips(automaton, {automaton.start})
+        for word in words:
+            if word not in self._numbers:
+                return set()
+            following: set[int] = set()
+            for state in states:
+                arcs = slice(*automaton.arc_offsets[state : state + 2])
+                following.update(
+                    automaton.arc_targets[arcs][automaton.arc_words[arcs] == self._numbers[word]]
+                )
+            states = _with_skips(automaton, following)
+        return states
+
+    @functools.cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {word: number for number, word in enumerate(self.automaton.words)}
 
 
-def _arcs_from(automaton: WordAutomaton, states: set[int]) -> list[tuple[str, int]]:
-    skipped = [automaton.skip_targets[slice(*automaton.skip_offsets[s : s + 2])].tolist() for s in states]
-    return [
-        (automaton.words[automaton.arc_words[arc]], int(automaton.arc_targets[arc]))
-        for state in states.union(*skipped)
-        for arc in range(*automaton.arc_offsets[state : state + 2])
-    ]
+def _with_skips(automaton: WordAutomaton, states: set[int]) -> set[int]:
+    offsets = automaton.skip_offsets
+    return states.union(*[automaton.skip_targets[offsets[state] : offsets[state + 1]] for state in states])

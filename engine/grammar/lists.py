@@ -1,8 +1,8 @@
 """The `lists` option: values that a grammar is given when it is compiled."""
 
+import copy
 import itertools
 import json
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -97,16 +97,9 @@ def spellings(template: str, rules: Mapping[str, str]) -> list[str]:
     return list(dict.fromkeys(" ".join(text.split()) for text in texts if text.strip()))
 
 
-def as_slot(value: Any) -> str:
-    """Slots are strings."""
-    if isinstance(value, float) and math.isfinite(value) and value.is_integer():
-        value = int(value)
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-class _Values(dict[tuple[str, ...], str]):
-    def __call__(self, words: Sequence[str]) -> str:
-        return self[tuple(words)]
+class _Values(dict[tuple[str, ...], Any]):
+    def __call__(self, words: Sequence[str]) -> Any:
+        return copy.deepcopy(self[tuple(words)])
 
 
 def list_rule(reference: Reference, context: Context) -> Rule | None:
@@ -118,6 +111,6 @@ def list_rule(reference: Reference, context: Context) -> Rule | None:
         for words in readings(entry.written, context.language):
             if not words:
                 raise EscutaError(f"lists: {shown(entry.written)} in {shown(reference.name)} has no words")
-            values.setdefault(tuple(words), as_slot(entry.value))
+            values.setdefault(tuple(words), entry.value)
             texts.append(Text(" ".join(words), reference.place, entry.written))
     return Rule(reference.name, Choice(texts), reference.place, evaluate=values)

@@ -1,8 +1,11 @@
 """The tree that every grammar format is read into."""
 
+import difflib
+import itertools
+import json
 import math
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,6 +19,7 @@ ANY_WORD = "<word>"
 class Place(NamedTuple):
     line: int
     column: int
+    source: str = ""  # an import's name, or the name of one of several grammars
 
 
 class GrammarError(EscutaError):
@@ -23,11 +27,17 @@ class GrammarError(EscutaError):
 
     def __init__(self, place: Place, cause: str) -> None:
         super().__init__(place, cause)
-        self.line, self.column = place
+        self.place = place
+        self.line, self.column, self.source = place
         self.cause = cause
 
     def __str__(self) -> str:
-        return f"grammar line {self.line}, column {self.column}: {self.cause}"
+        source = f" {shown(self.source)}" if self.source else ""
+        return f"grammar{source} line {self.line}, column {self.column}: {self.cause}"
+
+
+class DisallowedError(GrammarError):
+    """No fault: a tag has said that this sentence is not to match."""
 
 
 @dataclass(slots=True)
@@ -60,18 +70,22 @@ class Repeat:
     probability: float = 0.5  # of one more
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Reference:
-    name: str
+    name: str  # empty for the root of the grammar at `uri`
     place: Place
+    uri: str = ""  # of another SRGS grammar
+    media_type: str = ""
 
 
 @dataclass(slots=True)
 class Capture:
-    """Stores the words that `item` matches."""
+    """A JSGF tag that stores the words that `item` matches."""
 
     item: "Node"
     slot: str
+    tag: str = ""  # as it is written
+    is_value: bool = False  # its author meant the tag itself as the value: ground {0} | top {9}
 
 
 @dataclass(slots=True)
@@ -79,10 +93,39 @@ class Assignment:
     """Sets a slot or, with none, the value of the rule that it is in."""
 
     slot: str | None
-    literal: str | None = None
+    literal: Any = None  # a string, a number or a boolean
     rule: str | None = None  # takes this rule's latest result; "" is whichever rule matched last
     member: str | None = None  # takes one slot of that result
     spoken: bool = False  # takes the words of `rule`, or else of this rule so far
+
+
+Code = tuple[Any, ...]
+
+
+class Script(NamedTuple):
+    """A tag's code, and the names in it, with a dot before a property's."""
+
+    code: Code
+    needs: tuple[str, ...]  # variables that it reads, and methods that it calls
+    defines: tuple[str, ...]
+    rules: tuple[str, ...]  # whose results it names
+
+
+@dataclass(slots=True, eq=False)
+class Tag:
+    text: str
+    place: Place
+    assignments: tuple[Assignment, ...] | None  # None unless the tag is plain: nothing but these
+    script: Script | None = None  # None if the assignments say all that SISR would
+
+
+@dataclass(slots=True, eq=False)
+class Scripting:
+    """What the tags of one SRGS file share."""
+
+    tag_format: str = ""
+    header: list[Tag] = field(default_factory=list)  # runs before the others
+    names_are_slots: bool = False  # as in Nuance's dialect, NAME = "x" means out.NAME = "x"
 
 
 @dataclass(slots=True)
@@ -94,13 +137,13 @@ class Garbage:
 
 @dataclass(slots=True)
 class Network:
-    """A small automaton that starts in state 0."""
+    """A small automaton that starts in state 0. An arc may end with its cost, a negative log weight."""
 
-    arcs: Sequence[tuple[Hashable, Sequence[str], Hashable]]
+    arcs: Sequence[tuple[Hashable, Sequence[str], Hashable] | tuple[Hashable, Sequence[str], Hashable, float]]
     ends: Sequence[Hashable]
 
 
-Node = Text | Series | Choice | Repeat | Reference | Capture | Assignment | Garbage | Network
+Node = Text | Series | Choice | Repeat | Reference | Capture | Tag | Garbage | Network
 
 
 @dataclass(slots=True, eq=False)
@@ -109,9 +152,13 @@ class Rule:
     body: Node
     place: Place
     public: bool = False
-    evaluate: Callable[[Sequence[str]], str] | None = None  # a built-in rule's value, from its words
+    evaluate: Callable[[Sequence[str]], Any] | None = None  # a built-in rule's value, as JSON, from its words
     evaluates_prefix: bool = False  # part of a digit string is worth having; part of a number would mislead
     intent: str | None = None  # what results call it, if not `name`
+    scripting: Scripting | None = None  # only SRGS rules have it
+    # These are set when references are bound.
+    is_command: bool = False  # it can be a sentence's intent
+    repeated: frozenset[str] = frozenset()  # the rules that it can match more than once
 
 
 @dataclass(frozen=True)
@@ -121,15 +168,28 @@ class Context:
     language: str  # with no region: "en"
     lists: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     imports: Mapping[str, str] = field(default_factory=dict)
+    source: str = ""  # the name of the import being read
 
 
-@dataclass
+@dataclass(eq=False)
 class Document:
     name: str = ""
     rules: dict[str, Rule] = field(default_factory=dict)
     root: Reference | None = None
     references: list[Reference] = field(default_factory=list)
     is_phrase_list: bool = False  # it has no intent, and its garbage is reported as "[unk]"
+    mode: str = "voice"  # or dtmf
+    form: str = ""  # jsgf, abnf or xml, which are those that can refer to other files
+    tags: list[Tag] = field(default_factory=list)  # those in rules
+    scripting: Scripting | None = None
+    base: str = ""  # what URIs are relative to
+    imported: list[Reference] = field(default_factory=list)  # JSGF's import statements
+    lexicons: list[Reference] = field(default_factory=list)
+    warnings: list[GrammarError] = field(default_factory=list)
+    # These are set when its imports are read.
+    characters: int = 0
+    others: dict[str, "Document"] = field(default_factory=dict)  # by the URI or the name that it uses
+    pronunciations: dict[str, list[str]] = field(default_factory=dict)
 
     def define(self, rule: Rule) -> None:
         if rule.name in SPECIAL_RULES:
@@ -138,6 +198,7 @@ class Document:
             raise GrammarError(
                 rule.place, f"rule {shown(rule.name)} is already defined on line {earlier.place.line}"
             )
+        rule.scripting = self.scripting
         self.rules[rule.name] = rule
 
     def refer(self, name: str, place: Place) -> Node:
@@ -146,12 +207,17 @@ class Document:
         self.references.append(Reference(name, place))
         return self.references[-1]
 
-    def refer_to_uri(self, uri: str, place: Place) -> Node:
-        if not uri.startswith(("#", "builtin:")):
-            raise GrammarError(
-                place, f"{shown(uri)} is outside this grammar and is never fetched; copy its rules in"
-            )
-        return self.refer(uri.removeprefix("#"), place)
+    def refer_to_uri(self, uri: str, place: Place, media_type: str = "") -> Node:
+        if uri.startswith(("#", "builtin:")):
+            return self.refer(uri.removeprefix("#"), place)
+        file, _, name = uri.partition("#")
+        self.references.append(Reference(name, place, file, media_type))
+        return self.references[-1]
+
+    def set_mode(self, mode: str, place: Place) -> None:
+        if mode.lower() not in ("voice", "dtmf"):
+            raise GrammarError(place, f"the mode is {shown(mode)}; it must be voice or dtmf")
+        self.mode = mode.lower()
 
 
 SPECIAL_RULES: dict[str, Node] = {"NULL": Series([]), "VOID": Choice([]), "GARBAGE": Garbage()}
@@ -162,9 +228,24 @@ def shown(text: str) -> str:
     return repr(str(text) if len(text) <= 60 else text[:57] + "...")
 
 
+def as_slot(value: Any) -> str:
+    """Slots are strings."""
+    if isinstance(value, str):
+        return value
+    is_whole = isinstance(value, float) and value.is_integer()
+    return json.dumps(int(value) if is_whole else value, ensure_ascii=False)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about a name that is not among those known."""
+    by_lower = {other.lower(): other for other in itertools.islice(known, 2000)}
+    similar = difflib.get_close_matches(name[:100].lower(), by_lower, 1)
+    return f"; did you mean {shown(by_lower[similar[0]])}?" if similar else ""
+
+
 def word_count(text: str) -> int:
     """About how many words `text` will be once its numbers are spelled out."""
-    return len(text.split()) + re.subn(r"\d", "", text)[1]
+    return len(re.findall(r"\d|[^\s\d]+", text))
 
 
 def series(items: Sequence[Node]) -> Node:
@@ -176,11 +257,20 @@ def series(items: Sequence[Node]) -> Node:
             run.append(item)
             continue
         if run:
-            joined.append(Text(" ".join([word.text for word in run]), run[0].place))
+            joined.append(_joined(run))
             run = []
         if item is not None:
             joined.append(item)
     return joined[0] if len(joined) == 1 else Series(joined)
+
+
+def _joined(run: list[Text]) -> Text:
+    """Line ends are kept, so that a word's line can be found."""
+    parts = [run[0].text]
+    for before, word in itertools.pairwise(run):
+        lines = word.place.line - before.place.line - before.text.count("\n")
+        parts += ["\n" * lines or " ", word.text]
+    return Text("".join(parts), run[0].place)
 
 
 def choice(weighted: Sequence[tuple[float | None, Node]]) -> Node:
@@ -215,8 +305,3 @@ def read_repeat(item: Node, counts: str, probability: str | None, place: Place) 
     if chance > 1:
         raise GrammarError(place, f"the repeat probability {chance:g} must be between 0 and 1")
     return Repeat(item, least, most, chance)
-
-
-def require_voice(mode: str, place: Place) -> None:
-    if mode.lower() != "voice":
-        raise GrammarError(place, f"the mode is {shown(mode)}, but only voice grammars can be recognised")

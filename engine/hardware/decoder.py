@@ -1,5 +1,6 @@
 """Hardware mode: live audio through the emulated datapath."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from ..jit.arrays import Array, Floats
 from ..options import Options
 from ..warming import rehearse
 from ..words.decoder import UNKNOWN, spread_words
-from ..words.vocabulary import Vocabulary
+from ..words.vocabulary import Vocabulary, hypothesis
 from . import design
 from .emulator import Decision, Emulator, load_memories
 from .image import Image
@@ -123,14 +124,14 @@ class HardwareDecoder:
         if decision.rival < len(self._task.words):
             chance = min(confidence, 1 - confidence, calibration.confidence(-margin))
             readings.append(self._reading(decision.rival, chance, start, end))
-        alternatives = tuple(readings[: self._task.alternatives])
-        return Final(
-            best.text, confidence, start, end, best.words, best.intent, best.slots, alternatives, timing
-        )
+        final = Final.of(best, start, end, readings[: self._task.alternatives])
+        return dataclasses.replace(final, hardware=timing)
 
     def _reading(self, word: int, confidence: float, start: float, end: float) -> Alternative:
-        text, (intent, slots) = self._task.words[word], self._task.meanings[word]
-        return Alternative(text, confidence, spread_words(text, start, end, confidence), intent, dict(slots))
+        text = self._task.words[word]
+        return hypothesis(
+            text, confidence, spread_words(text, start, end, confidence), self._task.meanings[word]
+        )
 
     def _overruns_alone(self) -> list[Final]:
         overruns = self.emulator.take_overruns()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..contracts import Decoder
-from ..events import Alternative, Event, Final, Partial, Word
+from ..events import Event, Final, Partial, Word
 from ..frontend import Frontend, FrontendConfig
 from ..jit.arrays import Floats
 from ..options import Options
@@ -16,7 +16,7 @@ from .finder import BUSY, GUESS, LOUD, LOUD_FRAMES, NOW, SETTLED, SOUND_END, SOU
 from .history import History
 from .judge import MARGIN, Calibration, Judge
 from .surroundings import TOUCHING_FRAMES, doubt, when_touching
-from .vocabulary import Vocabulary
+from .vocabulary import Vocabulary, hypothesis
 
 UNKNOWN = "[unk]"
 BLOCK_FRAMES = 200  # taken at a time, so that memory does not grow with a chunk
@@ -210,14 +210,9 @@ class WordDecoder:
         readings = []
         for word in ranked[: max(task.options.alternatives, 1)]:
             text, confidence = task.words[word], float(confidences[word])
-            intent, slots = task.vocabulary.meanings[word]
-            readings.append(
-                Alternative(text, confidence, spread_words(text, start, end, confidence), intent, dict(slots))
-            )
-        best, alternatives = readings[0], tuple(readings[: task.options.alternatives])
-        return Final(
-            best.text, best.confidence, start, end, best.words, best.intent, best.slots, alternatives
-        )
+            words = spread_words(text, start, end, confidence)
+            readings.append(hypothesis(text, confidence, words, task.vocabulary.meanings[word]))
+        return Final.of(readings[0], start, end, readings[: task.options.alternatives])
 
 
 def spread_words(text: str, start: float, end: float, confidence: float) -> tuple[Word, ...]:

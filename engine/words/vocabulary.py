@@ -1,37 +1,38 @@
 """Narrowing a word model with a phrase list or a grammar."""
 
+import contextlib
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import EscutaError
+from ..events import Alternative, Word
+from ..grammar import DisallowedError, Meaning, compile_options
 from ..options import Options
 from ..search.automaton import GARBAGE, WordAutomaton
 from ..text.normalise import normalise
 
-Meaning = tuple[str | None, dict[str, str]]
 NAMES_SHOWN = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Vocabulary:
-    meanings: dict[int, Meaning]  # the words listened for, by index, with their intent and slots
+    meanings: dict[int, Meaning]  # the words listened for, by index
     reports_unknown: bool = False
+
+
+def hypothesis(text: str, confidence: float, words: tuple[Word, ...], meaning: Meaning) -> Alternative:
+    """Streams share a vocabulary's meanings, so each result has its own copy."""
+    return Alternative(text, confidence, words, **copy.deepcopy(vars(meaning)))
 
 
 def choose_words(words: Sequence[str], language: str, options: Options) -> Vocabulary:
     """Every sentence of the grammar must be one enrolled word or phrase."""
-    if options.grammar is None and options.phrases is None:
-        return Vocabulary({index: (None, {}) for index in range(len(words))})
-    from ..grammar import compile_grammar, compile_phrases
-
-    if options.grammar is not None:
-        grammar = compile_grammar(
-            options.grammar, language, grammar_format=options.grammar_format, lists=options.lists
-        )
-    else:
-        grammar = compile_phrases(options.phrases or [], language)
+    grammar = compile_options(options, language)
+    if grammar is None:
+        return Vocabulary({index: Meaning() for index in range(len(words))})
     known = {tuple(normalise(word, language)): index for index, word in enumerate(words)}
     beginnings = {sentence[:length] for sentence in known for length in range(len(sentence) + 1)}
     meanings = {}
@@ -45,7 +46,8 @@ def choose_words(words: Sequence[str], language: str, options: Options) -> Vocab
                 f"choose from: {names}"
             )
         if complete and sentence:
-            meanings[known[sentence]] = grammar.interpret(sentence)
+            with contextlib.suppress(DisallowedError):
+                meanings[known[sentence]] = grammar.meaning(sentence)
     if not meanings:
         raise EscutaError("the grammar has no words; give at least one enrolled word")
     return Vocabulary(dict(sorted(meanings.items())), grammar.reports_unknown)

@@ -15,8 +15,8 @@ CUE_SECONDS = 7.0
 def join_finals(finals: Sequence[Final], duration: float) -> dict[str, Any]:
     """The result for a whole recording of `duration` seconds.
 
-    Of several utterances, the confidence is the mean over words, the intent is the first and a slot keeps its
-    last value; `utterances` then lists each one, so nothing is lost.
+    Of several utterances, the confidence is the mean over words, the intent and value are the first and a
+    slot keeps its last value; `utterances` then lists each one, so nothing is lost.
     """
     spoken = [final for final in finals if final.text]
     weights = [len(final.text.split()) for final in spoken]
@@ -29,6 +29,9 @@ def join_finals(finals: Sequence[Final], duration: float) -> dict[str, Any]:
         "intent": next((final.intent for final in spoken if final.intent), None),
         "slots": {name: value for final in spoken for name, value in final.slots.items()},
     }
+    result |= _join_meanings(spoken)
+    if errors := [final.error for final in finals if final.error]:
+        result["error"] = errors[0]
     told = spoken or finals
     if len(spoken) > 1:
         result["utterances"] = [final_json(final) for final in spoken]
@@ -39,12 +42,25 @@ def join_finals(finals: Sequence[Final], duration: float) -> dict[str, Any]:
     return result
 
 
+def _join_meanings(spoken: Sequence[Final]) -> dict[str, Any]:
+    first = next((final for final in spoken if final.intent), spoken[0] if spoken else None)
+    return {
+        "written": " ".join(final.written for final in spoken),
+        "value": first.value if first else None,
+        "grammar": first.grammar if first else None,
+        "tags": [tag for final in spoken for tag in final.tags],
+        "intents": [command for final in spoken for command in final.intents],
+    }
+
+
 def final_json(final: Final) -> dict[str, Any]:
     result = _reading_json(final) | {"start": round(final.start, 3), "end": round(final.end, 3)}
     result |= {name: getattr(final, name) for name in ("cause", "input", "heard", "written")}
     result |= {"tags": list(final.tags), "intents": list(final.intents)}
     if final.alternatives:
         result["alternatives"] = [_reading_json(reading) for reading in final.alternatives]
+    if final.error:
+        result["error"] = final.error
     if final.hardware:
         result["hardware"] = final.hardware
     return result

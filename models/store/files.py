@@ -47,6 +47,10 @@ def detect_encoding(head: bytes) -> str:
 
 def read_text(path: str | Path, max_bytes: int = 256 << 20) -> str:
     """A text file in any usual encoding, with "\\n" line ends."""
+    return decode_text(read_bytes(path, max_bytes), path)
+
+
+def read_bytes(path: str | Path, max_bytes: int) -> bytes:
     try:
         with open(path, "rb") as file:
             data = file.read(max_bytes + 1)
@@ -54,6 +58,10 @@ def read_text(path: str | Path, max_bytes: int = 256 << 20) -> str:
         raise EscutaError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > max_bytes:
         raise EscutaError(f"{path} is larger than the limit of {max_bytes:,} bytes")
+    return data
+
+
+def decode_text(data: bytes, path: str | Path) -> str:
     encoding = detect_encoding(data + b"\n")
     try:
         if encoding == "cp1252" and (odd := _NOT_WINDOWS_1252.search(data)):

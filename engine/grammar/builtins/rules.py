@@ -17,7 +17,7 @@ _BOUNDS = ("min", "max")
 
 class _Builtin(NamedTuple):
     body: Callable[[str, dict[str, int], Place], Node]  # from the language and the settings
-    value: Callable[[str, Sequence[str]], str]  # from the language and the words
+    value: Callable[[str, Sequence[str]], str | bool]  # from the language and the words
     settings: tuple[str, ...] = ()
     evaluates_prefix: bool = False
 
@@ -60,7 +60,7 @@ def builtin_rule(reference: Reference, language: str) -> Rule | None:
     name, builtin = match[1], BUILTINS[match[1]]
     if language not in LANGUAGES and name != "dictation":
         raise GrammarError(place, f"the built-in rule {name!r} exists only in English and Portuguese")
-    settings = _settings(name, match[2] or "", place)
+    settings = read_settings(name, builtin.settings, match[2] or "", place)
     value = functools.partial(builtin.value, language)
     if name == "alphanumeric":
         value = functools.partial(spelling.code_value, language, least=digits.least_length(settings))
@@ -68,8 +68,8 @@ def builtin_rule(reference: Reference, language: str) -> Rule | None:
     return Rule(name, body, place, evaluate=value, evaluates_prefix=builtin.evaluates_prefix)
 
 
-def _settings(name: str, query: str, place: Place) -> dict[str, int]:
-    settings, known = {}, BUILTINS[name].settings
+def read_settings(name: str, known: Sequence[str], query: str, place: Place) -> dict[str, int]:
+    settings = {}
     for pair in filter(None, re.split("[;&,]", query)):
         key, _, value = pair.partition("=")
         if key not in known or not re.fullmatch("[0-9]{1,9}", value):

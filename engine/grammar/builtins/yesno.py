@@ -23,5 +23,5 @@ def yes_no_value(language: str, words: Sequence[str]) -> str:
     return "yes" if " ".join(words) in _YES[language].split("|") else "no"
 
 
-def boolean_value(language: str, words: Sequence[str]) -> str:
-    return "true" if yes_no_value(language, words) == "yes" else "false"
+def boolean_value(language: str, words: Sequence[str]) -> bool:
+    return yes_no_value(language, words) == "yes"

@@ -5,12 +5,13 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 from ...search.automaton import GARBAGE
-from ...text.normalise import readings
-from ..limits import MAX_DEPTH, MAX_ITEMS
+from ...text.normalise import normalise, readings
+from ..builtins.keypad import read_keys
+from ..limits import MAX_DEPTH, MAX_ITEMS, MAX_TAGS_IN_A_ROW
 from ..syntax import (
-    Assignment,
     Capture,
     Choice,
     Garbage,
@@ -22,6 +23,7 @@ from ..syntax import (
     Repeat,
     Rule,
     Series,
+    Tag,
     Text,
     shown,
 )
@@ -32,23 +34,35 @@ from .references import too_deep, too_large
 _UNSPOKEN = re.compile(r"[^\w\s.,;:!?¿¡'\"`´‘’“”„«»()/…‐-―−·&%+@=°™®©§$£€#-]|[$£€#](?! ?\d)")
 # Text is cut here so that each number can be read in its own style.
 _NUMBER_BOUNDARY = re.compile(r"(?<=[^\W\d])\s+(?=\d)")
+_QUOTES = re.compile(r'"([^"]*)"')  # in SRGS's XML, they only make one token of several words
+_LONG_LIST = 100  # items
 
 # The actions that follow a node with no word between. A rule may recur only if it is left among them.
 Tail = tuple[Action, ...]
+
+
+class _Piece(NamedTuple):
+    written: str
+    ways: list[list[str]]  # to say it
 
 
 class Expander:
     """`add` joins two states by a node's paths. None leads into the first state or out of the second, so
     alternatives can share them without a loop leaking from one to another."""
 
-    def __init__(self, rules: dict[str, Rule], language: str) -> None:
+    def __init__(self, rules: dict[Reference, Rule], language: str | None, limit: int = MAX_ITEMS) -> None:
+        """With no language, the words are keys."""
         self.graph = Graph()
+        self.places: dict[str, Place] = {}  # where each word is first written
+        self._limit = limit
         self._rules = rules
         self._language = language
         self._entries: dict[Rule, int] = {}  # the rules being written out, outermost first
         self._prefixes: dict[tuple[int, str], int] = {}
         self._later_words: dict[int, int] = {}
-        self._readings: dict[str, list[list[list[str]]]] = {}
+        self._pieces: dict[str, list[_Piece]] = {}
+        self._piece_ends: dict[tuple[int, str], int] = {}
+        self._tags_in_a_row: dict[int, int] = {}  # the most that lead to each state
         self._work = 0
 
     def add_sentences(self, rule: Rule) -> None:
@@ -68,12 +82,12 @@ class Expander:
             case Repeat():
                 self._repeat(node, source, target, tail, depth + 1)
             case Reference():
-                self._rule(self._rules[node.name], node.place, source, target, tail, depth + 1)
+                self._rule(self._rules[node], node.place, source, target, tail, depth + 1)
             case Capture():
-                close, last = Close(node.slot), self.graph.add_state()
+                close, last = Close(node.slot, node.tag, node.is_value), self.graph.add_state()
                 self.add(node.item, self._after(source, 0.0, Open()), last, (close, *tail), depth + 1)
                 self._empty(last, target, 0.0, close)
-            case Assignment():
+            case Tag():
                 self._empty(source, target, 0.0, node)
             case Garbage():
                 loop = self.graph.add_state()
@@ -82,59 +96,84 @@ class Expander:
                 self._empty(loop, target)
             case Network():
                 states = defaultdict[Hashable, int](self.graph.add_state, {0: self._after(source)})
-                for first, words, last in node.arcs:
-                    self._words(words, states[first], states[last], 0.0)
+                for first, words, last, *cost in node.arcs:
+                    self._words(words, states[first], states[last], sum(cost, 0.0))
                 for end in node.ends:
                     self._empty(states[end], target)
 
     def _spend(self, work: int) -> None:
         # Sizes were checked beforehand, but not those of spelled-out numbers or of mutual recursion.
         self._work += work
-        if self._work > 3 * MAX_ITEMS:
-            raise too_large(next(iter(self._entries)))
+        if self._work > 3 * self._limit:
+            raise too_large(next(iter(self._entries)), self._limit)
 
     def _empty(self, source: int, target: int, cost: float = 0.0, action: Action | None = None) -> None:
         self.graph.empties[source].append((target, cost, action))
+        if tags := self._tags_in_a_row.get(source, 0) + isinstance(action, Tag):
+            self._tags_in_a_row[target] = max(tags, self._tags_in_a_row.get(target, 0))
+            if tags > MAX_TAGS_IN_A_ROW and isinstance(action, Tag):
+                cause = (
+                    f"the tags in a row, with no word between, are over the limit of {MAX_TAGS_IN_A_ROW:,}"
+                )
+                raise GrammarError(action.place, cause)
 
     def _after(self, source: int, cost: float = 0.0, action: Action | None = None) -> int:
         state = self.graph.add_state()
         self._empty(source, state, cost, action)
         return state
 
-    def _words(self, words: Sequence[str], source: int, target: int, cost: float) -> None:
+    def _words(self, words: Sequence[str], source: int, target: int, cost: float, written: str = "") -> None:
         self._spend(len(words))
         if not words:
             self._empty(source, target, cost)
             return
-        graph = self.graph
-        # A state's words are tried before its empty arcs, so words written later need a state of their own.
-        if empties := graph.empties[source]:
-            if self._later_words.get(source) != empties[-1][0]:
-                self._later_words[source] = self._after(source)
-            source = self._later_words[source]
+        graph, source = self.graph, self._source_of_words(source)
         for word in words[:-1]:
             if (source, word) not in self._prefixes:
                 state = self._prefixes[source, word] = graph.add_state()
                 graph.arcs[source].setdefault(word, []).append((state, 0.0))
             source = self._prefixes[source, word]
-        graph.arcs[source].setdefault(words[-1], []).append((target, cost))
+        arcs = graph.arcs[source].setdefault(words[-1], [])
+        if written and written != " ".join(words) and (target, cost) not in arcs[:1]:
+            graph.spellings.setdefault((source, words[-1], target), (len(words), written))
+        arcs.append((target, cost))
+
+    def _source_of_words(self, source: int) -> int:
+        """A state's words are tried before its empty arcs, so words written later need their own state."""
+        empties = self.graph.empties[source]
+        if not empties:
+            return source
+        if self._later_words.get(source) != empties[-1][0]:
+            self._later_words[source] = self._after(source)
+        return self._later_words[source]
 
     def _text(self, node: Text, source: int, target: int, cost: float) -> None:
-        if node.text not in self._readings:
-            _require_spoken(node)
-            pieces = _NUMBER_BOUNDARY.split(node.text)
-            apart = [readings(piece, self._language) for piece in pieces]
-            together = apart[0] if len(pieces) == 1 else readings(node.text, self._language)
-            agree = [word for ways in apart for word in ways[0]] == together[0]
-            self._readings[node.text] = apart if agree else [together]
-        *earlier, last = self._readings[node.text]
-        for ways in earlier:
-            state = self.graph.add_state()
-            for words in ways:
-                self._words(words, source, state, 0.0)
-            source = state
-        for words in last:
-            self._words(words, source, target, cost)
+        if node.text not in self._pieces:
+            self._pieces[node.text] = _pieces(node, self._language)
+            self._note_places(node)
+        pieces = self._pieces[node.text]
+        if node.written is not None and len(pieces) > 1:
+            pieces = [_Piece("", readings(node.text, self._language or ""))]
+        for written, ways in pieces[:-1]:
+            # "Room 1" to "Room 5000" share their first piece, or each sentence would follow them all.
+            source = self._source_of_words(source)
+            if (source, written) not in self._piece_ends:
+                self._piece_ends[source, written] = self.graph.add_state()
+                for words in ways:
+                    self._words(words, source, self._piece_ends[source, written], 0.0, written)
+            source = self._piece_ends[source, written]
+        for words in pieces[-1].ways:
+            self._words(words, source, target, cost, node.written or pieces[-1].written)
+
+    def _note_places(self, node: Text) -> None:
+        if self._language and "\n" in node.text.rstrip():
+            for offset, line in enumerate(node.text.split("\n")):
+                place = node.place._replace(line=node.place.line + offset, column=1) if offset else node.place
+                for word in normalise(line, self._language) if line else ():
+                    self.places.setdefault(word, place)
+        for piece in self._pieces[node.text]:
+            for word in piece.ways[0]:
+                self.places.setdefault(word, node.place)
 
     def _series(self, items: list[Node], source: int, target: int, tail: Tail, depth: int) -> None:
         tails: list[Tail] = []
@@ -159,6 +198,10 @@ class Expander:
                 cost = math.log(greatest) - math.log(weight)
                 if isinstance(item, Text):
                     self._text(item, source, target, cost)
+                elif len(node.items) > _LONG_LIST and (tagged := _tagged_words(item)):
+                    state = self.graph.add_state()
+                    self._text(tagged[0], source, state, cost)
+                    self.add(tagged[1], state, target, tail, depth)
                 else:
                     self.add(item, self._after(source, cost) if cost else source, target, tail, depth)
 
@@ -196,9 +239,32 @@ class Expander:
         self._empty(last, target, 0.0, leave)
 
 
+def _pieces(node: Text, language: str | None) -> list[_Piece]:
+    if language is None:
+        return [_Piece("", [read_keys(node)])]
+    _require_spoken(node)
+    text = " ".join(_QUOTES.sub(r"\1", node.text).split())
+    apart = [_Piece(piece, readings(piece, language)) for piece in _NUMBER_BOUNDARY.split(text)]
+    if len(apart) == 1:
+        return apart
+    together = readings(text, language)
+    agree = [word for piece in apart for word in piece.ways[0]] == together[0]
+    return apart if agree else [_Piece(text, together)]
+
+
+def _tagged_words(node: Node) -> tuple[Text, Tag] | None:
+    """In a long list, an item's tag and weight go after its words, or each sentence would follow them all."""
+    match node:
+        case Series([Text() as text, Tag() as tag]):
+            return text, tag
+        case Series([Tag() as tag, Text() as text]) if not any(each.spoken for each in tag.assignments or ()):
+            return text, tag
+    return None
+
+
 def _silent_actions(node: Node, depth: int) -> Tail | None:
     """The actions of a node that is nothing but tags."""
-    if isinstance(node, Assignment):
+    if isinstance(node, Tag):
         return (node,)
     if not isinstance(node, Series) or depth > 2:
         return None

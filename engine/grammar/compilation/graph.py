@@ -4,7 +4,7 @@ import heapq
 from dataclasses import dataclass
 from typing import Any
 
-from ..syntax import Assignment, Rule
+from ..syntax import Rule, Tag
 
 
 @dataclass(slots=True, eq=False)
@@ -26,10 +26,14 @@ class Open:
 
 @dataclass(slots=True, eq=False)
 class Close:
+    """A capture ends. The fields are its `Capture`'s."""
+
     slot: str
+    tag: str
+    is_value: bool
 
 
-Action = Enter | Leave | Open | Close | Assignment
+Action = Enter | Leave | Open | Close | Tag
 
 START, END = 0, 1
 
@@ -40,7 +44,10 @@ class Graph:
     def __init__(self) -> None:
         self.arcs: list[dict[str, list[tuple[int, float]]]] = [{}, {}]  # word to (target, cost)
         self.empties: list[list[tuple[int, float, Action | None]]] = [[], []]
-        self.moves: dict[Any, Any] = {}  # what `meaning` has worked out before
+        # Where a text is not written as it is said: for its last arc (source, word, target), how many words
+        # it has and how it is written.
+        self.spellings: dict[tuple[int, str, int], tuple[int, str]] = {}
+        self.moves: dict[Any, Any] = {}  # what `paths` has worked out before
 
     def add_state(self) -> int:
         self.arcs.append({})

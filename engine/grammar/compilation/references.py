@@ -1,8 +1,10 @@
 """Binding names to rules, and refusing a grammar that would expand too far before any of it is built."""
 
-import difflib
+from collections import Counter
+from collections.abc import Sequence
 
 from ..builtins import builtin_rule
+from ..builtins.keypad import keypad_rule
 from ..limits import MAX_DEPTH, MAX_ITEMS
 from ..lists import list_rule
 from ..syntax import (
@@ -18,16 +20,20 @@ from ..syntax import (
     Repeat,
     Rule,
     Series,
+    Tag,
     Text,
     shown,
+    suggestion,
     word_count,
 )
 
+_MEDIA_TYPES = {"application/srgs": "abnf", "application/srgs+xml": "xml"}
 
-def too_large(rule: Rule) -> GrammarError:
+
+def too_large(rule: Rule, limit: int = MAX_ITEMS) -> GrammarError:
     return GrammarError(
         rule.place,
-        f"rule {shown(rule.name)} expands past the limit of {MAX_ITEMS:,} items; "
+        f"rule {shown(rule.name)} expands past the limit of {limit:,} items; "
         "use fewer repeats, or fewer references to long rules",
     )
 
@@ -38,53 +44,144 @@ def too_deep(rule: Rule) -> GrammarError:
     )
 
 
-def bind(document: Document, context: Context) -> tuple[list[Rule], dict[str, Rule]]:
-    """The rules that a sentence may match, and the rule for each name in a reference."""
-    rules = dict(document.rules)
-    sizes = _Sizes(rules)
+def bind(
+    documents: Sequence[Document], context: Context, limit: int
+) -> tuple[list[Rule], dict[Reference, Rule]]:
+    """The rules of the first document that a sentence may match, and the rule that each reference means."""
+    rules: dict[Reference, Rule] = {}
+    sizes = _Sizes(rules, limit)
     builtin_items = 0
-    for reference in document.references + ([document.root] if document.root else []):
-        if reference.name not in rules:
-            rule = rules[reference.name] = _find(reference, document, context)
-            builtin_items += sizes.of_rule(rule, 0) if rule.evaluate else 0
-            if builtin_items > MAX_ITEMS:
-                raise too_large(rule)
-    active = (
-        [rules[document.root.name]] if document.root else [r for r in document.rules.values() if r.public]
-    )
-    if not active:
-        place = next((rule.place for rule in rules.values()), Place(1, 1))
-        raise GrammarError(place, "there is no public or root rule; mark the rules to listen for as public")
+    for document in documents:
+        imported = _imported_rules(document)
+        found = {("", name): rule for name, rule in document.rules.items()}
+        for reference in document.references + ([document.root] if document.root else []):
+            key = reference.uri, reference.name
+            if reference.uri:
+                found[key] = _external_rule(reference, document)
+            elif key not in found:
+                rule = found[key] = _find(reference, document, imported, context)
+                builtin_items += sizes.of_rule(rule, 0) if rule.evaluate else 0
+                if builtin_items > limit:
+                    raise too_large(rule, limit)
+            rules[reference] = found[key]
+    active = _active_rules(documents[0], rules)
     total = 0
     for rule in active:
         total += sizes.of_rule(rule, 0)
-        if total > MAX_ITEMS:
-            raise too_large(rule)
+        if total > limit:
+            raise too_large(rule, limit)
+    for rule in sizes.known:
+        rule.repeated = frozenset(name for name, count in _uses(rule.body, rules).items() if count > 1)
     return active, rules
 
 
-def _find(reference: Reference, document: Document, context: Context) -> Rule:
+def _active_rules(document: Document, rules: dict[Reference, Rule]) -> list[Rule]:
+    public = [rule for rule in document.rules.values() if rule.public]
+    active = [rules[document.root]] if document.root else public
+    if not active:
+        place = next((rule.place for rule in document.rules.values()), Place(1, 1))
+        raise GrammarError(place, "there is no public or root rule; mark the rules to listen for as public")
+    for rule in active if active[0].public else public:
+        rule.is_command = True
+    return active
+
+
+def _imported_rules(document: Document) -> dict[str, list[Rule]]:
+    """By each name that JSGF allows: rule, grammar.rule and package.grammar.rule (section 2.2.2)."""
+    rules: dict[str, list[Rule]] = {}
+    for statement in {statement.name: statement for statement in document.imported}.values():
+        grammar, _, name = statement.name.rpartition(".")
+        other = document.others[grammar]
+        every = [rule for rule in other.rules.values() if rule.public]
+        for rule in every if name == "*" else [_public_rule(other, name, grammar, statement.place)]:
+            for prefix in ("", grammar.rpartition(".")[2] + ".", grammar + "."):
+                if rule not in rules.setdefault(prefix + rule.name, []):
+                    rules[prefix + rule.name].append(rule)
+    return rules
+
+
+def _public_rule(document: Document, name: str, called: str, place: Place) -> Rule:
+    if name not in document.rules:
+        raise GrammarError(
+            place, f"{shown(called)} has no rule {shown(name)}{suggestion(name, document.rules)}"
+        )
+    if not document.rules[name].public:
+        raise GrammarError(place, f"rule {shown(name)} of {shown(called)} is private; make it public")
+    return document.rules[name]
+
+
+def _external_rule(reference: Reference, document: Document) -> Rule:
+    """SRGS 1.0, section 2.2.2."""
+    other, uri, place = document.others[reference.uri], shown(reference.uri), reference.place
+    if other.mode != document.mode:
+        raise GrammarError(place, f"{uri} has the mode {other.mode}, but this grammar has {document.mode}")
+    if _MEDIA_TYPES.get(reference.media_type, other.form) != other.form:
+        raise GrammarError(
+            place, f"{uri} is {other.form.upper()}, not {reference.media_type}; remove the type"
+        )
+    if reference.name:
+        return _public_rule(other, reference.name, reference.uri, place)
+    if other.root is None or other.root.name not in other.rules:
+        raise GrammarError(place, f"{uri} has no root rule; add # and the name of one of its public rules")
+    return other.rules[other.root.name]
+
+
+def _find(
+    reference: Reference, document: Document, imported: dict[str, list[Rule]], context: Context
+) -> Rule:
     grammar, _, name = reference.name.rpartition(".")
     if name in document.rules and grammar in (document.name, document.name.rpartition(".")[2]):
         return document.rules[name]
-    if rule := list_rule(reference, context) or builtin_rule(reference, context.language):
+    if rules := imported.get(reference.name):
+        if len(rules) > 1:
+            files = " and ".join(shown(rule.place.source) for rule in rules[:2])
+            cause = f"rule {shown(reference.name)} is in both {files}; write its grammar's name before it"
+            raise GrammarError(reference.place, cause)
+        return rules[0]
+    if grammar in document.others:
+        return _public_rule(document.others[grammar], name, grammar, reference.place)
+    if document.mode == "dtmf":
+        rule = keypad_rule(reference)
+    else:
+        rule = list_rule(reference, context) or builtin_rule(reference, context.language)
+    if rule:
         return rule
-    known = {name.lower(): name for name in (*list(document.rules)[:2000], "digits", "number", "yesno")}
-    similar = difflib.get_close_matches(reference.name[:100].lower(), known, 1)
-    hint = f"; did you mean {shown(known[similar[0]])}?" if similar else ""
+    hint = suggestion(reference.name, ("digits", "number", "yesno", *document.rules, *imported))
     raise GrammarError(reference.place, f"rule {shown(reference.name)} is not defined{hint}")
 
 
+def _uses(node: Node, rules: dict[Reference, Rule]) -> Counter[str]:
+    """The most times that a match of `node` uses each rule. A repeat counts as twice."""
+    uses = Counter[str]()
+    match node:
+        case Reference():
+            uses[rules[node].name] = 1
+        case Capture():
+            return _uses(node.item, rules)
+        case Repeat():
+            uses = _uses(node.item, rules)
+            return uses if node.most in (0, 1) else uses + uses
+        case Series() | Choice():
+            for item in node.items:
+                if not isinstance(item, Text | Tag):
+                    for name, count in _uses(item, rules).items():
+                        uses[name] = (
+                            uses[name] + count if isinstance(node, Series) else max(uses[name], count)
+                        )
+    return uses
+
+
 class _Sizes:
-    def __init__(self, rules: dict[str, Rule]) -> None:
+    def __init__(self, rules: dict[Reference, Rule], limit: int) -> None:
         self._rules = rules
-        self._known: dict[Rule, int] = {}
+        self._limit = limit
+        self.known: dict[Rule, int] = {}
 
     def of_rule(self, rule: Rule, depth: int) -> int:
-        if rule not in self._known:
-            self._known[rule] = 1  # recursion is a single jump
-            self._known[rule] = self._of(rule.body, rule, depth)
-        return self._known[rule]
+        if rule not in self.known:
+            self.known[rule] = 1  # recursion is a single jump
+            self.known[rule] = self._of(rule.body, rule, depth)
+        return self.known[rule]
 
     def _of(self, node: Node, rule: Rule, depth: int) -> int:
         if depth > MAX_DEPTH:
@@ -99,11 +196,11 @@ class _Sizes:
             case Capture():
                 size = self._of(node.item, rule, depth + 1) + 1
             case Reference():
-                size = self.of_rule(self._rules[node.name], depth + 1) + 1
+                size = self.of_rule(self._rules[node], depth + 1) + 1
             case Network():
-                size = sum(len(words) for _, words, _ in node.arcs)
+                size = sum(len(arc[1]) for arc in node.arcs)
             case _:
                 size = 1
-        if size > MAX_ITEMS:
-            raise too_large(rule)
+        if size > self._limit:
+            raise too_large(rule, self._limit)
         return max(size, 1)

@@ -5,6 +5,7 @@ A format that is too large to expand rule by rule gives a finished Grammar inste
 
 import importlib
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from ..compiled import Grammar
 from ..syntax import Context, Document, shown
 from .foreign import identify
 
-_COMMENTS = r"(?:\s+|//[^\n]*|/\*.*?\*/)*+"
+_COMMENTS = r"(?:\s+|//[^\n]*|/\*.*?\*/|#(?![ \t]*(?:JSGF|ABNF))[^\n]*)*+"
 _HASSIL = r"""^["']?intents["']?[ \t]*:|\A\s*\{.*?intents"?\s*:|\A\s*builtin:home-assistant\s*\Z"""
 _RHASSPY = r"(?:\s+|[#;][^\n]*)*+\[(?!unk\])[^\W\d][^\[\]\n]*\][ \t]*\n"
 
@@ -35,7 +36,7 @@ FORMATS = (
         "jsgf",
         _starts_with(r"#[ \t]*JSGF|grammar\s+\S+\s*;|import\s+<|(?:public\s+)?<[^<>\s]+>\s*=|public\s+<"),
     ),
-    Format("srgs", "srgs_xml", _starts_with("<")),
+    Format("srgs", "srgs_xml", re.compile(r"(?:\s+|//[^\n]*|/\*.*?\*/)*+<", re.DOTALL).match),
     Format(
         "srgs",
         "srgs_abnf",
@@ -50,10 +51,19 @@ FORMATS = (
 )
 
 
-def read_document(text: str, context: Context, grammar_format: str | None = None) -> Document | Grammar:
+def detect_format(text: str, grammar_format: str | None = None) -> Format:
     candidates = [known for known in FORMATS if not grammar_format or grammar_format == known.name]
     if not candidates:
         names = ", ".join(dict.fromkeys(known.name for known in FORMATS if known.name))
         raise EscutaError(f"grammar_format is {shown(str(grammar_format))}; it must be one of {names}")
-    chosen = next((known for known in candidates if known.detect(text)), candidates[-1])
-    return importlib.import_module(f".{chosen.module}", __name__).read(text, context)
+    return next((known for known in candidates if known.detect(text)), candidates[-1])
+
+
+def read_document(text: str, context: Context, grammar_format: str | None = None) -> Document | Grammar:
+    module = detect_format(text, grammar_format).module
+    return importlib.import_module(f".{module}", __name__).read(text, context)
+
+
+def clean(text: str) -> str:
+    """What the readers expect: no byte-order mark, one kind of line end, and accents composed."""
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))

@@ -9,4 +9,4 @@ def read(text: str, context: Context) -> Document:
         raise GrammarError(
             place, "a builtin: URI must be the whole grammar; use JSGF or SRGS to combine rules"
         )
-    return Document(root=Reference(uri, place))
+    return Document(root=Reference(uri, place), mode="dtmf" if uri.startswith("builtin:dtmf/") else "voice")

@@ -7,7 +7,7 @@ from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
-from ..limits import MAX_ITEMS
+from ..limits import item_limit
 from ..syntax import (
     Document,
     GrammarError,
@@ -32,13 +32,18 @@ weighted: WEIGHT? item+
     | "(" choice? ")" -> group
     | "[" choice "]" -> optional
 WEIGHT: /\/[^\/*\n;|][^\/\n;|]*\//
-QUOTED: /"(?:[^"\\\n]|\\.)*"/
 %ignore /\s+/
 %ignore /\/\/[^\n]*/
 %ignore /\/\*[\s\S]*?\*\//
 """
 
 _ROUGH_TOKEN = re.compile(r"""[<{"$]?[^\s;=|*+<()\[\]{"$]+|\S""")
+_HASH_COMMENTS = r"""(?msx)
+    (?P<end> ; | ^[ \t]*\#[ \t]*(?i:JSGF|ABNF)[^;\n]*; )
+  | (?P<comment> //[^\n]* | /\*.*?(?:\*/|\Z) )
+  | (?P<hash> (?P<remark> ^[ \t]*\#(?!\ ?\d) | \#+[ \t]*[^\W\d] ) [^\n]* | \#[^\n;]*$ )
+  | {opaque} | [^\s;"{{/]+ | \S
+"""
 _UNCLOSED = {
     '"': "this quotation mark is never closed",
     "{": "this tag is never closed with '}'",
@@ -47,8 +52,8 @@ _UNCLOSED = {
 }
 
 
-def place_of(token: Token) -> Place:
-    return Place(token.line or 1, token.column or 1)
+def place_of(token: Token, source: str = "") -> Place:
+    return Place(token.line or 1, token.column or 1, source)
 
 
 class Reader(Transformer[Token, Any]):
@@ -56,13 +61,20 @@ class Reader(Transformer[Token, Any]):
 
     syntax: str
     rule_example: str
+    opaque: str  # a pattern for the tokens in which # starts no comment
+    has_comments_in_rules: bool
 
-    def __init__(self) -> None:
+    def __init__(self, source: str = "") -> None:
         super().__init__(visit_tokens=False)
         self.document = Document()
+        self._source = source
+
+    def place(self, token: Token) -> Place:
+        return place_of(token, self._source)
 
     def read(self, text: str) -> Document:
         _require_few_tokens(text)
+        text = self._without_hash_comments(text)
         # Building while parsing needs no recursion, however deep the brackets go.
         parser = Lark(_loaded(self.syntax), parser="lalr", transformer=self).parse_interactive(text)
         opened: list[Token] = []
@@ -82,6 +94,22 @@ class Reader(Transformer[Token, Any]):
             raise self._explain(error.token, error.expected, opened) from None
         return self.document
 
+    def _without_hash_comments(self, text: str) -> str:
+        """Neither standard has them, but other recognisers take them. In a rule, "#1 combo" is words."""
+        if "#" not in text.lstrip()[1:]:
+            return text
+        between_rules = True
+
+        def blank(match: re.Match[str]) -> str:
+            nonlocal between_rules
+            if match["hash"] and (between_rules or (self.has_comments_in_rules and match["remark"])):
+                return " " * len(match[0])
+            if not match["comment"]:
+                between_rules = bool(match["end"])
+            return match[0]
+
+        return re.sub(_HASH_COMMENTS.format(opaque=self.opaque), blank, text)
+
     def _explain(self, token: Token, expected: set[str], opened: list[Token]) -> GrammarError:
         found = "the end of the grammar" if token.type == "$END" else shown(token)
         if (
@@ -90,7 +118,7 @@ class Reader(Transformer[Token, Any]):
             and expected & {"RPAR", "RSQB", "VBAR"}
         ):
             return GrammarError(
-                place_of(opened[-1]), f"this {shown(opened[-1])} is not closed before {found}"
+                self.place(opened[-1]), f"this {shown(opened[-1])} is not closed before {found}"
             )
         if "EQUAL" in expected:
             cause = f"expected '=' after the rule's name, but found {found}"
@@ -104,13 +132,13 @@ class Reader(Transformer[Token, Any]):
             cause = f"expected a word, a rule or a group, but found {found}"
         else:
             cause = f"expected a rule such as {self.rule_example} but found {found}"
-        return GrammarError(place_of(token), cause)
+        return GrammarError(self.place(token), cause)
 
     def word(self, parts: list[Token]) -> Node:
-        return Text(str(parts[0]), place_of(parts[0]))
+        return Text(str(parts[0]), self.place(parts[0]))
 
     def quoted(self, parts: list[Token]) -> Node:
-        return Text(unquote(parts[0]), place_of(parts[0]))
+        return Text(unquote(parts[0]), self.place(parts[0]))
 
     def group(self, parts: list[Node]) -> Node:
         return Series(parts) if not parts or isinstance(parts[0], Text) else parts[0]
@@ -120,7 +148,7 @@ class Reader(Transformer[Token, Any]):
 
     def weighted(self, parts: list[Any]) -> tuple[float | None, Node]:
         if isinstance(parts[0], Token):
-            return read_weight(parts[0][1:-1], place_of(parts[0])), series(parts[1:])
+            return read_weight(parts[0][1:-1], self.place(parts[0])), series(parts[1:])
         return None, series(parts)
 
     def choice(self, parts: list[tuple[float | None, Node]]) -> Node:
@@ -129,10 +157,11 @@ class Reader(Transformer[Token, Any]):
 
 def _require_few_tokens(text: str) -> None:
     """A rough count, comments included, is far quicker than parsing up to the limit."""
-    for extra in itertools.islice(_ROUGH_TOKEN.finditer(text), MAX_ITEMS, MAX_ITEMS + 1):
+    limit = item_limit(len(text))
+    for extra in itertools.islice(_ROUGH_TOKEN.finditer(text), limit, limit + 1):
         at = extra.start()
         place = Place(text.count("\n", 0, at) + 1, at - text.rfind("\n", 0, at))
-        raise GrammarError(place, f"the grammar is over the limit of {MAX_ITEMS:,} tokens")
+        raise GrammarError(place, f"the grammar is over the limit of {limit:,} tokens")
 
 
 @functools.cache

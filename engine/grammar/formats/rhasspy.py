@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from ..builtins.dates import MONTHS, WEEKDAYS
 from ..compiled import Grammar
 from ..limits import MAX_DEPTH
-from ..lists import Entry, as_slot, entries
-from ..syntax import Context, GrammarError, Place, shown
+from ..lists import Entry, entries
+from ..syntax import Context, GrammarError, Place, as_slot, shown
 from ..templates.grammar import TemplateInterpreter, template_grammar
 from ..templates.matching import Match
 from ..templates.states import NOTHING, States

@@ -1,15 +1,9 @@
 """The XML form of the W3C Speech Recognition Grammar Specification 1.0."""
 
-import io
-import re
 from dataclasses import dataclass, field
-from xml.sax import ContentHandler, SAXParseException
-from xml.sax.xmlreader import AttributesImpl, InputSource
+from xml.sax.xmlreader import AttributesImpl
 
-from defusedxml import DefusedXmlException
-from defusedxml.expatreader import create_parser
-
-from ..limits import MAX_DEPTH, MAX_ITEMS
+from ..limits import MAX_DEPTH, item_limit
 from ..syntax import (
     SPECIAL_RULES,
     Context,
@@ -19,16 +13,18 @@ from ..syntax import (
     Place,
     Reference,
     Rule,
+    Scripting,
     Series,
+    Tag,
     Text,
     choice,
     read_repeat,
     read_weight,
-    require_voice,
     series,
     shown,
 )
 from .tags import srgs_tag
+from .xml_handler import XmlHandler
 
 _EXPANSIONS = ("item", "one-of", "ruleref", "token", "tag")
 _CHILDREN = {
@@ -39,6 +35,7 @@ _CHILDREN = {
     "one-of": ("item",),
 }
 _IGNORED = ("meta", "metadata", "lexicon", "example")
+_KNOWN = {name for names in _CHILDREN.values() for name in names}
 
 
 @dataclass(slots=True)
@@ -52,7 +49,7 @@ class _Element:
 
     def end_text(self) -> None:
         if self.text_place:
-            self.children.append((None, Text("".join(self.text), self.text_place)))
+            self.children.append((None, Text("".join(self.text).lstrip(), self.text_place)))
         self.text, self.text_place = [], None
 
     def require(self, attribute: str) -> str:
@@ -61,57 +58,61 @@ class _Element:
         return self.attributes[attribute]
 
 
-class XmlReader(ContentHandler):
-    def __init__(self) -> None:
-        super().__init__()
-        self._document = Document()
+class XmlReader(XmlHandler):
+    def __init__(self, source: str = "") -> None:
+        super().__init__(source)
+        self._scripting = Scripting()
+        self._document = Document(form="xml", scripting=self._scripting)
+        self._prefix = ""  # of SRGS's own elements
+        self._limit = 0
         self._open = [_Element("", {}, Place(1, 1))]
         self._ignored_depth = 0
         self._count = 0
-        # A DOCTYPE may name the W3C's DTD: the parser passes over it, and fetches nothing.
-        self._parser = create_parser(forbid_external=False)
 
     def read(self, text: str) -> Document:
-        # The text is already decoded, so the declaration says nothing, and blank lines may precede it.
-        text = re.sub(r"\A\s*<\?xml\b[^>]*>", lambda match: re.sub(".", " ", match[0]), text, flags=re.I)
-        source = InputSource()
-        source.setByteStream(io.BytesIO(text.encode(errors="replace")))
-        self._parser.setContentHandler(self)
-        try:
-            self._parser.parse(source)
-        except SAXParseException as error:
-            place = Place(error.getLineNumber() or 1, (error.getColumnNumber() or 0) + 1)
-            raise GrammarError(place, f"the XML is not well formed: {error.getMessage()}") from None
-        except DefusedXmlException:
-            before = text[: text.find("<!ENTITY") + 1].split("\n")
-            place = Place(len(before), len(before[-1]))
-            raise GrammarError(place, "XML entities cannot be declared; write their text out") from None
+        self._limit = item_limit(len(text))
+        self.parse(text)
         return self._document
 
-    def _place(self) -> Place:
-        return Place(self._parser.getLineNumber() or 1, (self._parser.getColumnNumber() or 0) + 1)
-
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
-        name, parent, place = name.rpartition(":")[2].lower(), self._open[-1], self._place()
+        prefix, _, name = name.lower().rpartition(":")
+        parent, place = self._open[-1], self.place()
+        attributes = {key.lower(): value.strip() for key, value in attrs.items()}
         self._count += 1
-        if self._count > MAX_ITEMS:
-            raise GrammarError(place, f"the grammar is over the limit of {MAX_ITEMS:,} elements")
+        if self._count > self._limit:
+            raise GrammarError(place, f"the grammar is over the limit of {self._limit:,} elements")
         if len(self._open) + self._ignored_depth > MAX_DEPTH:
             raise GrammarError(place, f"the nesting is over the limit of {MAX_DEPTH} levels")
+        if not self._ignored_depth and parent.name and prefix != self._prefix and name not in _KNOWN:
+            cause = f"the element {shown(f'{prefix}:{name}')} is not SRGS, and is left out with its content"
+            self._document.warnings.append(GrammarError(place, cause))  # section 5.4
+            self._ignored_depth = 1
+            return
         if not self._ignored_depth and name not in _CHILDREN.get(parent.name, ()):
             where = (
                 f"inside <{parent.name}>" if parent.name else "first; an SRGS grammar starts with <grammar>"
             )
             raise GrammarError(place, f"the element {shown(name)} cannot come {where}")
-        if self._ignored_depth or name in _IGNORED or (name, parent.name) == ("tag", "grammar"):
+        if not self._ignored_depth and parent.name in ("", "grammar"):
+            self._declare(name, prefix, attributes, place)
+        if self._ignored_depth or name in _IGNORED:
             self._ignored_depth += 1
             return
         parent.end_text()
-        self._open.append(_Element(name, {key.lower(): value.strip() for key, value in attrs.items()}, place))
+        self._open.append(_Element(name, attributes, place))
+
+    def _declare(self, name: str, prefix: str, attributes: dict[str, str], place: Place) -> None:
+        document = self._document
         if name == "grammar":
-            attributes = self._open[-1].attributes
-            require_voice(attributes.get("mode", "voice"), place)
-            self._document.root = Reference(attributes["root"], place) if "root" in attributes else None
+            self._prefix = prefix
+            self._scripting.tag_format = attributes.get("tag-format", "")
+            document.set_mode(attributes.get("mode", "voice"), place)
+            document.root = Reference(attributes["root"], place) if "root" in attributes else None
+            document.base = attributes.get("xml:base", "")
+        elif name == "meta" and attributes.get("name") == "base":
+            document.base = document.base or attributes.get("content", "")  # section 4.9.1
+        elif name == "lexicon" and attributes.get("uri"):
+            document.lexicons.append(Reference("", place, attributes["uri"]))
 
     def characters(self, content: str) -> None:
         element = self._open[-1]
@@ -119,8 +120,8 @@ class XmlReader(ContentHandler):
             return
         element.text.append(content)
         if not element.text_place and content.strip():
-            line, column = self._place()
-            element.text_place = Place(line, column + len(content) - len(content.lstrip()))
+            line, column, source = self.place()
+            element.text_place = Place(line, column + len(content) - len(content.lstrip()), source)
             if element.name not in ("rule", "item", "token", "tag"):
                 raise GrammarError(
                     element.text_place,
@@ -138,6 +139,8 @@ class XmlReader(ContentHandler):
                 raise GrammarError(element.place, "this rule is empty")
             public = element.attributes.get("scope", "").lower() == "public"
             self._document.define(Rule(element.require("id"), body, element.place, public))
+        elif (element.name, self._open[-1].name) == ("tag", "grammar"):
+            self._scripting.header.append(Tag("".join(element.text), element.place, None))
         elif element.name != "grammar":
             written = element.attributes.get("weight")
             weight = None if written is None else read_weight(written, element.place)
@@ -146,10 +149,10 @@ class XmlReader(ContentHandler):
     def _expansion(self, element: _Element) -> Node:
         attributes, place = element.attributes, element.place
         if element.name == "tag":
-            return srgs_tag("".join(element.text), self._open[1].attributes.get("tag-format", ""), place)
+            return srgs_tag("".join(element.text), place, self._document)
         if element.name == "ruleref":
             if "special" not in attributes:
-                return self._document.refer_to_uri(element.require("uri"), place)
+                return self._document.refer_to_uri(element.require("uri"), place, attributes.get("type", ""))
             if attributes["special"].upper() not in SPECIAL_RULES:
                 raise GrammarError(place, "special must be NULL, VOID or GARBAGE")
             return SPECIAL_RULES[attributes["special"].upper()]
@@ -165,4 +168,4 @@ class XmlReader(ContentHandler):
 
 
 def read(text: str, context: Context) -> Document:
-    return XmlReader().read(text)
+    return XmlReader(context.source).read(text)

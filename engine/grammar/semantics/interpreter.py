@@ -2,23 +2,129 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from ...search.automaton import GARBAGE
 from ..compilation.graph import Graph
 from ..compiled import Meaning
-from .paths import accepts, interpret
+from ..syntax import GrammarError, Tag
+from .commands import commands_in, intent_of, named_command, rounds_of
+from .matches import Match
+from .paths import Path, best_path
+from .sisr import Evaluation, flattened
+from .slots import SlotFiller, live, slots_of, spoken
+
+Commands = list[tuple[str | None, dict[str, str]]]  # each with its intent, if it has one of its own
 
 
 @dataclass(frozen=True, eq=False)
 class GraphInterpreter:
     graph: Graph
     is_phrase_list: bool
+    has_script: bool  # then slots come from the value, and otherwise from the plain tags
 
     def accepts(self, words: Sequence[str]) -> bool:
-        return accepts(self.graph, words)
+        path = self._path(words)
+        return path is not None and path.is_complete
 
     def interpret(self, words: Sequence[str]) -> tuple[str | None, dict[str, str]]:
-        return (None, {}) if self.is_phrase_list else interpret(self.graph, words)
+        path = None if self.is_phrase_list else best_path(self.graph, words)
+        if path is None:
+            return None, {}
+        filler = SlotFiller(path.words)
+        root = filler.fill(path.steps)
+        if not self.has_script:
+            return intent_of(root), slots_of(filler.stored)
+        try:
+            return intent_of(root), flattened(root, _evaluation(root, path).json(root))
+        except GrammarError:
+            return None, {}
 
     def meaning(self, words: Sequence[str]) -> Meaning:
-        return Meaning(" ".join(word for word in words if word != GARBAGE), *self.interpret(words))
+        path = None if self.is_phrase_list and not self.graph.spellings else self._path(words)
+        if path is None or self.is_phrase_list:
+            return Meaning(path.written() if path else spoken(list(words)))
+        filler = SlotFiller(path.words)
+        root = filler.fill(path.steps)
+        meaning = Meaning(path.written(), intent_of(root))
+        if self.has_script:
+            commands = _by_script(meaning, root, path)
+        else:
+            commands = _by_plain_tags(meaning, root, path, filler)
+        meaning.intents = tuple(
+            [
+                {"intent": intent or meaning.intent, "slots": slots}
+                for intent, slots in commands or [(None, dict(meaning.slots))]
+            ]
+        )
+        return meaning
+
+    def _path(self, words: Sequence[str]) -> Path | None:
+        """Typed text has words where the search would have reported garbage."""
+        path = best_path(self.graph, words)
+        if path is None or not path.is_complete:
+            lenient = best_path(self.graph, words, garbage_matches_words=True)
+            if lenient and lenient.is_complete:
+                return lenient
+        return path
+
+
+def _evaluation(root: Match, path: Path) -> Evaluation:
+    return Evaluation(root, lambda match: path.written(match.start, match.end))
+
+
+def _by_script(meaning: Meaning, root: Match, path: Path) -> Commands:
+    try:
+        evaluation = _evaluation(root, path)
+        meaning.value = evaluation.json(root)
+    except GrammarError:
+        if path.is_complete:
+            raise
+        return []  # tags may count on what was still to come
+    meaning.slots = flattened(root, meaning.value)
+    parent, parts = commands_in(root, lambda match: match.result if isinstance(match.result, dict) else {})
+    # Tags that combine the parts into anything but a list have made one command of them.
+    if any(isinstance(step, Tag) for step in parent.steps) and not isinstance(root.result, list):
+        return []
+    return [(named_command(part), flattened(part, evaluation.json(part))) for part in parts]
+
+
+def _by_plain_tags(meaning: Meaning, root: Match, path: Path, filler: SlotFiller) -> Commands:
+    stored = live(filler.stored)
+    meaning.slots = slots_of(stored)
+    if root.rule.scripting:
+        try:
+            meaning.value = _evaluation(root, path).json(root)
+        except GrammarError:  # plain tags may do what SISR forbids, such as out.a.b = 1 with no out.a
+            meaning.value = {each.slot: each.value for each in stored}
+    else:
+        meaning.tags = tuple(filler.tags)
+        meaning.value = _jsgf_value(path, filler, meaning.written)
+    if len(stored) == len(meaning.slots) and not _may_repeat(root):
+        return []
+
+    def named_slots(match: Match) -> dict[str, str]:
+        inside = filler.stored[match.first_stored : match.last_stored]
+        return slots_of(inside) if any(not (each.moved or each.is_own) for each in inside) else {}
+
+    _, parts = commands_in(root, named_slots)
+    inside = [live(filler.stored[part.first_stored : part.last_stored]) for part in parts]
+    if parts and sum(map(len, inside)) == len(stored):
+        return [(named_command(part), slots_of(own)) for part, own in zip(parts, inside, strict=True)]
+    return [(None, slots_of(found)) for found in rounds_of(stored)] if stored else []
+
+
+def _may_repeat(match: Match) -> bool:
+    while not match.rule.repeated and len(match.steps) == 1 and isinstance(match.steps[0], Match):
+        match = match.steps[0]
+    return bool(match.rule.repeated) or any(child.rule is match.rule for child in match.children)
+
+
+def _jsgf_value(path: Path, filler: SlotFiller, written: str) -> Any:
+    """The slots with their types; a rule's own value, if that is all; with neither, the words."""
+    if filler.has_value_tags:
+        filler = SlotFiller(path.words, tags_are_values=True)
+        filler.fill(path.steps)
+    stored = live(filler.stored)
+    if len(stored) == 1 and stored[0].is_own:
+        return stored[0].value
+    return {each.slot: each.value for each in stored} or written

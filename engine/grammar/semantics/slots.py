@@ -1,132 +1,145 @@
-"""Doing the actions on a sentence's path.
+"""Doing the actions on a sentence's path, which gives its parse and the slots of its plain tags.
 
 Slots are flat, and the latest value wins. A rule's own value goes in a slot named after the rule, unless a
 tag stores it elsewhere.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from typing import Any
 
 from ...search.automaton import GARBAGE
 from ..compilation.graph import Action, Close, Enter, Leave, Open
-from ..syntax import Assignment, Rule
-
-
-@dataclass(slots=True, eq=False)
-class _Value:
-    slot: str
-    text: str
-    moved: bool = False  # a tag has stored it under another name
-
-
-@dataclass(slots=True, eq=False)
-class _Match:
-    """One use of a rule."""
-
-    rule: Rule
-    deferred: tuple[Action, ...]
-    start: int  # in words
-    first_value: int
-    end: int = 0
-    last_value: int = 0
-    own: _Value | None = None
-    children: list["_Match"] = field(default_factory=list)
+from ..syntax import Assignment, Tag, as_slot
+from .matches import Match, Stored
 
 
 class SlotFiller:
-    def __init__(self, words: list[str]) -> None:
+    def __init__(self, words: list[str], tags_are_values: bool = False) -> None:
+        """With `tags_are_values`, `top {9}` gives its rule the value 9, not the slot 9 the value "top"."""
+        self.stored: list[Stored] = []
+        self.tags: list[str] = []
+        self.has_value_tags = False
         self._words = words
-        self._values: list[_Value] = []
-        self._open: list[_Match] = []
-        self._closed: list[_Match] = []
+        self._tags_are_values = tags_are_values
+        self._open: list[Match] = []
+        self._closed: list[Match] = []
         self._captures: list[int] = []
+        self._copied: dict[Match, list[Stored]] = {}
 
-    def do(self, first: Action, position: int) -> None:
-        pending = [first]
-        while pending:
-            match action := pending.pop():
-                case Enter():
-                    self._open.append(_Match(action.rule, action.deferred, position, len(self._values)))
-                case Leave():
-                    pending += reversed(self._leave(position).deferred)
-                case Open():
-                    self._captures.append(position)
-                case Close():
-                    if text := self._capture(self._captures.pop(), position):
-                        self._store(action.slot, text)
-                case Assignment():
-                    if (text := self._evaluate(action, position)) is not None:
-                        self._store(action.slot, text)
-
-    def finish(self) -> tuple[str, dict[str, str]]:
+    def fill(self, steps: Iterable[tuple[Action, int]]) -> Match:
+        """Each step has the number of words before it. Returns the outermost match."""
+        for action, position in steps:
+            if self._do(action, position):
+                self._do_deferred(position)
         while self._open:
             self._leave(len(self._words), complete=False)
-        root = self._closed[-1]
-        # A private root that only chooses between public rules is not the intent; they are.
-        whole = [child for child in root.children if (child.start, child.end) == (0, len(self._words))]
-        rule = next((match for match in (root, *whole) if match.rule.public), root).rule
-        return rule.intent or rule.name, {value.slot: value.text for value in self._values if not value.moved}
+        return self._closed[-1]
 
-    def _store(self, slot: str | None, text: str) -> None:
+    def _do(self, action: Action, position: int) -> tuple[Action, ...] | None:
+        if type(action) is Enter:
+            self._open.append(Match(action.rule, action.deferred, position, len(self.stored)))
+        elif type(action) is Leave:
+            return self._leave(position).deferred
+        elif type(action) is Open:
+            self._captures.append(position)
+        elif type(action) is Close:
+            self._close(action, self._captures.pop(), position)
+        elif type(action) is Tag:
+            self.tags.append(action.text)
+            self._open[-1].steps.append(action)
+            for assignment in action.assignments or ():
+                if (value := self._evaluate(assignment, position)) is not None:
+                    self._store(assignment.slot, value)
+        return None
+
+    def _do_deferred(self, position: int) -> None:
+        pending = list(reversed(self._closed[-1].deferred))
+        while pending:
+            pending += reversed(self._do(pending.pop(), position) or ())
+
+    def _store(self, slot: str | None, value: Any) -> None:
         match = self._open[-1]
-        self._values.append(_Value(slot or match.rule.name, text))
+        self.stored.append(Stored(slot or match.rule.name, value, not slot))
         if not slot:
             if match.own:
                 match.own.moved = True
-            match.own = self._values[-1]
+            match.own = self.stored[-1]
 
-    def _leave(self, position: int, complete: bool = True) -> _Match:
+    def _leave(self, position: int, complete: bool = True) -> Match:
         match = self._open[-1]
         if match.rule.evaluate and position > match.start and (complete or match.rule.evaluates_prefix):
             self._store(None, match.rule.evaluate(self._words[match.start : position]))
-        match.end, match.last_value = position, len(self._values)
+        match.end = position
+        match.last_stored = len(self.stored)
         self._closed.append(self._open.pop())
         if self._open:
-            self._open[-1].children.append(match)
+            self._open[-1].steps.append(match)
         return match
 
-    def _capture(self, start: int, end: int) -> str:
+    def _close(self, capture: Close, start: int, end: int) -> None:
+        self.tags.append(capture.tag)
+        self.has_value_tags |= capture.is_value
+        if capture.is_value and self._tags_are_values:
+            self._store(None, capture.tag)
+        elif (value := self._captured(start, end)) != "":
+            self._store(capture.slot, value)
+
+    def _captured(self, start: int, end: int) -> Any:
         """The words, with each built-in rule's value in place of its own."""
-        words = self._words[start:end]
+        words, replaced_from = self._words[start:end], end
         for match in reversed(self._closed):
             if match.end <= start:
                 break
-            if match.rule.evaluate and match.own and start <= match.start:
-                words[match.start - start : match.end - start] = [match.own.text]
+            has_value = match.own and (match.rule.evaluate or self._tags_are_values)
+            if has_value and match.own and start <= match.start and match.end <= replaced_from:
                 match.own.moved = True
-        return _spoken(words)
+                if (match.start, match.end) == (start, end):
+                    return match.own.value
+                words[match.start - start : match.end - start] = [as_slot(match.own.value)]
+                replaced_from = match.start
+        return spoken(words)
 
-    def _evaluate(self, action: Assignment, position: int) -> str | None:
+    def _evaluate(self, action: Assignment, position: int) -> Any:
         match = self._open[-1]
         if action.rule is None:
-            return _spoken(self._words[match.start : position]) if action.spoken else action.literal
-        child = next(
-            (child for child in reversed(match.children) if action.rule in ("", child.rule.name)), None
-        )
+            return spoken(self._words[match.start : position]) if action.spoken else action.literal
+        children = (step for step in reversed(match.steps) if isinstance(step, Match))
+        child = next((child for child in children if action.rule in ("", child.rule.name)), None)
         if child is None:
             return None
         if action.spoken:
-            return _spoken(self._words[child.start : child.end])
-        inside = self._values[child.first_value : child.last_value]
+            return spoken(self._words[child.start : child.end])
+        inside = self.stored[child.first_stored : child.last_stored]
         if action.member:
-            members = [value for value in inside if value.slot == action.member]
-            for value in members:
-                value.moved = True
-            return members[-1].text if members else None
+            members = [stored for stored in inside if stored.slot == action.member]
+            for stored in members:
+                stored.moved = True
+            return members[-1].value if members else None
         # As in SISR, a rule that sets nothing has the value of the last rule in it, or else its words.
         giver = child
         while giver.own is None and giver.children:
             giver = giver.children[-1]
         if giver.own and (giver is child or not giver.own.moved):
             giver.own.moved = True
-            return giver.own.text
+            return giver.own.value
         if not inside:
-            return _spoken(self._words[child.start : child.end])
-        for value in inside if action.slot else ():
-            if not value.moved:
-                value.moved = True
-                self._store(f"{action.slot}.{value.slot}", value.text)
+            return spoken(self._words[child.start : child.end])
+        if action.slot:
+            latest = {stored.slot: stored for stored in self._copied.setdefault(child, live(inside))}
+            for stored in inside:
+                stored.moved = True
+            for slot, stored in latest.items():
+                self._store(f"{action.slot}.{slot}", stored.value)
         return None
 
 
-def _spoken(words: list[str]) -> str:
-    return " ".join(word for word in words if word != GARBAGE)
+def live(stored: Iterable[Stored]) -> list[Stored]:
+    return [each for each in stored if not each.moved]
+
+
+def slots_of(stored: Iterable[Stored]) -> dict[str, str]:
+    return {each.slot: as_slot(each.value) for each in stored if not each.moved}
+
+
+def spoken(words: list[str]) -> str:
+    return " ".join([word for word in words if word != GARBAGE] if GARBAGE in words else words)

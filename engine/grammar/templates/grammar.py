@@ -10,8 +10,7 @@ from typing import Any
 from ...search.automaton import GARBAGE
 from ...text.letters import fold_accents
 from ..compiled import Grammar, Interpreter, Meaning
-from ..lists import as_slot
-from ..syntax import ANY_WORD, GrammarError, Place
+from ..syntax import ANY_WORD, GrammarError, Place, as_slot
 from .automaton import word_automaton
 from .matching import Match, Matcher
 from .states import States

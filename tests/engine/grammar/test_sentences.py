@@ -77,7 +77,7 @@ def test_slots_do_not_depend_on_the_sentences_read_before(seed, monkeypatch):
     monkeypatch.setattr(paths, "MAX_MOVES", 10)
     grammar = jsgf(rule)
     assert [grammar.interpret(list(sentence)) for sentence in SENTENCES] == expected
-    assert not forgetful._graph.moves and 0 < len(grammar._graph.moves) <= 10
+    assert not forgetful.interpreter.graph.moves and 0 < len(grammar.interpreter.graph.moves) <= 10
 
 
 def test_a_phrase_list_accepts_only_whole_phrases(accepts):

@@ -233,7 +233,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for 
         ("intents:\n  A: [a\n  B: c", 3, "not valid YAML"),
         ("intents: " + "[" * 60, 1, "50 levels"),
         ("intents: &a [*a]", 1, "50 levels"),
-        (BOMB, 19, "aliases"),
+        (BOMB, 20, "aliases"),
         ('{"intents": {\n}},', 2, "not valid JSON"),
         ("[A]\nopen (the door", 2, "'(' is not closed"),
         ("[A]\nok\nopen $doors", 3, "give them in lists"),
