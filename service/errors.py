@@ -1,8 +1,11 @@
 """Why a stream ends early, and how each protocol says so."""
 
+from typing import Any
+
 from starlette.responses import JSONResponse
 
 from ..engine.errors import EscutaError
+from ..engine.grammar.syntax import Place
 
 # An error's code, to its HTTP status and websocket close code.
 CODES = {
@@ -23,15 +26,16 @@ MAX_MESSAGE_LENGTH = 1000  # messages quote what the client sent
 
 
 class ServiceError(EscutaError):
-    def __init__(self, code: str, message: str) -> None:
+    def __init__(self, code: str, message: str, place: Place | None = None) -> None:
         super().__init__(message[:MAX_MESSAGE_LENGTH].encode(errors="replace").decode())
         self.code = code
+        self.place = place._asdict() if place else {}  # of a grammar's fault: line, column and source
         self.status, self.close_code = CODES[code]
 
-    def as_json(self) -> dict[str, dict[str, str]]:
+    def as_json(self) -> dict[str, dict[str, Any]]:
         """The body of an HTTP error, in the shape that the OpenAI libraries read."""
         kind = "server_error" if self.status >= 500 else "invalid_request_error"
-        return {"error": {"message": str(self), "type": kind, "code": self.code}}
+        return {"error": {"message": str(self), "type": kind, "code": self.code, **self.place}}
 
 
 class ClientGoneError(Exception):

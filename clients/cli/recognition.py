@@ -3,6 +3,8 @@
 import dataclasses
 import functools
 import inspect
+import os
+import posixpath
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -36,6 +38,10 @@ class Recognition:
     ] = None
     lists: Annotated[
         Path | None, _option(_LISTEN_FOR, "JSON or YAML values for the grammar's lists.", "FILE")
+    ] = None
+    imports: Annotated[
+        list[str] | None,
+        _option(_LISTEN_FOR, "A file that the grammar refers to, from elsewhere.", "[NAME=]FILE"),
     ] = None
     phrases: Annotated[
         list[str] | None, _option(_LISTEN_FOR, 'Whole phrases, such as "lights on,lights off".', "LIST")
@@ -96,6 +102,8 @@ class Recognition:
                 from ...models.store.lists_file import read_lists
 
                 files["lists"] = read_lists(self.lists)
+            if self.imports:
+                files["imports"] = files.get("imports", {}) | _read_imports(self.imports)
             if self.lm:
                 from ...models import load_lm
 
@@ -171,6 +179,17 @@ def recognition_options(*, without: tuple[str, ...] = ()) -> Callable[[Callable[
         return gather
 
     return decorate
+
+
+def _read_imports(entries: list[str]) -> dict[str, str]:
+    """Each file under its own name or the one given, with what it refers to in its turn."""
+    imports: dict[str, str] = {}
+    for entry in entries:
+        name, _, file = ("", "", entry) if os.path.exists(entry) else entry.rpartition("=")
+        text, others = load_grammar(file)
+        imports |= {posixpath.join(posixpath.dirname(name), other): its for other, its in others.items()}
+        imports[name or Path(file).name] = text
+    return imports
 
 
 def _split(flag: str, lists: list[str] | None) -> list[str] | None:

@@ -7,8 +7,8 @@ from ...engine import EscutaError, Options, Recognizer
 from ...engine.contracts import Model
 from ...engine.text.normalise import base_language
 from ...models import load_model
-from ...models.store.files import read_text
 from ...models.store.folder import find_model, shipped_models
+from ...models.store.grammar_files import load_grammar
 from ..errors import ServiceError
 from ..settings import Settings
 from .options import SOURCES, ClientOptions, parse
@@ -41,8 +41,9 @@ class Catalog:
             self.lms = {name: load_lm(path) for name, path in lm_files.items()}
 
         self._max_active = settings.max_active
-        self.grammar = read_text(settings.grammar) if settings.grammar else None
-        self.grammars = _read_grammars(settings.grammars) if settings.grammars else {}
+        self._imports: dict[str, dict[str, str]] = {}  # of the operator's grammars, by their text
+        self.grammar = self._read_grammar(settings.grammar) if settings.grammar else None
+        self.grammars = self._read_grammars(settings.grammars) if settings.grammars else {}
         self.defaults = ClientOptions()
         self._read_defaults(settings)
 
@@ -107,7 +108,32 @@ class Catalog:
 
     def _named_texts(self, options: ClientOptions) -> dict[str, Any]:
         """The fields that change when each grammar's name gives way to its text."""
-        return {"grammar": self.grammars[options.grammar]} if options.grammar in self.grammars else {}
+        fields: dict[str, Any] = {}
+        imports = dict(options.imports)
+        if options.grammar is not None:
+            fields["grammar"] = self.grammars.get(options.grammar, options.grammar)
+            imports |= self._imports.get(fields["grammar"], {})
+        if options.grammars is not None:
+            fields["grammars"] = {
+                name: self.grammars.get(text, text) for name, text in options.grammars.items()
+            }
+            for name, text in fields["grammars"].items():
+                imports |= {f"{name}/{file}": other for file, other in self._imports.get(text, {}).items()}
+        if options.dtmf and options.dtmf.grammar in self.grammars:
+            fields["dtmf"] = options.dtmf.model_copy(update={"grammar": self.grammars[options.dtmf.grammar]})
+            imports |= self._imports[fields["dtmf"].grammar]
+        return fields | {"imports": imports} if imports else fields
+
+    def _read_grammar(self, path: Path) -> str:
+        text, imports = load_grammar(path)
+        self._imports[text] = imports
+        return text
+
+    def _read_grammars(self, folder: Path) -> dict[str, str]:
+        files = [
+            file for file in sorted(folder.iterdir()) if file.is_file() and file.suffix.lower() != ".pls"
+        ]
+        return {file.stem: self._read_grammar(file) for file in files}
 
     def _read_defaults(self, settings: Settings) -> None:
         fields = settings.defaults | ({"grammar": self.grammar} if settings.grammar else {})
@@ -135,10 +161,6 @@ def build_recognizer(models: dict[str, Model], lms: dict[str, Any], fields: dict
     """`fields` are those of `Options`, with a name for `model` and for `lm`."""
     fields = fields | {"lm": lms[fields["lm"]] if "lm" in fields else None}
     return Recognizer(models[fields.pop("model")], Options(**fields))
-
-
-def _read_grammars(folder: Path) -> dict[str, str]:
-    return {file.stem: read_text(file) for file in sorted(folder.iterdir())}
 
 
 def _by_name(entries: list[str], flag: str) -> dict[str, str]:

@@ -25,6 +25,7 @@ import numpy as np
 import psutil
 
 from ...engine import EscutaError, Recognizer
+from ...engine.grammar import GrammarError
 from .catalog import Catalog, build_recognizer
 
 PROCESSES = 2  # one of which is always left for small jobs
@@ -299,7 +300,7 @@ def _compile_packed(
     try:
         packer.dump(build_recognizer(models, lms, fields))
     except EscutaError as error:
-        return pickle.dumps(EscutaError(str(error)))
+        return pickle.dumps(error if isinstance(error, GrammarError) else EscutaError(str(error)))
     except Exception as error:
         return pickle.dumps(RuntimeError(f"the grammar compiler failed: {error!r}"))
     return packed.getvalue()

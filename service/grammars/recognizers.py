@@ -83,7 +83,7 @@ class Recognizers:
                 await asyncio.wrap_future(self._local_thread.submit(warm_up, recognizer))
                 self._warm.add((options.model, options.mode))
         except EscutaError as error:
-            raise ServiceError("bad_options", str(error)) from None
+            raise ServiceError("bad_options", str(error), getattr(error, "place", None)) from None
         self._metrics.compile_seconds.observe(time.monotonic() - started)
         self._make_room(size)
         self._cache[key] = recognizer, size

@@ -92,7 +92,13 @@ class _Native(Channel):
 
     def error_message(self, error: ServiceError) -> dict[str, Any]:
         duration = round(self.session.duration, 3) if hasattr(self, "session") else 0.0
-        return {"type": "error", "code": error.code, "message": str(error), "duration": duration}
+        return {
+            "type": "error",
+            "code": error.code,
+            "message": str(error),
+            "duration": duration,
+            **error.place,
+        }
 
     async def _obey(self, kind: str, request: Any) -> None:
         session = self.session

@@ -7,7 +7,7 @@ import pytest
 PUBLIC = {
     "escuta.engine": "Alternative Dtmf Endpointing EscutaError Event Final KeyPress Options Partial "
     "Recognizer SpeechStart Stream Word",
-    "escuta.models": "load_lm load_model open_audio read_audio sample_path",
+    "escuta.models": "load_grammar load_lm load_model open_audio read_audio sample_path",
     "escuta.clients": "AsyncRemoteStream RemoteStream ServerError connect connect_async",
 }
 
