@@ -74,6 +74,11 @@ class Server:
         ]
         return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
+    def compilers(self) -> list[psutil.Process]:
+        """The processes that compile grammars for a server with one worker."""
+        children = psutil.Process(self.process.pid).children()
+        return [child for child in children if "spawn_main" in str(child.cmdline())]
+
     def megabytes(self) -> float:
         return psutil.Process(self.process.pid).memory_info().rss / 2**20
 

@@ -64,6 +64,16 @@ class AsyncRemoteStream:
     async def configure(self, **options: Any) -> None:
         await self._ask("configure", **options)
 
+    async def start_timer(self) -> None:
+        await self._ask("start_timer")
+
+    async def stop_timer(self) -> None:
+        await self._ask("stop_timer")
+
+    async def press(self, key: str) -> list[Event]:
+        await self._ask("dtmf", key=key)
+        return self._conversation.take_events()
+
     async def flush(self) -> list[Final]:
         await self._ask("flush")
         return self._conversation.take_finals()

@@ -3,12 +3,12 @@
 import dataclasses
 import json
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import numpy as np
 from websockets.exceptions import ConnectionClosed
 
-from ...engine import Alternative, EscutaError, Final, KeyPress, Partial, SpeechStart, Word
+from ...engine import EscutaError, Final
 from ...engine.audio.encodings import decode_array, encoding_named
 from ...engine.events import Event
 from ...engine.jit.arrays import Array
@@ -16,6 +16,7 @@ from ...engine.jit.arrays import Array
 Chunk = bytes | bytearray | memoryview | Array
 
 PIECE_BYTES = 1 << 16
+_EVENTS = {event.kind: event for event in Event.__subclasses__()}
 
 
 class ServerError(EscutaError):
@@ -43,7 +44,7 @@ class Conversation:
     def request(self, kind: str, **fields: Any) -> str:
         """The text of a message that the server will answer."""
         self._require_open()
-        if kind in ("flush", "configure"):
+        if kind not in ("start", "end"):
             fields["ack"] = True
         text = json.dumps({"type": kind, **fields}, default=_as_json)
         self.answers_due += 1
@@ -60,14 +61,8 @@ class Conversation:
         try:
             message = json.loads(text)
             kind = message.pop("type")
-            if kind == "partial":
-                self.events.append(Partial(message["text"]))
-            elif kind == "final":
-                self.events.append(_final(message))
-            elif kind == SpeechStart.kind:
-                self.events.append(SpeechStart(message["start"]))
-            elif kind == KeyPress.kind:
-                self.events.append(KeyPress(message["key"], message["start"]))
+            if kind in _EVENTS:
+                self.events.append(_from_json(_EVENTS[kind], message))
             elif kind in ("ready", "ack", "done"):
                 self.answers_due -= 1
                 self.done = kind == "done"
@@ -130,20 +125,11 @@ def _as_json(value: Any) -> Any:
     raise EscutaError(f"a {type(value).__name__} cannot be sent to a server; give text, numbers and lists")
 
 
-def _reading(fields: dict[str, Any]) -> dict[str, Any]:
-    words = tuple(Word(w["word"], w["start"], w["end"], w["confidence"]) for w in fields["words"])
-    required = {name: fields[name] for name in ("text", "confidence", "intent", "slots")}
-    return required | {"words": words, "value": fields.get("value"), "grammar": fields.get("grammar")}
-
-
-def _final(fields: dict[str, Any]) -> Final:
-    return Final(
-        **_reading(fields),
-        start=fields["start"],
-        end=fields["end"],
-        alternatives=tuple(Alternative(**_reading(one)) for one in fields.get("alternatives", ())),
-        hardware=fields.get("hardware"),
-        **{name: fields[name] for name in ("cause", "input", "heard", "written", "error") if name in fields},
-        tags=tuple(fields.get("tags", ())),
-        intents=tuple(fields.get("intents", ())),
-    )
+def _from_json(kind: Any, value: Any) -> Any:
+    """`value` as the type `kind`. Fields that a newer server adds are passed over."""
+    if get_origin(kind) is tuple:
+        return tuple([_from_json(get_args(kind)[0], item) for item in value])
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        fields = (field for field in dataclasses.fields(kind) if field.name in value)
+        return kind(**{field.name: _from_json(field.type, value[field.name]) for field in fields})
+    return value

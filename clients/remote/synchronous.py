@@ -67,6 +67,19 @@ class RemoteStream:
         """Change options from the next utterance on."""
         self._ask("configure", **options)
 
+    def start_timer(self) -> None:
+        """The prompt has ended: start `no_input` again."""
+        self._ask("start_timer")
+
+    def stop_timer(self) -> None:
+        """A prompt is playing: hold `no_input` until the next `start_timer` or `configure`."""
+        self._ask("stop_timer")
+
+    def press(self, key: str) -> list[Event]:
+        """Send a key that the gateway detected. Returns the events so far, with its final if it has one."""
+        self._ask("dtmf", key=key)
+        return self._conversation.take_events()
+
     def flush(self) -> list[Final]:
         """End the utterance now, wait for its final, and go on listening."""
         self._ask("flush")

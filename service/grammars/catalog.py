@@ -8,9 +8,9 @@ from ...engine.contracts import Model
 from ...engine.text.normalise import base_language
 from ...models import load_model
 from ...models.store.folder import find_model, shipped_models
-from ...models.store.grammar_files import load_grammar
 from ..errors import ServiceError
 from ..settings import Settings
+from .library import Library
 from .options import SOURCES, ClientOptions, parse
 
 DEFAULT_MODEL = "en"
@@ -41,9 +41,9 @@ class Catalog:
             self.lms = {name: load_lm(path) for name, path in lm_files.items()}
 
         self._max_active = settings.max_active
-        self._imports: dict[str, dict[str, str]] = {}  # of the operator's grammars, by their text
-        self.grammar = self._read_grammar(settings.grammar) if settings.grammar else None
-        self.grammars = self._read_grammars(settings.grammars) if settings.grammars else {}
+        self.library = Library(settings.grammars)
+        self.grammars = self.library.texts
+        self.grammar = self.library.read(settings.grammar) if settings.grammar else None
         self.defaults = ClientOptions()
         self._read_defaults(settings)
 
@@ -83,17 +83,17 @@ class Catalog:
         if (options.max_active or 0) > self._max_active:
             limit = f"this server allows {self._max_active} at most"
             raise ServiceError("bad_options", f"max_active is {options.max_active}; {limit}")
-        return options.model_copy(update={"model": name, **self._named_texts(options)})
+        for grammar in options.grammars if isinstance(options.grammars, list) else ():
+            self.library.require(grammar)
+        return options.model_copy(update={"model": name})
 
-    def require_grammar_name(self, name: str) -> None:
-        """For a client that can give only a name or a built-in grammar's URI."""
-        if name not in self.grammars and not name.startswith("builtin:"):
-            offer = ", ".join(self.grammars) or "none (the operator adds them with --grammars)"
-            raise ServiceError("unknown_model", f"grammar is {name[:80]!r}; this server has: {offer}")
+    def engine_fields(self, options: ClientOptions) -> dict[str, Any]:
+        """What `build_recognizer` takes. `options` have been through `complete`."""
+        return self.library.resolve(options.for_engine())
 
     def compile(self, options: ClientOptions) -> Recognizer:
         """`options` have been through `complete`."""
-        return build_recognizer(self.models, self.lms, options.for_engine())
+        return build_recognizer(self.models, self.lms, self.engine_fields(options))
 
     def takes_dictation(self, options: ClientOptions) -> bool:
         """`options` have been through `complete`."""
@@ -105,35 +105,6 @@ class Catalog:
     def _for_hardware(self) -> str | None:
         able = [name for name in self.models if self.runs_in_hardware(name)]
         return able[0] if able else None
-
-    def _named_texts(self, options: ClientOptions) -> dict[str, Any]:
-        """The fields that change when each grammar's name gives way to its text."""
-        fields: dict[str, Any] = {}
-        imports = dict(options.imports)
-        if options.grammar is not None:
-            fields["grammar"] = self.grammars.get(options.grammar, options.grammar)
-            imports |= self._imports.get(fields["grammar"], {})
-        if options.grammars is not None:
-            fields["grammars"] = {
-                name: self.grammars.get(text, text) for name, text in options.grammars.items()
-            }
-            for name, text in fields["grammars"].items():
-                imports |= {f"{name}/{file}": other for file, other in self._imports.get(text, {}).items()}
-        if options.dtmf and options.dtmf.grammar in self.grammars:
-            fields["dtmf"] = options.dtmf.model_copy(update={"grammar": self.grammars[options.dtmf.grammar]})
-            imports |= self._imports[fields["dtmf"].grammar]
-        return fields | {"imports": imports} if imports else fields
-
-    def _read_grammar(self, path: Path) -> str:
-        text, imports = load_grammar(path)
-        self._imports[text] = imports
-        return text
-
-    def _read_grammars(self, folder: Path) -> dict[str, str]:
-        files = [
-            file for file in sorted(folder.iterdir()) if file.is_file() and file.suffix.lower() != ".pls"
-        ]
-        return {file.stem: self._read_grammar(file) for file in files}
 
     def _read_defaults(self, settings: Settings) -> None:
         fields = settings.defaults | ({"grammar": self.grammar} if settings.grammar else {})

@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Self, TypeVar, Union, get_args, get
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, create_model, model_validator
 
 from ...engine import Endpointing, Options
+from ...engine.grammar.limits import MAX_GRAMMARS
 from ...engine.options import MAX_ALTERNATIVES
 from ..errors import ServiceError
 
@@ -99,6 +100,9 @@ class ClientOptions(_EngineOptions):
     """Every field of `Options`, and `model`. Written out here are those that differ from the engine's."""
 
     model: str | None = Field(default=None, description="A name from /v1/models.", max_length=200)
+    grammars: dict[str, str] | list[str] | None = Field(
+        default=None, description="Or a list of names.", max_length=MAX_GRAMMARS
+    )
     lm: str | None = Field(default=None, description="A language model's name.", max_length=200)
     pronunciations: dict[str, list[str] | str] = Field(default={}, description="A word's phones, or a list.")
     reject_threshold: float | None = Field(default=None, ge=0, le=1)
@@ -107,7 +111,7 @@ class ClientOptions(_EngineOptions):
     @property
     def source(self) -> str | None:
         """The field that says what to listen for, or None in dictation."""
-        return next((name for name in GRAMMAR_SOURCES if getattr(self, name, None) is not None), None)
+        return next((name for name in GRAMMAR_SOURCES if getattr(self, name) is not None), None)
 
     @property
     def has_source(self) -> bool:
@@ -120,6 +124,8 @@ class ClientOptions(_EngineOptions):
             name: value.engine_class(**value.given()) if isinstance(value, Fields) else value
             for name, value in self.given().items()
         }
+        if isinstance(self.grammars, list):
+            fields["grammars"] = {name: name for name in self.grammars}
         fields["pronunciations"] = {
             word: [phones] if isinstance(phones, str) else phones
             for word, phones in self.pronunciations.items()

@@ -3,14 +3,17 @@
 import asyncio
 import hashlib
 import json
+import logging
 import time
 from collections import Counter, OrderedDict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from ...engine import EscutaError, Recognizer
+from ...engine.grammar import compile_keypad, grammar_mode
 from ...models.evaluation.transcription import warm_up
 from ..errors import ServiceError
+from ..runtime.logs import log
 from ..runtime.metrics import Metrics
 from ..settings import MEGABYTE, Settings
 from .catalog import Catalog
@@ -102,8 +105,11 @@ class Recognizers:
         is_turn_free = not self._local_turn.locked() and time.monotonic() >= self._next_local
         # A child would send back a copy of the dictation graph, so dictation waits for its turn here.
         if not (is_quick and (is_turn_free or is_dictation)):
-            is_large = rebuilds_graph or size > LARGE_JOB_BYTES
-            return await self._compiler.compile(options.for_engine(), size, is_large)
+            fields = self._catalog.engine_fields(options)
+            size = max(
+                size, sum(map(len, [*fields.get("grammars", {}).values(), *fields["imports"].values()]))
+            )
+            return await self._compiler.compile(fields, size, rebuilds_graph or size > LARGE_JOB_BYTES)
         try:
             async with asyncio.timeout(self._settings.compile_seconds), self._local_turn:
                 await asyncio.sleep(max(self._next_local - time.monotonic(), 0))
@@ -151,3 +157,28 @@ async def warm_models(settings: Settings, catalog: Catalog, recognizers: Recogni
                     await prepare(name, lm=lm)
             with suppress(ServiceError):  # a model of whole words cannot say a new one
                 await prepare(name, phrases=UNKNOWN_WORDS)
+    for name, text in catalog.grammars.items():
+        try:
+            await _check_named_grammar(name, text, catalog, recognizers)
+        except EscutaError as error:
+            if "is not defined" not in str(error):
+                raise EscutaError(f"{catalog.library.files[name]}: {error}") from None
+            log("a grammar needs lists from its clients", logging.WARNING, grammar=name, error=str(error))
+
+
+async def _check_named_grammar(name: str, text: str, catalog: Catalog, recognizers: Recognizers) -> None:
+    """It must suit one of the models."""
+    if grammar_mode(text) == "dtmf":
+        fields = catalog.engine_fields(ClientOptions(dtmf={"grammar": name}))
+        compile_keypad(
+            fields["dtmf"].grammar, catalog.models[catalog.default].language, imports=fields["imports"]
+        )
+        return
+    errors = []
+    for model in catalog.asked_for:
+        try:
+            await recognizers.get(catalog.complete(ClientOptions(model=model, grammar=name)), None)
+            return
+        except ServiceError as error:
+            errors.append(error)
+    raise errors[0]

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import functools
 import json
+import time
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -19,6 +20,7 @@ from ..transport.connections import CONNECTION, has_hung_up
 from ..transport.websocket import WebSocketConnection
 
 FAREWELL_SECONDS = 5
+PAUSE_SECONDS = 1.0  # Asterisk sends audio without a break during a question, and none between two
 MAX_REASON_BYTES = 123  # RFC 6455, 5.5
 
 _encode = json.JSONEncoder(ensure_ascii=False).encode
@@ -33,12 +35,16 @@ class Channel(ABC):
     # Whether its clients can take a ping, and read why they are refused once the websocket is open.
     has_capable_clients: ClassVar[bool] = False
 
+    # Whether an error first ends the open utterance. A telephone menu would act on that half of a sentence.
+    salvages = True
     session: Session  # from the start of `converse` on
 
     def __init__(self, websocket: WebSocket) -> None:
         self.hub: Hub = websocket.app.state.hub
         self.websocket = websocket
         self.has_subprotocol = self.subprotocol in websocket.scope.get("subprotocols", ())
+        self.has_closed_normally = False
+        self.paused_seconds = 0.0  # for which the last message was awaited
         # Under our own transport, messages are taken straight from it.
         self._connection: WebSocketConnection | None = websocket.scope.get(CONNECTION)
         self._max_bytes = self.hub.settings.max_message_bytes
@@ -55,7 +61,8 @@ class Channel(ABC):
 
     async def before_error(self) -> None:
         """Give the client the words so far."""
-        await self.session.salvage()
+        if self.salvages:
+            await self.session.salvage()
 
     def error_message(self, error: ServiceError) -> dict[str, Any] | None:
         """With None, the close frame alone tells it."""
@@ -73,17 +80,25 @@ class Channel(ABC):
         else:
             await self._close(1000, "", None)
 
+    @property
+    def has_message(self) -> bool:
+        """Whether `receive` would return at once. Under another transport than ours, that is not known."""
+        return self._connection is not None and self._connection.has_message
+
     async def receive(self, join_audio: bool = True) -> bytes | dict[str, Any]:
         """A JSON object, or audio: with `join_audio`, as much as is worth one turn of decoding."""
         session, connection = self.session, self._connection
         wanted_bytes = session.wanted_bytes if join_audio else 0
+        started = time.monotonic()
         message = await session.wait(
             connection.receive(wanted_bytes) if connection else self.websocket.receive()
         )
+        self.paused_seconds = time.monotonic() - started
         data = message.get("bytes")
         if data is None:
             data = message.get("text")
             if data is None:
+                self.has_closed_normally = message.get("code") == 1000
                 raise ClientGoneError
         if len(data) > self._max_bytes:
             limit = f"the limit is {self._max_bytes:,}, so send smaller pieces"

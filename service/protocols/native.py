@@ -1,6 +1,7 @@
 """Escuta's own protocol, on the websocket /v1/stream."""
 
 import dataclasses
+from operator import methodcaller
 from typing import Any
 
 from fastapi import APIRouter, WebSocket
@@ -49,7 +50,13 @@ class Key(Request):
         return key.upper()
 
 
-_REQUESTS = {"configure": Configure, "flush": Request, "start_timer": Request, "dtmf": Key}
+_REQUESTS = {
+    "configure": Configure,
+    "flush": Request,
+    "start_timer": Request,
+    "stop_timer": Request,
+    "dtmf": Key,
+}
 
 
 @router.websocket("/v1/stream")
@@ -110,7 +117,7 @@ class _Native(Channel):
         else:
             if session.audio_format is None:
                 await self._start(Start())
-            await session.call(lambda it: it.press(request.key) if kind == "dtmf" else it.start_timer())
+            await session.call(methodcaller("press", request.key) if kind == "dtmf" else methodcaller(kind))
         if request.ack:
             await self.send({"type": "ack", **self._in_force()})
 

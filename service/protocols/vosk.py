@@ -56,6 +56,8 @@ class _Vosk(Channel):
 
     def __init__(self, websocket: WebSocket) -> None:
         super().__init__(websocket)
+        self._is_asterisk = self.has_subprotocol
+        self.salvages = not self._is_asterisk
         self._address = Address()
         self._config = Config()
         self._applied: Config | None = None
@@ -66,11 +68,11 @@ class _Vosk(Channel):
     def check_address(self) -> None:
         self._address = parse(Address, dict(self.websocket.query_params))
         if self._address.grammar is not None:
-            self.hub.catalog.require_grammar_name(self._address.grammar)
+            self.hub.catalog.library.require(self._address.grammar)
 
     async def converse(self) -> None:
         session = self.session
-        session.is_intermittent = self.has_subprotocol
+        session.is_intermittent = self._is_asterisk
         while True:
             message = await self.receive(join_audio=False)
             if not isinstance(message, dict):
@@ -97,13 +99,12 @@ class _Vosk(Channel):
         if isinstance(event, Final):
             self._partial = ""
             self._finals.append(event)
-        elif not self.has_subprotocol:
+        elif not self._is_asterisk:
             # Asterisk's module keeps the last partial as its result, and nothing can make it forget one.
             self._partial = event.text
 
     async def before_error(self) -> None:
-        if not self.has_subprotocol:  # a dialplan would act on half a sentence
-            await self.session.salvage()
+        await super().before_error()
         if self._finals:
             await self.send(self._result())
 

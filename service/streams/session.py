@@ -123,12 +123,15 @@ class Session:
 
     async def compile(self, options: ClientOptions) -> Recognizer:
         """The recognizer for `options`, without switching to it. The stream can go on after a refusal."""
+        return await self._interruptibly(self.prepare(options))
+
+    async def prepare(self, options: ClientOptions) -> Recognizer:
+        """As `compile`, for another task to run while the stream's own goes on. That one must cancel it."""
+        user = object()
         try:
-            return await self._interruptibly(
-                self._compiled(self._hub.catalog.complete(options), self._account)
-            )
+            return await self._compiled(self._hub.catalog.complete(options), user)
         finally:
-            self._hub.recognizers.release(self._account)
+            self._hub.recognizers.release(user)
 
     async def feed(self, data: bytes, before_request: bool = False) -> None:
         """Audio that comes just `before_request`, such as `end`, is left to share the request's turn."""

@@ -67,6 +67,11 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
             self.transport.pause_reading()
             self._go_on()
 
+    @property
+    def has_message(self) -> bool:
+        self._go_on()
+        return not self.mailbox.is_empty
+
     async def receive(self, wanted_bytes: int = 0) -> Any:
         if self._backlog:
             self._go_on()
@@ -143,6 +148,10 @@ class Mailbox:
         self._bytes = self._wanted_bytes = 0
         self._waiter: asyncio.Future[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._messages
 
     @property
     def is_text_next(self) -> bool:

@@ -23,6 +23,13 @@ public <play> = <rank> {rank} of <suit> {suit};
 <rank> = ace | two | three | four | five | six | seven | eight | nine | ten | jack | queen | king;
 <suit> = clubs | hearts | diamonds | spades;
 """
+OTHER_FILES = {
+    "README.md": "Not a grammar (",
+    "open.gram": "#JSGF V1.0; grammar open; public <play> = <rank> of clubs;",
+    "clubs.abnf": "#ABNF 1.0; language en; root $clubs; $clubs = $<parts/rank.abnf> of clubs;",
+    "parts/rank.abnf": "#ABNF 1.0; language en; root $rank; public $rank = seven | ten;",
+    "pin.abnf": "#ABNF 1.0; mode dtmf; root $pin; $pin = 4 (1 | 2);",
+}
 
 
 @pytest.fixture(scope="session")
@@ -32,6 +39,9 @@ def cards(sphinx_data, tmp_path_factory):
     pause = np.random.default_rng(0).normal(0, 20, 24000).astype(np.int16)
     file = tmp_path_factory.mktemp("cards") / "cards.gram"
     file.write_text(CARD_GRAMMAR)
+    (file.parent / "parts").mkdir()
+    for name, text in OTHER_FILES.items():
+        (file.parent / name).write_text(text)
     return SimpleNamespace(
         ten=ten,
         seven=seven,
@@ -45,15 +55,16 @@ def cards(sphinx_data, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def server(local, tmp_path_factory):
-    """Every shipped model, Wyoming, and a language model named `cards`."""
+def server(local, cards, tmp_path_factory):
+    """Every shipped model, Wyoming, and both a language model and a grammar named `cards`."""
     from escuta.clients.cli.main import run
 
     folder = tmp_path_factory.mktemp("lm")
     ranks, suits = ("two", "seven", "ten", "queen"), ("clubs", "hearts", "spades")
     (folder / "text").write_text("".join(f"{rank} of {suit}\n" for rank in ranks for suit in suits))
     assert run(["lm", str(folder / "text"), "--out", str(folder / "cards.lm")]) == 0
-    with local.Server("--wyoming-port", 0, "--lm", folder / "cards.lm") as running:
+    flags = ("--wyoming-port", 0, "--lm", folder / "cards.lm", "--grammars", cards.grammar_file.parent)
+    with local.Server(*flags) as running:
         yield running
 
 

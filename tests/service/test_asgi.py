@@ -3,7 +3,11 @@
 import asyncio
 import json
 
+import pytest
+
+from escuta.engine import EscutaError
 from escuta.service.app import create_app
+from escuta.service.streams.scheduler import Account
 
 
 async def converse(hub, messages, on_send=lambda _: None):
@@ -43,3 +47,25 @@ def test_a_drain_just_after_the_handshake_does_not_refuse_the_stream(running_hub
             return await converse(hub, [{"type": "end"}], drain_at_once)
 
     assert asyncio.run(main()) == [{"type": "done", "duration": 0.0}]
+
+
+def test_the_probes_fail_and_the_worker_stops_if_decoding_does(running_hub):
+    async def status(hub, path):
+        sent = asyncio.Queue()
+        scope = {"type": "http", "method": "GET", "path": path, "headers": [], "query_string": b""}
+        await create_app(hub)(scope, None, sent.put)
+        return sent.get_nowait()["status"]
+
+    def fatal():
+        raise SystemExit
+        yield
+
+    async def main():
+        async with running_hub() as hub, asyncio.timeout(30):
+            assert [await status(hub, path) for path in ("/healthz", "/readyz")] == [200, 200]
+            hub.scheduler.submit(Account(), fatal())
+            with pytest.raises(EscutaError, match="decoding thread"):
+                await hub.watch()
+            assert [await status(hub, path) for path in ("/healthz", "/readyz")] == [503, 503]
+
+    asyncio.run(main())

@@ -157,3 +157,21 @@ def test_an_endless_supply_of_new_streams_does_not_starve_an_old_one():
 
     asyncio.run(main())
     assert order.count("new") < 1000
+
+
+def test_a_failure_in_scoring_ends_that_batchs_streams_and_not_the_thread(monkeypatch):
+    failures = [MemoryError()]
+
+    def score_queued():
+        if failures:
+            raise failures.pop()
+
+    monkeypatch.setattr("escuta.service.streams.scheduler.score_queued", score_queued)
+
+    async def main():
+        scheduler = Scheduler()
+        async with asyncio.timeout(30):
+            return [await run(scheduler, Account(), iter([DEFERRED, ["word"]])) for _ in range(2)]
+
+    (events, failure), later = asyncio.run(main())
+    assert (events, type(failure), later) == ([], MemoryError, (["word"], None))

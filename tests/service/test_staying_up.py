@@ -82,17 +82,18 @@ def test_grammars_are_cached_within_a_bound_and_a_stuck_compiler_stalls_nobody(s
         assert hear_a_card(server, cards, grammar=grammar) == ["ten of clubs"]
         assert (server.metric("compile_seconds_count"), server.metric("cached_grammars")) == (compiled, 2)
 
-        [compiler] = [
-            c for c in psutil.Process(server.process.pid).children() if "spawn_main" in str(c.cmdline())
-        ]
-        compiler.suspend()
+        compilers = server.compilers()
+        for compiler in compilers:
+            compiler.suspend()
         with ThreadPoolExecutor() as pool:
             stuck = pool.submit(hear_a_card, server, cards, grammar=next(grammars))
             local.wait_for(lambda: server.metric("open_streams") == 1)
             assert hear_a_card(server, cards, phrases=cards.phrases) == ["ten of clubs"]
             with pytest.raises(ServerError, match="did not compile within 8 s"):
                 stuck.result()
-        local.wait_for(lambda: not compiler.is_running())
+        [stopped] = local.wait_for(lambda: [compiler for compiler in compilers if not is_alive(compiler)])
+        for compiler in set(compilers) - {stopped}:
+            compiler.resume()
         assert hear_a_card(server, cards, grammar=next(grammars)) == ["ten of clubs"]
 
 
@@ -123,6 +124,7 @@ def test_sigterm_finishes_open_utterances_and_refuses_new_streams(
             next(events)
         assert [json.loads(vosk.recv(30)).get("text") for _ in range(2)] == [None, "ten of clubs"]
         assert server.process.wait(30) == 0
+        assert all(line.startswith("{") for line in server.log_file.read_text().splitlines())
 
 
 def test_workers_share_streams_and_metrics_and_one_that_dies_is_replaced(small_server, cards, local):

@@ -196,3 +196,23 @@ def test_an_error_does_not_lose_the_open_utterance(recognise, cards):
 
 def test_a_stream_with_no_audio_is_done(talk, server):
     assert talk(f"{server.ws}/v1/stream", {"type": "end"}).replies == [{"type": "done", "duration": 0}]
+
+
+@pytest.mark.parametrize(
+    ("options", "matched"),
+    [
+        ({"grammar": "clubs"}, "clubs"),
+        ({"grammar": "open", "lists": {"rank": ["ten", "two"]}}, "open"),
+        ({"grammars": ["builtin:boolean", "cards"]}, "cards"),
+        ({"grammars": {"help": "operator", "game": "clubs"}}, "game"),
+    ],
+)
+def test_grammars_are_known_by_name_with_their_imports(recognise, cards, options, matched):
+    [final] = recognise(cards.ten, **options).finals
+    assert (final["text"], final["grammar"]) == ("ten of clubs", matched)
+
+
+def test_a_list_of_grammars_holds_only_names(recognise):
+    [error] = recognise(grammars=["README"]).replies
+    assert error["code"] == "unknown_model"
+    assert error["message"].endswith("cards, clubs, open, pin")

@@ -69,6 +69,27 @@ def test_language_picks_the_model(upload):
     )
 
 
+def test_languages_picks_the_first_that_the_server_has(upload):
+    result = upload(languages=["ja", "pt-BR"], response_format="verbose_json", extra_body={"grammar": "sim"})
+    assert result.language[:2] == "pt"
+
+
+def test_keywords_are_favoured_in_dictation_and_change_nothing_beside_a_grammar(upload, sphinx_data):
+    five_five, lm = sphinx_data / "cards" / "004.wav", {"options": '{"lm": "cards"}'}
+    keywords = [*(f"king of {n}" for n in range(20, 60)), "five five"]
+    assert upload(five_five, extra_body=lm).text != "five five"
+    assert upload(five_five, extra_body=lm, keywords=keywords).text == "five five"
+    assert upload(keywords=keywords).text == "ten of clubs"
+
+
+def test_stream_is_ignored_for_whisper(upload, cards):
+    assert upload(extra_body={"grammar": cards.grammar, "stream": "true"}).text == "ten of clubs"
+
+
+def test_asterisks_files_are_known_by_their_ending(upload, cards):
+    assert upload(("call.sln16", cards.ten.tobytes())).text == "ten of clubs"
+
+
 def test_models_are_listed(client):
     assert {"en", "en-compact", "pt", "commands"} <= {model.id for model in client.models.list()}
 
@@ -82,6 +103,8 @@ def test_models_are_listed(client):
         ({"extra_body": {"options": "{"}}, openai.BadRequestError, "options"),
         ({"extra_body": {"options": '{"phrase": []}'}}, openai.BadRequestError, "phrase"),
         ({"model": "models/pretrained/en"}, openai.NotFoundError, "model"),
+        ({"model": "gpt-4o-transcribe", "stream": True}, openai.BadRequestError, "stream"),
+        ({"languages": ["ja"]}, openai.NotFoundError, "language"),
         ({"language": "ja"}, openai.NotFoundError, "language"),
     ],
 )

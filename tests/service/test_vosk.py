@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import soxr
+from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 
@@ -26,7 +27,7 @@ def results(replies):
     return [reply for reply in map(json.loads, replies) if reply.get("text")]
 
 
-@pytest.mark.parametrize("path", ["", "/vosk"])
+@pytest.mark.parametrize("path", ["", "/vosk", "/asr/en/"])
 def test_audio_is_8_khz_unless_configured_and_each_piece_gets_one_reply(server, cards, path):
     data = soxr.resample(cards.both, 16000, 8000).tobytes()
     replies = lockstep(server.ws + path, {"phrase_list": cards.phrases, "model": "/opt/vosk-model"}, data)
@@ -92,3 +93,42 @@ def test_an_error_is_told_in_the_close_frame(talk, server):
     heard = talk(server.ws, {"config": {"sample_rate": "high"}})
     assert (heard.replies, heard.close.code) == ([], 1008)
     assert "sample_rate" in heard.close.reason
+
+
+def test_a_phrase_list_can_be_a_bag_of_words(server, cards):
+    config = {
+        "phrase_list": ["clubs hearts of seven ten two", "queen's [unk]"],
+        "sample_rate": 16000.0,
+        "words": 0,
+    }
+    assert results(lockstep(f"{server.ws}?bag_of_words=1", config, cards.ten.tobytes())) == [
+        {"text": "ten of clubs"}
+    ]
+
+
+def test_the_address_names_a_grammar_and_a_threshold(server, cards):
+    def heard(query):
+        return results(lockstep(f"{server.ws}/vosk?{query}", None, cards.wav.read_bytes()))
+
+    assert heard("grammar=cards&threshold=0.01")[0]["slots"] == {"rank": "ten", "suit": "clubs"}
+    assert heard("grammar=cards&threshold=1") == []
+    assert heard("grammar=cards&threshold=1&no_match=nomatch") == [{"text": "nomatch"}]
+
+
+@pytest.mark.parametrize(
+    ("address", "status"), [("/?grammar=../cards", 404), ("/vosk?threshold=2", 400), ("/v1/streem", 403)]
+)
+def test_a_wrong_address_is_refused_in_the_handshake(server, address, status):
+    with pytest.raises(InvalidStatus, match=str(status)), connect(server.ws + address):
+        pass
+
+
+def test_asterisk_gets_no_partial_that_it_could_keep_after_a_rejection(server, cards):
+    def words(**arguments):
+        replies = lockstep(
+            f"{server.ws}?grammar=cards&threshold=1", None, cards.wav.read_bytes(), **arguments
+        )
+        return [text for reply in replies for text in json.loads(reply).values() if text]
+
+    assert words() != []
+    assert words(subprotocols=["ws"]) == []

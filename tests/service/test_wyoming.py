@@ -86,3 +86,16 @@ def test_bad_input_gets_an_error(server, line, code):
     with socket.create_connection(("127.0.0.1", int(server.wyoming.rpartition(":")[2])), 30) as connection:
         connection.sendall(line)
         assert Error.from_event(read_event(connection.makefile("rb"))).code == code
+
+
+def test_a_request_that_fails_midway_gets_an_error_and_no_half_sentence(server, cards):
+    ask = Transcribe(context={"escuta": {"grammar": cards.grammar}})
+    [reply] = exchange(server, [ask, *chunks(cards.both), AudioChunk(100, 2, 1, bytes(2))])
+    assert Error.is_type(reply.type)
+
+
+def test_the_transcript_is_spelt_as_the_grammar_has_it(server, cards):
+    ask = Transcribe(context={"escuta": {"phrases": ["10 of Clubs"]}})
+    [reply] = exchange(server, [ask, *chunks(cards.ten), AudioStop()])
+    transcript = Transcript.from_event(reply)
+    assert (transcript.text, transcript.context["text"]) == ("10 of Clubs", "ten of clubs")

@@ -1,0 +1,165 @@
+"""The queue of grammars: who waits for whom, and what is dropped."""
+
+import asyncio
+import contextlib
+import json
+import shutil
+import time
+
+import pytest
+from websockets.sync.client import connect
+
+from escuta.engine import EscutaError
+from escuta.models.store.folder import find_model
+from escuta.service.grammars import compiler as compiler_module
+from escuta.service.grammars.catalog import Catalog
+from escuta.service.grammars.compiler import Compiler
+from escuta.service.grammars.options import ClientOptions
+from escuta.service.settings import Settings
+
+
+class HeldProcess:
+    """Stands for a child whose job ends when the test says so."""
+
+    def __init__(self, *_):
+        self.is_started = self.is_compiling = self.is_aborted = False
+        self.name, self.seconds, self.history = None, 0.0, []
+
+    def start(self):
+        self.is_started = True
+
+    def compile(self, fields):
+        self.name, self.seconds, self.work = fields["name"], 0.0, asyncio.Future()
+        self.is_started, self.is_compiling, self.is_aborted = True, True, False
+        self.history.append(self.name)
+        return self.work
+
+    def job_seconds(self):
+        return self.seconds
+
+    def finish(self):
+        self.work.set_result((self.name, 0))
+        self.name = None
+
+    def abort(self):
+        if not self.work.done():
+            self.is_aborted, self.name = True, None
+            self.work.set_exception(RuntimeError("stopped"))
+
+    def close(self):
+        pass
+
+
+@pytest.fixture
+def queue(monkeypatch):
+    """`async with queue() as (submit, processes)`"""
+    processes = []
+    monkeypatch.setattr(compiler_module, "REVIEW_SECONDS", 0.001)
+    monkeypatch.setattr(
+        compiler_module, "CompilerProcess", lambda *_: processes.append(HeldProcess()) or processes[-1]
+    )
+
+    @contextlib.asynccontextmanager
+    async def queue(limit=60):
+        compiler = Compiler(Catalog(Settings(model=["commands"])), limit)
+
+        def submit(name, size=1, is_large=False):
+            return asyncio.create_task(compiler.compile({"name": name}, size, is_large))
+
+        async with asyncio.timeout(30):
+            yield submit, processes
+        compiler.close()
+
+    return queue
+
+
+async def holder_of(name, processes):
+    while not (found := [process for process in processes if process.name == name]):
+        await asyncio.sleep(0.001)
+    return found[0]
+
+
+def test_a_small_grammar_passes_large_jobs_and_those_that_nobody_awaits_are_dropped(queue):
+    async def main():
+        async with queue() as (submit, processes):
+            large = [submit(f"large {n}", is_large=True) for n in range(8)]
+            busy = await holder_of("large 0", processes)
+            small = submit("small")
+            (await holder_of("small", processes)).finish()
+            assert await small == ("small", 0) and busy.name == "large 0"
+            for job in large[:-1]:
+                job.cancel()
+            (await holder_of("large 7", processes)).finish()
+            await large[-1]
+            begun = {name for process in processes for name in process.history}
+            assert begun == {"large 0", "large 7", "small"}
+
+    asyncio.run(main())
+
+
+def test_jobs_that_turn_out_large_make_way_and_are_still_done(queue):
+    async def main():
+        async with queue() as (submit, processes):
+            first, second = submit("first"), submit("second")
+            for name in ("first", "second"):
+                (await holder_of(name, processes)).seconds = 5
+            longer, shorter = submit("longer", size=9), submit("shorter", size=2)
+            for name, job in {"shorter": shorter, "longer": longer, "first": first, "second": second}.items():
+                (await holder_of(name, processes)).finish()
+                assert await job == (name, 0)
+
+    asyncio.run(main())
+
+
+def test_the_wait_counts_against_the_limit(queue):
+    async def main():
+        async with queue(limit=0.05) as (submit, processes):
+            results = await asyncio.gather(
+                *(submit(n, is_large=True) for n in range(5)), return_exceptions=True
+            )
+            assert all("did not compile within 0.05 s" in str(result) for result in results)
+            assert sum(len(process.history) for process in processes) <= 2
+
+    asyncio.run(main())
+
+
+def test_a_child_compiles_with_the_models_in_use_whatever_became_of_their_files(tmp_path, cards):
+    folder = shutil.copytree(find_model("en-compact"), tmp_path / "model")
+    catalog = Catalog(Settings(model=[str(folder)]))
+    shutil.rmtree(folder)
+
+    async def main():
+        compiler = Compiler(catalog, 120)
+        try:
+            with pytest.raises(EscutaError, match="line 1"):
+                await compiler.compile(
+                    {"model": "model", "grammar": "#JSGF V1.0; grammar g; public <a> = (;"}, 1, False
+                )
+            return await compiler.compile(
+                catalog.complete(ClientOptions(grammar=cards.grammar)).for_engine(), 1, False
+            )
+        finally:
+            compiler.close()
+
+    recognizer, size = asyncio.run(main())
+    assert recognizer.model is catalog.models["model"] and 0 < size < 1e6
+    stream = recognizer.stream()
+    assert (stream.feed(cards.ten) + stream.finish())[-1].slots == {"rank": "ten", "suit": "clubs"}
+
+
+@pytest.mark.parametrize("audio_bytes", [0, 100_000], ids=["nothing unread", "behind unread audio"])
+def test_a_caller_who_hangs_up_does_not_wait_for_the_grammar(server, cards, local, audio_bytes):
+    compilers = local.wait_for(server.compilers)
+    with contextlib.ExitStack() as stack:
+        for compiler in compilers:
+            compiler.suspend()
+            stack.callback(compiler.resume)
+        local.wait_for(lambda: server.metric("open_streams") == 0)
+        with connect(f"{server.ws}/v1/stream", close_timeout=0) as websocket:
+            websocket.send(json.dumps({"type": "start", "grammar": f"{cards.grammar}// {time.time()}"}))
+            for _ in range(audio_bytes // 4000):
+                websocket.send(bytes(4000))
+            local.wait_for(lambda: server.metric("open_streams") == 1)
+        local.wait_for(lambda: server.metric("open_streams") == 0)
+    last = server.log("stream")[-1]
+    assert (last["outcome"], last["model"]) == ("disconnected", None)
