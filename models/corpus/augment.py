@@ -12,6 +12,7 @@ import soxr
 from numpy.random import Generator
 
 from ...engine.jit.arrays import Floats
+from .calls import simulate_call
 
 TELEPHONE_RATE = 8000
 MU = 255.0
@@ -99,6 +100,8 @@ class Conditions:
     telephone: float = 0.22
     snr_db: tuple[float, float] = (3.0, 28.0)
     peak_db: tuple[float, float] = (-32.0, 2.0)  # above 0 clips
+    sounds: Sequence[Floats] = ()  # coughs, animals and the like, which a network learns are not speech
+    call: float = 0.0  # that a telephone copy goes through a codec and a lossy network
 
     def background(self, length: int, random: Generator) -> Floats:
         """Recorded noise at a random speed, babble, or coloured noise."""
@@ -129,4 +132,6 @@ class Conditions:
             samples = convolve(samples, microphone_response(rate, random), 128)
         gain = 10 ** (random.uniform(*self.peak_db) / 20) / max(float(abs(samples).max()), 1e-4)
         samples = np.clip(samples * np.float32(gain), -1, 1)
+        if by_telephone and self.call and random.random() < self.call:
+            return simulate_call(samples, rate, random)
         return telephone(samples, rate, random.random() < 0.5) if by_telephone else samples

@@ -3,15 +3,19 @@
 import dataclasses
 import importlib.util
 import shutil
+import zlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...engine.acoustic.model import AcousticModel
 from ...engine.acoustic.network import Network
 from ...engine.errors import EscutaError
+from ...engine.jit.arrays import Floats
 from ...engine.text.normalise import base_language
 from ..continuous import OWN_LM, ContinuousModel
 from ..corpus.audio import read_audio
@@ -22,11 +26,13 @@ from ..language.storage import find_lm, is_lm, read_lm
 from ..lexicon.speller import Speller
 from ..loading import load_model
 from ..store.folder import check_destination
-from .corpus import Recording, Transcripts, hours_of, log, read_recordings
+from .checkpoints import Checkpoint
+from .corpus import Recording, Transcripts, fingerprint, hours_of, log, read_recordings
 from .mixture_training import MixtureTraining, Plan
+from .network.mix import Mix
 from .network.plan import NetworkPlan
-from .passes import segment
-from .segments import Segments, measure_durations
+from .passes import mixtures_of, segment
+from .segments import Example, measure_durations, pack_segments, unpack_segments
 from .transfer import portuguese_start
 
 # If more of the transcripts' words than this were seen only once, their vocabulary is open (Good-Turing),
@@ -57,7 +63,7 @@ def train(job: Job, out: Path) -> ContinuousModel:
         require_torch()
     if job.lm:
         read_lm(job.lm)
-    work = out.resolve().with_name(out.resolve().name + ".checkpoints")
+    work = work_folder(out)
     aligner = continuous_mixtures(job.aligner) if job.aligner else None
     speller = aligner.speller if aligner else Speller(base_language(job.language), job.units)
     speller = speller.with_pronunciations(job.pronunciations)
@@ -82,6 +88,10 @@ def train(job: Job, out: Path) -> ContinuousModel:
     return dataclasses.replace(model, lm=out / OWN_LM) if isinstance(lm, Path) else model
 
 
+def work_folder(out: Path) -> Path:
+    return out.resolve().with_name(out.resolve().name + ".checkpoints")
+
+
 def require_torch() -> None:
     """Call it before any long work."""
     if not importlib.util.find_spec("torch"):
@@ -97,10 +107,23 @@ def continuous_mixtures(name: str | Path) -> ContinuousModel:
     return model
 
 
+def continuous_network(name: str | Path) -> ContinuousModel:
+    model = load_model(name)
+    if not isinstance(model, ContinuousModel) or model.describe()["scorer"] != "network":
+        raise EscutaError(f"{name} is not a network; use en, pt or one from `escuta train --network`")
+    return model
+
+
+def read_sounds(manifest: Path, rate: int) -> list[Floats]:
+    """The clips that are not silent, each of shape (n,)."""
+    return [sound for clip in read_manifest(manifest) if (sound := read_audio(clip.path, rate)[0]).any()]
+
+
 def conditions_for(recordings: Sequence[Recording], noise: Path | None, rate: int) -> Conditions:
-    noises = [read_audio(clip.path, rate)[0] for clip in read_manifest(noise)] if noise else []
-    voices = [recording.pcm for recording in recordings if len(recording.pcm) > LONG_VOICE_SECONDS * rate]
-    return Conditions([sound for sound in noises if len(sound)], voices)
+    """Clips with an empty transcript become the sounds that are not speech."""
+    voices = [r.pcm for r in recordings if r.words and len(r.pcm) > LONG_VOICE_SECONDS * rate]
+    sounds = [r.samples for r in recordings if not r.words and r.pcm.any()]
+    return Conditions(read_sounds(noise, rate) if noise else [], voices, sounds=sounds)
 
 
 def _starts_from_english(job: Job, speller: Speller) -> bool:
@@ -125,17 +148,29 @@ def _train_mixtures(
 
 
 def aligned_examples(
-    recordings: Sequence[Recording], speller: Speller, mixtures: AcousticModel
-) -> list[tuple[Recording, Segments]]:
-    """The recordings that align; the others are reported. One that is repeated is aligned once."""
-    utterances = Transcripts(speller).utterances(list(dict.fromkeys(recordings)), mixtures.frontend)
-    found = {(u.name, u.words): segments for u, segments in segment(mixtures, utterances).items()}
-    return [(r, found[r.name, r.words]) for r in recordings if (r.name, r.words) in found]
+    recordings: Sequence[Recording], speller: Speller, mixtures: AcousticModel, kept: Path | None = None
+) -> list[Example]:
+    """The recordings that align; the others are reported. One that is repeated is aligned once.
+
+    The alignments are saved in the file `kept`, from which a resumed run takes them.
+    """
+    distinct = list(dict.fromkeys(recordings))
+    means = zlib.crc32(mixtures_of(mixtures).means.tobytes())
+    checkpoint = Checkpoint(kept, fingerprint(distinct, speller.names, speller.pronunciations, means))
+    _, saved = checkpoint.load()
+    if saved:
+        found = {distinct[place]: segments for place, segments in unpack_segments(saved).items()}
+    else:
+        utterances = Transcripts(speller).utterances(distinct, mixtures.frontend)
+        named = {(u.name, u.words): segments for u, segments in segment(mixtures, utterances).items()}
+        found = {r: named[r.name, r.words] for r in distinct if (r.name, r.words) in named}
+        checkpoint.save(1, pack_segments({place: found[r] for place, r in enumerate(distinct) if r in found}))
+    return [(recording, found[recording]) for recording in recordings if recording in found]
 
 
-def english_network(plan: NetworkPlan) -> AcousticModel | None:
-    """The shipped English network, if it has the shape that `plan` asks for."""
-    model = load_model("en")
+def english_network(plan: NetworkPlan, name: str | Path = "en") -> AcousticModel | None:
+    """The English network, if it has the shape that `plan` asks for."""
+    model = load_model(name)
     if isinstance(model, ContinuousModel) and isinstance(network := model.acoustics.scorer, Network):
         if network.filters.shape[::2] == (plan.blocks, plan.width):
             return model.acoustics
@@ -151,13 +186,19 @@ def train_network(
     conditions: Conditions | None,
     checkpoint: Path | None,
     english: AcousticModel | None = None,
+    *,
+    weights: Mapping[Recording, float] | None = None,
+    scarce_words: Collection[str] = (),
 ) -> AcousticModel:
-    """`english` is a network for a Portuguese one to start from."""
+    """`english` is a network for a Portuguese one to start from. The last two are as in `Mix`."""
     from .network.training import NetworkTraining
     from .network.transfer import borrow_weights, fine_tuning
 
-    examples = aligned_examples(recordings, speller, mixtures)
-    training = NetworkTraining(examples, speller, fine_tuning(plan) if english else plan, conditions)
+    kept = checkpoint.with_name("alignments.safetensors") if checkpoint else None
+    examples = aligned_examples(recordings, speller, mixtures, kept)
+    uses = np.array([weights[recording] for recording, _ in examples]) if weights else None
+    mix = Mix(examples, uses, scarce_words)
+    training = NetworkTraining(mix, speller, fine_tuning(plan) if english else plan, conditions)
     if english:
         borrow_weights(training.module, training.units, english)
     training.run(checkpoint)

@@ -1,13 +1,14 @@
 """What an alignment says about units and words: their spans, their durations, and short cut-out phrases."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
 from ...engine.acoustic.durations import Durations
+from ...engine.acoustic.units import SILENCE
 from ...engine.frontend import FrontendConfig
 from ...engine.jit.arrays import Array, Ints
 from .corpus import Recording
@@ -16,6 +17,7 @@ from .trellis import Occupancy
 
 LEAST_EXAMPLES = 3  # for a word to have durations of its own
 CUT_PAUSE_SECONDS = 0.35  # the most silence kept at either end of a cut-out
+SHORTEST_CUT_SECONDS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,13 @@ class Segments:
         edges[0] = 0
         return Segments(graph.contexts[path.nodes[firsts], 0], graph.words[path.nodes[firsts]], edges)
 
+    @staticmethod
+    def silence(seconds: float) -> "Segments":
+        return Segments(np.array([SILENCE], np.int32), np.array([NO_WORD], np.int32), np.array([0, seconds]))
+
+    def scaled(self, factor: float) -> "Segments":
+        return Segments(self.units, self.words, self.edges * factor)
+
     def word_bounds(self) -> Array:
         """The first unit of each word and one past its last, shape (words, 2)."""
         spoken = np.flatnonzero(self.words != NO_WORD)
@@ -48,6 +57,27 @@ class Segments:
         earliest = words[words != NO_WORD].min(initial=np.iinfo(np.int32).max)
         edges = np.concatenate([[start], self.edges[first + 1 : last], [end]]) - start
         return Segments(self.units[first:last], np.where(words == NO_WORD, words, words - earliest), edges)
+
+
+Example = tuple[Recording, Segments]
+
+
+def pack_segments(alignments: Mapping[int, Segments]) -> dict[str, Array]:
+    """Numbered alignments as a few arrays, for a file."""
+    arrays = {
+        name: np.concatenate([getattr(segments, name) for segments in alignments.values()])
+        for name in ("units", "words", "edges")
+    }
+    lengths = [len(segments.units) for segments in alignments.values()]
+    return arrays | {"numbers": np.array(list(alignments)), "lengths": np.array(lengths)}
+
+
+def unpack_segments(arrays: Mapping[str, Array]) -> dict[int, Segments]:
+    ends = np.cumsum(arrays["lengths"])
+    units = np.split(arrays["units"], ends[:-1])
+    words = np.split(arrays["words"], ends[:-1])
+    edges = np.split(arrays["edges"], np.cumsum(arrays["lengths"] + 1)[:-1])
+    return dict(zip(arrays["numbers"].tolist(), map(Segments, units, words, edges), strict=True))
 
 
 def measure_durations(clips: Iterable[tuple[Sequence[str], Segments]], unit_count: int) -> Durations:
@@ -81,8 +111,7 @@ def cut_phrases(
     """Up to `count` phrases of one to four words, as if each had been said alone.
 
     They teach the model what speech looks like before the running mean has settled. Words before a
-    pause are preferred, since they are drawn out as a lone word is. A share `clipped` of them lose most
-    of their first or last sound, as they would to a voice detector or a push-to-talk button.
+    pause are preferred, since they are drawn out as a lone word is. `clipped` is as in `cut_words`.
     """
     bounds = segments.word_bounds()
     paused = np.concatenate([[True], segments.words == NO_WORD, [True]])
@@ -90,23 +119,41 @@ def cut_phrases(
     chances = np.minimum(seconds, 0.4) ** 2 * (1 + 5 * paused[bounds[:, 1] + 1] + 2 * paused[bounds[:, 0]])
     for last_word in random.choice(len(bounds), count, p=chances / chances.sum()) if len(bounds) else ():
         first_word = max(0, last_word - random.choice([0, 0, 0, 1, 2, 3]))
-        first, last = bounds[first_word, 0], bounds[last_word, 1]
-        start, end = segments.edges[first], segments.edges[last]
-        before, after = random.uniform(0, CUT_PAUSE_SECONDS, 2) * (random.random(2) < 0.7)
-        if clipped and last - first > 2 and random.random() < clipped:
-            lost = random.uniform(0.4, 0.95, 2) * (random.random(2) < 0.7)
-            start += lost[0] * (segments.edges[first + 1] - start)
-            end -= lost[1] * (end - segments.edges[last - 1])
-            before = after = 0.0
-        if first > 0 and paused[first] and before > 0.04:
-            first, start = first - 1, max(start - before, segments.edges[first - 1])
-        if last < len(segments.units) and paused[last + 1] and after > 0.04:
-            last, end = last + 1, min(end + after, segments.edges[last + 1])
-        start, end = float(start), float(end)
-        if end - start >= 0.2:
-            pcm = recording.pcm[round(start * sample_rate) : round(end * sample_rate)]
-            words = recording.words[first_word : last_word + 1]
-            yield (
-                Recording(recording.name, words, pcm, recording.speaker),
-                segments.cut(first, last, start, end),
-            )
+        if cut := cut_words(
+            recording, segments, range(first_word, last_word + 1), sample_rate, random, clipped
+        ):
+            yield cut
+
+
+def cut_words(
+    recording: Recording,
+    segments: Segments,
+    words: range,
+    sample_rate: int,
+    random: Generator,
+    clipped: float = 0.0,
+) -> tuple[Recording, Segments] | None:
+    """Those words of the transcript, with some of any pause around them; None if they are too short.
+
+    With the chance `clipped` they lose most of their first or last sound, as they would to a voice
+    detector or a push-to-talk button.
+    """
+    bounds = segments.word_bounds()
+    first, last = bounds[words[0], 0], bounds[words[-1], 1]
+    start, end = segments.edges[first], segments.edges[last]
+    before, after = random.uniform(0, CUT_PAUSE_SECONDS, 2) * (random.random(2) < 0.7)
+    if clipped and last - first > 2 and random.random() < clipped:
+        lost = random.uniform(0.4, 0.95, 2) * (random.random(2) < 0.7)
+        start += lost[0] * (segments.edges[first + 1] - start)
+        end -= lost[1] * (end - segments.edges[last - 1])
+        before = after = 0.0
+    if first > 0 and segments.words[first - 1] == NO_WORD and before > 0.04:
+        first, start = first - 1, max(start - before, segments.edges[first - 1])
+    if last < len(segments.units) and segments.words[last] == NO_WORD and after > 0.04:
+        last, end = last + 1, min(end + after, segments.edges[last + 1])
+    start, end = float(start), float(end)
+    if end - start < SHORTEST_CUT_SECONDS:
+        return None
+    pcm = recording.pcm[round(start * sample_rate) : round(end * sample_rate)]
+    spoken = recording.words[words.start : words.stop]
+    return Recording(recording.name, spoken, pcm, recording.speaker), segments.cut(first, last, start, end)

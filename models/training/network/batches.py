@@ -1,38 +1,28 @@
 """Batches of speech, distorted afresh in every epoch."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from ....engine.acoustic.network import DELAY, STRIDE, closing_frames
-from ....engine.acoustic.units import SILENCE
 from ....engine.frontend import FrontendConfig, clip_features
 from ....engine.jit.arrays import Floats
-from ...corpus.augment import Conditions, change_speed
-from ..copies import noise_recording
-from ..corpus import Recording
-from ..segments import Segments, cut_phrases
-from ..transcript import NO_WORD
+from ...corpus.augment import Conditions
+from ..segments import Example, Segments
+from .mix import Mix
 from .module import TAPS
+from .scenes import Scene, Scenes
 
 GAP = TAPS - 1  # frames between clips, so that no filter reaches the clip before
 SPEEDS = (0.88, 0.92, 0.96, 1.0, 1.0, 1.04, 1.08, 1.125)
-SECONDS_A_CUT = 6.0  # and one more from every clip of several words
-SECONDS_A_NOISE = 200.0  # of speech, for each clip of noise alone
-PADDED_SHARE = 0.2  # of clips get a longer wait before or after
-CLEAN_SHARE = 0.15
-FAINT_SHARE = 0.12  # of clips come from a microphone set far too low
-FAINT_PEAK_DB = (-58.0, -32.0)
-TELEPHONE_SHARE = 0.3
-CLIPPED_SHARE = 0.25  # of cut-out phrases
+NO_SPEECH_SHARE = 0.06  # of the length of the speech
+NO_SPEECH_SECONDS = (1.0, 3.5)
 # A word said alone is slower than the same word cut from a sentence.
 CUT_STRETCH = (0.95, 1.55)
 STRETCH = (0.88, 1.15)
-
-Example = tuple[Recording, Segments]
 
 
 @dataclass(frozen=True)
@@ -42,25 +32,15 @@ class Batch:
     clips: list[tuple[slice, Segments]]  # the output frames that answer for each clip
 
 
-def _silence(seconds: float) -> Segments:
-    return Segments(np.array([SILENCE], np.int32), np.array([NO_WORD], np.int32), np.array([0, seconds]))
+class _Clip(NamedTuple):
+    features: Floats  # (frames, inputs)
+    segments: Segments
+    unlabelled: float = 0.0  # seconds at the start
 
-
-def _scaled(segments: Segments, factor: float) -> Segments:
-    return dataclasses.replace(segments, edges=segments.edges * factor)
-
-
-def _pad(samples: Floats, segments: Segments, rate: int, random: Generator) -> tuple[Floats, Segments]:
-    """Add silence at the ends, as a new pause or as more of the one that is there."""
-    before, after = (random.uniform(0.06, 0.8, 2) * rate * (random.random(2) < (0.8, 0.4))).astype(int)
-    units, words, edges = list(segments.units), list(segments.words), list(segments.edges + before / rate)
-    if before and units[0] != SILENCE:
-        units, words, edges = [SILENCE, *units], [NO_WORD, *words], [0.0, *edges]
-    if after and units[-1] != SILENCE:
-        units, words, edges = [*units, SILENCE], [*words, NO_WORD], [*edges, 0.0]
-    edges[0], edges[-1] = 0.0, (before + len(samples) + after) / rate
-    padded = Segments(np.array(units, np.int32), np.array(words, np.int32), np.array(edges))
-    return np.pad(samples, (before, after)), padded
+    @property
+    def length(self) -> int:
+        """The scored frames that it takes in a batch."""
+        return GAP + (len(self.features) + closing_frames(len(self.features))) // STRIDE
 
 
 def _mask(features: Floats, random: Generator) -> None:
@@ -75,91 +55,76 @@ def _mask(features: Floats, random: Generator) -> None:
 class Batches:
     def __init__(
         self,
-        examples: Sequence[Example],
+        examples: Mix | Sequence[Example],
         frontend: FrontendConfig,
         conditions: Conditions | None,
         frames: int,
     ) -> None:
         """Each batch is `frames` scored frames long. With no `conditions` the clips are used as they are."""
-        self.examples, self.frontend, self.conditions, self.frames = examples, frontend, conditions, frames
+        self.mix = examples if isinstance(examples, Mix) else Mix(examples)
+        self.frontend, self.frames = frontend, frames
+        self._scenes = Scenes(conditions, frontend.sample_rate) if conditions else None
 
     def epoch(self, seed: int) -> Iterator[Batch]:
-        random = np.random.default_rng(seed)
-        examples = self._gather(random)
-        waiting: list[tuple[Floats, Segments]] = []
-        for index in random.permutation(len(examples)).tolist():
-            recording, segments, stretch = examples[index]
-            features, segments = self._prepare(recording, segments, stretch, random)
-            if len(features):
-                waiting.append((features, segments))
+        waiting: list[_Clip] = []
+        for clip in self._clips(np.random.default_rng(seed)):
+            if len(clip.features):
+                waiting.append(clip)
             # Some clips to spare, so that short ones can fill the end of the batch.
-            if sum(self._length(features) for features, _ in waiting) > 1.2 * self.frames:
+            if sum(clip.length for clip in waiting) > 1.2 * self.frames:
                 yield self._pack(waiting)
         while waiting:
             yield self._pack(waiting)
 
-    def _gather(self, random: Generator) -> list[tuple[Recording, Segments, tuple[float, float]]]:
-        """The clips of an epoch, each with the range by which it may be drawn out."""
-        examples, rate = [(*example, STRETCH) for example in self.examples], self.frontend.sample_rate
-        for recording, segments in self.examples if self.conditions else ():
-            seconds = len(recording.pcm) / rate
-            count = int(seconds / SECONDS_A_CUT + random.random()) + (len(recording.words) > 1)
-            examples += [
-                (*cut, CUT_STRETCH)
-                for cut in cut_phrases(recording, segments, rate, count, random, CLIPPED_SHARE)
-            ]
-            if self.conditions and random.random() < seconds / SECONDS_A_NOISE:
-                examples.append(
-                    (noise_recording(self.conditions, 3 * rate, rate, random), _silence(3), STRETCH)
-                )
-        return examples
+    def _clips(self, random: Generator) -> Iterator[_Clip]:
+        examples = self.mix.clips(random)
+        if not self._scenes:
+            for index in random.permutation(len(examples)).tolist():
+                recording, segments = examples[index]
+                yield _Clip(clip_features(self.frontend, recording.samples), segments)
+            return
+        whole = len(examples)
+        examples += list(self.mix.cut_outs(examples, self.frontend.sample_rate, random))
+        without_speech = round(NO_SPEECH_SHARE * self.mix.seconds / np.mean(NO_SPEECH_SECONDS))
+        for index in random.permutation(len(examples) + without_speech).tolist():
+            if index < len(examples):
+                scene = self._scenes.around(*examples[index], random.choice(SPEEDS), random)
+            else:
+                scene = self._scenes.without_speech(random.uniform(*NO_SPEECH_SECONDS), random)
+            yield self._distorted(scene, STRETCH if index < whole else CUT_STRETCH, random)
 
-    def _prepare(
-        self, recording: Recording, segments: Segments, stretch: tuple[float, float], random: Generator
-    ) -> tuple[Floats, Segments]:
-        samples, rate = recording.samples, self.frontend.sample_rate
-        if not (self.conditions and recording.words):
-            return clip_features(self.frontend, samples), segments
-        speed = random.choice(SPEEDS)
-        samples, segments = change_speed(samples, speed), _scaled(segments, 1 / speed)
-        if random.random() < PADDED_SHARE:
-            samples, segments = _pad(samples, segments, rate, random)
-        if random.random() > CLEAN_SHARE:
-            conditions = dataclasses.replace(self.conditions, telephone=TELEPHONE_SHARE)
-            if random.random() < FAINT_SHARE:
-                conditions = dataclasses.replace(conditions, peak_db=FAINT_PEAK_DB, telephone=0)
-            samples = conditions.apply(samples, rate, random)
-        features = clip_features(self.frontend, samples)
+    def _distorted(self, scene: Scene, stretch: tuple[float, float], random: Generator) -> _Clip:
+        features, factor = clip_features(self.frontend, scene.samples), 1.0
         if len(features) and random.random() < 0.6:  # repeat or drop frames: a new tempo at the same pitch
             factor = random.uniform(*stretch)
-            chosen = (np.arange(int(len(features) * factor) or 1) / factor).astype(int)
-            features, segments = features[chosen], _scaled(segments, factor)
+            features = features[(np.arange(int(len(features) * factor) or 1) / factor).astype(int)]
         if len(features) and random.random() < 0.6:
             _mask(features, random)
-        return features, segments
+        return _Clip(features, scene.segments.scaled(factor), scene.unlabelled * factor)
 
-    @staticmethod
-    def _length(features: Floats) -> int:
-        return GAP + (len(features) + closing_frames(len(features))) // STRIDE
-
-    def _pack(self, waiting: list[tuple[Floats, Segments]]) -> Batch:
+    def _pack(self, waiting: list[_Clip]) -> Batch:
         """Take from `waiting` the clips that fit. A fixed size lets torch reuse its compiled operations."""
-        size = max(self.frames, self._length(waiting[0][0]))
+        size = max(self.frames, waiting[0].length)
+        frame_seconds = STRIDE * self.frontend.frame_seconds
         batch = Batch(
             np.zeros((STRIDE * size, self.frontend.dimensions), np.float32),
             np.zeros((size, 1), np.float32),
             [],
         )
         used, left = 0, []
-        for features, segments in waiting:
-            first, last = used + GAP, used + self._length(features)
+        for clip in waiting:
+            first, last = used + GAP, used + clip.length
             if last > size:
-                left.append((features, segments))
+                left.append(clip)
                 continue
+            features, segments = clip.features, clip.segments
             batch.features[STRIDE * first : STRIDE * last] = features[-1]
             batch.features[STRIDE * first : STRIDE * first + len(features)] = features
             batch.live[first:last] = 1
-            batch.clips.append((slice(first + DELAY, last), segments))
+            skipped = int(clip.unlabelled / frame_seconds)
+            if skipped:
+                segments = segments.cut(0, len(segments.units), skipped * frame_seconds, segments.edges[-1])
+            batch.clips.append((slice(first + DELAY + skipped, last), segments))
             used = last
         waiting[:] = left
         return batch

@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from ....engine.acoustic.network import DELAYED_BLOCKS, STEM_FRAMES, STRIDE, Layer, Network
 from ....engine.acoustic.quantised import quantise
-from .operations import filter_channels, unit_power
+from .operations import Linear, filter_channels, unit_power
 
 TAPS = 8  # a power of two, for the engine's ring buffer
 INPUT_SCALE = 0.3  # brings log energies near unit variance
@@ -19,7 +19,7 @@ class Block(nn.Module):
         filters = 0.25 * torch.randn(width, TAPS) * torch.linspace(0.3, 1.3, TAPS)
         filters[..., -1 - delayed] += 0.5
         self.filters = nn.Parameter(filters)
-        self.expand, self.reduce = nn.Linear(width, hidden), nn.Linear(hidden, width)
+        self.expand, self.reduce = Linear(width, hidden), Linear(hidden, width)
 
     def forward(self, trunk: Tensor, live: Tensor) -> Tensor:
         trunk = trunk * live
@@ -33,11 +33,11 @@ class Module(nn.Module):
 
     def __init__(self, inputs: int, states: int, width: int, blocks: int) -> None:
         super().__init__()
-        self.stem = nn.Linear(STEM_FRAMES * inputs, width)
+        self.stem = Linear(STEM_FRAMES * inputs, width)
         self.blocks = nn.ModuleList(
             Block(width, 2 * width, index < DELAYED_BLOCKS) for index in range(blocks)
         )
-        self.frame_head, self.sequence_head = nn.Linear(width, states), nn.Linear(width, states)
+        self.frame_head, self.sequence_head = Linear(width, states), Linear(width, states)
 
     def forward(self, features: Tensor, live: Tensor) -> Tensor:
         """The trunk, shape (frames, width), for `features`, shape (STRIDE * frames, inputs).

@@ -32,15 +32,19 @@ class Objectives:
             states.append(self.units.hmm_states[self.units.hmms(unit_contexts(segments))[places], steps])
         return torch.from_numpy(np.concatenate(rows)), torch.from_numpy(np.concatenate(states)).long()
 
-    def frame_level(self, batch: Batch, logits: Tensor) -> tuple[Tensor, float]:
-        """Cross-entropy: its gradient, and its value a frame."""
+    def frame_level(self, batch: Batch, logits: Tensor) -> tuple[list[Tensor], float]:
+        """Cross-entropy: the gradient for `logits`, and its value a frame."""
         rows, states = self.labels(batch)
         gradient, loss = _cross_entropy(logits, rows, states, torch.ones(len(rows)))
-        return gradient, loss / len(rows)
+        return [gradient], loss / len(rows)
 
-    def sequence_level(self, batch: Batch, scores: Tensor, logits: Tensor) -> tuple[Tensor, Tensor, float]:
-        """The gradients of lattice-free MMI and of cross-entropy on the new alignment; MMI's loss a frame."""
-        scores = scores.to(torch.float32, copy=True)
+    def sequence_level(
+        self, batch: Batch, scores: Tensor, logits: Tensor | None
+    ) -> tuple[list[Tensor], float]:
+        """Gradients: lattice-free MMI's for `scores`, and that of cross-entropy on the new alignment for any
+        `logits`. Then MMI's loss a frame.
+        """
+        scores = scores.detach().to(torch.float32, copy=True)
         gradient = scores * OUTPUT_DECAY
         relative = scores.sub_(scores.amax(dim=1, keepdim=True)).clamp_(min=-SCORE_RANGE)
         likelihoods, loss, found = relative.exp().numpy(), 0.0, []
@@ -52,18 +56,17 @@ class Objectives:
                 )
                 found.append((spoken.frames + frames.start, spoken.states, spoken.weights))
         if not found:
-            return gradient, torch.zeros_like(logits), 0.0
+            return [gradient] if logits is None else [gradient, torch.zeros_like(logits)], 0.0
         rows, states, weights = (torch.from_numpy(np.concatenate(part)) for part in zip(*found, strict=True))
         gradient.index_put_((rows, states), -weights, accumulate=True)
-        return (
-            gradient,
-            _cross_entropy(logits, rows, states, FRAME_WEIGHT * weights)[0],
-            loss / float(weights.sum()),
-        )
+        gradients = [gradient]
+        if logits is not None:
+            gradients.append(_cross_entropy(logits, rows, states, FRAME_WEIGHT * weights)[0])
+        return gradients, loss / float(weights.sum())
 
 
 def _cross_entropy(logits: Tensor, rows: Tensor, states: Tensor, weights: Tensor) -> tuple[Tensor, float]:
-    chances = torch.softmax(logits, dim=1, dtype=torch.float32)
+    chances = torch.softmax(logits.detach(), dim=1, dtype=torch.float32)
     loss = -float(weights @ chances[rows, states].clamp(min=1e-20).log())
     chances *= torch.zeros(len(logits)).index_add_(0, rows, weights)[:, None]
     return chances.index_put_((rows, states), -weights, accumulate=True), loss

@@ -1,4 +1,4 @@
-"""Two layers whose gradients torch computes slowly on a CPU."""
+"""The layers that torch computes slowly on a CPU."""
 
 from typing import Any, cast
 
@@ -11,6 +11,18 @@ from ....engine.acoustic.network_batch import POWER_FLOOR
 from ....engine.jit.arrays import Floats
 from ....engine.jit.compiled import kernel
 from ....engine.jit.simd import LANES, load, multiply_add, store
+
+
+def product(left: Tensor, right: Tensor) -> Tensor:
+    """Of two float32 matrices, by numpy: on AMD processors its BLAS is half as fast again as torch's."""
+    return torch.from_numpy(left.detach().numpy() @ right.detach().numpy())
+
+
+class Linear(torch.nn.Linear):
+    def forward(self, input: Tensor) -> Tensor:
+        if torch.is_autocast_enabled("cpu"):
+            return super().forward(input)
+        return cast(Tensor, _Affine.apply(input, self.weight, self.bias))
 
 
 def filter_channels(values: Tensor, filters: Tensor) -> Tensor:
@@ -42,6 +54,21 @@ def _correlate(values: Floats, gradient: Floats, totals: Floats) -> None:
                     tap * width + at,
                     multiply_add(load(values, past + at), load(gradient, frame * width + at), total),
                 )
+
+
+class _Affine(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, values: Tensor, weights: Tensor, biases: Tensor) -> Tensor:
+        ctx.save_for_backward(values, weights)
+        return product(values, weights.T).add_(biases)
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        (values, weights), (gradient,) = ctx.saved_tensors, gradients
+        onward = product(gradient, weights) if ctx.needs_input_grad[0] else None
+        if not ctx.needs_input_grad[1]:
+            return onward, None, None
+        return onward, product(gradient.T, values), gradient.sum(dim=0)
 
 
 class _ChannelFilter(torch.autograd.Function):

@@ -21,6 +21,7 @@ class NetworkPlan:
     learning_rate: float = 3e-3
     weight_decay: float = 0.1
     threads: int = field(default=1, repr=False)  # no part of a run's identity, so it may resume with more
+    trunk_only: bool = False  # when going on from a network: leave its output layer as it is
 
     def __post_init__(self) -> None:
         if self.width % TILE_OUTPUTS or not 0 < self.width <= MAX_WIDTH:

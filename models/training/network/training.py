@@ -1,5 +1,6 @@
 """Training a network on the alignments of a mixture model: frame by frame, then on whole sequences."""
 
+import dataclasses
 import itertools
 import zlib
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from threadpoolctl import threadpool_limits
 
 from ....engine.acoustic.durations import Durations
 from ....engine.acoustic.model import NETWORK_TUNING, AcousticModel
@@ -15,18 +17,23 @@ from ....engine.acoustic.network import STRIDE
 from ....engine.acoustic.units import MAX_CONTEXT_CLASSES, Units
 from ....engine.errors import EscutaError
 from ....engine.frontend import FrontendConfig, clip_features
-from ....engine.jit.arrays import Array
+from ....engine.jit.arrays import Array, Ints
 from ...corpus.augment import Conditions
 from ...lexicon.speller import Speller
 from ...parallel.progress import progress
 from ..checkpoints import Checkpoint
 from ..corpus import fingerprint, log
 from ..mixture_training import frontend_for
-from .batches import Batch, Batches, Example
+from ..network_alignment import network_of
+from ..segments import Example
+from .batches import Batch, Batches
+from .mix import Mix
 from .module import Module
+from .muon import Muon
 from .objectives import Objectives
 from .plan import NetworkPlan
 from .targets import tie_biphones
+from .transfer import restored_module
 
 FRONTEND = FrontendConfig(kind="fbank", filters=39, differences=0, prior_frames=80, energy_prior_frames=80)
 WARM_UP = 0.015  # of the steps
@@ -37,29 +44,47 @@ LEAST_BATCH_FRAMES = 512  # a small corpus gets smaller batches, and so enough s
 
 class NetworkTraining:
     def __init__(
-        self, examples: Sequence[Example], speller: Speller, plan: NetworkPlan, conditions: Conditions | None
+        self,
+        examples: Mix | Sequence[Example],
+        speller: Speller,
+        plan: NetworkPlan,
+        conditions: Conditions | None,
+        start: AcousticModel | None = None,
+        other_sentences: Sequence[Ints] = (),
     ) -> None:
-        """`examples` are recordings with their alignments."""
+        """`examples` are recordings with their alignments.
+
+        `start` is a network to go on from. Its frontend, tied states and shape stay, whatever `plan` says.
+        `other_sentences`, as units, join the examples' own in the model of what might have been said.
+        """
         if len(speller.names) > MAX_CONTEXT_CLASSES:
             raise EscutaError(
                 f"a network allows {MAX_CONTEXT_CLASSES - 1} units, not {len(speller.names) - 1}; use phones"
             )
-        recordings = [recording for recording, _ in examples]
-        self.plan, self.frontend = plan, frontend_for(FRONTEND, recordings, conditions)
+        mix = examples if isinstance(examples, Mix) else Mix(examples)
+        recordings = [recording for recording, _ in mix.examples]
+        self.plan, self._start = plan, start
+        self.frontend = start.frontend if start else frontend_for(FRONTEND, recordings, conditions)
         frame_seconds = STRIDE * self.frontend.frame_seconds
-        self.units = self._tie(examples, speller, frame_seconds)
-        self.objectives = Objectives(self.units, (segments.units for _, segments in examples), frame_seconds)
-        frames = sum(segments.edges[-1] for _, segments in examples) / frame_seconds
+        self.units = start.units if start else self._tie(mix.examples, speller, frame_seconds)
+        sequences = [segments.units for _, segments in mix.clips(np.random.default_rng(0))]
+        self.objectives = Objectives(self.units, [*sequences, *other_sentences], frame_seconds)
+        frames = mix.seconds / frame_seconds
         batch_frames = min(plan.batch_frames, max(LEAST_BATCH_FRAMES, int(frames) // 100))
-        self.batches = Batches(examples, self.frontend, conditions, batch_frames)
+        self.batches = Batches(mix, self.frontend, conditions, batch_frames)
         self.steps = max(2, round(plan.epochs * frames / batch_frames))
-        self.fingerprint = fingerprint(recordings, plan, speller.names, bool(conditions))
+        self.fingerprint = fingerprint(recordings, plan, speller.names, bool(conditions), round(frames))
         torch.manual_seed(0)
         torch.set_num_threads(plan.threads)
-        self.module = Module(self.frontend.dimensions, self.units.state_count, plan.width, plan.blocks)
+        if start:
+            self.module = restored_module(network_of(start), self.units.state_count)
+        else:
+            self.module = Module(self.frontend.dimensions, self.units.state_count, plan.width, plan.blocks)
+        for head in (self.module.frame_head, self.module.sequence_head):
+            head.requires_grad_(not plan.trunk_only)
         self.state_counts = torch.ones(self.units.state_count)
-        self.optimisers = _optimisers(self.module, plan)
         self._half_precision = torch.cpu._is_avx512_bf16_supported()  # elsewhere it is emulated, and slower
+        self.optimisers = _optimisers(self.module, plan, self._half_precision)
 
     def _tie(self, examples: Sequence[Example], speller: Speller, frame_seconds: float) -> Units:
         cepstra = FrontendConfig(differences=1)
@@ -73,32 +98,46 @@ class NetworkTraining:
 
     @property
     def _frame_level_steps(self) -> int:
-        return max(1, round(self.plan.frame_level_share * self.steps))
+        return 0 if self._start else max(1, round(self.plan.frame_level_share * self.steps))
 
     def run(self, checkpoint_file: Path | None = None) -> None:
         # Other mixtures lead to other tied states, for which the saved output layers would be wrong.
-        tying = zlib.crc32(self.units.hmm_states[self.units.table].tobytes())
-        checkpoint = Checkpoint(checkpoint_file, self.fingerprint, f"{tying:08x}")
+        basis = zlib.crc32(self.units.hmm_states[self.units.table].tobytes())
+        if self._start:
+            basis = zlib.crc32(network_of(self._start).filters.tobytes(), basis)
+        checkpoint = Checkpoint(checkpoint_file, self.fingerprint, f"{basis:08x}")
         done, saved = checkpoint.load()
         if done:
             self.restore(saved)
         losses = []
         steps = progress(range(done, self.steps), "Training the network")
         for step, batch in zip(steps, self._prefetched(done), strict=False):
-            if step == self._frame_level_steps:
+            if step == self._frame_level_steps and not self._start:
                 self._start_sequence_training()
-            losses.append(self._step(step, batch))
+            with threadpool_limits(self.plan.threads, "blas"):
+                losses.append(self._step(step, batch))
             if (step + 1) % CHECKPOINT_STEPS == 0 or step + 1 in (self._frame_level_steps, self.steps):
                 criterion = "cross-entropy" if step < self._frame_level_steps else "MMI loss"
                 log.info("step %d of %d: %s %.4f a frame", step + 1, self.steps, criterion, np.mean(losses))
                 checkpoint.save(step + 1, self._arrays())
                 losses.clear()
 
+    def shrink_change(self, kept: float) -> None:
+        """Move the weights back towards those of `start`, keeping that share of their change."""
+        assert self._start
+        before = restored_module(network_of(self._start), self.units.state_count)
+        for now, then in zip(self.module.parameters(), before.parameters(), strict=True):
+            now.data.lerp_(then.data, 1 - kept)
+
     def model(self, durations: Durations | None = None) -> AcousticModel:
         if self._frame_level_steps < self.steps:
             network = self.module.export(self.module.sequence_head)
         else:
             network = self.module.export(self.module.frame_head, -self._log_priors())
+        if self._start:
+            return dataclasses.replace(
+                self._start, scorer=network, durations=durations or self._start.durations
+            )
         return AcousticModel(self.frontend, self.units, network, None, durations, NETWORK_TUNING)
 
     def _prefetched(self, first_step: int) -> Iterator[Batch]:
@@ -122,15 +161,16 @@ class NetworkTraining:
     def _step(self, step: int, batch: Batch) -> float:
         with torch.autocast("cpu", torch.bfloat16, enabled=self._half_precision):
             trunk = self.module(torch.from_numpy(batch.features), torch.from_numpy(batch.live))
-            outputs = [self.module.frame_head(trunk)]
-            if step >= self._frame_level_steps:
-                outputs.insert(0, self.module.sequence_head(trunk))
-        if len(outputs) == 1:
+            scores = self.module.sequence_head(trunk) if step >= self._frame_level_steps else None
+            logits = None if self.plan.trunk_only else self.module.frame_head(trunk)
+        if scores is not None:
+            gradients, loss = self.objectives.sequence_level(batch, scores, logits)
+        else:
+            assert logits is not None
             _, states = self.objectives.labels(batch)
             self.state_counts += torch.bincount(states, minlength=self.units.state_count)
-            *gradients, loss = self.objectives.frame_level(batch, outputs[0].detach())
-        else:
-            *gradients, loss = self.objectives.sequence_level(batch, outputs[0].detach(), outputs[1].detach())
+            gradients, loss = self.objectives.frame_level(batch, logits)
+        outputs = [output for output in (scores, logits) if output is not None]
         torch.autograd.backward(
             outputs, [g.to(output.dtype) for g, output in zip(gradients, outputs, strict=True)]
         )
@@ -166,12 +206,12 @@ class NetworkTraining:
             optimiser.load_state_dict({**optimiser.state_dict(), "state": states})
 
 
-def _optimisers(module: Module, plan: NetworkPlan) -> list[torch.optim.Optimizer]:
+def _optimisers(module: Module, plan: NetworkPlan, half_precision: bool) -> list[torch.optim.Optimizer]:
     """Muon for the blocks' matrices, and AdamW for all else."""
     matrices, others = [], []
     for name, parameter in module.named_parameters():
         (matrices if name.endswith(("expand.weight", "reduce.weight")) else others).append(parameter)
     return [
-        torch.optim.Muon(matrices, weight_decay=plan.weight_decay, adjust_lr_fn="match_rms_adamw"),
+        Muon(matrices, plan.weight_decay, half_precision),
         torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.01),
     ]

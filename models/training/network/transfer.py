@@ -1,4 +1,4 @@
-"""Starting a Portuguese network from the English one: the same trunk, and outputs from similar phones."""
+"""Starting from a trained network: as it is, or for Portuguese with outputs from similar English phones."""
 
 import dataclasses
 
@@ -23,19 +23,30 @@ def fine_tuning(plan: NetworkPlan) -> NetworkPlan:
     )
 
 
+def restored_module(network: Network, states: int) -> Module:
+    """A saved network, ready to be trained further."""
+    blocks, _, width = network.filters.shape
+    module = Module(network.inputs, states, width, blocks)
+    _load_network(module, network, np.eye(states, dtype=np.float32))
+    return module
+
+
 def borrow_weights(module: Module, units: Units, english: AcousticModel) -> None:
     """Overwrite `module`, which scores the tied states of the Portuguese `units`."""
-    network, blocks = english.scorer, [block for block in module.blocks if isinstance(block, Block)]
-    shape = (len(blocks), module.stem.out_features)
+    network, shape = english.scorer, (len(module.blocks), module.stem.out_features)
     if not isinstance(network, Network) or network.filters.shape[::2] != shape:
         raise EscutaError("the model to start from must be a network of the same width and depth")
+    _load_network(module, network, _shares(units, english.units))
+
+
+def _load_network(module: Module, network: Network, shares: Floats) -> None:
+    """`shares`, shape (the module's states, the network's), makes each output from the network's."""
     stem, *inner, head = map(_restored, network.layers)
     _load(module.stem, stem[0] / INPUT_SCALE, stem[1])
-    for at, block in enumerate(blocks):
+    for at, block in enumerate(block for block in module.blocks if isinstance(block, Block)):
         block.filters.data = torch.tensor(network.filters[at].T).contiguous()
         _load(block.expand, *inner[2 * at])
         _load(block.reduce, *inner[2 * at + 1])
-    shares = _shares(units, english.units)
     for linear in (module.frame_head, module.sequence_head):
         _load(linear, shares @ head[0], shares @ head[1])
 

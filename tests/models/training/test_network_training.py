@@ -105,3 +105,45 @@ def test_each_clip_of_a_batch_scores_as_it_does_in_the_engine():
             clip_features(frontend, recordings[segments.units[0]].samples)
         )
         np.testing.assert_allclose(ours[:, :20], scores[frames], atol=0.06)
+
+
+def test_our_linear_layer_has_torchs_gradients():
+    from escuta.models.training.network.operations import Linear
+
+    torch.manual_seed(0)
+    layer, values, probe = Linear(16, 8), torch.randn(30, 16, requires_grad=True), torch.randn(30, 8)
+    outputs = layer(values), torch.nn.functional.linear(values, layer.weight, layer.bias)
+    torch.testing.assert_close(*outputs)
+    torch.testing.assert_close(
+        *(torch.autograd.grad(output, [values, *layer.parameters()], probe) for output in outputs)
+    )
+
+
+@pytest.mark.parametrize("shape", [(16, 32), (32, 16)])
+def test_our_muon_steps_as_torchs_does(shape):
+    from escuta.models.training.network.muon import Muon
+
+    torch.manual_seed(0)
+    start = torch.randn(shape)
+    ours, theirs = (torch.nn.Parameter(start.clone()) for _ in range(2))
+    optimisers = [
+        Muon([ours], 0.1, half_precision=False),
+        torch.optim.Muon([theirs], lr=1e-3, weight_decay=0.1, adjust_lr_fn="match_rms_adamw"),
+    ]
+    for _ in range(4):
+        ours.grad = torch.randn(shape)
+        theirs.grad = ours.grad.clone()
+        for optimiser in optimisers:
+            optimiser.step()
+    assert (ours - theirs).norm() < 0.05 * (theirs - start).norm()  # torch's works in bfloat16
+
+
+def test_a_saved_network_is_taken_up_with_the_same_scores():
+    from escuta.models import load_model, read_audio, sample_path
+    from escuta.models.training.network.transfer import restored_module
+
+    model = load_model("en").acoustics
+    features = clip_features(model.frontend, read_audio(sample_path(), 16000)[0])
+    module = restored_module(model.scorer, model.units.state_count)
+    change = module.export(module.sequence_head).score(features) - model.scorer.score(features)
+    assert abs(change).mean() < 0.1

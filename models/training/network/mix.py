@@ -1,0 +1,78 @@
+"""Which speech an epoch holds: each clip by its weight, and phrases and scarce words cut from the clips."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+
+from ....engine.jit.arrays import Doubles
+from ..corpus import Recording
+from ..segments import Example, cut_phrases, cut_words
+
+SECONDS_A_CUT = 6.0  # and one more from every clip of several words
+CLIPPED_SHARE = 0.25  # of cut-out phrases
+# Beyond these, more of the same counts only by its square root.
+SPEAKER_SECONDS = 900.0
+SENTENCE_TAKES = 2
+WORD_TAKES = 300  # of a word said alone
+# An epoch has this many cut-outs of each scarce word, using none of its examples more than a few times.
+SCARCE_CUTS = 250
+SCARCE_REPEATS = 5
+
+
+def balanced_weights(recordings: Sequence[Recording], rate: int) -> Doubles:
+    """How often an epoch should use each clip, shape (clips,), so that no sentence or speaker takes over."""
+    takes = Counter(recording.words for recording in recordings)
+    seconds: dict[str | None, float] = defaultdict(float)
+    for recording in recordings:
+        seconds[recording.speaker] += len(recording.pcm) / rate
+    weights = np.ones(len(recordings))
+    for index, recording in enumerate(recordings):
+        allowed = SENTENCE_TAKES if len(recording.words) > 1 else WORD_TAKES
+        weights[index] = min(1.0, allowed / takes[recording.words])
+        if recording.speaker:
+            weights[index] *= min(1.0, SPEAKER_SECONDS / seconds[recording.speaker])
+    return np.sqrt(weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    examples: Sequence[Example]
+    weights: Doubles | None = None  # (examples,): the uses of each in an epoch, on average; else one
+    scarce_words: Collection[str] = ()
+
+    @cached_property
+    def _uses(self) -> Doubles:
+        return np.ones(len(self.examples)) if self.weights is None else self.weights
+
+    @property
+    def seconds(self) -> float:
+        """Of an epoch's whole clips."""
+        return float(self._uses @ [segments.edges[-1] for _, segments in self.examples])
+
+    def clips(self, random: Generator) -> list[Example]:
+        counts = (self._uses + random.random(len(self.examples))).astype(int)
+        return [self.examples[index] for index in np.repeat(np.arange(len(counts)), counts)]
+
+    def cut_outs(self, clips: Sequence[Example], rate: int, random: Generator) -> Iterator[Example]:
+        for recording, segments in clips:
+            count = int(len(recording.pcm) / rate / SECONDS_A_CUT + random.random())
+            count += len(recording.words) > 1
+            yield from cut_phrases(recording, segments, rate, count, random, CLIPPED_SHARE)
+        for places in self._scarce_places.values():
+            for pick in random.integers(len(places), size=min(SCARCE_CUTS, SCARCE_REPEATS * len(places))):
+                example, word = places[pick]
+                if cut := cut_words(*example, range(word, word + 1), rate, random, CLIPPED_SHARE):
+                    yield cut
+
+    @cached_property
+    def _scarce_places(self) -> dict[str, list[tuple[Example, int]]]:
+        places, wanted = defaultdict(list), set(self.scarce_words)
+        for example in self.examples:
+            for index, word in enumerate(example[0].words):
+                if word in wanted:
+                    places[word].append((example, index))
+        return places

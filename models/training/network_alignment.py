@@ -1,0 +1,73 @@
+"""Forced alignment by a trained network, which also tells how well a transcript fits its audio."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine.acoustic.model import AcousticModel
+from ...engine.acoustic.network import Network
+from ...engine.errors import EscutaError
+from ...engine.frontend import clip_features
+from ...engine.jit.arrays import Floats, Ints
+from ..lexicon.speller import Speller
+from .corpus import Recording, Transcripts
+from .segments import Segments
+from .transcript import NO_WORD
+from .trellis import Aligner
+
+BEAMS = (250.0, 600.0)  # natural log
+SCORE_RANGE = 20.0  # below a frame's best; a floor, so that one odd sound does not lose a whole clip
+
+
+class Alignment(NamedTuple):
+    segments: Segments
+    # How far the path falls behind each frame's best state, in natural logs for each frame of speech.
+    # Words that were not said raise it, and so does speech that the transcript lacks.
+    misfit: float
+
+
+def network_of(model: AcousticModel) -> Network:
+    if not isinstance(model.scorer, Network):
+        raise EscutaError("this needs a network, such as en or pt; that model is of Gaussian mixtures")
+    return model.scorer
+
+
+class NetworkAligner:
+    def __init__(self, model: AcousticModel, speller: Speller) -> None:
+        self._model = model
+        self._network = network_of(model)
+        self._transcripts = Transcripts(speller)
+        self._aligner = Aligner(model.units, None, BEAMS)
+        self._state_units = model.units.state_units()
+        self.frame_seconds = model.frame_seconds
+
+    def can_pronounce(self, word: str) -> bool:
+        try:
+            self._transcripts.graph((word,))
+        except EscutaError:
+            return False
+        return True
+
+    def scores(self, samples: Floats) -> Floats:
+        """Shape (frames, states), in natural logs below each frame's best, for `samples` of shape (n,)."""
+        scores = self._network.score(clip_features(self._model.frontend, samples))
+        scores = scores[:, : self._model.units.state_count]
+        return np.maximum(scores - scores.max(axis=1, keepdims=True), np.float32(-SCORE_RANGE))
+
+    def likeliest_units(self, scores: Floats) -> Ints:
+        return self._state_units[scores.argmax(axis=1)]
+
+    def align(self, recording: Recording) -> Alignment | None:
+        return self.align_scores(recording.words, self.scores(recording.samples))
+
+    def align_scores(self, words: tuple[str, ...], scores: Floats) -> Alignment | None:
+        """None if there are too few frames for the words. Raises EscutaError if one cannot be pronounced."""
+        graph = self._transcripts.graph(words)
+        path = self._aligner.best_path(graph, scores)
+        if path is None:
+            return None
+        firsts = np.flatnonzero(np.diff(path.nodes, prepend=-1))
+        edges = np.append(firsts, len(scores)) * self.frame_seconds
+        segments = Segments(graph.contexts[path.nodes[firsts], 0], graph.words[path.nodes[firsts]], edges)
+        spoken = np.count_nonzero(graph.words[path.nodes] != NO_WORD)
+        return Alignment(segments, -float(scores[path.frames, path.states].sum()) / max(1, int(spoken)))
