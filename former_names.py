@@ -74,6 +74,8 @@ MODULES = {
 
 # "module:name" to "module:name", or to "name" in the same module.
 ATTRIBUTES: dict[str, str] = {
+    "models.recipes.english:TRAINING": "models.recipes.english_corpora:TRAINING",
+    "models.recipes.english:TUNING": "models.recipes.english_corpora:TUNING",
     # engine
     "engine.search.tokens:Beam": "SearchState",
     "engine.search.tokens:new_beam": "new_search",

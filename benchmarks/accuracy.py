@@ -15,7 +15,7 @@ from escuta.models.continuous import ContinuousModel
 from escuta.models.corpus.manifest import evenly_spaced, read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer
 from escuta.models.evaluation.scoring import Evaluation, evaluate
-from escuta.models.recipes.english import TRAINING, Corpora
+from escuta.models.recipes.english_corpora import TRAINING, Corpora
 from escuta.models.store.files import read_text
 from escuta.models.training.network.plan import NetworkPlan
 from escuta.models.training.pipeline import aligned_examples

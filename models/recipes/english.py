@@ -1,80 +1,42 @@
-"""Train `en-compact` and `en`: python -m escuta.models.recipes.english CORPORA
+"""Train `en-compact` and `en`: python -m escuta.models.recipes.english CORPORA --speech DIR
 
 Each stage leaves its result in the work folder, and a stage that is interrupted resumes.
 """
 
 import argparse
 import dataclasses
-import functools
 import logging
 from pathlib import Path
 
 from ..calibration.fitting import calibrate
 from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
-from ..corpus.augment import Conditions
-from ..corpus.manifest import read_manifest
 from ..lexicon.speller import Speller
 from ..pruning.methods import Method
 from ..pruning.pipeline import reduce
 from ..pruning.study import Retraining
 from ..store.folder import DESCRIPTION, PRETRAINED
-from ..training.corpus import Recording, hours_of, read_recordings
+from ..training.corpus import hours_of
 from ..training.mixture_training import MixtureTraining, Plan
 from ..training.network.plan import NetworkPlan
 from ..training.pipeline import (
-    aligned_examples,
-    conditions_for,
     continuous_mixtures,
     require_torch,
     train_network,
 )
-from .credits import LIBRISPEECH, NOISE, SPEECH_COMMANDS
+from .credits import AN4, CMUDICT, LIBRISPEECH, NOISE, SPEECH_COMMANDS
+from .english_corpora import RATE, Corpora
+from .scarce_words import SCARCE_WORDS
 
-RATE = 16000
-TRAINING = ("librispeech/train", "an4/train", "commands/train")
-TUNING = ("librispeech/dev", "an4/test", "commands/dev")
-AN4_REPEATS = 3  # for the network: AN4 is small, and the only speech with letters and numbers
 MIXTURES = Plan(gaussians=16, silence_gaussians=64)
+MIXTURE_HOURS = 20  # they gain little from more
 COMPACT_GAUSSIANS = 24_000
 NETWORK = NetworkPlan(epochs=16.4)
 DICTATION_DURATION_WEIGHT = 0.4
 # Fit that a word may lack, and log odds for each unit beyond; from trials whose grammars were one word away.
 MISFIT = [3.0, 1.9]
 TRIALS = {"grammars": 200, "keyword_lists": 8, "dictated_clips": 45}
-SOURCES = [
-    LIBRISPEECH,
-    {"name": "AN4", "by": "Carnegie Mellon University", "licence": "BSD-style"},
-    SPEECH_COMMANDS,
-    NOISE,
-    {"name": "CMUdict", "by": "Carnegie Mellon University", "licence": "BSD-2-Clause"},
-]
-
-
-class Corpora:
-    """The corpora folder, read as it is needed."""
-
-    def __init__(self, folder: Path, one_in: int = 1) -> None:
-        self.folder, self._one_in = folder, one_in
-        self._read: dict[str, list[Recording]] = {}
-
-    def recordings(self, *names: str) -> list[Recording]:
-        for name in names:
-            if name not in self._read:
-                clips = read_manifest(self.folder / f"{name}.jsonl")[:: self._one_in]
-                self._read[name] = read_recordings(clips, Speller("en", "triphone"), RATE)
-        return [recording for name in names for recording in self._read[name]]
-
-    @functools.cached_property
-    def conditions(self) -> Conditions:
-        return conditions_for(self.recordings(*TRAINING), self.folder / "noise" / "all.jsonl", RATE)
-
-    def trials(self, aligner: ContinuousModel, seed: int = 0) -> Trials:
-        """From speakers whom no model was trained on."""
-        examples = [
-            aligned_examples(self.recordings(name), aligner.speller, aligner.acoustics) for name in TUNING
-        ]
-        return Trials(examples, conditions_for([], self.folder / "noise" / "all.jsonl", RATE), seed)
+SOURCES = [LIBRISPEECH, AN4, SPEECH_COMMANDS, NOISE, CMUDICT]  # without `--speech`
 
 
 def calibrated(model: ContinuousModel, trials: Trials) -> ContinuousModel:
@@ -92,12 +54,12 @@ def build(corpora: Corpora, work: Path, out: Path, names: list[str]) -> None:
 
 def _build_mixtures(corpora: Corpora, work: Path, compact_folder: Path | None) -> None:
     """Train the fixed-size mixtures, unless `work` has them, and reduce them into `compact_folder`."""
-    recordings = corpora.recordings(*TRAINING)
+    recordings = corpora.sample(MIXTURE_HOURS)
     speller = Speller("en", "triphone").fitted_to(recording.words for recording in recordings)
     training = MixtureTraining(recordings, speller, MIXTURES, corpora.conditions)
     if not (work / "fixed" / DESCRIPTION).exists():
         acoustics = training.run(work / "mixtures.safetensors")
-        facts = {"data": SOURCES, "hours": round(hours_of(recordings, RATE), 1)}
+        facts = {"data": corpora.credits, "hours": round(hours_of(recordings, RATE), 1)}
         ContinuousModel(acoustics, speller, "en", facts).save(work / "fixed")
     if compact_folder:
         fixed = continuous_mixtures(work / "fixed")
@@ -108,10 +70,20 @@ def _build_mixtures(corpora: Corpora, work: Path, compact_folder: Path | None) -
 
 def _build_network(corpora: Corpora, work: Path, folder: Path) -> None:
     fixed, checkpoint = continuous_mixtures(work / "fixed"), work / "network.safetensors"
-    repeated = corpora.recordings(*TRAINING) + corpora.recordings("an4/train") * (AN4_REPEATS - 1)
-    network = train_network(repeated, fixed.speller, fixed.acoustics, NETWORK, corpora.conditions, checkpoint)
+    recordings = list(corpora.weights)
+    network = train_network(
+        recordings,
+        fixed.speller,
+        fixed.acoustics,
+        NETWORK,
+        corpora.conditions,
+        checkpoint,
+        weights=corpora.weights,
+        scarce_words=SCARCE_WORDS,
+    )
     tuning = dataclasses.replace(network.tuning, duration_weight=DICTATION_DURATION_WEIGHT)
-    model = dataclasses.replace(fixed, acoustics=dataclasses.replace(network, tuning=tuning))
+    facts = {"data": corpora.credits, "hours": round(hours_of(recordings, RATE), 1)}
+    model = dataclasses.replace(fixed, acoustics=dataclasses.replace(network, tuning=tuning), training=facts)
     acoustics = calibrated(model, corpora.trials(fixed)).acoustics
     acoustics = dataclasses.replace(acoustics, calibration=acoustics.calibration | {"misfit": MISFIT})
     dataclasses.replace(model, acoustics=acoustics).save(folder)
@@ -120,13 +92,14 @@ def _build_network(corpora: Corpora, work: Path, folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=Path)
+    parser.add_argument("--speech", type=Path, help="the further training speech; see docs/training.md")
     parser.add_argument("--work", type=Path, default=Path("build/english"), help="for checkpoints")
     parser.add_argument("--out", type=Path, default=PRETRAINED)
     parser.add_argument("--only", choices=["en-compact", "en"], help="en needs the `train` extra")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     names = [arguments.only] if arguments.only else ["en-compact", "en"]
-    build(Corpora(arguments.corpora), arguments.work, arguments.out, names)
+    build(Corpora(arguments.corpora, speech=arguments.speech), arguments.work, arguments.out, names)
 
 
 if __name__ == "__main__":

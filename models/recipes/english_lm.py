@@ -18,11 +18,14 @@ from ..language.smoothing import kneser_ney
 from ..language.storage import SHIPPED, read_lm, write_lm
 from ..language.text import Text, most_frequent, positions, read_lines
 from ..lexicon import load_lexicon
+from ..lexicon.english import English
+from .held_out import resembles
 
 WEIGHTS = {"books": 0.75, "transcripts": 0.06, "everyday": 0.13, "requests": 0.06}
+VOICES_WEIGHT = 0.05  # of Common Voice's transcripts, whose sentences are modern; the others share the rest
 HELD_OUT = 50  # one line in this many of the everyday text and the requests is kept for measuring
 
-_VOCABULARY_WEIGHTS = {"books": 1, "transcripts": 3, "everyday": 1.5, "requests": 3}
+_VOCABULARY_WEIGHTS = {"books": 1, "transcripts": 3, "everyday": 1.5, "requests": 3, "voices": 3}
 _DICTIONARY_BONUS = 2.5
 _PASSAGE_WORDS = 20_000
 
@@ -54,8 +57,12 @@ def utterances(lines: Iterable[str]) -> Iterator[list[str]]:
     yield words
 
 
+def _sentences(manifest: Path) -> list[list[str]]:
+    return [normalise(clip.text or "", "en") for clip in read_manifest(manifest)]
+
+
 def _transcripts(manifest: Path) -> Text:
-    return Text.of(normalise(clip.text or "", "en") for clip in read_manifest(manifest))
+    return Text.of(_sentences(manifest))
 
 
 def read_texts(corpora: Path) -> tuple[dict[str, Text], dict[str, Text]]:
@@ -71,6 +78,19 @@ def read_texts(corpora: Path) -> tuple[dict[str, Text], dict[str, Text]]:
         del sentences[::HELD_OUT]
         training[name] = Text.of(sentences)
     return training, measuring
+
+
+def voices_text(corpora: Path, speech: Path) -> Text:
+    """Each training sentence of Common Voice once, less any that resembles one of `voices/dev`."""
+    manifests = [speech / "voices/train.jsonl", speech / "voices/labelled.jsonl"]
+    sentences = {tuple(words) for manifest in manifests for words in _sentences(manifest)}
+    is_held_out = resembles(_sentences(corpora / "voices/dev.jsonl"))
+    return Text.of(sentence for sentence in sorted(sentences) if not is_held_out(sentence))
+
+
+def dictionary_words() -> tuple[str, ...]:
+    """Mostly names. Where no text has one, it gets the share that smoothing leaves for unseen words."""
+    return tuple(dict.fromkeys(word for word, _ in English().entries() if _looks_like_a_word(word)))
 
 
 def choose_words(texts: dict[str, Text], limit: int) -> tuple[str, ...]:
@@ -97,15 +117,23 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=SHIPPED / "en.lm")
     parser.add_argument("--texts", nargs="+", choices=list(WEIGHTS), default=list(WEIGHTS))
     parser.add_argument("--words", type=int, default=65_000)
+    parser.add_argument("--dictionary", action="store_true", help="add every other word of CMUdict")
+    parser.add_argument("--speech", type=Path, help="the further training speech, for its transcripts")
     parser.add_argument("--order", type=int, default=4)
     parser.add_argument("--max-ngrams", type=int, default=3_350_000)
     options = parser.parse_args()
 
     training, measuring = read_texts(options.corpora)
     training = {name: training[name] for name in options.texts}
+    weights = [WEIGHTS[name] for name in training]
+    if options.speech:
+        training["voices"] = voices_text(options.corpora, options.speech)
+        weights = [*((1 - VOICES_WEIGHT) * weight for weight in weights), VOICES_WEIGHT]
     words = choose_words(training, options.words)
+    if options.dictionary:
+        words = tuple(dict.fromkeys(words + dictionary_words()))
     parts = [kneser_ney(text.within(words), options.order) for text in training.values()]
-    mixed = interpolate(parts, [WEIGHTS[name] for name in training])
+    mixed = interpolate(parts, weights)
     write_lm(prune(mixed, max_ngrams=options.max_ngrams, caution=1), options.out)
 
     model = read_lm(options.out)

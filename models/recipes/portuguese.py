@@ -17,32 +17,39 @@ from ..pruning.pipeline import reduce
 from ..store.folder import PRETRAINED
 from ..training.corpus import Recording, Utterance, hours_of, read_recordings
 from ..training.mixture_training import MixtureTraining, Plan
+from ..training.network.mix import balanced_weights
 from ..training.network.plan import NetworkPlan
 from ..training.passes import mixtures_of
 from ..training.pipeline import (
     aligned_examples,
     conditions_for,
     continuous_mixtures,
+    continuous_network,
     english_network,
+    read_sounds,
     require_torch,
     train_network,
 )
 from ..training.transfer import portuguese_start
-from .english import RATE
+from .credits import HTS_BR, LAPSBM
 from .english import SOURCES as ENGLISH_SOURCES
+from .english_corpora import RATE, SOUNDS
+from .held_out import resembles
 
 GAUSSIANS = 16  # a state, of which GEA keeps half
 SILENCE_GAUSSIANS = 32
 NETWORK = NetworkPlan(epochs=10, frame_level_share=0.05, states=400)
 TRIALS = {"grammars": 70, "keyword_lists": 5, "dictated_clips": 45}
-SOURCES = [{"name": "LapsBM", "by": "Grupo FalaBrasil, UFPA", "licence": "MIT"}, *ENGLISH_SOURCES]
+SOURCES = [LAPSBM, *ENGLISH_SOURCES]
+LABELLED = "portuguese/labelled.jsonl"
 
 
 class Corpus:
-    """LapsBM and the noises, read as they are needed."""
+    """LapsBM, the noises and any further speech, read as they are needed."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, speech: Path | None = None) -> None:
+        self.folder, self._speech = folder, speech
+        self._labelled = read_manifest(speech / LABELLED) if speech else []
 
     def read(self, name: str) -> list[Recording]:
         return read_recordings(
@@ -54,8 +61,19 @@ class Corpus:
         return self.read("train")
 
     @functools.cached_property
+    def further(self) -> list[Recording]:
+        """The model-labelled speech, less any sentence that resembles one of `lapsbm/dev`."""
+        if not self._labelled:
+            return []
+        is_held_out = resembles([recording.words for recording in self.read("dev")])
+        recordings = read_recordings(self._labelled, Speller("pt", "phone"), RATE)
+        return [recording for recording in recordings if not is_held_out(recording.words)]
+
+    @functools.cached_property
     def conditions(self) -> Conditions:
-        return conditions_for(self.training, self.folder / "noise/all.jsonl", RATE)
+        conditions = conditions_for(self.training, self.folder / "noise/all.jsonl", RATE)
+        sounds = read_sounds(self._speech / f"{SOUNDS}.jsonl", RATE) if self._speech else []
+        return dataclasses.replace(conditions, sounds=sounds)
 
     def trials(self, aligner: ContinuousModel, seed: int = 0) -> Trials:
         """From speakers whom no model was trained on."""
@@ -79,18 +97,29 @@ def compact_model(corpus: Corpus) -> ContinuousModel:
     return reduce(model, utterances, len(mixtures_of(model.acoustics).weights) // 2)
 
 
-def network_model(corpus: Corpus, aligner: ContinuousModel) -> ContinuousModel:
-    english = english_network(NETWORK)
+def network_model(corpus: Corpus, aligner: ContinuousModel, start: str | Path = "en") -> ContinuousModel:
+    english = english_network(NETWORK, start)
     if english is None:
-        raise EscutaError("the model `en` is not a network of the usual shape; build it first")
+        raise EscutaError(f"the model {start} is not a network of the usual shape; build it first")
+    recordings = corpus.training + corpus.further
+    weights = dict(zip(recordings, balanced_weights(recordings, RATE).tolist(), strict=True))
     acoustics = train_network(
-        corpus.training, aligner.speller, aligner.acoustics, NETWORK, corpus.conditions, None, english
+        recordings,
+        aligner.speller,
+        aligner.acoustics,
+        NETWORK,
+        corpus.conditions,
+        None,
+        english,
+        weights=weights,
     )
     # Confidence is English's: it was fitted on far more speakers and kinds of grammar than LapsBM offers.
     # The check for near misses is left out, because it has been measured in English alone.
     calibration = {name: weights for name, weights in english.calibration.items() if name != "misfit"}
     acoustics = dataclasses.replace(acoustics, calibration=calibration)
-    facts = {name: aligner.training[name] for name in ("data", "hours")}
+    inherited = continuous_network(start).training["data"]
+    data = [LAPSBM, *([HTS_BR] if corpus.further else []), *inherited]
+    facts = {"data": data, "hours": round(hours_of(recordings, RATE), 2)}
     return dataclasses.replace(aligner, acoustics=acoustics, training=facts)
 
 
@@ -107,6 +136,8 @@ def wary_of_short_words(model: ContinuousModel, penalty: float, beam: float) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=Path)
+    parser.add_argument("--speech", type=Path, help="the further training speech; see docs/training.md")
+    parser.add_argument("--english", default="en", metavar="MODEL", help="the network to start from")
     parser.add_argument("--out", type=Path, default=PRETRAINED)
     parser.add_argument(
         "--only", choices=["pt-compact", "pt"], help="pt needs pt-compact and the `train` extra"
@@ -115,13 +146,14 @@ def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     if arguments.only != "pt-compact":
         require_torch()
-    corpus = Corpus(arguments.corpora)
+    corpus = Corpus(arguments.corpora, arguments.speech)
     if arguments.only != "pt":
         model = wary_of_short_words(compact_model(corpus), penalty=50.0, beam=190.0)
         calibrated(model, corpus.trials(model)).save(arguments.out / "pt-compact")
     if arguments.only != "pt-compact":
         aligner = continuous_mixtures(arguments.out / "pt-compact")
-        wary_of_short_words(network_model(corpus, aligner), penalty=4.5, beam=20.0).save(arguments.out / "pt")
+        network = network_model(corpus, aligner, arguments.english)
+        wary_of_short_words(network, penalty=4.5, beam=20.0).save(arguments.out / "pt")
 
 
 if __name__ == "__main__":

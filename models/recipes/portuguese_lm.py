@@ -3,7 +3,7 @@
 import argparse
 import re
 import sys
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from ..language.plan import describe
 from ..language.sentences import read_sentences
 from ..language.storage import SHIPPED
 from ..language.text import MARKS
+from .held_out import resembles
 
 Sentences = list[list[str]]
 
@@ -38,24 +39,6 @@ _SOUNDED = re.compile("(r?apto|repto|pacto|copta)s?")  # without the consonant t
 
 def transcripts(manifest: Path) -> Sentences:
     return [normalise(clip.text or "", "pt") for clip in read_manifest(manifest)]
-
-
-def resembles(held_out: Sentences) -> Callable[[Sequence[str]], bool]:
-    """A test of whether a sentence has half or more of the trigrams of any in `held_out`."""
-    owners = defaultdict(list)
-    for number, sentence in enumerate(held_out):
-        for trigram in _trigrams(sentence):
-            owners[trigram].append(number)
-
-    def test(sentence: Sequence[str]) -> bool:
-        shared = Counter(number for trigram in _trigrams(sentence) for number in owners.get(trigram, ()))
-        return any(2 * count >= len(_trigrams(held_out[number])) for number, count in shared.items())
-
-    return test
-
-
-def _trigrams(sentence: Sequence[str]) -> set[tuple[str, ...]]:
-    return set(zip(sentence, sentence[1:], sentence[2:], strict=False)) or {tuple(sentence)}
 
 
 def respeller(modern: Iterable[Sequence[str]]) -> Callable[[str], str]:

@@ -1,0 +1,108 @@
+"""The speech that the English models learn from, and how much each corpus counts."""
+
+import dataclasses
+import functools
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..calibration.trials import Trials
+from ..continuous import ContinuousModel
+from ..corpus.augment import Conditions
+from ..corpus.manifest import read_manifest
+from ..lexicon.speller import Speller
+from ..training.corpus import Recording, read_recordings
+from ..training.network.mix import balanced_weights
+from ..training.pipeline import aligned_examples, conditions_for, read_sounds
+from . import credits
+
+RATE = 16000
+
+
+class Part(NamedTuple):
+    weight: float  # a clip's uses in an epoch, before repeated sentences and speakers are thinned
+    credit: dict[str, str]
+
+
+# AN4 is small, and the only real speech with letters and strings of numbers.
+PARTS = {
+    "librispeech/train": Part(1.0, credits.LIBRISPEECH),
+    "an4/train": Part(2.5, credits.AN4),
+    "commands/train": Part(1.0, credits.SPEECH_COMMANDS),
+}
+FURTHER_PARTS = {
+    "librispeech/labelled": Part(1.5, credits.LIBRISPEECH),
+    "voices/train": Part(1.3, credits.COMMON_VOICE),
+    "voices/labelled": Part(1.0, credits.COMMON_VOICE),
+    "learners/train": Part(1.3, credits.SPEECHOCEAN),
+    "arctic/train": Part(1.0, credits.ARCTIC),
+    "synthetic/train": Part(1.0, credits.PIPER),
+}
+SOUNDS = "sounds/train"
+TRAINING = tuple(PARTS)
+TUNING = ("librispeech/dev", "an4/test", "commands/dev")
+
+
+class Corpora:
+    """The corpora, read as they are needed. A manifest in `speech` stands before one in `folder`."""
+
+    def __init__(self, folder: Path, one_in: int = 1, speech: Path | None = None) -> None:
+        self.folder, self._speech = folder, speech
+        self._one_in = one_in
+        self._read: dict[str, list[Recording]] = {}
+        self.parts = PARTS | FURTHER_PARTS if speech else PARTS
+        for name in (*self.parts, *TUNING, *([SOUNDS] if speech else [])):
+            read_manifest(self._manifest(name))  # a missing one must not be found hours later
+
+    def _manifest(self, name: str) -> Path:
+        own = (self._speech or self.folder) / f"{name}.jsonl"
+        return own if own.exists() or name in FURTHER_PARTS else self.folder / f"{name}.jsonl"
+
+    def recordings(self, *names: str) -> list[Recording]:
+        for name in names:
+            if name not in self._read:
+                clips = read_manifest(self._manifest(name))[:: self._one_in]
+                self._read[name] = read_recordings(clips, Speller("en", "triphone"), RATE)
+        return [recording for name in names for recording in self._read[name]]
+
+    @functools.cached_property
+    def weights(self) -> dict[Recording, float]:
+        """Every training clip, with its uses in an epoch."""
+        weights: dict[Recording, float] = {}
+        for name, part in self.parts.items():
+            recordings = self.recordings(name)
+            weights |= zip(
+                recordings, (part.weight * balanced_weights(recordings, RATE)).tolist(), strict=True
+            )
+        return weights
+
+    def sample(self, hours: float) -> list[Recording]:
+        """About that much of the training speech, drawn by weight; all of it, if it is no more."""
+        seconds = np.array([len(recording.pcm) / RATE for recording in self.weights])
+        if seconds.sum() <= 3600 * hours:
+            return list(self.weights)
+        weights = np.array(list(self.weights.values()))
+        drawn = np.random.default_rng(0).random(len(weights)) < weights * 3600 * hours / (weights @ seconds)
+        return [recording for recording, is_drawn in zip(self.weights, drawn, strict=True) if is_drawn]
+
+    @property
+    def credits(self) -> list[dict[str, str]]:
+        speech = {part.credit["name"]: part.credit for part in self.parts.values()}
+        return [*speech.values(), *([credits.SOUNDS] if self._speech else []), credits.NOISE, credits.CMUDICT]
+
+    @functools.cached_property
+    def sounds(self) -> list[np.ndarray]:
+        return read_sounds(self._manifest(SOUNDS), RATE) if self._speech else []
+
+    @functools.cached_property
+    def conditions(self) -> Conditions:
+        conditions = conditions_for(list(self.weights), self.folder / "noise" / "all.jsonl", RATE)
+        return dataclasses.replace(conditions, sounds=self.sounds)
+
+    def trials(self, aligner: ContinuousModel, seed: int = 0) -> Trials:
+        """From speakers whom no model was trained on."""
+        examples = [
+            aligned_examples(self.recordings(name), aligner.speller, aligner.acoustics) for name in TUNING
+        ]
+        return Trials(examples, conditions_for([], self.folder / "noise" / "all.jsonl", RATE), seed)
