@@ -37,7 +37,7 @@ benchmark: $(VENV)/.benchmark ## Compare with PocketSphinx; ARGS names the corpo
 # torch is left out, because locking it would bring in its CUDA build.
 lock: | $(BIN)/pip ## Regenerate requirements.lock; ARGS=--upgrade moves to the newest versions
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
-	$(BIN)/uv pip compile --quiet pyproject.toml --extra $(TEST_EXTRAS),lint,benchmark --universal \
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra $(TEST_EXTRAS),lint,benchmark,label --universal \
 		--python-version 3.11 --no-annotate --custom-compile-command "make lock" -o requirements.lock $(ARGS)
 
 clean: ## Remove .venv and build products

@@ -21,6 +21,7 @@ COMMANDS = {
     "info": ("info", "Describe a model."),
     "enroll": ("enroll", "Teach it your own words from a few recordings."),
     "train": ("train", "Train an acoustic model."),
+    "label": ("label", "Transcribe unlabelled audio with a larger model, for training."),
     "prune": ("prune", "Make a model smaller."),
     "lm": ("lm", "Build a language model from text."),
     "import": ("import_corpus", "Make a manifest from a LibriSpeech, Common Voice or Kaldi folder."),

@@ -24,6 +24,7 @@ class Clip:
     slots: dict[str, str] | None = None
     speaker: str | None = None
     duration: float | None = None
+    labelled_by: str | None = None  # the model that wrote `text`, if one did
 
 
 def read_manifest(path: str | Path) -> list[Clip]:
@@ -52,6 +53,7 @@ def write_manifest(path: str | Path, clips: Iterable[Clip]) -> None:
                 "text": clip.text,
                 "slots": clip.slots,
                 "speaker": clip.speaker,
+                "labelled_by": clip.labelled_by,
             }
             print(json.dumps({k: v for k, v in row.items() if v is not None}, ensure_ascii=False), file=file)
 
@@ -117,7 +119,14 @@ def _clip(row: dict[str, Any], folder: Path) -> Clip:
         slots = {name: value for name, value in values.items() if value is not None}
     text = _text("text", row.get("text"))
     speaker = _text("speaker", row.get("speaker"))
-    return Clip(path, text, slots, speaker, _seconds(row.get("duration")))
+    return Clip(
+        path,
+        text,
+        slots,
+        speaker,
+        _seconds(row.get("duration")),
+        _text("labelled_by", row.get("labelled_by")),
+    )
 
 
 def _text(name: str, value: Any) -> str | None:

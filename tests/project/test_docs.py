@@ -24,6 +24,8 @@ PAGE_OF_COMMAND = {
     "load": "deployment.md",
     "enroll": "own-words.md",
     "train": "training.md",
+    "adapt": "training.md",
+    "label": "training.md",
     "prune": "pruning.md",
     "lm": "language-models.md",
     "hardware": "hardware.md",
