@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import CodeType, ModuleType
+from typing import Any
 
 # A package takes its modules with it. A module that became a package names the module that has its contents.
 MODULES = {
@@ -51,6 +52,12 @@ MODULES = {
     "models.storage": "models.store.folder",
     "models.transcription": "models.evaluation.transcription",
     "models.corpus.audio_level": "models.corpus.audio",
+    "models.pruning.rivals": "models.pruning.baselines",
+    "models.hardware.recording": "models.hardware.trace",
+    "models.hardware.part": "models.words.hardware_part",
+    "models.parallel.ordering": "models.parallel.jobs",
+    "clients.cli.tables": "clients.cli.messages",
+    "models.language.counting": "models.language.smoothing",
     "service.access": "service.transport.access",
     "service.audio_frames": "service.transport.websocket",
     "service.catalog": "service.grammars.catalog",
@@ -87,6 +94,19 @@ ATTRIBUTES: dict[str, str] = {
     "engine.acoustic.network_batch:Batch": "StepBatch",
     "engine.hardware:NO_HARDWARE": "engine.errors:NO_HARDWARE",
     # models
+    "models.hardware.part:train_part": "models.hardware.training:train_part",
+    "models.hardware.recording:Recording": "Trace",
+    "models.language.plan:Plan": "LanguageModelPlan",
+    "models.parallel.ordering:Runner": "models.parallel.dask_cluster:Runner",
+    "models.pruning.importance:find_rivals": "find_competitors",
+    "models.pruning.importance:RIVALS": "COMPETITORS",
+    "models.pruning.mmi:Batch": "SegmentGroup",
+    "models.pruning.mmi:Contest": "MmiStatistics",
+    "models.pruning.mmi:hold_contests": "accumulate",
+    "clients.load.callers:Plan": "LoadPlan",
+    "clients.load.callers:Recording": "CallerAudio",
+    "models.language.automaton:Skips": "Epsilons",
+    "models.language.class_automaton:MAX_CLASS_SKIPS": "MAX_CLASS_EPSILONS",
     # service
     "service.choices:Choices": "ClientOptions",
     "service.supervisor:supervise": "service.server:supervise",
@@ -101,7 +121,14 @@ MEMBERS: dict[str, str] = {
     "engine.search.lattice:Lattice.links": "backpointers",
     "engine.search.graph:Graph.skip_weights": "epsilon_weights",
     "engine.search.graph:Graph.skip_targets": "epsilon_targets",
+    "models.pruning.mmi:MmiStatistics.spoken": "numerator",
+    "models.pruning.mmi:MmiStatistics.rival": "denominator",
+    "models.pruning.study:Study.rivals": "competitors",
+    "models.language.automaton:Histories.skips": "epsilons",
 }
+
+# "module:function.argument", "module:Class.argument" or "module:Class.method.argument", likewise.
+ARGUMENTS: dict[str, str] = {}
 
 _ROOT = "escuta."
 
@@ -177,6 +204,33 @@ class _AmendingLoader(SourceFileLoader):
             if home == here:
                 owner, _, former_name = member.partition(".")
                 setattr(getattr(module, owner), former_name, _Member(name))
+        for former, name in ARGUMENTS.items():
+            home, _, argument = former.partition(":")
+            if home == here:
+                *path, former_name = argument.split(".")
+                _rename_argument(module, path, former_name, name)
+
+
+def _rename_argument(owner: Any, path: list[str], former: str, present: str) -> None:
+    """Let the function or class at `path` within `owner` take the keyword `former` for `present`."""
+    from functools import wraps
+
+    *outer, name = path
+    for part in outer:
+        owner = getattr(owner, part)
+    if isinstance(getattr(owner, name), type):
+        owner = getattr(owner, name)
+        name = "__new__" if issubclass(owner, tuple) else "__init__"
+    held = vars(owner)[name]
+    function = getattr(held, "__func__", held)
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        if former in keywords:
+            keywords[present] = keywords.pop(former)
+        return function(*arguments, **keywords)
+
+    setattr(owner, name, call if held is function else type(held)(call))
 
 
 def _is_submodule(package: ModuleType, name: str) -> bool:
@@ -204,7 +258,7 @@ class _Finder:
 
 
 _MOVED = _moved_attributes()
-_AMENDED = {*_MOVED, *(former.partition(":")[0] for former in MEMBERS)}
+_AMENDED = {*_MOVED, *(former.partition(":")[0] for former in (*MEMBERS, *ARGUMENTS))}
 
 
 def install() -> None:

@@ -20,8 +20,8 @@ from escuta.models.store.files import read_text
 from escuta.models.training.network.plan import NetworkPlan
 from escuta.models.training.pipeline import aligned_examples
 
+from .datasets import add_folders, grammars_folder
 from .measuring import print_heading, print_row
-from .works import add_folders, grammars_folder
 
 # The shipped network takes too long to train once for each part, so small ones stand in for it.
 SMALL = NetworkPlan(epochs=4, width=128, blocks=5, states=512, batch_frames=2048)

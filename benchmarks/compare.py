@@ -27,15 +27,15 @@ from escuta.models.evaluation.scoring import Evaluation, score_clip
 from escuta.models.lexicon import load_lexicon
 from escuta.models.store.files import read_text, replacing
 
+from .datasets import TEST_SETS, TestSet, add_folders, grammars_folder
 from .measuring import one_thread_environment, print_heading, print_row, processor
-from .stages import STAGED_WORKS, print_stages
-from .works import WORKS, Work, add_folders, grammars_folder
+from .stages import STAGED_SETS, print_stages
 
 POCKETSPHINX, WHISPER = "pocketsphinx", "whisper-tiny"
 
 
 COLUMNS = {
-    "work": 13,
+    "test set": 13,
     "clips": 0,
     "minutes": 0,
     "recogniser": 12,
@@ -52,9 +52,9 @@ all of it. Speed is by CPU time, without reading files. Memory is the process's 
 from launch to the result for a 3 s recording, with kernels already compiled."""
 
 
-def choose_clips(work: Work, arguments: argparse.Namespace) -> list[Clip]:
-    clips = read_manifest(arguments.corpora / work.manifest)
-    if work.subset:
+def choose_clips(test_set: TestSet, arguments: argparse.Namespace) -> list[Clip]:
+    clips = read_manifest(arguments.corpora / test_set.manifest)
+    if test_set.subset:
         minutes = sum(clip.duration or 0 for clip in clips) / 60
         clips = evenly_spaced(clips, max(1, round(len(clips) * arguments.dictation_minutes / minutes)))
     return evenly_spaced(clips, arguments.limit)
@@ -111,14 +111,14 @@ def run_contestant(job: dict[str, Any]) -> list[dict[str, Any]]:
     return [json.loads(line) for line in process.stdout.splitlines()]
 
 
-def measure(work: Work, arguments: argparse.Namespace, scratch: Path) -> Iterator[dict[str, Any]]:
-    clips = choose_clips(work, arguments)
-    grammar = read_text(grammars_folder(arguments) / work.grammar) if work.grammar else None
+def measure(test_set: TestSet, arguments: argparse.Namespace, scratch: Path) -> Iterator[dict[str, Any]]:
+    clips = choose_clips(test_set, arguments)
+    grammar = read_text(grammars_folder(arguments) / test_set.grammar) if test_set.grammar else None
     compiled = compile_grammar(grammar, "en") if grammar else None
-    noise = NoiseMixer.from_manifest(arguments.corpora / "noise/all.jsonl") if work.noisy else None
+    noise = NoiseMixer.from_manifest(arguments.corpora / "noise/all.jsonl") if test_set.noisy else None
     rates, durations = store_audio(clips, noise, scratch / "audio")
     for name in sorted(arguments.recogniser, key=lambda name: name != POCKETSPHINX):
-        if (name in (POCKETSPHINX, WHISPER) and not work.peers) or (name == WHISPER and grammar):
+        if (name in (POCKETSPHINX, WHISPER) and not test_set.peers) or (name == WHISPER and grammar):
             continue
         job = job_for(name, grammar) | {"audio": str(scratch / "audio")}
         if job["engine"] == "escuta":
@@ -144,7 +144,7 @@ def measure(work: Work, arguments: argparse.Namespace, scratch: Path) -> Iterato
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks.compare", description=__doc__.splitlines()[0])
     add_folders(parser)
-    parser.add_argument("--work", nargs="+", choices=WORKS, default=list(WORKS))
+    parser.add_argument("--test-set", "--work", nargs="+", choices=TEST_SETS, default=list(TEST_SETS))
     parser.add_argument(
         "--recogniser",
         nargs="+",
@@ -153,7 +153,9 @@ def parse_arguments() -> argparse.Namespace:
         help=f"{POCKETSPHINX}, {WHISPER}, or an Escuta model (default: %(default)s)",
     )
     parser.add_argument("--whisper", action="store_true", help=f"add {WHISPER} to the dictation")
-    parser.add_argument("--limit", type=int, metavar="N", help="at most N clips of each work, evenly spaced")
+    parser.add_argument(
+        "--limit", type=int, metavar="N", help="at most N clips of each test set, evenly spaced"
+    )
     parser.add_argument("--dictation-minutes", type=float, default=5, metavar="N", help="default: 5")
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write every figure here")
     arguments = parser.parse_args()
@@ -173,14 +175,14 @@ def main() -> None:
     print(f"One thread of {processor()}\n")
     widths = print_heading(COLUMNS)
     rows = []
-    for name in arguments.work:
+    for name in arguments.test_set:
         peer_speed = None
         with tempfile.TemporaryDirectory() as scratch:
-            for row in measure(WORKS[name], arguments, Path(scratch)):
+            for row in measure(TEST_SETS[name], arguments, Path(scratch)):
                 speed = row["times_real_time"]
                 peer_speed = speed if row["recogniser"] == POCKETSPHINX else peer_speed
                 ratio = speed / peer_speed if peer_speed else None
-                rows.append({"work": name, "times_pocketsphinx": ratio, **row})
+                rows.append({"test_set": name, "times_pocketsphinx": ratio, **row})
                 size = [name, row["clips"], f"{row['duration'] / 60:.1f}", Path(row["recogniser"]).name]
                 pace = [f"{row['error']:.1%}", f"{speed:,.1f}", f"{ratio:.1f}" if ratio else ""]
                 print_row([*size, *pace, f"{row['megabytes']:.0f}", f"{row['start_up_seconds']:.2f}"], widths)
@@ -189,7 +191,7 @@ def main() -> None:
         with replacing(arguments.json) as draft:
             draft.write_text(json.dumps(rows, indent=1) + "\n")
     models = [name for name in arguments.recogniser if name not in (POCKETSPHINX, WHISPER)]
-    print_stages(arguments, [name for name in arguments.work if name in STAGED_WORKS], models)
+    print_stages(arguments, [name for name in arguments.test_set if name in STAGED_SETS], models)
 
 
 if __name__ == "__main__":

@@ -18,8 +18,8 @@ from escuta.models.evaluation.scoring import ClipScore, evaluate, score_clip
 from escuta.models.evaluation.transcription import recognise
 from escuta.models.store.files import read_text, replacing
 
+from .datasets import add_folders, grammars_folder
 from .measuring import print_heading, print_row
-from .works import add_folders, grammars_folder
 
 SHORT_SECONDS = 5
 NOISE_SECONDS = 20  # of each recording
@@ -97,7 +97,7 @@ def main() -> None:
     reading = read_manifest(corpora / "librispeech" / "dev.jsonl")
     other_speech = [clip for clip in reading if (clip.duration or 0) < SHORT_SECONDS]
     noise = corpora / "noise" / "all.jsonl"
-    works = {
+    test_sets = {
         "commands": ("commands", read_manifest(corpora / "commands" / "dev.jsonl"), None),
         "digits": ("digit", evenly_spaced(read_manifest(corpora / "digits" / "all.jsonl"), 1000), None),
         "coffee": ("coffee", read_manifest(corpora / "coffee" / "dev.jsonl"), None),
@@ -111,10 +111,10 @@ def main() -> None:
     }
     threshold = Recognizer(model, phrases=["yes"]).task.threshold
     widths = print_heading(
-        {"work": 28, "results": 0, "accepted": 0, "accepted and right": 0, "calibration error": 0}
+        {"test set": 28, "results": 0, "accepted": 0, "accepted and right": 0, "calibration error": 0}
     )
     pooled: Pairs = ([], [])
-    for name, (rules, clips, mixer) in works.items():
+    for name, (rules, clips, mixer) in test_sets.items():
         scores = evaluate(
             Recognizer(model, grammar=grammar[rules], reject_threshold=0), clips, noise=mixer
         ).scores
@@ -134,7 +134,7 @@ def main() -> None:
     curves = {"all grammar utterances": pooled, "dictated words": words}
     for name, pairs in curves.items():
         print_row([name, len(pairs[0]), "", "", f"{calibration_error(*pairs):.3f}"], widths)
-    print_near_misses(model, grammar["coffee"], works["coffee"][1])
+    print_near_misses(model, grammar["coffee"], test_sets["coffee"][1])
     sounds = [read_audio(clip.path, 16000)[0][: NOISE_SECONDS * 16000] for clip in read_manifest(noise)]
     sounds.append(np.zeros(NOISE_SECONDS * 16000, np.float32))
     seconds = sum(map(len, sounds)) / 16000

@@ -24,7 +24,7 @@ import numpy as np
 from websockets.asyncio.client import connect as open_websocket
 
 from escuta.clients import connect
-from escuta.clients.load.callers import Plan, Recording, place_call, run_callers
+from escuta.clients.load.callers import CallerAudio, LoadPlan, place_call, run_callers
 from escuta.clients.load.report import read_recording, run_load
 from escuta.engine import Final, Recognizer
 from escuta.models import load_model
@@ -46,8 +46,8 @@ class Bench:
     def server(self, *flags: object, core: int | None = None) -> Server:
         return Server("--model", self.arguments.model, "--grammar", self.arguments.grammar, *flags, core=core)
 
-    def plan(self, url: str) -> Plan:
-        return Plan(url, {"grammar": self.grammar}, self.arguments.streams, 9, self.arguments.seconds)
+    def plan(self, url: str) -> LoadPlan:
+        return LoadPlan(url, {"grammar": self.grammar}, self.arguments.streams, 9, self.arguments.seconds)
 
     @contextmanager
     def one_core_server(self) -> Iterator[Server]:
@@ -182,7 +182,7 @@ class Bench:
     def workers(self) -> Figures:
         """Throughput of one worker and of two, with 32 clients that send as fast as they can."""
 
-        async def flood(plan: Plan, recordings: list[Recording]) -> float:
+        async def flood(plan: LoadPlan, recordings: list[CallerAudio]) -> float:
             started, indices = time.monotonic(), itertools.cycle(range(len(recordings)))
 
             async def client() -> None:

@@ -31,10 +31,10 @@ from escuta.models.corpus.manifest import evenly_spaced, read_manifest
 from escuta.models.evaluation.transcription import recognise, warm_up
 from escuta.models.store.files import read_text
 
+from .datasets import TEST_SETS, add_folders, grammars_folder
 from .measuring import print_heading, print_row, processor
-from .works import WORKS, add_folders, grammars_folder
 
-STAGED_WORKS = {"commands": 300, "coffee": 40, "dictation": 15}  # and how many clips of each
+STAGED_SETS = {"commands": 300, "coffee": 40, "dictation": 15}  # and how many clips of each
 FRAMES_A_SECOND = 100
 # The ways into each stage. No stage calls another, so their times add up.
 STAGES: dict[str, list[tuple[Any, str]]] = {
@@ -113,25 +113,27 @@ def _hear(recognizer: Recognizer, recordings: list[tuple[np.ndarray, int]]) -> N
         list(recognise(recognizer, [samples], rate))
 
 
-def print_stages(arguments: argparse.Namespace, works: Sequence[str], models: Sequence[str]) -> None:
-    if not (works and models):
+def print_stages(arguments: argparse.Namespace, names: Sequence[str], models: Sequence[str]) -> None:
+    if not (names and models):
         return
     threadpool_limits(1)
     pace = operations_a_microsecond()
     print(f"\nA float32 matrix product runs at {pace / 1000:.0f} GFLOP/s here.", end=" ")
     print(f"numpy's 512-point real FFT takes {fft_microseconds():.1f} microseconds.\n")
-    widths = print_heading(dict.fromkeys(("work", "model", *STAGES, "other", "whole", "scorer's limit"), 10))
-    for name in works:
-        work = WORKS[name]
+    widths = print_heading(
+        dict.fromkeys(("test set", "model", *STAGES, "other", "whole", "scorer's limit"), 10)
+    )
+    for name in names:
+        test_set = TEST_SETS[name]
         clips = evenly_spaced(
-            read_manifest(arguments.corpora / work.manifest), arguments.limit or STAGED_WORKS[name]
+            read_manifest(arguments.corpora / test_set.manifest), arguments.limit or STAGED_SETS[name]
         )
         recordings = [
             ((samples * 32767).astype(np.int16), rate)
             for samples, rate in (read_audio(clip.path) for clip in clips)
         ]
         frames = FRAMES_A_SECOND * sum(len(samples) / rate for samples, rate in recordings)
-        grammar = read_text(grammars_folder(arguments) / work.grammar) if work.grammar else None
+        grammar = read_text(grammars_folder(arguments) / test_set.grammar) if test_set.grammar else None
         for model in models:
             recognizer = Recognizer(load_model(model), grammar=grammar, partials=False)
             if not isinstance(recognizer.task, SearchTask):
@@ -148,12 +150,12 @@ def print_stages(arguments: argparse.Namespace, works: Sequence[str], models: Se
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.stages", description=__doc__.splitlines()[0])
     add_folders(parser)
-    parser.add_argument("--work", nargs="+", choices=STAGED_WORKS, default=list(STAGED_WORKS))
+    parser.add_argument("--test-set", "--work", nargs="+", choices=STAGED_SETS, default=list(STAGED_SETS))
     parser.add_argument("--model", nargs="+", default=["en", "en-compact"])
-    parser.add_argument("--limit", type=int, metavar="N", help="clips of each work")
+    parser.add_argument("--limit", type=int, metavar="N", help="clips of each test set")
     arguments = parser.parse_args()
     print(f"One thread of {processor()}")
-    print_stages(arguments, arguments.work, arguments.model)
+    print_stages(arguments, arguments.test_set, arguments.model)
 
 
 if __name__ == "__main__":

@@ -88,7 +88,8 @@ class Microphone:
         raise EscutaError(f"cannot open {self.name} ({failure}); close what is using it, or choose another")
 
     def _start(self, sounddevice: Any, rate: int, channels: int) -> None:
-        self.sample_rate, self._mixer = rate, ChannelMixer(channels)
+        self.sample_rate = rate
+        self._mixer = ChannelMixer(channels)
         self._stream = sounddevice.InputStream(
             samplerate=rate,
             blocksize=round(rate * _BLOCK_SECONDS),

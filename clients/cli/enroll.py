@@ -10,7 +10,8 @@ from .messages import INPUT_FAILED, UsageError, complain, printable
 
 app = typer.Typer()
 
-_MICROPHONE, _MODEL = "Recording", "Model"
+_MICROPHONE = "Recording"
+_MODEL = "Model"
 _MOST_WARNINGS = 20
 
 
@@ -106,7 +107,7 @@ def enroll(
         _tell(warnings, "warning: ")
     part = None
     if hardware:
-        from ...models.hardware.part import train_part
+        from ...models.hardware.training import train_part
 
         part = train_part(corpus.words, corpus.samples_by_word(), corpus.sample_rate)
     model, check = enrolment.enroll(corpus, Design(kind, codewords, states, durations), features, language)

@@ -11,9 +11,8 @@ import typer
 from ...models.corpus.manifest import evenly_spaced, read_manifest
 from ...models.store.files import replacing
 from .inputs import AsJson, Jobs, Limit
-from .messages import INPUT_FAILED, UsageError, complain
+from .messages import INPUT_FAILED, UsageError, complain, print_table
 from .recognition import Recognition, recognition_options
-from .tables import print_table
 
 if TYPE_CHECKING:
     from ...models.evaluation.scoring import Evaluation

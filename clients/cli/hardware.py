@@ -11,14 +11,13 @@ import typer
 from ...engine import EscutaError
 from .hardware_table import hertz, report_rows
 from .inputs import AsJson, Limit
-from .messages import INPUT_FAILED, UsageError, as_usage, complain, printable
+from .messages import INPUT_FAILED, UsageError, as_usage, complain, print_table, printable
 from .recognition import Recognition, recognition_options
-from .tables import print_table
 
 if TYPE_CHECKING:
     from ...engine import Recognizer
     from ...engine.hardware.decoder import HardwareTask
-    from ...models.hardware.recording import Recording
+    from ...models.hardware.trace import Trace
 
 app = typer.Typer(help="Measure, trace, export and synthesise the FPGA datapath.", no_args_is_help=True)
 
@@ -93,9 +92,9 @@ def trace(
     if out.resolve() == audio.resolve():
         raise UsageError(f"--out would overwrite {audio}; choose another file")
     task = _task(recognition)
-    recording = _record(task, audio, task.clock_hz)
-    write_vcd(recording, out)
-    _describe(task, recording, out)
+    trace = _record(task, audio, task.clock_hz)
+    write_vcd(trace, out)
+    _describe(task, trace, out)
 
 
 @app.command()
@@ -115,9 +114,9 @@ def export(
     with as_usage():
         exporting.check_destination(out)
     task = _task(recognition)
-    recording = _record(task, audio, task.clock_hz if recognition.clock_hz else exporting.TEST_CLOCK_HZ)
-    exporting.export(task, recording, out)
-    _describe(task, recording, out)
+    trace = _record(task, audio, task.clock_hz if recognition.clock_hz else exporting.TEST_CLOCK_HZ)
+    exporting.export(task, trace, out)
+    _describe(task, trace, out)
 
 
 @app.command()
@@ -147,20 +146,20 @@ def _task(recognition: Recognition) -> "HardwareTask":
     return cast("HardwareTask", _recognizer(recognition).task)
 
 
-def _record(task: "HardwareTask", audio: Path | None, clock_hz: int) -> "Recording":
+def _record(task: "HardwareTask", audio: Path | None, clock_hz: int) -> "Trace":
     from ...engine.hardware.reference import to_pcm
     from ...models.corpus.audio import read_audio
     from ...models.hardware.export import buzz
-    from ...models.hardware.recording import record
+    from ...models.hardware.trace import record
 
     return record(task, to_pcm(read_audio(audio, task.sample_rate)[0]) if audio else buzz(), clock_hz)
 
 
-def _describe(task: "HardwareTask", recording: "Recording", out: Path) -> None:
-    for decision in recording.decisions:
+def _describe(task: "HardwareTask", trace: "Trace", out: Path) -> None:
+    for decision in trace.decisions:
         word = printable(task.words[decision.word])
         print(f"cycle {decision.cycle:,}: {word if decision.accepted else 'rejected'}")
-    summary = f"{recording.cycles:,} cycles at {hertz(recording.clock_hz)}, {recording.overruns:,} overruns"
+    summary = f"{trace.cycles:,} cycles at {hertz(trace.clock_hz)}, {trace.overruns:,} overruns"
     print(f"wrote {printable(str(out))}: {summary}")
 
 

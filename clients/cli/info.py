@@ -9,7 +9,7 @@ import typer
 from ...models import load_model
 from ...models.store.folder import find_model, read_description, shipped_models
 from .inputs import AsJson
-from .tables import print_table
+from .messages import print_table
 
 app = typer.Typer()
 

@@ -14,9 +14,8 @@ from ...engine import EscutaError, Event, Final, Partial
 from ...models.evaluation.results import final_json
 from ...models.evaluation.transcription import warm_up
 from ..microphone import Microphone, input_devices
-from .messages import complain, printable
+from .messages import complain, print_table, printable
 from .recognition import Recognition, recognition_options
-from .tables import print_table
 
 app = typer.Typer()
 
@@ -69,7 +68,8 @@ class _Screen:
     """Finals go to stdout. Partials are rewritten in place on stderr, if that is a terminal."""
 
     def __init__(self, output_format: str, once: bool) -> None:
-        self._as_json, self._once = output_format == "jsonl", once
+        self._as_json = output_format == "jsonl"
+        self._once = once
         self.done = False
 
     def show(self, events: Iterable[Event]) -> None:

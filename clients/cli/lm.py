@@ -8,14 +8,16 @@ import typer
 from ...models.language import perplexity, read_lm, write_lm
 from ...models.language.arpa import is_arpa_name
 from ...models.language.ngrams import MAX_ORDER
-from ...models.language.plan import Method, Plan, describe
+from ...models.language.plan import LanguageModelPlan, Method, describe
 from ...models.language.sentences import guess_language, read_texts
 from ...models.language.storage import NO_CLASSES_IN_ARPA, is_lm
 from .messages import UsageError, as_usage, printable
 
 app = typer.Typer()
 
-_MIXING, _CLASSES, _SIZE = "Mixing", "Word classes", "Size"
+_MIXING = "Mixing"
+_CLASSES = "Word classes"
+_SIZE = "Size"
 
 
 @app.command()
@@ -106,7 +108,9 @@ def build(
         raise UsageError("--order, --method, --classes and --max-words need text, not a language model")
     count = int(classes) if classes and classes.isdecimal() and len(classes) < 9 else classes
     with as_usage():
-        plan = Plan(method, order, mix, weight, count, class_weight, seed, max_words, max_ngrams, prune)
+        plan = LanguageModelPlan(
+            method, order, mix, weight, count, class_weight, seed, max_words, max_ngrams, prune
+        )
     if out:
         if classes and is_arpa_name(out):
             raise UsageError(NO_CLASSES_IN_ARPA)

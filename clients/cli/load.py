@@ -35,12 +35,13 @@ def load(
     from ...engine import EscutaError
     from ...models.corpus.manifest import read_manifest
     from ...models.parallel.progress import progress
-    from ..load.callers import Plan
+    from ..load.callers import LoadPlan
     from ..load.report import read_recording, run_load
 
     settings = recognition.remote_settings()
     offline = recognition.recognizer() if verify else None
-    listed, usable = read_manifest(manifest)[:clips], []
+    listed = read_manifest(manifest)[:clips]
+    usable = []
     for clip in progress(listed, "Reading"):
         try:
             usable.append((clip, read_recording(clip)))
@@ -53,7 +54,7 @@ def load(
     ramp = min(sum(recording.seconds for recording in recordings) / len(recordings), MAX_RAMP_SECONDS)
     complain(f"{streams} callers join over {ramp:.0f} s, keep calling for {seconds:g} s, then finish")
     report = run_load(
-        Plan(url, settings, streams, ramp, seconds, message_ms / 1000), readable, recordings, offline
+        LoadPlan(url, settings, streams, ramp, seconds, message_ms / 1000), readable, recordings, offline
     )
 
     print(json.dumps(report) if as_json else "\n".join(_lines(report)))

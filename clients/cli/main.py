@@ -54,7 +54,8 @@ def run(arguments: Sequence[str]) -> int:
     """Run a command line, without the program's name, and return the exit status."""
     name, *rest = arguments or [""]
     if name == "help" and rest:
-        name, rest = rest[0], [*rest[1:], "--help"]
+        name = rest[0]
+        rest = [*rest[1:], "--help"]
     if name in COMMANDS:
         with contextlib.nullcontext() if name == "serve" else showing_logs():  # a server has its own logs
             return _run_command(name, rest)

@@ -1,8 +1,8 @@
-"""Exit statuses, and the one-line messages that go to stderr."""
+"""What the commands print besides results: one-line messages on stderr, and tables. And exit statuses."""
 
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 INPUT_FAILED = 1
@@ -43,7 +43,8 @@ class _Complainer(logging.Handler):
 @contextmanager
 def showing_logs() -> Iterator[None]:
     """Print the library's notices and warnings as lines of our own."""
-    logger, handler = logging.getLogger("escuta"), _Complainer()
+    logger = logging.getLogger("escuta")
+    handler = _Complainer()
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
@@ -52,3 +53,11 @@ def showing_logs() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+def print_table(rows: Iterable[tuple[str, str]]) -> None:
+    """Names on the left, values on the right."""
+    rows = [(printable(name), printable(value)) for name, value in rows]
+    width = max(len(name) for name, _ in rows)
+    for name, value in rows:
+        print(f"{name:<{width}}  {value}")

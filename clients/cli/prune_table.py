@@ -20,7 +20,8 @@ def _figures(trial: Trial, before: Trial) -> dict[str, Any]:
 
 
 def print_outcome(outcome: Outcome, out: Path, as_json: bool) -> None:
-    before, chosen = outcome.before, outcome.chosen
+    before = outcome.before
+    chosen = outcome.chosen
     if as_json:
         tried = [_figures(trial, before) for trial in outcome.trials]
         after = chosen and _figures(chosen, before)
@@ -38,7 +39,9 @@ def print_outcome(outcome: Outcome, out: Path, as_json: bool) -> None:
 
 
 def _row(title: str, trial: Trial, before: Trial) -> str:
-    figures, change, merit = _figures(trial, before), "", ""
+    figures = _figures(trial, before)
+    change = ""
+    merit = ""
     if trial is not before and figures["change_interval"]:
         change = " to ".join(f"{100 * end:+.2f}" for end in figures["change_interval"])
         merit = f"{100 * figures['merit']:+.2f}"

@@ -55,7 +55,8 @@ def _flag(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
 
 
 def _flags() -> list[inspect.Parameter]:
-    flags, panel = [], ""
+    flags = []
+    panel = ""
     for name, field in Settings.model_fields.items():
         panel = _PANELS.get(name, panel)
         flags.append(_flag(name, field, panel))

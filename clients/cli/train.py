@@ -10,7 +10,8 @@ from .messages import UsageError, as_usage, printable
 
 app = typer.Typer()
 
-_NETWORK, _DATA = "Network", "Data"
+_NETWORK = "Network"
+_DATA = "Data"
 Units = Literal["phone", "triphone", "syllable", "syllable-reduced", "word"]
 Features = Literal["mfcc", "plp", "lpcc", "lpc"]
 

@@ -8,10 +8,10 @@ from ...models.parallel.cluster import map_shards, workers
 from .transcriber import STDIN, Transcriber
 
 MAX_FILE_BYTES = 256 << 20
-BATCH_BYTES = 1 << 20
-BATCH_FILES = 32
+SHARD_BYTES = 1 << 20
+SHARD_FILES = 32
 
-Batch = list[tuple[str, bytes | None]]
+Shard = list[tuple[str, bytes | None]]
 Result = tuple[str, str | None]
 
 
@@ -21,20 +21,20 @@ def transcribed_on(
 ) -> Iterator[Iterator[Result]]:
     """Each source's output and error, in order. What cannot be sent is transcribed, or fails, here."""
     with workers(scheduler=scheduler):
-        batches = map_shards(_transcribe, transcriber, _batches(sources))
-        results = zip((result for batch in batches for result in batch), sources, strict=True)
+        shards = map_shards(_transcribe, transcriber, _shards(sources))
+        results = zip((result for shard in shards for result in shard), sources, strict=True)
         yield (result or transcriber.whole(source) for result, source in results)
 
 
-def _batches(sources: Sequence[str]) -> Iterator[Batch]:
-    batch: Batch = []
+def _shards(sources: Sequence[str]) -> Iterator[Shard]:
+    shard: Shard = []
     for source in sources:
-        batch.append((source, _content(source)))
-        if len(batch) == BATCH_FILES or sum(len(content or b"") for _, content in batch) >= BATCH_BYTES:
-            yield batch
-            batch = []
-    if batch:
-        yield batch
+        shard.append((source, _content(source)))
+        if len(shard) == SHARD_FILES or sum(len(content or b"") for _, content in shard) >= SHARD_BYTES:
+            yield shard
+            shard = []
+    if shard:
+        yield shard
 
 
 def _content(source: str) -> bytes | None:
@@ -45,5 +45,5 @@ def _content(source: str) -> bytes | None:
     return None
 
 
-def _transcribe(transcriber: Transcriber, batch: Batch) -> list[Result | None]:
-    return [None if content is None else transcriber.whole(source, content) for source, content in batch]
+def _transcribe(transcriber: Transcriber, shard: Shard) -> list[Result | None]:
+    return [None if content is None else transcriber.whole(source, content) for source, content in shard]

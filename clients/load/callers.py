@@ -15,7 +15,7 @@ RETRY_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
-class Recording:
+class CallerAudio:
     pcm: bytes  # 16-bit mono
     sample_rate: int
 
@@ -31,7 +31,7 @@ class Recording:
 
 
 @dataclass(frozen=True)
-class Plan:
+class LoadPlan:
     url: str
     settings: dict[str, Any]  # keywords of `connect_async`
     streams: int
@@ -59,8 +59,11 @@ async def _listen(stream: AsyncRemoteStream, call: Call, began: float) -> None:
                 call.arrivals.append(time.monotonic() - began)
 
 
-async def place_call(plan: Plan, recordings: Sequence[Recording], index: int, paced: bool = True) -> Call:
-    recording, call = recordings[index], Call(index)
+async def place_call(
+    plan: LoadPlan, recordings: Sequence[CallerAudio], index: int, paced: bool = True
+) -> Call:
+    recording = recordings[index]
+    call = Call(index)
     dialled = time.monotonic()
     try:
         async with connect_async(plan.url, sample_rate=recording.sample_rate, **plan.settings) as stream:
@@ -77,14 +80,18 @@ async def place_call(plan: Plan, recordings: Sequence[Recording], index: int, pa
                 call.finals += await stream.finish()
             finally:
                 listener.cancel()
-            call.finish_seconds, call.late_seconds = time.monotonic() - ended, max(ended - due, 0)
+            call.finish_seconds = time.monotonic() - ended
+            call.late_seconds = max(ended - due, 0)
     except ServerError as error:
-        call.finals, call.error = call.finals + error.finals, error
+        call.finals = call.finals + error.finals
+        call.error = error
     return call
 
 
 async def run_callers(
-    plan: Plan, recordings: Sequence[Recording], at_full_load: Callable[[], Awaitable[None]] | None = None
+    plan: LoadPlan,
+    recordings: Sequence[CallerAudio],
+    at_full_load: Callable[[], Awaitable[None]] | None = None,
 ) -> list[Call]:
     """Every call made. `at_full_load` is awaited when the ramp ends, and when callers begin to leave."""
     calls: list[Call] = []

@@ -15,17 +15,20 @@ from ...models.evaluation.results import join_finals
 from ...models.evaluation.scoring import Evaluation, score_clip
 from ...service.runtime.process import allow_many_files, run_loop
 from ..remote import connect
-from .callers import Call, Plan, Recording, run_callers
+from .callers import Call, CallerAudio, LoadPlan, run_callers
 from .usage import Usage, read_usage
 
 
-def read_recording(clip: Clip) -> Recording:
+def read_recording(clip: Clip) -> CallerAudio:
     samples, rate = read_audio(clip.path)
-    return Recording(np.clip(np.rint(samples * 32768), -32768, 32767).astype("<i2").tobytes(), rate)
+    return CallerAudio(np.clip(np.rint(samples * 32768), -32768, 32767).astype("<i2").tobytes(), rate)
 
 
 def run_load(
-    plan: Plan, clips: Sequence[Clip], recordings: Sequence[Recording], offline: Recognizer | None = None
+    plan: LoadPlan,
+    clips: Sequence[Clip],
+    recordings: Sequence[CallerAudio],
+    offline: Recognizer | None = None,
 ) -> dict[str, Any]:
     """With `offline`, also count the calls whose words are the same as that recognizer's, and time
     the finals that silence brought on, since it tells which message did."""
@@ -87,7 +90,8 @@ def _server_usage(idle: Usage | None, first: Usage | None, last: Usage | None) -
     """`first` and `last` bound the time at full load."""
     if not (idle and first and last) or last.audio_seconds <= first.audio_seconds:
         return None
-    cpu, audio = last.cpu_seconds - first.cpu_seconds, last.audio_seconds - first.audio_seconds
+    cpu = last.cpu_seconds - first.cpu_seconds
+    audio = last.audio_seconds - first.audio_seconds
     return {
         "open_streams": round(last.open_streams),
         "cpu_cores": round(cpu / (last.at - first.at), 3),
@@ -103,10 +107,12 @@ def _server_usage(idle: Usage | None, first: Usage | None, last: Usage | None) -
 
 
 def _hear_offline(
-    recognizer: Recognizer, recording: Recording, message_seconds: float
+    recognizer: Recognizer, recording: CallerAudio, message_seconds: float
 ) -> tuple[list[str], list[float]]:
     """The text of each final and, for those that come before the end, when their message was spoken."""
-    stream, texts, times = recognizer.stream(recording.sample_rate), [], []
+    stream = recognizer.stream(recording.sample_rate)
+    texts = []
+    times = []
     for piece, spoken in recording.messages(message_seconds):
         for event in stream.feed(np.frombuffer(piece, "<i2")):
             if isinstance(event, Final):

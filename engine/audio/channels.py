@@ -27,7 +27,8 @@ class ChannelMixer:
         return self._mix_blocks(frames[:whole].reshape(-1, _BLOCK, frames.shape[1]))
 
     def drain(self) -> Floats:
-        waiting, self._waiting = self._waiting, self._waiting[:0]
+        waiting = self._waiting
+        self._waiting = self._waiting[:0]
         return self._mix_blocks(waiting[np.newaxis])
 
     def _mix_blocks(self, blocks: Floats) -> Floats:

@@ -55,9 +55,11 @@ class PcmFormat:
 
 def _g711_tables() -> dict[str, Floats]:
     """ITU-T G.711: a code is a sign, a 3-bit segment and a 4-bit step, with some bits inverted."""
-    mu, a = np.arange(256) ^ 0xFF, np.arange(256) ^ 0x55
+    mu = np.arange(256) ^ 0xFF
+    a = np.arange(256) ^ 0x55
     mu_size = (((mu & 15) * 8 + 132) << (mu >> 4 & 7)) - 132
-    segment, a_step = a >> 4 & 7, (a & 15) * 16 + 8
+    segment = a >> 4 & 7
+    a_step = (a & 15) * 16 + 8
     a_size = np.where(segment == 0, a_step, (a_step + 256) << np.maximum(segment - 1, 0))
     return {
         "pcm_mulaw": (np.where(mu & 128, -mu_size, mu_size) / 32768).astype(np.float32),

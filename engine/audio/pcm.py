@@ -65,11 +65,13 @@ class PcmDecoder:
 
     def end_check(self) -> WrongEncodingError | None:
         """Stop watching the encoding, and return the error to raise if it looked wrong."""
-        check, self._check = self._check, None
+        check = self._check
+        self._check = None
         return check.guess() if check else None
 
     def _release_head(self) -> Floats:
-        head, self._head = self._head or b"", None
+        head = self._head or b""
+        self._head = None
         return self._decode_frames(head)
 
     def _decode_bytes(self, data: bytes) -> Floats:
@@ -79,7 +81,8 @@ class PcmDecoder:
             if self._head is not None:
                 return np.zeros(0, np.float32)
             if is_wav(data):
-                self._wav, self._check = WavParser(), None
+                self._wav = WavParser()
+                self._check = None
             elif container := container_of(data):
                 raise EscutaError(f"the audio is {container}, not {self.format.encoding}; decode it first")
         if self._wav:

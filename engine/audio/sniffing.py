@@ -27,12 +27,12 @@ _CONTAINER = re.compile(
     b"|".join(b"(?P<%s>%s)" % (name.encode(), magic) for name, magic in _CONTAINERS.items()), re.DOTALL
 )
 
-_RIVALS = ("pcm_f32le", "pcm_s32le", "pcm_s24le", "pcm_s16be", "pcm_mulaw", "pcm_alaw", "pcm_u8")
+_OTHER_ENCODINGS = ("pcm_f32le", "pcm_s32le", "pcm_s24le", "pcm_s16be", "pcm_mulaw", "pcm_alaw", "pcm_u8")
 _STEPS = np.dtype("<i2")
 _WINDOW_BYTES = 1536
 _MAX_WINDOWS = 200
 _VOTES = 3
-_MAJORITY = 3  # further votes that a rival needs for each that 16 bits got
+_MAJORITY = 3  # further votes that another encoding needs for each that 16 bits got
 _FAINT = 0.001
 _QUIET = 0.1  # misread bytes, read as 16-bit samples, are louder than this
 _VOWEL = 0.15  # roughness
@@ -65,7 +65,9 @@ def _level_and_roughness(samples: Floats) -> tuple[float, float]:
 @kernel
 def _survey(steps: Array) -> tuple[bool, bool, float, float]:
     """Of 16-bit samples: whether they are one value, whether the even ones are 0, the level and roughness."""
-    samples, same, even = np.empty(len(steps), np.float32), 0, 0
+    samples = np.empty(len(steps), np.float32)
+    same = 0
+    even = 0
     for n in range(len(steps)):
         samples[n] = steps[n] * np.float32(2.0**-15)
         same += steps[n] == steps[0]
@@ -81,8 +83,8 @@ class WrongEncodingError(EscutaError):
 class EncodingCheck:
     """Watches the start of a stream taken for 16-bit mono, for signs that it is something else.
 
-    Noise alone is no sign. A window votes for the encoding that reads it as something smooth, and for a
-    rival only if 16 bits read it as noise. A loud sibilant can vote for a rival, so a few votes mean nothing.
+    Noise alone is no sign. A window votes for the encoding that reads it as something smooth, and for
+    another only if 16 bits read it as noise. A loud sibilant can do that, so a few votes mean nothing.
     """
 
     def __init__(self) -> None:
@@ -123,8 +125,8 @@ class EncodingCheck:
             return
         if roughness > _HISS:
             return
-        readings = {rival: decode_bytes(window, rival) for rival in _RIVALS}
-        scores = {rival: _level_and_roughness(reading)[1] for rival, reading in readings.items()}
+        readings = {name: decode_bytes(window, name) for name in _OTHER_ENCODINGS}
+        scores = {name: _level_and_roughness(reading)[1] for name, reading in readings.items()}
         if roughness < min(_SMOOTH, *scores.values()):
             self._own_votes += 1
         smooth = min(roughness / 3, _SMOOTH)

@@ -8,7 +8,11 @@ from .encodings import ENCODINGS, PcmFormat
 
 MAGIC_BYTES = 12
 _MAX_FORMAT_BYTES = 4096
-_PCM, _FLOAT, _ALAW, _MULAW, _EXTENSIBLE = 1, 3, 6, 7, 0xFFFE
+_PCM = 1
+_FLOAT = 3
+_ALAW = 6
+_MULAW = 7
+_EXTENSIBLE = 0xFFFE
 _SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"BW64")
 _TRAILER = re.compile(rb"\w\w\w[\w ]")
 
@@ -43,7 +47,9 @@ class WavParser:
 
     def feed(self, data: bytes, last: bool = False) -> bytes:
         """The sample bytes in `data`. Up to a few bytes wait for the next call, unless this is the `last`."""
-        data, at, samples = self._waiting + data, 0, []
+        data = self._waiting + data
+        at = 0
+        samples = []
         while at < len(data):
             if self._skip or self._samples_left:
                 count = int(min(self._skip or self._samples_left, len(data) - at))
@@ -65,7 +71,8 @@ class WavParser:
         if self._after_samples:
             return self._look_past_samples(data, last)
         if data.startswith(_SIGNATURES):
-            self._order, self._in_header = ">" if data[3:4] == b"X" else "<", True
+            self._order = ">" if data[3:4] == b"X" else "<"
+            self._in_header = True
             return MAGIC_BYTES if len(data) >= MAGIC_BYTES else None
         if len(data) < 8:
             return None
@@ -97,8 +104,10 @@ class WavParser:
         if size == 0xFFFFFFFF:
             size = self._long_length or 0
         self.stated_bytes = size or None
-        self._samples_left, self._padded = size, size % 2 == 1
-        self._in_header, self._after_samples = False, True
+        self._samples_left = size
+        self._padded = size % 2 == 1
+        self._in_header = False
+        self._after_samples = True
 
     def _look_past_samples(self, data: bytes, last: bool) -> int | None:
         pad = int(self._padded and data[0] == 0)

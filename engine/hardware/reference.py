@@ -91,15 +91,18 @@ def viterbi(
     """
     states = len(stay)
     chains = states // design.WORD_STATES
-    best, ends = np.full(chains, -1e30), np.zeros(chains, np.int64)
-    scores, before = np.full(states, -1e30, np.float32), np.zeros(states, np.float32)
+    best = np.full(chains, -1e30)
+    ends = np.zeros(chains, np.int64)
+    scores = np.full(states, -1e30, np.float32)
+    before = np.zeros(states, np.float32)
     for frame in range(len(codes)):
         for state in range(states - 1):
             before[state + 1] = scores[state]
         for chain in range(chains):
             before[chain * design.WORD_STATES] = 0
         for state in range(states):
-            staying, entering = scores[state] + stay[state], before[state] + enter[state]
+            staying = scores[state] + stay[state]
+            entering = before[state] + enter[state]
             entered[frame, state] = entering > staying
             scores[state] = max(staying, entering)
         for stream in range(design.STREAMS):
@@ -109,15 +112,20 @@ def viterbi(
         for chain in range(chains):
             score = scores[(chain + 1) * design.WORD_STATES - 1]
             if score > best[chain]:
-                best[chain], ends[chain] = score, frame
+                best[chain] = score
+                ends[chain] = frame
     return best, ends
 
 
 @kernel
 def _detect(loudness: Array, wait_frames: int, longest_frames: int) -> tuple[Array, Array]:
     """The recent peak at each frame, and a mark: 1 where an utterance opens, -1 where it closes."""
-    peaks, marks = np.zeros(len(loudness)), np.zeros(len(loudness), np.int8)
-    floor, peak, opened, run = math.nan, 0.0, -1, 0
+    peaks = np.zeros(len(loudness))
+    marks = np.zeros(len(loudness), np.int8)
+    floor = math.nan
+    peak = 0.0
+    opened = -1
+    run = 0
     for frame, level in enumerate(loudness):
         if level >= 0.5:
             if math.isnan(floor):
@@ -131,11 +139,15 @@ def _detect(loudness: Array, wait_frames: int, longest_frames: int) -> tuple[Arr
         if opened < 0:
             run = run + 1 if loud else 0
             if run == design.ONSET_FRAMES:
-                marks[frame], opened, run = 1, frame, 0
+                marks[frame] = 1
+                opened = frame
+                run = 0
         else:
             run = 0 if loud else run + 1
             if run == wait_frames or frame - opened + 1 == longest_frames:
-                marks[frame], opened, run = -1, -1, 0
+                marks[frame] = -1
+                opened = -1
+                run = 0
     return peaks, marks
 
 

@@ -101,10 +101,8 @@ def _bin_hertz() -> Array:
 def _twiddles() -> Array:
     """Eq. 7.4 as two rows a factor, whose dot products with (re, im) are the real and the imaginary part."""
     angles = 2 * np.pi * np.arange(design.BINS) / design.FFT_SIZE
-    cos, sin = (
-        _fixed(np.cos(angles), design.TWIDDLE_FRACTION),
-        _fixed(np.sin(angles), design.TWIDDLE_FRACTION),
-    )
+    cos = _fixed(np.cos(angles), design.TWIDDLE_FRACTION)
+    sin = _fixed(np.sin(angles), design.TWIDDLE_FRACTION)
     rows = [cos & 0xFFFF | (sin & 0xFFFF) << 16, -sin & 0xFFFF | (cos & 0xFFFF) << 16]
     return np.stack(rows, axis=1).ravel()
 

@@ -44,7 +44,8 @@ def align(chains: Chains, scores: Floats, background: Floats, cut_cost: float = 
 
     A word may lack a part at the first or the last frame; lacking all of it would cost `cut_cost`.
     """
-    count, states = len(chains.words), len(chains.log_stay)
+    count = len(chains.words)
+    states = len(chains.log_stay)
     alignment = Alignment(np.full(count, -np.inf), np.zeros(count, np.int32), np.zeros(states, np.int32))
     steps = np.empty((len(scores), states), np.int8)
     _align(chains, scores, background, cut_cost, np.full(states, -np.inf, np.float32), steps, alignment)
@@ -62,26 +63,36 @@ def _align(
     result: Alignment,
 ) -> None:
     for chain in range(len(chains.words)):
-        first, last, end = chains.offsets[chain], chains.offsets[chain + 1] - 1, -1
-        size, state = last + 1 - first, np.int64(last)
+        first = chains.offsets[chain]
+        last = chains.offsets[chain + 1] - 1
+        end = -1
+        size = last + 1 - first
+        state = np.int64(last)
         for t in range(len(scores)):
             for s in range(last, first - 1, -1):
-                best, step = paths[s] + chains.log_stay[s], 0
+                best = paths[s] + chains.log_stay[s]
+                step = 0
                 moved = paths[s - 1] + chains.log_next[s - 1] if s > first else np.float32(0.0)
                 if moved > best:
-                    best, step = moved, 1
+                    best = moved
+                    step = 1
                 if s > first + 1 and paths[s - 2] + chains.log_skip[s - 2] > best:
-                    best, step = paths[s - 2] + chains.log_skip[s - 2], 2
+                    best = paths[s - 2] + chains.log_skip[s - 2]
+                    step = 2
                 if t == 0 and 0 < s - first <= LARGEST_CUT * size:
                     best = np.float32(-cut_cost * (s - first) / size)
-                paths[s], steps[t, s] = best + scores[t, s] - background[t], step
+                paths[s] = best + scores[t, s] - background[t]
+                steps[t, s] = step
             if paths[last] + chains.log_next[last] > result.totals[chain]:
-                result.totals[chain], end = paths[last] + chains.log_next[last], t
+                result.totals[chain] = paths[last] + chains.log_next[last]
+                end = t
         for missing in range(1, int(LARGEST_CUT * size) + 1):
             if paths[last - missing] - cut_cost * missing / size > result.totals[chain]:
                 result.totals[chain] = paths[last - missing] - cut_cost * missing / size
-                state, end = last - missing, len(scores) - 1
+                state = last - missing
+                end = len(scores) - 1
         while end >= 0 and state >= first:
             result.durations[state] += 1
             result.starts[chain] = end
-            state, end = state - steps[end, state], end - 1
+            state = state - steps[end, state]
+            end = end - 1

@@ -15,7 +15,8 @@ REACH = 4  # frames either side to which the coefficients are compared
 DEEPEST = 8.0  # natural-log energy below the peak, about 35 dB; anything quieter is alike
 
 # The last columns are for finding words, not for scoring them.
-LEVEL, RISE = -2, -1
+LEVEL = -2
+RISE = -1
 EXTRA_COLUMNS = 2
 
 
@@ -37,7 +38,8 @@ def _fill(features: Floats, statics: int, first: int, frames: Floats) -> None:
         t = first + row
         level = peak = floor = features[t, 0]
         for near in range(max(t - BEHIND, 0), min(t + AHEAD + 1, len(features))):
-            peak, floor = max(peak, features[near, 0]), min(floor, features[near, 0])
+            peak = max(peak, features[near, 0])
+            floor = min(floor, features[near, 0])
         for i in range(width):
             frames[row, i] = features[t, i]
         before, after = max(t - REACH, 0), min(t + REACH, len(features) - 1)
@@ -48,4 +50,5 @@ def _fill(features: Floats, statics: int, first: int, frames: Floats) -> None:
         frames[row, 0] = max(level, bottom) - peak
         frames[row, width] = max(features[before, 0], bottom) - max(level, bottom)
         frames[row, width + statics] = max(features[after, 0], bottom) - max(level, bottom)
-        frames[row, LEVEL], frames[row, RISE] = level, level - floor
+        frames[row, LEVEL] = level
+        frames[row, RISE] = level - floor

@@ -54,7 +54,8 @@ class Finder(NamedTuple):
 
     def remaining(self, chains: Chains) -> list[tuple[int, int]]:
         """The start and end of each word not yet reported, if the sound stops here."""
-        now, settled = int(self.marks[NOW]), int(self.marks[SETTLED])
+        now = int(self.marks[NOW])
+        settled = int(self.marks[SETTLED])
         exits = np.r_[chains.offsets[1:] - 1, len(chains.log_stay) : len(self.paths)]
         best = exits[self.paths[exits].argmax()]
         spans = [(int(self.starts[best]), now)] if best < len(chains.log_stay) else []
@@ -68,40 +69,56 @@ class Finder(NamedTuple):
 @kernel(allocates=False)
 def _step(chains: Chains, scores: Floats, longest: int, finder: Finder) -> tuple[int, int]:
     """Advance every path by a frame. Returns the best path's state, and its chain or -1."""
-    paths, starts, histories, now = finder.paths, finder.starts, finder.histories, finder.marks[NOW]
+    paths = finder.paths
+    starts = finder.starts
+    histories = finder.histories
+    now = finder.marks[NOW]
     states = len(chains.log_stay)
     background = scores[states]
     for s in range(states):
         background = max(background, scores[s] - np.float32(BACKGROUND_HANDICAP))
-    entry, entry_history = paths[-1] - np.float32(WORD_COST), histories[-1]
+    entry = paths[-1] - np.float32(WORD_COST)
+    entry_history = histories[-1]
     for s in range(len(paths) - 1, states, -1):
         if s < len(paths) - 1 or paths[s - 1] > paths[s]:
             paths[s], histories[s] = paths[s - 1], histories[s - 1]
-    paths[states], histories[states] = -np.inf, now
+    paths[states] = -np.inf
+    histories[states] = now
     ending = finder.endings[now % len(finder.endings)]
-    leader, leading_chain, top = len(paths) - 1, -1, np.float32(-np.inf)
+    leader = len(paths) - 1
+    leading_chain = -1
+    top = np.float32(-np.inf)
     for chain in range(len(chains.words)):
         first, last = chains.offsets[chain], chains.offsets[chain + 1] - 1
         if paths[last] + chains.log_next[last] > paths[states]:
             paths[states] = paths[last] + chains.log_next[last]
             ending[0], ending[1], ending[2] = chain, starts[last], histories[last]
         for s in range(last, first - 1, -1):
-            best, source = paths[s] + chains.log_stay[s], s
+            best = paths[s] + chains.log_stay[s]
+            source = s
             if s > first and paths[s - 1] + chains.log_next[s - 1] > best:
-                best, source = paths[s - 1] + chains.log_next[s - 1], s - 1
+                best = paths[s - 1] + chains.log_next[s - 1]
+                source = s - 1
             if s > first + 1 and paths[s - 2] + chains.log_skip[s - 2] > best:
-                best, source = paths[s - 2] + chains.log_skip[s - 2], s - 2
+                best = paths[s - 2] + chains.log_skip[s - 2]
+                source = s - 2
             starts[s], histories[s] = starts[source], histories[source]
             if now - starts[s] >= longest:
                 best = np.float32(-np.inf)
             if s == first and entry > best:
-                best, starts[s], histories[s] = entry, now, entry_history
+                best = entry
+                starts[s] = now
+                histories[s] = entry_history
             paths[s] = best + scores[s] - background
             if paths[s] > top:
-                leader, leading_chain, top = s, chain, paths[s]
+                leader = s
+                leading_chain = chain
+                top = paths[s]
     for s in range(states, len(paths)):
         if paths[s] >= top:
-            leader, leading_chain, top = s, -1, paths[s]
+            leader = s
+            leading_chain = -1
+            top = paths[s]
     for s in range(len(paths)):
         paths[s] -= top
     finder.marks[NOW] = now + 1
@@ -111,7 +128,8 @@ def _step(chains: Chains, scores: Floats, longest: int, finder: Finder) -> tuple
 @kernel(allocates=False)
 def advance(chains: Chains, frames: Floats, scores: Floats, limits: Limits, finder: Finder) -> int:
     """Take `frames` from `in_context` and their `scores`, until there is something to report."""
-    marks, ring = finder.marks, len(finder.endings)
+    marks = finder.marks
+    ring = len(finder.endings)
     for t in range(len(frames)):
         leader, chain = _step(chains, scores[t], limits.word, finder)
         now = marks[NOW]
@@ -119,7 +137,8 @@ def advance(chains: Chains, frames: Floats, scores: Floats, limits: Limits, find
             if marks[LOUD] == 0:
                 marks[SOUND_START] = now - 1
             marks[SOUND_END], marks[LOUD] = now, marks[LOUD] + 1
-        earliest, end = 0, finder.histories[leader]
+        earliest = 0
+        end = finder.histories[leader]
         while end > max(marks[SETTLED], now - ring):
             if finder.endings[end % ring, 1] >= marks[SETTLED]:
                 earliest = end

@@ -40,7 +40,8 @@ class WordModel:
         return WordTask(self.words, self.frontend, self.judge, self.calibration, vocabulary, options)
 
     def describe(self) -> dict[str, Any]:
-        codebooks, chains = self.judge.codebooks, self.judge.chains
+        codebooks = self.judge.codebooks
+        chains = self.judge.chains
         codewords = codebooks.codewords.shape[1]
         trained = codebooks.projection.size + codebooks.codewords.size
         if self.method not in ("dtw", "vq"):

@@ -122,13 +122,15 @@ def _blocks(frames: Iterator[Any], rate: int) -> Iterator[Array]:
     try:
         for _, run in kinds:
             converter = av.AudioResampler("flt", rate=rate)
-            pieces, count = [], 0
+            pieces = []
+            count = 0
             for frame in itertools.chain(run, [None]):
                 for converted in converter.resample(frame):
                     pieces.append(converted.to_ndarray().reshape(converted.samples, -1))
                     count += converted.samples
                 if pieces and (frame is None or count >= _BLOCK_FRAMES):
                     yield np.concatenate(pieces)
-                    pieces, count = [], 0
+                    pieces = []
+                    count = 0
     except FFmpegError as error:
         raise EscutaError(f"it is damaged ({error.strerror})") from None

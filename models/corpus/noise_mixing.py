@@ -33,7 +33,8 @@ class NoiseMixer:
         if not self._noises:
             raise EscutaError("the noise recordings are silent; give some that hold noise")
         self._resampled: dict[tuple[int, int], Floats] = {}
-        self.snr_db, self.seed = snr_db, seed
+        self.snr_db = snr_db
+        self.seed = seed
 
     @classmethod
     def from_manifest(

@@ -22,7 +22,8 @@ def refine(model: HardwareModel, codes: list[Array], labels: Array) -> HardwareM
     """Each utterance's codes have shape (frames, streams). Any filler may win where the label is negative."""
     emission = model.emission.copy()
     bounds = np.cumsum([0, *map(len, codes)])
-    joined, neighbours = np.concatenate(codes), _neighbours(model.codebook)
+    joined = np.concatenate(codes)
+    neighbours = _neighbours(model.codebook)
     entered = np.empty((max(map(len, codes)), len(model.stay)), np.bool_)
     random = np.random.default_rng(0)
     for epoch in range(EPOCHS):
@@ -58,7 +59,7 @@ def _descend(
     words: int,
     step: float,
 ) -> None:
-    """Raise the scores along the right chain's best path, and lower those along its rivals'."""
+    """Raise the scores along the right chain's best path, and lower those along its competitors'."""
     if label < 0:
         label = words
         for filler in range(words, len(scores)):
@@ -68,7 +69,8 @@ def _descend(
             if filler != label:
                 scores[filler] = -1e30
     scores[label] -= MARGIN / SHARPNESS
-    top, total = -1e30, 0.0
+    top = -1e30
+    total = 0.0
     for score in scores:
         top = max(top, score)
     for chain in range(len(scores)):
@@ -76,7 +78,8 @@ def _descend(
         total += scores[chain]
     for chain in range(len(scores)):
         gradient = (chain == label) - scores[chain] / total
-        frame, state = ends[chain], (chain + 1) * WORD_STATES - 1
+        frame = ends[chain]
+        state = (chain + 1) * WORD_STATES - 1
         while abs(gradient) > 0.01 and frame >= 0 and state >= chain * WORD_STATES:
             for stream in range(STREAMS):
                 emission[stream, codes[frame, stream], state] += step * gradient

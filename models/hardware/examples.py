@@ -68,7 +68,8 @@ def other_examples(
 
 def _nonsense(takes: Sequence[Floats], random: Generator) -> Floats:
     """Two to four syllable-sized pieces of any takes, some backwards, at speeds that change their vowels."""
-    sound, piece_length = np.zeros(0, np.float32), int(RATE * random.uniform(0.14, 0.3))
+    sound = np.zeros(0, np.float32)
+    piece_length = int(RATE * random.uniform(0.14, 0.3))
     for pick in random.integers(len(takes), size=random.integers(2, 5)):
         take = takes[pick][:: random.choice([1, -1])]
         energy = np.square(take, dtype=np.float64)

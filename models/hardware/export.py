@@ -14,7 +14,7 @@ from ...engine.hardware.tables import roms
 from ...engine.jit.arrays import Array
 from ..store.files import replacing
 from .extra import require
-from .recording import Recording
+from .trace import Trace
 
 EXPORT_VERSION = 1
 DESCRIPTION = "export.json"
@@ -43,12 +43,12 @@ def verilog(task: HardwareTask, top: str) -> str:
     return re.sub(rf" *initial begin\n(?: *{LOADED_MEMORY}\[\d+\] = [^\n]*\n)+ *end\n", "", text)
 
 
-def vectors(task: HardwareTask, recording: Recording) -> dict[str, str]:
+def vectors(task: HardwareTask, trace: Trace) -> dict[str, str]:
     """The files that the testbench reads."""
-    rows = [(recording.clock_hz, recording.cycles, recording.overruns), *recording.changes.tolist()]
+    rows = [(trace.clock_hz, trace.cycles, trace.overruns), *trace.changes.tolist()]
     return {
         "model.hex": _hex(task.image.load_words().tolist(), 16),
-        "samples.hex": _hex(recording.pcm.view("u2").tolist(), 16),
+        "samples.hex": _hex(trace.pcm.view("u2").tolist(), 16),
         "expected.hex": "".join("{:x} {:x} {:x}\n".format(*row) for row in rows),
     }
 
@@ -66,7 +66,7 @@ def check_destination(folder: Path) -> None:
         raise EscutaError(f"{folder} holds something other than an export; choose a new or empty folder")
 
 
-def export(task: HardwareTask, recording: Recording, folder: Path) -> None:
+def export(task: HardwareTask, trace: Trace, folder: Path) -> None:
     """Files of an earlier export are replaced, and others in the folder are left alone."""
     check_destination(folder)
     description = {
@@ -86,7 +86,7 @@ def export(task: HardwareTask, recording: Recording, folder: Path) -> None:
         "up5k.ys": UP5K_SCRIPT,
         "model.bin": task.image.load_words().astype(">u2").tobytes(),
         **{f"roms/{name}.hex": _hex(rom.words.tolist(), rom.bits) for name, rom in roms().items()},
-        **vectors(task, recording),
+        **vectors(task, trace),
     }
     for name, content in files.items():
         with replacing(folder / name) as draft:

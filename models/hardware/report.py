@@ -22,7 +22,7 @@ from ..evaluation.scoring import ClipScore, Evaluation, score_clip
 from ..evaluation.transcription import warm_up
 from ..parallel.progress import progress
 from .precision import stage_errors
-from .recording import Recording, record
+from .trace import Trace, record
 
 REPORT_VERSION = 1
 PROBED_CLIPS = 20
@@ -38,7 +38,7 @@ class Measurements:
     floating: list[ClipScore] = field(default_factory=list)
     timings: list[dict[str, Any]] = field(default_factory=list)  # one for each decision
     saturations: Counter[str] = field(default_factory=Counter)
-    recordings: list[Recording] = field(default_factory=list)
+    traces: list[Trace] = field(default_factory=list)
     overruns: int = 0
     lowest_clock_hz: int = CLOCK_STEP_HZ
     audio_seconds: float = 0.0
@@ -51,7 +51,9 @@ class Measurements:
         return self.recognizer.task
 
     def add(self, clip: Clip, samples: Floats, probed: bool) -> None:
-        task, language, pcm = self.task, self.recognizer.model.language, to_pcm(samples)
+        task = self.task
+        language = self.recognizer.model.language
+        pcm = to_pcm(samples)
         started = time.process_time()
         decoder = task.decoder(0.0)
         finals = [event for event in (*decoder.accept(samples), *decoder.flush()) if isinstance(event, Final)]
@@ -70,11 +72,12 @@ class Measurements:
         self.floating.append(score_clip(clip, " ".join(heard), None, language))
         self.lowest_clock_hz = lowest_clock(task, pcm, self.lowest_clock_hz)
         if probed and len(pcm):
-            self.recordings.append(record(task, pcm[: PROBED_SECONDS * design.SAMPLE_RATE]))
+            self.traces.append(record(task, pcm[: PROBED_SECONDS * design.SAMPLE_RATE]))
 
     def summary(self) -> dict[str, Any]:
         """Every figure, as JSON. Rates are fractions, and None where nothing was measured."""
-        fixed, floating = Evaluation(self.fixed), Evaluation(self.floating)
+        fixed = Evaluation(self.fixed)
+        floating = Evaluation(self.floating)
         cycles = {name: [timing["stages"][name] for timing in self.timings] for name in design.STAGES}
         return {
             "format_version": REPORT_VERSION,
@@ -101,7 +104,7 @@ class Measurements:
                 for name in design.STAGES
             },
             "saturations": self.saturations.total(),
-            "stage_errors": stage_errors(self.recordings),
+            "stage_errors": stage_errors(self.traces),
             "memory_bits": self.task.image.memory_bits(),
             "times_real_time": self.audio_seconds / self.cpu_seconds if self.cpu_seconds else None,
         }
@@ -130,9 +133,11 @@ def lowest_clock(task: HardwareTask, pcm: Array, at_least_hz: int = CLOCK_STEP_H
         emulator = Emulator(task.memories, at_least_hz + steps * CLOCK_STEP_HZ)
         return not any(decision.overruns for decision in emulator.run(pcm)) and not emulator.take_overruns()
 
-    failing, passing = -1, 0
+    failing = -1
+    passing = 0
     while not keeps_up(passing):
-        failing, passing = passing, 4 * passing + 1
+        failing = passing
+        passing = 4 * passing + 1
     while passing - failing > 1:
         middle = (failing + passing) // 2
         failing, passing = (failing, middle) if keeps_up(middle) else (middle, passing)

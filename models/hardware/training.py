@@ -2,9 +2,11 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from ...engine.audio.resampler import resample
 from ...engine.errors import EscutaError
 from ...engine.hardware import design, reference
 from ...engine.hardware.decoder import Calibration
@@ -13,6 +15,7 @@ from ...engine.jit.arrays import Array, Floats
 from ..calibration.regression import logistic_regression
 from ..corpus.augment import Conditions
 from ..words.codebook import train_codebook
+from ..words.hardware_part import store_part
 from ..words.markov import train_hmm
 from .discriminative import SHARPNESS, refine
 from .examples import MIN_OTHERS, OTHER, OTHERS_SHARE, Example, other_examples, word_examples
@@ -117,7 +120,8 @@ def _calibrate(model: HardwareModel, codes: dict[Example, Array]) -> Calibration
     """Logistic regression of being right on the margin of unheard examples."""
     if all(each.label == OTHER for each in codes):
         return _UNCALIBRATED
-    margins, right = [], []
+    margins = []
+    right = []
     for example, rows in codes.items():
         scores = model.chain_scores(rows)
         best = scores[: len(model.words)].argmax()
@@ -126,3 +130,26 @@ def _calibrate(model: HardwareModel, codes: dict[Example, Array]) -> Calibration
     inputs = np.column_stack([SHARPNESS * np.array(margins), np.ones(len(margins))])
     weights = logistic_regression(inputs, np.array(right), PRIOR_WEIGHT, prior=np.array([1.0, 0.0]))
     return Calibration(SHARPNESS * max(float(weights[0]), 0.05), float(weights[1]), REJECT_THRESHOLD)
+
+
+def train_part(
+    words: Sequence[str],
+    takes: Sequence[Sequence[Floats]],
+    sample_rate: int,
+    kind: str | None = None,
+    *,
+    noises: Sequence[Floats] = (),
+    others: Sequence[Floats] = (),
+) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The entry and the arrays. `takes[w]` holds word w's untrimmed clips, each of shape (n,).
+
+    `noises` is background sound and `others` is speech without the words; both improve rejection.
+    Whatever the software model's `kind`, the datapath runs discrete HMMs of its own.
+    """
+
+    def converted(clips: Sequence[Floats]) -> list[Floats]:
+        return [resample(np.asarray(clip, np.float32), sample_rate, design.SAMPLE_RATE) for clip in clips]
+
+    return store_part(
+        train_model(words, [converted(clips) for clips in takes], converted(noises), converted(others))
+    )

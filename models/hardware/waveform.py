@@ -6,12 +6,12 @@ from ...engine.hardware import design
 from ...engine.hardware.emulator.board import BUSY, PROBE_FLAG_BITS, TAKEN, VALID
 from ..store.files import replacing
 from .extra import require
-from .recording import Recording
+from .trace import Trace
 
 _FLAGS = {"busy": BUSY, "valid": VALID, "taken": TAKEN}
 
 
-def write_vcd(recording: Recording, path: Path) -> None:
+def write_vcd(trace: Trace, path: Path) -> None:
     """There is no clock signal, which would be nearly all of the file; `cycle` numbers each change."""
     require("vcd")
     from vcd.writer import VCDWriter
@@ -27,8 +27,9 @@ def write_vcd(recording: Recording, path: Path) -> None:
             name: writer.register_var(("escuta", "result"), name, "wire", bits)
             for name, bits in design.RESULT_FIELDS.items()
         }
-        for cycle, stage, probe in recording.changes.tolist():
-            now, word = cycle * 10**12 // recording.clock_hz, probe >> PROBE_FLAG_BITS
+        for cycle, stage, probe in trace.changes.tolist():
+            now = cycle * 10**12 // trace.clock_hz
+            word = probe >> PROBE_FLAG_BITS
             writer.change(cycle_number, now, cycle)
             for name, flag in _FLAGS.items():
                 writer.change(signals[stage][name], now, int(probe & flag != 0))
@@ -38,4 +39,4 @@ def write_vcd(recording: Recording, path: Path) -> None:
                 for name, bits in design.RESULT_FIELDS.items():
                     word, value = divmod(word, 1 << bits)
                     writer.change(result[name], now, value)
-        writer.flush(recording.cycles * 10**12 // recording.clock_hz)
+        writer.flush(trace.cycles * 10**12 // trace.clock_hz)

@@ -13,7 +13,7 @@ from ...engine.jit.arrays import Array, Doubles, Ints
 from ...engine.jit.compiled import kernel
 from ..parallel.progress import progress
 from .classes import BOUNDARY, MAX_CLASSES, ClassBigram
-from .counting import count_ngrams
+from .smoothing import count_ngrams
 from .text import MARKS, START, Text
 
 COOLING = 0.95
@@ -35,13 +35,15 @@ def anneal(text: Text, classes: int, seed: int = 0) -> ClassBigram:
     (_, bigrams), (_, counts) = count_ngrams(text, 2)
     random = np.random.default_rng(seed)
     assigned = np.full(len(text.words), BOUNDARY, np.int32)
-    pairs, totals = np.zeros((classes + 1, classes + 1), np.int64), np.zeros(classes + 1, np.int64)
+    pairs = np.zeros((classes + 1, classes + 1), np.int64)
+    totals = np.zeros(classes + 1, np.int64)
 
     # Entries 2w and 2w + 1 of `offsets` delimit the words after w and the words before it.
     sides = np.append(2 * bigrams.contexts, 2 * bigrams.words + 1)
     order = np.argsort(sides, kind="stable")
     offsets = np.searchsorted(sides[order], np.arange(2 * len(text.words) + 1))
-    neighbours, times = np.append(bigrams.words, bigrams.contexts)[order], np.tile(counts, 2)[order]
+    neighbours = np.append(bigrams.words, bigrams.contexts)[order]
+    times = np.tile(counts, 2)[order]
     table = _n_log_n(np.arange(_TABLE_SIZE))
 
     def epoch(visits: Ints, proposals: Array, temperature: float) -> int:

@@ -16,8 +16,8 @@ from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Array
 from ...engine.text.letters import unify
 from ..store.files import replacing
-from .counting import count_ngrams
 from .ngrams import MAX_ORDER, NGrams
+from .smoothing import count_ngrams
 from .text import END, MARKS, START, UNKNOWN, Text, positions, read_lines
 
 MAX_NGRAMS = 50_000_000
@@ -100,7 +100,8 @@ def _merge_spellings(numbers: Array, log_probs: Array) -> bool:
         first = kept.setdefault(int(numbers[row]), row)
         if first != row and numbers[row] != UNKNOWN:
             log_probs[first] = min(0, np.logaddexp(*log_probs[[first, row]] * _LN_10) / _LN_10)
-            numbers[row], merged = UNKNOWN, True
+            numbers[row] = UNKNOWN
+            merged = True
     return merged
 
 
@@ -143,13 +144,15 @@ def _parse_section(
     path: str | Path, lines: Iterator[tuple[int, str]], order: int, numbers: dict[str, int]
 ) -> tuple[_Section, str]:
     """The n-grams up to the next heading, and that heading. 1-grams are added to `numbers`."""
-    words, weights = array("i"), array("f")
+    words = array("i")
+    weights = array("f")
     for number, line in lines:
         if line[0] == "\\":
             return _Section(np.array(words).reshape(-1, order), np.array(weights).reshape(-1, 2)), line
         fields = line.split()
         try:
-            log_prob, backoff = float(fields[0]), float(fields[-1]) if len(fields) == order + 2 else 0.0
+            log_prob = float(fields[0])
+            backoff = float(fields[-1]) if len(fields) == order + 2 else 0.0
             if not (log_prob <= 1e-4 and backoff < -_NEVER and order < len(fields) <= order + 2):
                 raise ValueError
             if order == 1:

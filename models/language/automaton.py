@@ -10,15 +10,15 @@ from .ngrams import NGrams
 from .text import END, MARKS, START
 
 Arcs = tuple[Array, Array, Array, Array]  # sources, word numbers that count the marks, weights, targets
-Skips = tuple[Array, Array, Array]  # sources, weights, targets
+Epsilons = tuple[Array, Array, Array]  # sources, weights, targets
 
 
 def assemble(
-    words: tuple[str, ...], start: int, arcs: Sequence[Arcs], skips: Sequence[Skips], finals: Array
+    words: tuple[str, ...], start: int, arcs: Sequence[Arcs], epsilons: Sequence[Epsilons], finals: Array
 ) -> WordAutomaton:
-    """Group arcs and skips by their source, leaving out the impossible ones."""
+    """Group arcs and epsilon arcs by their source, leaving out the impossible ones."""
     arc_offsets, (numbers, arc_weights, arc_targets) = _by_source(arcs, len(finals))
-    skip_offsets, (skip_weights, skip_targets) = _by_source(skips, len(finals))
+    epsilon_offsets, (epsilon_weights, epsilon_targets) = _by_source(epsilons, len(finals))
     return WordAutomaton(
         words[len(MARKS) :],
         start,
@@ -26,9 +26,9 @@ def assemble(
         (numbers - len(MARKS)).astype(np.int32, copy=False),
         arc_weights.astype(np.float32, copy=False),
         arc_targets.astype(np.int32, copy=False),
-        skip_offsets,
-        skip_weights.astype(np.float32, copy=False),
-        skip_targets.astype(np.int32, copy=False),
+        epsilon_offsets,
+        epsilon_weights.astype(np.float32, copy=False),
+        epsilon_targets.astype(np.int32, copy=False),
         finals.astype(np.float32),
     )
 
@@ -66,11 +66,13 @@ class Histories:
             if depth == 0:
                 is_state[START] = True
                 is_state |= every_word
-            sources, shorter = states[level.contexts], states[level.suffixes]
+            sources = states[level.contexts]
+            shorter = states[level.suffixes]
             fall = level.backoffs + paid[level.suffixes]
             per_state.append((level.words[is_state], shorter[is_state], fall[is_state], own_ending[is_state]))
             states = np.where(is_state, count - 1 + np.cumsum(is_state, dtype=np.int32), shorter)
-            paid, ending = np.where(is_state, np.float32(0), fall), own_ending
+            paid = np.where(is_state, np.float32(0), fall)
+            ending = own_ending
             count += int(is_state.sum())
             spoken = level.words > END
             self.arcs.append(
@@ -81,17 +83,17 @@ class Histories:
             np.concatenate, zip(*per_state, strict=True)
         )
 
-    def skips(self) -> list[Skips]:
+    def epsilons(self) -> list[Epsilons]:
         """From each state to every shorter one."""
         sources = np.arange(1, len(self.finals), dtype=np.int32)
-        skips = [(sources, self._falls[sources], self._shorter[sources])]
-        while (further := skips[-1][2] > 0).any():
-            sources, weights, targets = (column[further] for column in skips[-1])
-            skips.append((sources, weights + self._falls[targets], self._shorter[targets]))
-        return skips
+        epsilons = [(sources, self._falls[sources], self._shorter[sources])]
+        while (further := epsilons[-1][2] > 0).any():
+            sources, weights, targets = (column[further] for column in epsilons[-1])
+            epsilons.append((sources, weights + self._falls[targets], self._shorter[targets]))
+        return epsilons
 
 
 def ngram_automaton(model: NGrams) -> WordAutomaton:
-    """Back-offs become skips, which the search may also take where the word is listed."""
+    """Back-offs become epsilon arcs, which the search may also take where the word is listed."""
     histories = Histories(model)
-    return assemble(model.words, histories.start, histories.arcs, histories.skips(), histories.finals)
+    return assemble(model.words, histories.start, histories.arcs, histories.epsilons(), histories.finals)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...engine.errors import EscutaError
-from .counting import count_ngrams
 from .ngrams import NGrams, log
 from .pruning import keep_only
+from .smoothing import count_ngrams
 from .text import START, Text
 
 

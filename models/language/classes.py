@@ -90,7 +90,8 @@ class ClassBigram:
         pairs = np.flatnonzero(words != UNKNOWN)
         members = offsets[words[pairs]]
         while (more := members < offsets[words[pairs] + 1]).any():
-            pairs, members = pairs[more], members[more]
+            pairs = pairs[more]
+            members = members[more]
             result[pairs] += (
                 table[rows[previous[pairs]], self.member_classes[members]] * self.emissions[members]
             )

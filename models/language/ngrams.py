@@ -34,7 +34,8 @@ class Level:
 
     def find(self, contexts: Array, words: Array) -> Ints:
         """The row of each context and word, or -1."""
-        keys, wanted = pair_keys(self.contexts, self.words), pair_keys(contexts, words)
+        keys = pair_keys(self.contexts, self.words)
+        wanted = pair_keys(contexts, words)
         if not len(keys):
             return np.full(len(wanted), -1, np.int32)
         rows = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
@@ -82,7 +83,8 @@ class NGrams:
     def unlisted_mass(self, depth: int) -> tuple[Doubles, Doubles]:
         """For each context in `levels[depth - 1]`, the probability left for the words not listed after it,
         and the probability that the shorter context gives those words."""
-        below, level = self.levels[depth - 1], self.levels[depth]
+        below = self.levels[depth - 1]
+        level = self.levels[depth]
         own = np.bincount(level.contexts, np.exp(level.log_probs), len(below))
         shorter = np.bincount(level.contexts, np.exp(below.log_probs)[level.suffixes], len(below))
         # Rounding can leave nothing, or less, after a context that lists every word.
@@ -115,7 +117,8 @@ class NGrams:
         excess = np.exp(bigrams.log_probs) - backoffs[bigrams.contexts] * base[bigrams.words]
         shares = base.copy()
         for _ in range(8):
-            shares[START], shares[END] = shares[END], 0
+            shares[START] = shares[END]
+            shares[END] = 0
             listed = np.bincount(bigrams.words, shares[bigrams.contexts] * excess, len(base))
             step = np.maximum(listed + (shares @ backoffs) * base, 0)
             shares[END] = shares[START]

@@ -21,7 +21,7 @@ Method = Literal["kneser-ney", "backoff-bigram", "word-pairs"]
 
 
 @dataclass(frozen=True)
-class Plan:
+class LanguageModelPlan:
     """Each field is the flag of the same name; None means that it was not given."""
 
     method: Method = "kneser-ney"

@@ -41,7 +41,8 @@ def keep_only(model: NGrams, masks: list[Array]) -> NGrams:
         if not kept.any():
             break
         rows = np.cumsum(below, dtype=np.int32) - 1
-        contexts, suffixes = rows[level.contexts[kept]], rows[level.suffixes[kept]]
+        contexts = rows[level.contexts[kept]]
+        suffixes = rows[level.suffixes[kept]]
         levels.append(
             Level(contexts, level.words[kept], suffixes, level.log_probs[kept], level.backoffs[kept])
         )

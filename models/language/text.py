@@ -20,7 +20,9 @@ from ..store.files import detect_encoding
 
 # Every vocabulary starts with the two sentence marks.
 MARKS = ("<s>", "</s>")
-START, END, UNKNOWN = 0, 1, -1
+START = 0
+END = 1
+UNKNOWN = -1
 
 MAX_LINE_CHARACTERS = 16 << 20
 _COMPRESSED = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open, b"BZh": bz2.open}
@@ -58,7 +60,8 @@ class Text:
     def of(cls, sentences: Iterable[Sequence[str]]) -> "Text":
         """Number the words, most frequent first. Empty sentences are left out."""
         numbers: defaultdict[str, int] = defaultdict(lambda: len(numbers), {MARKS[0]: START, MARKS[1]: END})
-        tokens, count = array("i"), 0
+        tokens = array("i")
+        count = 0
         for sentence in sentences:
             if isinstance(sentence, str):
                 raise EscutaError("a sentence is one string; give a list of its words")

@@ -113,7 +113,8 @@ class English:
             yield line.partition(" ")[0].partition("(")[0], _phones(line)
 
     def look_up(self, word: str) -> list[Pronunciation]:
-        lines, found = self._lines, []
+        lines = self._lines
+        found = []
         for prefix in (word + " ", word + "("):
             at = bisect.bisect_left(lines, prefix)
             while at < len(lines) and lines[at].startswith(prefix):

@@ -48,7 +48,10 @@ def _expect(
         word = letters[offsets[entry, 0] : offsets[entry + 1, 0]]
         said = phones[offsets[entry, 1] : offsets[entry + 1, 1]]
         shape = (len(word) + 1, len(said) + 1)
-        forward, backward, best, taken = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        forward = np.zeros(shape)
+        backward = np.zeros(shape)
+        best = np.zeros(shape)
+        taken = np.zeros(shape)
         forward[0, 0] = best[0, 0] = backward[-1, -1] = 1
         for i in range(len(word)):
             for j in range(len(said) + 1):
@@ -96,9 +99,11 @@ def train(aligned: Sequence[Sequence[Graphone]], order: int = 8, max_ngrams: int
     ranked = np.sort(np.concatenate(gains))[::-1]
     kept = [gain > (ranked[max_ngrams] if len(ranked) > max_ngrams else -np.inf) for gain in gains]
 
-    children, backoffs = [np.array([len(graphones)])], [np.ones(1)]
+    children = [np.array([len(graphones)])]
+    backoffs = [np.ones(1)]
     for length, level in enumerate(levels[1:], 1):
-        keep, size = kept[length], len(kept[length - 1])
+        keep = kept[length]
+        size = len(kept[length - 1])
         here = np.bincount(level.parents[keep], chances[length][keep], size)
         below = np.bincount(level.parents[keep], chances[length - 1][level.suffixes[keep]], size)
         backoffs.append((np.maximum(1 - here, 1e-9) / np.maximum(1 - below, 1e-9))[kept[length - 1]])
@@ -138,7 +143,8 @@ def _count(words: list[list[int]], order: int) -> list[_Level]:
 
 def _smooth(levels: list[_Level]) -> tuple[list[Array], list[Array]]:
     """Each n-gram's probability, and the log likelihood that it gains over backing off."""
-    chances, gains = [], []
+    chances = []
+    gains = []
     shorter = np.full(1, 1 / len(levels[0].tokens))
     for length, level in enumerate(levels):
         counts = level.counts

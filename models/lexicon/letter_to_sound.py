@@ -117,7 +117,8 @@ def _search(
     costs[0] = 0
     count = 1
     for step in range(len(spans)):
-        first, width = spans[step, 0], spans[step, 1] - spans[step, 0]
+        first = spans[step, 0]
+        width = spans[step, 1] - spans[step, 0]
         for offer in range(count * width):
             for length in range(order + 1):
                 offers[offer, length] = -1 if length else 0

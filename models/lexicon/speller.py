@@ -43,7 +43,8 @@ class Speller:
 
     def spell(self, word: str) -> list[tuple[int, ...]]:
         """The unit sequences of a normalised word: at least one, or EscutaError."""
-        index, variants = self._index, self._unit_names(word)
+        index = self._index
+        variants = self._unit_names(word)
         spelt = [tuple([index[name] for name in names]) for names in variants if index.keys() >= set(names)]
         if spelt:
             return spelt[:MAX_VARIANTS]

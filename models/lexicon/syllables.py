@@ -25,7 +25,8 @@ class Syllable(NamedTuple):
 def syllabify(phones: Pronunciation, lexicon: Lexicon) -> list[Syllable]:
     """Works from phones, so that users' own pronunciations divide too. Empty if there is no vowel."""
     classes = lexicon.phone_classes
-    vowels, liquids = classes.get("vowel", ()), classes.get("liquid", ())
+    vowels = classes.get("vowel", ())
+    liquids = classes.get("liquid", ())
     nuclei: list[int] = []
     for at, phone in enumerate(phones):
         if phone in vowels and not (lexicon.language == "pt" and _is_glide(phones, at, nuclei, vowels)):
@@ -54,7 +55,8 @@ def syllabify(phones: Pronunciation, lexicon: Lexicon) -> list[Syllable]:
 
 def _is_glide(phones: Pronunciation, at: int, nuclei: list[int], vowels: Container[str]) -> bool:
     """Yared's phone set writes glides with the symbols of vowels."""
-    phone, previous = phones[at], phones[at - 1] if at else ""
+    phone = phones[at]
+    previous = phones[at - 1] if at else ""
     after_nucleus = bool(nuclei) and nuclei[-1] == at - 1
     before_vowel = at + 1 < len(phones) and phones[at + 1] in vowels
     if phone == "y":

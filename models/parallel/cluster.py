@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...engine.jit.arrays import Array
-from .dask_cluster import connected
-from .ordering import Runner, in_order
+from .dask_cluster import Runner, connected
+from .jobs import in_order
 
 Common = TypeVar("Common")
 Shard = TypeVar("Shard")

@@ -10,12 +10,15 @@ from importlib.metadata import version
 from typing import Any
 
 from ...engine.errors import EscutaError
-from .ordering import Runner, in_order
+from .jobs import in_order
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 120  # time for a cluster to start its workers, or to replace them
 _POLL_SECONDS = 2
 _SETTINGS = {"distributed.admin.large-graph-warning-threshold": "4GB"}
+
+# Takes a function, what all its calls have in common, and the shards. Gives each shard's result.
+Runner = Callable[[Callable[[Any, Any], Any], Any, Iterable[Any]], Iterator[Any]]
 
 log = logging.getLogger("escuta.cluster")
 
@@ -44,7 +47,8 @@ def connected(address: str) -> Iterator[Runner]:
 
 class _Cluster:
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+        self._client = client
+        self._address = address
 
     def run(self, function: Callable[[Any, Any], Any], common: Any, shards: Iterable[Any]) -> Iterator[Any]:
         # As a task, unlike scattered data, it stays with the scheduler and outlives any worker.
@@ -65,7 +69,8 @@ class _Cluster:
             return self._client.nthreads()
 
     def _result(self, future: Any) -> Any:
-        last_seen, warned = time.monotonic(), False
+        last_seen = time.monotonic()
+        warned = False
         while True:
             with self._explaining():
                 try:

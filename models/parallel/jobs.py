@@ -2,19 +2,20 @@
 
 import functools
 import gc
+import itertools
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ...engine.errors import EscutaError
-from .ordering import in_order
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -49,9 +50,11 @@ def mapped(
     others = set(multiprocessing.active_children())
     pool: Executor
     if sys.platform == "linux":
-        pool, task = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _adopt, (work,)), _run
+        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _adopt, (work,))
+        task = _run
     else:
-        pool, task = ThreadPoolExecutor(jobs), work
+        pool = ThreadPoolExecutor(jobs)
+        task = work
     workers = set()
     try:
         # Submitting forks the workers, which must happen before the caller starts a progress bar's thread.
@@ -84,3 +87,19 @@ def _exit_with_parent(parent: int) -> None:
 
 def _run(batch: range) -> list[Any]:
     return _work(batch)
+
+
+def in_order(submit: Callable[[Item], Any], shards: Iterable[Item], ahead: int) -> Iterator[Any]:
+    """The futures of `shards`, with no more than `ahead` waiting, which bounds the memory in flight.
+
+    The first `ahead` are submitted at once.
+    """
+    remaining = iter(shards)
+    pending = deque(map(submit, itertools.islice(remaining, ahead)))
+
+    def futures() -> Iterator[Any]:
+        while pending:
+            yield pending.popleft()
+            pending.extend(map(submit, itertools.islice(remaining, 1)))
+
+    return futures()

@@ -14,12 +14,15 @@ from ...engine.jit.arrays import Array
 from ..training.kmeans import fit_states
 from .discriminative_analysis import discriminative_analysis
 from .frames import Frames, refit
-from .importance import Importance, Measure, find_rivals, measure_importance
+from .importance import Importance, Measure, find_competitors, measure_importance
 from .internal_analysis import join_tree
 from .plots import panels
 
 CENTRES = np.array([[0.0, 0.0], [5.0, 0.0], [13.0, 1.0], [1.0, 9.0], [10.0, 9.0]])
-STATES, GAUSSIANS, FRAMES_A_STATE, EPOCHS = 3, 8, 1000, 20
+STATES = 3
+GAUSSIANS = 8
+FRAMES_A_STATE = 1000
+EPOCHS = 20
 MISLABELLED = 0.08
 COLOURS = np.array(["tab:blue", "tab:red", "goldenrod", "tab:purple", "tab:green"])
 
@@ -40,22 +43,24 @@ def invaders(mixtures: Mixtures) -> Array:
 
 def run(measure: Measure = "winner", rigour: float = 3.0, distance: float = 0.5, seed: int = 0) -> Experiment:
     """The thesis has a rigour of 1, but that leaves each state only its purest Gaussian."""
-    random, count = np.random.default_rng(seed), len(CENTRES) * STATES
+    random = np.random.default_rng(seed)
+    count = len(CENTRES) * STATES
     states = np.repeat(np.arange(count, dtype=np.int32), FRAMES_A_STATE)
     classes = states // STATES
     sources = np.where((classes < 2) & (random.random(len(states)) < MISLABELLED), 1 - classes, classes)
     features = (CENTRES[sources] + random.normal(size=(len(states), 2))).astype(np.float32)
     frames = Frames(features, states, count)
     trained = refit(fit_states(features, states, np.full(count, GAUSSIANS)), frames, EPOCHS)
-    rivals = find_rivals(trained, frames)
-    importance = measure_importance(trained, frames, rivals, measure, np.arange(count) // STATES)
+    competitors = find_competitors(trained, frames)
+    importance = measure_importance(trained, frames, competitors, measure, np.arange(count) // STATES)
     kept = discriminative_analysis(trained, importance, rigour)
     tree = join_tree(trained.keep(kept), Importance(importance.own[kept], importance.invasion[kept]))
     return Experiment(frames, trained, kept, tree.cut(distance))
 
 
 def plot(experiment: Experiment, path: Path) -> None:
-    frames, trained = experiment.frames, experiment.trained
+    frames = experiment.frames
+    trained = experiment.trained
     with panels(path, 2) as (before, after):
         for axes, title, mixtures in ((before, "Trained", trained), (after, "After GEA", experiment.reduced)):
             axes.scatter(

@@ -6,7 +6,8 @@ from ...engine.acoustic.mixtures import Mixtures
 from ...engine.jit.arrays import Array, Doubles
 from .importance import Importance
 
-LEAST_RIGOUR, MOST_RIGOUR = 1e-3, 1e12
+LEAST_RIGOUR = 1e-3
+MOST_RIGOUR = 1e12
 
 
 def discriminative_analysis(mixtures: Mixtures, importance: Importance, rigour: float) -> Array:
@@ -18,16 +19,22 @@ def discriminative_analysis(mixtures: Mixtures, importance: Importance, rigour: 
     places = mixtures.owners, np.arange(len(mixtures.weights)) - mixtures.offsets[mixtures.owners]
     kept = np.zeros((len(mixtures.sizes), mixtures.sizes.max()), bool)
     own, invasion = np.full((2, *kept.shape), -np.inf)
-    kept[places], own[places], invasion[places] = True, importance.own, importance.invasion
+    kept[places] = True
+    own[places] = importance.own
+    invasion[places] = importance.invasion
     # A state that covers none of its own frames gives no grounds for a choice.
     states = np.flatnonzero((mixtures.sizes > 1) & np.isfinite(own).any(axis=1))
     while len(states):
         with np.errstate(invalid="ignore"):
             gains = rigour * _log_change(own[states]) - _log_change(invasion[states])
         gains[np.isnan(gains) | ~kept[states]] = -np.inf
-        worst, losing = gains.argmax(axis=1), gains.max(axis=1) > 0
-        states, worst = states[losing], worst[losing]
-        kept[states, worst], own[states, worst], invasion[states, worst] = False, -np.inf, -np.inf
+        worst = gains.argmax(axis=1)
+        losing = gains.max(axis=1) > 0
+        states = states[losing]
+        worst = worst[losing]
+        kept[states, worst] = False
+        own[states, worst] = -np.inf
+        invasion[states, worst] = -np.inf
     return kept[places]
 
 

@@ -59,7 +59,10 @@ class Alignment:
 
     @staticmethod
     def of(model: AcousticModel, utterances: Sequence[Utterance]) -> "Alignment":
-        features, states, lengths, contexts = [], [], [], []
+        features = []
+        states = []
+        lengths = []
+        contexts = []
         for utterance, path in align(model, utterances):
             entered = (np.diff(path.nodes, prepend=-1) != 0) | (np.diff(path.steps, prepend=0) < 0)
             features.append(utterance.features)
@@ -77,7 +80,8 @@ def refit(mixtures: Mixtures, frames: Frames, passes: int) -> Mixtures:
         statistics = Statistics.empty(mixtures)
         for first, part in map_shards(_gather, mixtures, shards):
             rows = slice(first, first + len(part.counts))
-            statistics.counts[rows], statistics.sums[rows] = part.counts, part.sums
+            statistics.counts[rows] = part.counts
+            statistics.sums[rows] = part.sums
             statistics.squares[rows] = part.squares
         mixtures = update_mixtures(mixtures, statistics)
     return mixtures
@@ -114,10 +118,8 @@ def score_states(mixtures: Mixtures, states: Array, features: Floats) -> Floats:
 def _score(features: Floats, states: Ints, offsets: Ints, packed: Floats) -> Floats:
     width = (len(features) + LANES - 1) // LANES * LANES
     scores = np.empty((len(states), width), np.float32)
-    block, parts = (
-        np.zeros((features.shape[1], LANES), np.float32),
-        np.empty((MAX_GAUSSIANS, LANES), np.float32),
-    )
+    block = np.zeros((features.shape[1], LANES), np.float32)
+    parts = np.empty((MAX_GAUSSIANS, LANES), np.float32)
     for first in range(0, width, LANES):
         fill_block(features, first, block)
         for row, state in enumerate(states):

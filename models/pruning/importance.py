@@ -1,7 +1,7 @@
 """How well each Gaussian covers its own state's frames, and how far it invades the other states'.
 
 These are the three importance measures of Yared (2006). With thousands of tied states, a state's frames
-are shown only to its `RIVALS` most confusable states; smaller models are measured exactly.
+are shown only to its `COMPETITORS` most confusable states; smaller models are measured exactly.
 """
 
 import math
@@ -19,9 +19,9 @@ from .frames import Frames, Shard, score_states
 
 Measure = Literal["winner", "hypervolume", "distance"]
 
-RIVALS = 128
-CONFUSION_FRAMES = 32  # a state, scored against every other state to find its rivals
-CONFUSION_SCALE = 0.2  # flattens posteriors, so that so few frames find many rivals
+COMPETITORS = 128
+CONFUSION_FRAMES = 32  # a state, scored against every other state to find its competitors
+CONFUSION_SCALE = 0.2  # flattens posteriors, so that so few frames find many competitors
 # A state's frames that are measured. The last two measures cost ten times as much a frame.
 SAMPLE_FRAMES = {"winner": 2048, "hypervolume": 512, "distance": 512}
 NEAREST = 1e-3  # standard deviations; equation 6.7 is infinite at the mean
@@ -35,15 +35,15 @@ class Importance:
     invasion: Doubles  # the sum of P(i;j;s) over the other states s
 
 
-def find_rivals(mixtures: Mixtures, frames: Frames) -> Ints:
-    """Row s lists s and then the states that best explain its frames, shape (states, up to RIVALS + 1)."""
+def find_competitors(mixtures: Mixtures, frames: Frames) -> Ints:
+    """Row s lists s, then the states that best explain its frames; shape (states, <= COMPETITORS + 1)."""
     states = np.arange(frames.state_count, dtype=np.int32)
-    rivals = (states[:, None] + states[: RIVALS + 1]) % np.int32(len(states))
-    if len(states) > RIVALS + 1:
+    competitors = (states[:, None] + states[: COMPETITORS + 1]) % np.int32(len(states))
+    if len(states) > COMPETITORS + 1:
         for found in map_shards(_most_confused, mixtures, frames.shards(CONFUSION_FRAMES)):
             for state, others in found:
-                rivals[state, 1:] = others
-    return rivals
+                competitors[state, 1:] = others
+    return competitors
 
 
 def _most_confused(mixtures: Mixtures, shard: Shard) -> list[tuple[int, Array]]:
@@ -51,7 +51,7 @@ def _most_confused(mixtures: Mixtures, shard: Shard) -> list[tuple[int, Array]]:
     for state, features in shard:
         mass = posteriors(CONFUSION_SCALE * score_states(mixtures, np.arange(len(mixtures.sizes)), features))
         mass[state] = -1
-        found.append((state, np.argsort(-mass.sum(axis=1), kind="stable")[:RIVALS]))
+        found.append((state, np.argsort(-mass.sum(axis=1), kind="stable")[:COMPETITORS]))
     return found
 
 
@@ -62,25 +62,25 @@ def posteriors(scores: Array) -> Array:
 
 
 def measure_importance(
-    mixtures: Mixtures, frames: Frames, rivals: Ints, measure: Measure, classes: Array | None = None
+    mixtures: Mixtures, frames: Frames, competitors: Ints, measure: Measure, classes: Array | None = None
 ) -> Importance:
     """States of one of the `classes`, shape (states,), such as a phone's, do not invade one another."""
     classes = np.arange(frames.state_count) if classes is None else classes
     total = np.full((2, len(mixtures.weights)), -np.inf)
-    common = mixtures, rivals, measure, classes
+    common = mixtures, competitors, measure, classes
     for part in map_shards(_measure_shard, common, frames.shards(SAMPLE_FRAMES[measure])):
         total = np.logaddexp(total, part)
     return Importance(*total)
 
 
 def _measure_shard(common: tuple[Mixtures, Ints, Measure, Array], shard: Shard) -> Doubles:
-    mixtures, rivals, measure, classes = common
+    mixtures, competitors, measure, classes = common
     total = np.full((2, len(mixtures.weights)), -np.inf)
     own, invasion = total
     unweighted = mixtures.packed.copy()
     unweighted[:, 0] -= np.log(mixtures.weights)
     for state, features in shard:
-        others = rivals[state, 1:]
+        others = competitors[state, 1:]
         states = np.array([state, *others[classes[others] != classes[state]]], np.int32)
         sizes = mixtures.sizes[states]
         gaussians = np.repeat(mixtures.offsets[states] - np.cumsum(sizes) + sizes, sizes) + np.arange(
@@ -102,12 +102,12 @@ def _measure_shard(common: tuple[Mixtures, Ints, Measure, Array], shard: Shard) 
 @kernel
 def _wins(features: Floats, states: Ints, offsets: Ints, packed: Floats) -> Doubles:
     """How many frames each Gaussian is the likeliest for, among those of `states`; shape (gaussians,)."""
-    wins, scores = np.zeros(len(packed)), np.empty((1, LANES), np.float32)
-    block, parts = (
-        np.zeros((features.shape[1], LANES), np.float32),
-        np.empty((MAX_GAUSSIANS, LANES), np.float32),
-    )
-    best, winners = np.empty(LANES, np.float32), np.zeros(LANES, np.int64)
+    wins = np.zeros(len(packed))
+    scores = np.empty((1, LANES), np.float32)
+    block = np.zeros((features.shape[1], LANES), np.float32)
+    parts = np.empty((MAX_GAUSSIANS, LANES), np.float32)
+    best = np.empty(LANES, np.float32)
+    winners = np.zeros(LANES, np.int64)
     for first in range(0, len(features), LANES):
         fill_block(features, first, block)
         best[:] = -np.inf
@@ -118,7 +118,8 @@ def _wins(features: Floats, states: Ints, offsets: Ints, packed: Floats) -> Doub
                 if scores[0, lane] >= best[lane]:  # no Gaussian is likelier than its state's sum
                     for part in range(high - low):
                         if parts[part, lane] > best[lane]:
-                            best[lane], winners[lane] = parts[part, lane], low + part
+                            best[lane] = parts[part, lane]
+                            winners[lane] = low + part
         for lane in range(min(LANES, len(features) - first)):
             wins[winners[lane]] += 1
     return wins
@@ -132,12 +133,16 @@ def _log_hypervolumes(columns: Floats, packed: Floats) -> Doubles:
     apart, so nothing underflows; the polynomial is doubled to keep its product within single precision.
     """
     dimensions, count = columns.shape
-    sums, single = np.empty(len(packed)), np.float32
-    products, squares = np.empty(count, np.float32), np.empty(count, np.float32)
+    sums = np.empty(len(packed))
+    single = np.float32
+    products = np.empty(count, np.float32)
+    squares = np.empty(count, np.float32)
     for gaussian in range(len(packed)):
-        products[:], squares[:] = 1.0, 0.0
+        products[:] = 1.0
+        squares[:] = 0.0
         for d in range(dimensions):
-            scale, shift = packed[gaussian, 2 * d + 1], packed[gaussian, 2 * d + 2]
+            scale = packed[gaussian, 2 * d + 1]
+            shift = packed[gaussian, 2 * d + 2]
             for frame in range(count):
                 z = abs(columns[d, frame] * scale + shift)
                 t = single(1) / (single(1) + single(0.3275911) * z)
@@ -145,7 +150,8 @@ def _log_hypervolumes(columns: Floats, packed: Floats) -> Doubles:
                 factor = t * (single(0.509659184) + t * (single(-0.568993472) + t * tail))
                 products[frame] = max(products[frame] * factor, single(1e-30))
                 squares[frame] += z * z
-        least, total = np.inf, 0.0
+        least = np.inf
+        total = 0.0
         for frame in range(count):
             least = min(least, squares[frame])
         for frame in range(count):
@@ -158,11 +164,14 @@ def _log_hypervolumes(columns: Floats, packed: Floats) -> Doubles:
 @kernel(fast_math=True)
 def _log_nearness(columns: Floats, packed: Floats) -> Doubles:
     """For each packed Gaussian, the log of equation 6.7 summed over `columns`, shape (dimensions, frames)."""
-    sums, nearest = np.empty(len(packed)), np.float32(NEAREST / math.sqrt(2))
+    sums = np.empty(len(packed))
+    nearest = np.float32(NEAREST / math.sqrt(2))
     for gaussian in range(len(packed)):
         total = 0.0
         for d in range(len(columns)):
-            scale, shift, part = packed[gaussian, 2 * d + 1], packed[gaussian, 2 * d + 2], np.float32(0)
+            scale = packed[gaussian, 2 * d + 1]
+            shift = packed[gaussian, 2 * d + 2]
+            part = np.float32(0)
             for frame in range(columns.shape[1]):
                 part += np.float32(1) / max(abs(columns[d, frame] * scale + shift), nearest)
             total += part

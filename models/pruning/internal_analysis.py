@@ -49,7 +49,8 @@ def join_tree(mixtures: Mixtures, importance: Importance | None, frames: Array |
     the pair. Given `frames`, each state's count, a pair is merged instead into the Gaussian with its mean
     and variance, and the distance is the likelihood that this loses.
     """
-    count, states = len(mixtures.weights), len(mixtures.sizes)
+    count = len(mixtures.weights)
+    states = len(mixtures.sizes)
 
     def extended(leaves: Array) -> Doubles:
         return np.concatenate([leaves, np.zeros((count - states, *leaves.shape[1:]))])
@@ -73,7 +74,8 @@ def join_tree(mixtures: Mixtures, importance: Importance | None, frames: Array |
 def _distance(
     a: int, b: int, weights: Doubles, means: Doubles, variances: Doubles, cover: Doubles, merging: bool
 ) -> float:
-    total, share = 0.0, weights[a] / (weights[a] + weights[b])
+    total = 0.0
+    share = weights[a] / (weights[a] + weights[b])
     for d in range(means.shape[1]):
         gap = (means[a, d] - means[b, d]) ** 2
         if merging:
@@ -82,7 +84,8 @@ def _distance(
                 merged / variances[b, d]
             )
         total += gap
-    own, invasion = cover[a, 0] + cover[b, 0], cover[a, 1] + cover[b, 1]
+    own = cover[a, 0] + cover[b, 0]
+    invasion = cover[a, 1] + cover[b, 1]
     stretch = 1 + invasion / max(own, 1e-6 * invasion, 1e-300)
     return max(0.0, total / 2) * math.sqrt(stretch) if merging else math.sqrt(total) * stretch
 
@@ -103,20 +106,28 @@ def _join(
     new = int64(offsets[-1])
     for state in range(len(offsets) - 1):
         size = offsets[state + 1] - offsets[state]
-        nodes, distances = np.empty(size, np.int64), np.empty((size, size))
+        nodes = np.empty(size, np.int64)
+        distances = np.empty((size, size))
         for i in range(size):
             nodes[i] = offsets[state] + i
             for j in range(i):
                 distances[i, j] = _distance(nodes[i], nodes[j], weights, means, variances, cover, merging)
         level = 0.0
         for _ in range(size - 1):
-            least, first, second = np.inf, 0, 0
+            least = np.inf
+            first = 0
+            second = 0
             for i in range(size):
                 for j in range(i):
                     if nodes[i] >= 0 and nodes[j] >= 0 and distances[i, j] <= least:
-                        least, first, second = distances[i, j], i, j
-            a, b, level = nodes[first], nodes[second], max(level * (1 + 1e-9), least * worth[state])
-            share, volume = weights[a] / (weights[a] + weights[b]), 0.0
+                        least = distances[i, j]
+                        first = i
+                        second = j
+            a = nodes[first]
+            b = nodes[second]
+            level = max(level * (1 + 1e-9), least * worth[state])
+            share = weights[a] / (weights[a] + weights[b])
+            volume = 0.0
             if not merging:
                 for d in range(means.shape[1]):
                     volume += math.log(variances[a, d] / variances[b, d])
@@ -127,8 +138,12 @@ def _join(
                 variances[new, d] = share * variances[a, d] + (1 - share) * (variances[b, d] + share * gap)
             for k in range(2):
                 cover[new, k] = cover[a, k] + cover[b, k]
-            weights[new], born[new], dies[a], dies[b] = weights[a] + weights[b], level, level, level
-            nodes[first], nodes[second] = new, -1
+            weights[new] = weights[a] + weights[b]
+            born[new] = level
+            dies[a] = level
+            dies[b] = level
+            nodes[first] = new
+            nodes[second] = -1
             for i in range(size):
                 if i != first and nodes[i] >= 0:
                     distance = _distance(new, nodes[i], weights, means, variances, cover, merging)

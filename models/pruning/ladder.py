@@ -1,4 +1,4 @@
-"""Fixed-size models from one Gaussian a state upwards: the candidates that GEA's rivals choose among."""
+"""Fixed-size models from one Gaussian a state upwards: the candidates that the baselines choose among."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -54,7 +54,9 @@ def climb(mixtures: Mixtures, frames: Frames) -> Ladder:
     while heights[-1] < mixtures.sizes.max():
         heights.append(heights[-1] + 2 ** max(0, heights[-1].bit_length() - 3))
     tree = join_tree(mixtures, None, frames.counts)
-    rung, rungs, likelihoods = tree.cut(tree.threshold_for(0)), [], []
+    rung = tree.cut(tree.threshold_for(0))
+    rungs = []
+    likelihoods = []
     for height in progress(heights, "Growing smaller models"):
         rung = refit(split_mixtures(rung, np.minimum(height, mixtures.sizes)), frames, PASSES_A_RUNG)
         rungs.append(rung)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...engine.acoustic.mixtures import Mixtures
-from . import rivals
+from . import baselines
 from .discriminative_analysis import discriminative_analysis, rigour_for
 from .importance import Importance, Measure
 from .internal_analysis import join_tree
@@ -38,24 +38,27 @@ class Choice(NamedTuple):
 
 def choose(study: Study, method: Method, size: int | None) -> Choice:
     """No more than `size` Gaussians, which may be None if the method sets its own size."""
-    counts, wanted = study.frames.counts, size or len(study.mixtures.weights)
+    counts = study.frames.counts
+    wanted = size or len(study.mixtures.weights)
     if method.name == "gea":
         return _eliminate(study, method, wanted)
     if method.name == "lightest":
-        return Choice(rivals.drop_lightest(study.mixtures, wanted), {})
+        return Choice(baselines.drop_lightest(study.mixtures, wanted), {})
     ladder = study.ladder
     if method.name == "entropy":
-        return Choice(ladder.assemble(rivals.grow_by_entropy(ladder, counts, wanted)), {})
+        return Choice(ladder.assemble(baselines.grow_by_entropy(ladder, counts, wanted)), {})
     if method.name == "fixed":
         rung = _tallest_rung(study, wanted)
         return Choice(rung, {"a state": int(rung.sizes.max())})
     if method.name == "discriminative":
         small = _tallest_rung(study, wanted * 3 // 4)
-        shares = rivals.correct_shares(small, study.frames, study.rivals)
-        mixtures, threshold = rivals.grow_where_confused(small, study.mixtures, shares, wanted)
+        shares = baselines.correct_shares(small, study.frames, study.competitors)
+        mixtures, threshold = baselines.grow_where_confused(small, study.mixtures, shares, wanted)
         return Choice(mixtures, {"from": int(small.sizes.max()), "threshold": threshold})
-    weight = rivals.penalty_for(ladder, counts, method.name, size) if size else 1.0
-    return Choice(ladder.assemble(rivals.penalised(ladder, counts, method.name, weight)), {"weight": weight})
+    weight = baselines.penalty_for(ladder, counts, method.name, size) if size else 1.0
+    return Choice(
+        ladder.assemble(baselines.penalised(ladder, counts, method.name, weight)), {"weight": weight}
+    )
 
 
 def _tallest_rung(study: Study, size: int) -> Mixtures:
@@ -65,8 +68,10 @@ def _tallest_rung(study: Study, size: int) -> Mixtures:
 
 def _eliminate(study: Study, method: Method, size: int) -> Choice:
     """The Gaussian Elimination Algorithm (Yared, figure 6.3), up to its retraining."""
-    mixtures, importance = study.mixtures, study.importance(method.measure, by_unit=not method.thesis)
-    rigour, total = method.rigour, len(mixtures.weights)
+    mixtures = study.mixtures
+    importance = study.importance(method.measure, by_unit=not method.thesis)
+    rigour = method.rigour
+    total = len(mixtures.weights)
     if rigour is None:
         rigour = rigour_for(mixtures, importance, round(total - method.share * (total - size)))
     kept = discriminative_analysis(mixtures, importance, rigour)

@@ -39,7 +39,8 @@ def reduce(
     retraining: Retraining | None = None,
 ) -> ContinuousModel:
     """Reduce to `size` Gaussians and retrain, with no search: for recipes, whose settings are known."""
-    method, retraining = method or Method(), retraining or Retraining()
+    method = method or Method()
+    retraining = retraining or Retraining()
     study = Study(model.acoustics, utterances)
     mixtures, thresholds = choose(study, method, size)
     smaller = dataclasses.replace(model, acoustics=study.retrain(mixtures, retraining))
@@ -70,7 +71,8 @@ def read_utterances(
     model: ContinuousModel, clips: Sequence[Clip], augment: bool = False, noise: Path | None = None
 ) -> list[Utterance]:
     """The clips' features, and those of distorted copies as `escuta train` makes them."""
-    frontend, transcripts = model.acoustics.frontend, Transcripts(model.speller)
+    frontend = model.acoustics.frontend
+    transcripts = Transcripts(model.speller)
     recordings = read_recordings(clips, model.speller, frontend.sample_rate)
     utterances = transcripts.utterances(recordings, frontend)
     if augment or noise:
@@ -82,7 +84,8 @@ def read_utterances(
 
 
 def _check_size(model: ContinuousModel, size: int | None) -> None:
-    states, gaussians = model.acoustics.units.state_count, len(mixtures_of(model.acoustics).weights)
+    states = model.acoustics.units.state_count
+    gaussians = len(mixtures_of(model.acoustics).weights)
     if gaussians == states:
         raise EscutaError("this model has one Gaussian a state already, so none can go")
     if size is not None and not states <= size < gaussians:

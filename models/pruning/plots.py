@@ -40,13 +40,15 @@ def panels(path: Path, columns: int, rows: int = 1) -> Iterator[Any]:
 
 def gaussians_by_class(model: ContinuousModel) -> dict[str, float]:
     """Mean Gaussians a state in each class of phones (Yared 6.5). Words and syllables count as "other"."""
-    units, classes = model.acoustics.units, model.speller.lexicon.phone_classes
+    units = model.acoustics.units
+    classes = model.speller.lexicon.phone_classes
     names = [
         next((kind for kind in PHONE_CLASSES if name in classes.get(kind, ())), "other")
         for name in units.names
     ]
     names[SILENCE] = "silence"
-    kinds, sizes = np.array(names)[units.state_units()], mixtures_of(model.acoustics).sizes
+    kinds = np.array(names)[units.state_units()]
+    sizes = mixtures_of(model.acoustics).sizes
     return {
         kind: float(sizes[kinds == kind].mean())
         for kind in (*PHONE_CLASSES, "other", "silence")

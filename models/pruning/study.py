@@ -13,7 +13,7 @@ from ..training.corpus import Utterance
 from ..training.passes import gather, mixtures_of
 from ..training.statistics import update_mixtures
 from .frames import Alignment, Frames, refit
-from .importance import Importance, Measure, find_rivals, measure_importance
+from .importance import Importance, Measure, find_competitors, measure_importance
 from .ladder import Ladder, climb
 from .mmi import discriminate
 
@@ -29,7 +29,8 @@ class Retraining:
 
 class Study:
     def __init__(self, acoustics: AcousticModel, utterances: Sequence[Utterance]) -> None:
-        self.acoustics, self.utterances = acoustics, utterances
+        self.acoustics = acoustics
+        self.utterances = utterances
         self.mixtures = mixtures_of(acoustics)
         self._importance: dict[tuple[Measure, bool], Importance] = {}
 
@@ -42,8 +43,8 @@ class Study:
         return self.alignment.frames
 
     @cached_property
-    def rivals(self) -> Ints:
-        return find_rivals(self.mixtures, self.frames)
+    def competitors(self) -> Ints:
+        return find_competitors(self.mixtures, self.frames)
 
     @cached_property
     def ladder(self) -> Ladder:
@@ -53,7 +54,7 @@ class Study:
         """`by_unit` overlooks confusions among the states of one unit, which change no word."""
         if (measure, by_unit) not in self._importance:
             classes = self.acoustics.units.state_units() if by_unit else None
-            found = measure_importance(self.mixtures, self.frames, self.rivals, measure, classes)
+            found = measure_importance(self.mixtures, self.frames, self.competitors, measure, classes)
             self._importance[measure, by_unit] = found
         return self._importance[measure, by_unit]
 

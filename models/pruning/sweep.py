@@ -54,7 +54,8 @@ class Trial:
 
     def merit(self, reference: "Trial") -> float | None:
         """F_d, the gain in words correct plus the gain in accuracy (Yared, equation 4.3), as a fraction."""
-        new, old = self.evaluation, reference.evaluation
+        new = self.evaluation
+        old = reference.evaluation
         if new.correct is None or new.accuracy is None or old.correct is None or old.accuracy is None:
             return None
         return new.correct - old.correct + new.accuracy - old.accuracy
@@ -66,8 +67,11 @@ class Judge:
     def __init__(
         self, model: ContinuousModel, clips: Sequence[Clip], options: Options, jobs: int = 1
     ) -> None:
-        self.model, self.options, self.jobs = model, options, jobs
-        self.clips, self.audio = [], []
+        self.model = model
+        self.options = options
+        self.jobs = jobs
+        self.clips = []
+        self.audio = []
         for clip in progress(clips, "Reading dev audio"):
             try:
                 self.audio.append(read_audio(clip.path))
@@ -98,7 +102,10 @@ class Outcome:
 
 class Sweep:
     def __init__(self, study: Study, judge: Judge, method: Method, retraining: Retraining) -> None:
-        self.study, self.judge, self.method, self.retraining = study, judge, method, retraining
+        self.study = study
+        self.judge = judge
+        self.method = method
+        self.retraining = retraining
         self.trials: list[Trial] = []
         self._tuned = method.name != "gea" or method.rigour is not None
 
@@ -124,7 +131,9 @@ class Sweep:
             trial = self.at(goal.size)
             allowed = goal.max_loss is None or _within(trial, before, goal.max_loss)
             return Outcome(before, self.trials, trial if allowed else None)
-        loss, least, misses = goal.max_loss or 0.0, self.study.acoustics.units.state_count, 0
+        loss = goal.max_loss or 0.0
+        least = self.study.acoustics.units.state_count
+        misses = 0
         parts = CAUTIOUS_SIZES if goal.max_loss is None else BOLD_SIZES
         for size in sorted({max(least, int(part * before.gaussians)) for part in parts}, reverse=True):
             misses = 0 if _within(self.at(size), before, loss) else misses + 1

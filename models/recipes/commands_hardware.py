@@ -7,7 +7,7 @@ from typing import Any
 from ...engine.jit.arrays import Array, Floats
 from ..corpus.audio import read_audio
 from ..corpus.manifest import evenly_spaced, read_manifest
-from ..hardware.part import train_part
+from ..hardware.training import train_part
 
 OTHER_SPEECH_CLIPS = 400
 

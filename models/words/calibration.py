@@ -73,7 +73,8 @@ def _log_odds(words: Doubles, impostors: Doubles) -> Doubles:
     A column whose weight goes against its plain meaning has met a quirk of the impostors, and is dropped.
     """
     evidence = np.concatenate([words, impostors])
-    mean, spread = evidence.mean(axis=0), np.maximum(evidence.std(axis=0), 0.3)
+    mean = evidence.mean(axis=0)
+    spread = np.maximum(evidence.std(axis=0), 0.3)
     inputs = np.c_[(evidence - mean) / spread, np.ones(len(evidence))]
     targets = np.arange(len(evidence)) >= len(words)
     counts = np.where(targets, IMPOSTOR_ODDS * len(words) / len(impostors), 1.0)
@@ -92,7 +93,8 @@ def impostor_sounds(
     words: Sequence[Floats], config: FrontendConfig, noises: Sequence[Floats], speech: Sequence[Floats]
 ) -> tuple[list[Floats], list[Floats]]:
     """The frames of pieces of other speech, and of noise. Without `speech`, the `words` are jumbled."""
-    random, rate = np.random.default_rng(1), config.sample_rate
+    random = np.random.default_rng(1)
+    rate = config.sample_rate
     count = int(np.clip(len(words) // 2, FEWEST_SOUNDS, MOST_SOUNDS))
     pieces = []
     for index in range(count):

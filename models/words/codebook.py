@@ -15,10 +15,12 @@ def nearest(frames: Array, codebook: Array, count: int) -> tuple[Ints, Floats]:
 
     `frames` is (n, dims) and `codebook` (size, dims); both results are (n, count).
     """
-    frames, codebook = np.asarray(frames, np.float32), np.asarray(codebook, np.float32)
+    frames = np.asarray(frames, np.float32)
+    codebook = np.asarray(codebook, np.float32)
     symbols = np.empty((len(frames), count), np.int32)
     distances = np.empty((len(frames), count), np.float32)
-    lengths, doubled = np.square(codebook).sum(axis=1), -2 * codebook.T
+    lengths = np.square(codebook).sum(axis=1)
+    doubled = -2 * codebook.T
     for first in range(0, len(frames), BLOCK):
         partial = frames[first : first + BLOCK] @ doubled
         partial += lengths

@@ -22,7 +22,9 @@ MAX_WORDS = 200
 ADVISED_TAKES = 3
 MAX_COPIES = 7
 EXAMPLES_A_WORD = 300  # copies are added until a word has about this many
-FEW_TAKES, MAX_ROUNDS, ROUNDS_FOR_MANY = 300, 10, 3
+FEW_TAKES = 300
+MAX_ROUNDS = 10
+ROUNDS_FOR_MANY = 3
 CONFUSED_SHARE = 0.05  # of two words' takes
 DITHER = 0.3  # 16-bit steps; low, so that very quiet takes keep their shape
 
@@ -70,10 +72,12 @@ def gather(takes: Sequence[Take], language: str, warn: Callable[[str], None]) ->
             f"there are {len(words)} different labels, and the limit is {MAX_WORDS}; see 'escuta train'"
         )
     rate = 16000 if min(take.sample_rate for take in takes) >= 16000 else 8000
-    kept, spans = [], []
+    kept = []
+    spans = []
     for original, label in zip(takes, labels, strict=True):
         samples = resample(original.samples, original.sample_rate, rate)
-        take, span = Take(label, samples, rate, original.name, original.speaker), find_word(samples, rate)
+        take = Take(label, samples, rate, original.name, original.speaker)
+        span = find_word(samples, rate)
         if (problem := flaw(take, span)) or span is None:
             warn(f"{take.name} {problem} (left out)")
             continue
@@ -138,7 +142,8 @@ def enroll(
     examples = corpus_examples(corpus, config, noises)
     trimmed = [take.samples[slice(*span)] for take, span in zip(corpus.takes, corpus.spans, strict=True)]
     other_speech, sounds = impostor_sounds(trimmed, config, noises, speech)
-    noise, sounds = background_frames(config, sounds[::5]), [s for i, s in enumerate(sounds) if i % 5]
+    noise = background_frames(config, sounds[::5])
+    sounds = [s for i, s in enumerate(sounds) if i % 5]
     judge = train_judge(examples, noise, config, design)
     rounds, method = _rounds(corpus)
     trials = Trials()
@@ -162,10 +167,12 @@ def _rounds(corpus: Corpus) -> tuple[list[set[int]], str]:
     by_word = [[i for i, take in enumerate(corpus.takes) if take.label == word] for word in corpus.words]
     most = max(map(len, by_word))
     if most <= MAX_ROUNDS and len(corpus.takes) <= FEW_TAKES:
-        method, groups = "leave-one-out", [set[int]() for _ in range(most)]
+        method = "leave-one-out"
+        groups = [set[int]() for _ in range(most)]
     else:
         count = MAX_ROUNDS // 2 if len(corpus.takes) <= FEW_TAKES else ROUNDS_FOR_MANY
-        method, groups = f"{count}-fold", [set[int]() for _ in range(count)]
+        method = f"{count}-fold"
+        groups = [set[int]() for _ in range(count)]
     speakers = {name: i for i, name in enumerate(dict.fromkeys(take.speaker for take in corpus.takes))}
     by_speaker = method != "leave-one-out" and None not in speakers and len(speakers) >= 2 * len(groups)
     for own in by_word:

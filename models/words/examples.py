@@ -51,9 +51,11 @@ def make_examples(
     noises: Sequence[Floats],
 ) -> list[Example]:
     """The take, whose word lies in samples `span`, and then `copies` of it, seeded by `take`."""
-    rate, random = config.sample_rate, np.random.default_rng(take)
+    rate = config.sample_rate
+    random = np.random.default_rng(take)
     first = max(span[0] - int(KEPT_SECONDS * rate), 0)
-    samples, span = samples[first : span[1] + int(KEPT_SECONDS * rate)], (span[0] - first, span[1] - first)
+    samples = samples[first : span[1] + int(KEPT_SECONDS * rate)]
+    span = (span[0] - first, span[1] - first)
     versions = [(samples, span)]
     for copy in range(copies):
         change = _CHANGES[(take * copies + copy) % len(_CHANGES)]
@@ -82,7 +84,8 @@ def _cut_short(
 def _between_silences(
     samples: Floats, span: tuple[int, int], rate: int, random: Generator, noises: Sequence[Floats]
 ) -> Version:
-    speed, padding = 1 + random.uniform(-SPEED_CHANGE, SPEED_CHANGE), int(PADDING_SECONDS * rate)
+    speed = 1 + random.uniform(-SPEED_CHANGE, SPEED_CHANGE)
+    padding = int(PADDING_SECONDS * rate)
     padded = np.pad(augment.change_speed(samples, speed), padding)
     return padded, (int(span[0] / speed) + padding, int(span[1] / speed) + padding)
 

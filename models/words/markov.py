@@ -109,7 +109,8 @@ class _Batch:
         else:
             occupancy = self._occupancy(likelihood, stay)
         joint *= (occupancy / likelihood)[:, :, None]
-        symbols, shares = self.symbols[self.present].ravel(), joint[self.present].reshape(-1, states)
+        symbols = self.symbols[self.present].ravel()
+        shares = joint[self.present].reshape(-1, states)
         return np.stack([np.bincount(symbols, shares[:, state], codewords) for state in range(states)])
 
     def _occupancy(self, likelihood: Doubles, stay: Doubles) -> Doubles:

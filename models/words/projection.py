@@ -29,7 +29,8 @@ def discriminant(
     Word w has `states[w]` classes. With `move_edges`, the examples come back with the edges of each word
     moved to where the other takes suggest; that needs many takes.
     """
-    firsts, examples = np.r_[0, np.cumsum(states)], list(examples)
+    firsts = np.r_[0, np.cumsum(states)]
+    examples = list(examples)
     paths = [np.arange(e.end - e.start) * states[e.word] // (e.end - e.start) for e in examples]
     for _ in range(2 if move_edges else 1):
         projection, means = _fit(examples, paths, firsts)
@@ -78,7 +79,8 @@ def _realign(
     free = np.zeros(len(means), np.float32)
     chain = Chains(np.array([0, len(means)], np.int32), np.zeros(1, np.int32), free, free, free - np.inf)
     alignment = align(chain, scores, background)
-    path, start = np.repeat(np.arange(len(means)), alignment.durations), first + int(alignment.starts[0])
+    path = np.repeat(np.arange(len(means)), alignment.durations)
+    start = first + int(alignment.starts[0])
     return dataclasses.replace(example, start=start, end=start + len(path)), path
 
 

@@ -34,7 +34,8 @@ def read_takes(source: str | Path, failed: Callable[[str], None]) -> list[Take]:
 def _read(clip: Clip) -> Take:
     if not clip.text or not clip.text.strip():
         raise EscutaError(f"{clip.path} has no text; give the word that is said")
-    blocks, length = [np.zeros(0, np.float32)], 0
+    blocks = [np.zeros(0, np.float32)]
+    length = 0
     with open_audio(clip.path) as audio:
         for block in audio:
             blocks.append(block)

@@ -26,7 +26,8 @@ HardwarePart = tuple[dict[str, Any], dict[str, Array]]  # its entry in the descr
 def save(
     model: WordModel, folder: str | Path, training: Mapping[str, Any], hardware: HardwarePart | None = None
 ) -> None:
-    judge, calibration = model.judge, model.calibration
+    judge = model.judge
+    calibration = model.calibration
     description = {
         "kind": "words",
         "words_version": WORDS_VERSION,
@@ -68,7 +69,7 @@ def hardware_part(description: Mapping[str, Any], arrays: Mapping[str, Array]) -
 def restore(description: Mapping[str, Any], arrays: Mapping[str, Array], folder: Path) -> WordModel:
     model = restore_software(description, arrays, folder)
     if part := hardware_part(description, arrays):
-        from ..hardware.part import restore_part
+        from .hardware_part import restore_part
 
         return dataclasses.replace(model, hardware=restore_part(model.words, *part))
     return model

@@ -47,7 +47,8 @@ def find_word(samples: Floats, rate: int) -> tuple[int, int] | None:
     emphasised = samples - 0.7 * np.r_[samples[0], samples[:-1]]
     powers = emphasised[: len(samples) // step * step].reshape(-1, step).var(axis=1)
     levels = np.convolve(np.pad(10 * np.log10(powers + 1e-12), 1, "edge"), np.ones(3) / 3, "valid")
-    peak, floor = levels.max(), np.percentile(levels, 10)
+    peak = levels.max()
+    floor = np.percentile(levels, 10)
     if peak < SILENT_DB or peak - levels.min() < LEAST_RISE_DB:
         return None
     # A short clip may have been trimmed already, so its quietest part is no guide to the noise.

@@ -87,7 +87,8 @@ def _shared_codebook(
     takes: Sequence[Sequence[Floats]], states: Sequence[int], size: int, candidates: int
 ) -> tuple[list[_Book], Chains]:
     frames = np.concatenate([take for word in takes for take in word])
-    codebook, candidates = train_codebook(frames, size), min(candidates, size)
+    codebook = train_codebook(frames, size)
+    candidates = min(candidates, size)
     variance = _variance(quantise(frames, codebook)[1], codebook)
     hmms = []
     for word, count in zip(takes, states, strict=True):
@@ -101,7 +102,9 @@ def _own_codebooks(
     takes: Sequence[Sequence[Floats]], states: Sequence[int], size: int, ordered: bool
 ) -> tuple[list[_Book], Chains]:
     """MVQ HMMs, or plain VQ if not `ordered`: its states are all alike, and only set a least length."""
-    codebooks, variances, hmms = [], [], []
+    codebooks = []
+    variances = []
+    hmms = []
     for word, count in zip(takes, states, strict=True):
         frames = np.concatenate(word)
         codebooks.append(train_codebook(frames, size))
@@ -148,7 +151,8 @@ def _split(values: Array, takes: Sequence[Floats]) -> list[Array]:
 
 def _chains(hmms: Sequence[Hmm]) -> Chains:
     offsets = np.cumsum([0] + [len(hmm.log_stay) for hmm in hmms]).astype(np.int32)
-    stay, onward = np.concatenate([h.log_stay for h in hmms]), np.concatenate([h.log_next for h in hmms])
+    stay = np.concatenate([h.log_stay for h in hmms])
+    onward = np.concatenate([h.log_next for h in hmms])
     return Chains(offsets, np.arange(len(hmms), dtype=np.int32), stay, onward, np.full_like(stay, -np.inf))
 
 
@@ -183,7 +187,8 @@ def _durations(
             if len(scores) >= count:
                 frames = align(chain, scores, np.full(len(scores), -1e4, np.float32)).durations
                 shares.append(frames / frames.sum())
-        means[own], deviations[own] = np.mean(shares, axis=0), np.std(shares, axis=0)
+        means[own] = np.mean(shares, axis=0)
+        deviations[own] = np.std(shares, axis=0)
     # A few takes never show the whole spread.
     deviations = np.hypot(deviations, 0.3 * means + 0.01).astype(np.float32)
     return Durations(means, deviations, typical[chains.words].astype(np.float32), weight)

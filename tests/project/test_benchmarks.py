@@ -17,7 +17,7 @@ def test_the_comparison_scores_both_recognisers_on_the_same_clips(corpora, gramm
         "benchmarks.compare",
         corpora,
         grammars,
-        "--work",
+        "--test-set",
         "coffee",
         "--limit",
         "4",

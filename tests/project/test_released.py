@@ -169,7 +169,7 @@ def test_a_saved_model_opens_with_every_key_and_array(name, tmp_path):
     description, arrays = read_model(RELEASED / name)
     model = load_model(RELEASED / name)
     if description["kind"] == "words":
-        from escuta.models.hardware.part import store_part
+        from escuta.models.words.hardware_part import store_part
 
         part = model.hardware and store_part(model.hardware)
         word_storage.save(model, tmp_path / name, description["training"], part)

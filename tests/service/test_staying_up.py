@@ -20,7 +20,7 @@ from websockets.frames import Frame, Opcode
 from websockets.sync.client import connect as open_websocket
 
 from escuta.clients import ServerError, connect
-from escuta.clients.load.callers import Plan, Recording, run_callers
+from escuta.clients.load.callers import CallerAudio, LoadPlan, run_callers
 
 
 def hear_a_card(server, cards, **options):
@@ -167,8 +167,8 @@ def test_a_replica_drained_behind_haproxy_loses_no_final(small_server, cards, lo
                 await asyncio.to_thread(local.wait_for, lambda: first.metric("open_streams") > 2)
                 first.process.terminate()
 
-        plan = Plan(url, {}, streams=12, ramp_seconds=1, seconds=3)
-        calls = asyncio.run(run_callers(plan, [Recording(cards.ten.tobytes(), 16000)], drain))
+        plan = LoadPlan(url, {}, streams=12, ramp_seconds=1, seconds=3)
+        calls = asyncio.run(run_callers(plan, [CallerAudio(cards.ten.tobytes(), 16000)], drain))
         assert [(call.error, [final.text for final in call.finals]) for call in calls] == len(calls) * [
             (None, ["ten of clubs"])
         ]

@@ -99,7 +99,8 @@ def transcribe(word: str) -> list[Syllable]:
     opened, doubtful = _height(word, sounds, nuclei, stress)
     syllables = []
     for number, (start, end) in enumerate(pairwise(starts)):
-        stressed, last = number == stress, number == len(nuclei) - 1
+        stressed = number == stress
+        last = number == len(nuclei) - 1
         vowel = _vowel(sounds, nuclei[number], stressed, last, opened and stressed)
         phones = _phones(sounds, start, nuclei[number], end, vowel)
         syllables.append(Syllable(phones, stressed, doubtful and stressed))
@@ -134,7 +135,8 @@ def _height(word: str, sounds: str, nuclei: list[int], stress: int) -> tuple[boo
 
 
 def _vowel(sounds: str, at: int, stressed: bool, last: bool, opened: bool) -> str:
-    letter, after = sounds[at], sounds[at + 1 :]
+    letter = sounds[at]
+    after = sounds[at + 1 :]
     plain = fold_accents(letter)
     nasal = re.match(rf"N|[mn](?![{_VOWELS}Y])", after) or (stressed and after.startswith(("m", "n")))
     if letter in "ãõ" or nasal or (at == 1 and sounds.startswith("muYt")):

@@ -6,7 +6,7 @@ import scipy.fft
 
 from escuta.engine.hardware import design, reference, tables
 from escuta.models.hardware.precision import stage_errors
-from escuta.models.hardware.recording import record
+from escuta.models.hardware.trace import record
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from escuta.engine.hardware import design
 from escuta.engine.hardware.emulator import Emulator, load_memories
 from escuta.engine.hardware.emulator.board import PROBE_FLAG_BITS, TAKEN, VALID
 from escuta.models.hardware.export import TEST_CLOCK_HZ, buzz, export, vectors
-from escuta.models.hardware.recording import record
+from escuta.models.hardware.trace import record
 
 pytest.importorskip("amaranth")
 RANDOM = np.random.default_rng(5)

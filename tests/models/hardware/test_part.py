@@ -3,7 +3,8 @@ import pytest
 
 from escuta.engine import EscutaError, Final, Options
 from escuta.models.hardware import training
-from escuta.models.hardware.part import restore_part, train_part
+from escuta.models.hardware.training import train_part
+from escuta.models.words.hardware_part import restore_part
 
 WORDS = ["lights on", "music", "warmer"]
 RATE = 11_025

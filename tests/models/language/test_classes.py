@@ -131,7 +131,7 @@ def test_a_mixtures_automaton_is_exact_where_listed_and_close_elsewhere(
     error = abs(sum(walk(automaton, sentence) for sentence in unseen) - exact)
     assert error < abs(sum(total(mixture.ngrams, sentence) for sentence in unseen) - exact) / 2
 
-    monkeypatch.setattr(class_automaton, "MAX_CLASS_SKIPS", 0)
+    monkeypatch.setattr(class_automaton, "MAX_CLASS_EPSILONS", 0)
     fewer = to_automaton(mixture)
     assert len(fewer.skip_targets) < len(automaton.skip_targets) / 2
     assert np.isfinite([walk(fewer, sentence) for sentence in unseen]).all()

@@ -6,11 +6,11 @@ from scipy.stats import norm
 from escuta.engine.acoustic.mixtures import Mixtures
 from escuta.models.pruning import importance
 from escuta.models.pruning.frames import Frames
-from escuta.models.pruning.importance import find_rivals, measure_importance
+from escuta.models.pruning.importance import find_competitors, measure_importance
 
 
 def measured(mixtures, frames, measure, classes=None):
-    return measure_importance(mixtures, frames, find_rivals(mixtures, frames), measure, classes)
+    return measure_importance(mixtures, frames, find_competitors(mixtures, frames), measure, classes)
 
 
 def log_contributions(mixtures, features, measure):
@@ -74,8 +74,8 @@ def test_against_brute_force(random_mixtures, draw_frames, measure, dimensions, 
 
 
 def test_rivals_are_the_nearest_states(monkeypatch, draw_frames):
-    monkeypatch.setattr(importance, "RIVALS", 2)
+    monkeypatch.setattr(importance, "COMPETITORS", 2)
     mixtures = Mixtures.of(np.arange(9), np.ones(9), 3.0 * np.arange(9)[:, None], np.ones((9, 1)))
-    rivals = find_rivals(mixtures, draw_frames(mixtures, [40] * 9))
-    assert rivals[:, 0].tolist() == list(range(9))
-    assert [sorted(row) for row in rivals[1:-1, 1:].tolist()] == [[s - 1, s + 1] for s in range(1, 8)]
+    competitors = find_competitors(mixtures, draw_frames(mixtures, [40] * 9))
+    assert competitors[:, 0].tolist() == list(range(9))
+    assert [sorted(row) for row in competitors[1:-1, 1:].tolist()] == [[s - 1, s + 1] for s in range(1, 8)]

@@ -53,6 +53,6 @@ def test_retraining_tells_units_apart_on_new_data():
     models = [AcousticModel(FrontendConfig(), UNITS, refit(far, train.frames, 1))]
     for _ in range(5):
         models.append(mmi.discriminate(models[-1], train, 1))
-    assert np.all(np.diff([mmi.hold_contests(model, train).log_posterior for model in models]) > 0)
+    assert np.all(np.diff([mmi.accumulate(model, train).log_posterior for model in models]) > 0)
     assert error(models[-1]) < error(models[0]) / 2
     assert models[-1].scorer.variances.min() > 0

@@ -15,7 +15,7 @@ MAX_SECONDS = 30  # a second takes about 5 MB
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class Trace:
     clock_hz: int
     pcm: Array  # int16, with the silence that let the last utterance end
     cycles: int
@@ -40,7 +40,7 @@ class Recording:
         return firsts, np.diff(firsts, append=self.cycles), probes
 
 
-def record(task: HardwareTask, pcm: Array, clock_hz: int | None = None, run_out: bool = True) -> Recording:
+def record(task: HardwareTask, pcm: Array, clock_hz: int | None = None, run_out: bool = True) -> Trace:
     """`pcm` is int16 at the datapath's rate. With `run_out`, silence follows until no utterance is open."""
     if not 0 < len(pcm) <= MAX_SECONDS * design.SAMPLE_RATE:
         seconds = len(pcm) / design.SAMPLE_RATE
@@ -48,11 +48,13 @@ def record(task: HardwareTask, pcm: Array, clock_hz: int | None = None, run_out:
             f"the audio lasts {seconds:.1f} s; give a clip of up to {MAX_SECONDS} s that is not empty"
         )
     emulator = Emulator(task.memories, clock_hz or task.clock_hz, traced=True)
-    decisions, silence, added = emulator.run(pcm), np.zeros(16 * design.HOP, np.int16), 0
+    decisions = emulator.run(pcm)
+    silence = np.zeros(16 * design.HOP, np.int16)
+    added = 0
     while run_out and emulator.in_utterance:
         decisions += emulator.run(silence)
         added += len(silence)
     overruns = emulator.take_overruns() + sum(decision.overruns for decision in decisions)
-    return Recording(
+    return Trace(
         emulator.clock_hz, np.pad(pcm, (0, added)), emulator.cycle, emulator.changes, decisions, overruns
     )

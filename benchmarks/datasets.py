@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 @dataclass(frozen=True)
-class Work:
+class TestSet:
     manifest: str
     grammar: str | None = None
     noisy: bool = False
@@ -14,13 +14,13 @@ class Work:
     peers: bool = True
 
 
-WORKS = {
-    "commands": Work("commands/dev.jsonl", "commands.gram"),
-    "digits": Work("digits/all.jsonl", "digit.gram"),
-    "coffee": Work("coffee/dev.jsonl", "coffee.gram"),
-    "coffee-noise": Work("coffee/dev.jsonl", "coffee.gram", noisy=True),
-    "dictation": Work("librispeech/dev.jsonl", subset=True),
-    "dictation-all": Work("librispeech/dev.jsonl", peers=False),
+TEST_SETS = {
+    "commands": TestSet("commands/dev.jsonl", "commands.gram"),
+    "digits": TestSet("digits/all.jsonl", "digit.gram"),
+    "coffee": TestSet("coffee/dev.jsonl", "coffee.gram"),
+    "coffee-noise": TestSet("coffee/dev.jsonl", "coffee.gram", noisy=True),
+    "dictation": TestSet("librispeech/dev.jsonl", subset=True),
+    "dictation-all": TestSet("librispeech/dev.jsonl", peers=False),
 }
 
 

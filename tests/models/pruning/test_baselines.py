@@ -4,8 +4,8 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from escuta.engine.acoustic.mixtures import Mixtures
-from escuta.models.pruning import rivals
-from escuta.models.pruning.importance import find_rivals
+from escuta.models.pruning import baselines
+from escuta.models.pruning.importance import find_competitors
 from escuta.models.pruning.ladder import Ladder, climb
 from escuta.models.training.kmeans import fit_states
 
@@ -36,16 +36,17 @@ def test_the_ladder_s_likelihoods(clusters):
 @pytest.mark.parametrize("criterion", ["bic", "mdl"])
 def test_criteria_find_the_true_sizes(clusters, criterion):
     frames, ladder = clusters
-    assert ladder.assemble(rivals.penalised(ladder, frames.counts, criterion, 1)).sizes.tolist() == [1, 2, 1]
+    chosen = ladder.assemble(baselines.penalised(ladder, frames.counts, criterion, 1))
+    assert chosen.sizes.tolist() == [1, 2, 1]
 
 
 def test_penalties_worked_out(random_mixtures):
     # A Gaussian of three dimensions costs 7 parameters: 7 by AIC, and 7 / 2 log 1000 = 24.2 by BIC.
     rungs = [random_mixtures([size] * 3) for size in (1, 2)]
     ladder, frames = Ladder(rungs, np.array([[0, 0, 0], [6.9, 24.1, 24.3]])), np.full(3, 1000)
-    assert rivals.penalised(ladder, frames, "aic", 1).tolist() == [0, 1, 1]
-    assert rivals.penalised(ladder, frames, "bic", 1).tolist() == [0, 0, 1]
-    assert rivals.penalty_for(ladder, frames, "aic", 4) == pytest.approx(24.1 / 7)
+    assert baselines.penalised(ladder, frames, "aic", 1).tolist() == [0, 1, 1]
+    assert baselines.penalised(ladder, frames, "bic", 1).tolist() == [0, 0, 1]
+    assert baselines.penalty_for(ladder, frames, "aic", 4) == pytest.approx(24.1 / 7)
 
 
 def test_entropy(clusters):
@@ -53,19 +54,20 @@ def test_entropy(clusters):
     rung = ladder.rungs[2]
     digits = norm(scale=np.sqrt(rung.variances)).entropy().sum(axis=1) / np.log(10)
     expected = 400 * (rung.weights * digits).reshape(3, 3).sum(axis=1)
-    assert rivals.state_entropies(rung, frames.counts) == pytest.approx(expected, rel=1e-5)
-    assert rivals.grow_by_entropy(ladder, frames.counts, 4).tolist() == [0, 1, 0]
-    assert [ladder.total(rivals.grow_by_entropy(ladder, frames.counts, n)) for n in (3, 9, 99)] == [3, 9, 15]
+    assert baselines.state_entropies(rung, frames.counts) == pytest.approx(expected, rel=1e-5)
+    assert baselines.grow_by_entropy(ladder, frames.counts, 4).tolist() == [0, 1, 0]
+    totals = [ladder.total(baselines.grow_by_entropy(ladder, frames.counts, n)) for n in (3, 9, 99)]
+    assert totals == [3, 9, 15]
 
 
 def test_the_confused_states_grow(clusters):
     frames, ladder = clusters
     small, large = ladder.rungs[1], ladder.rungs[4]
-    shares = rivals.correct_shares(small, frames, find_rivals(small, frames))
+    shares = baselines.correct_shares(small, frames, find_competitors(small, frames))
     scores = log_likelihoods(small, frames.features)
     own = np.exp(scores[np.arange(1200), frames.states] - logsumexp(scores, 1))
     assert shares == pytest.approx(np.bincount(frames.states, own) / 400, abs=1e-4)
-    grown, threshold = rivals.grow_where_confused(small, large, shares, 14)
+    grown, threshold = baselines.grow_where_confused(small, large, shares, 14)
     assert grown.sizes.tolist() == [5, 2, 5]  # the first and the last are alike
     assert (shares < threshold).tolist() == [True, False, True]
 
@@ -73,5 +75,5 @@ def test_the_confused_states_grow(clusters):
 def test_the_lightest_go_but_no_state_s_last():
     weights = np.array([0.24, 0.25, 0.26, 0.25, 0.6, 0.4])
     mixtures = Mixtures.of(np.array([0, 0, 0, 0, 1, 1]), weights, np.arange(6.0)[:, None], np.ones((6, 1)))
-    assert rivals.drop_lightest(mixtures, 2).means.ravel().tolist() == [2, 4]
-    assert rivals.drop_lightest(mixtures, 3).means.ravel().tolist() == [2, 4, 5]
+    assert baselines.drop_lightest(mixtures, 2).means.ravel().tolist() == [2, 4]
+    assert baselines.drop_lightest(mixtures, 3).means.ravel().tolist() == [2, 4, 5]

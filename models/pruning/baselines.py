@@ -43,11 +43,14 @@ def state_entropies(mixtures: Mixtures, frames: Array) -> Array:
 
 def grow_by_entropy(ladder: Ladder, frames: Array, size: int) -> Array:
     """Each state's rung, after rounds in which those whose entropy falls most (3.46) climb one."""
-    entropies, sizes = np.array([state_entropies(rung, frames) for rung in ladder.rungs]), ladder.sizes
-    states, steps = np.arange(len(frames)), np.zeros(len(frames), int)
+    entropies = np.array([state_entropies(rung, frames) for rung in ladder.rungs])
+    sizes = ladder.sizes
+    states = np.arange(len(frames))
+    steps = np.zeros(len(frames), int)
     while True:
         above = np.minimum(steps + 1, len(sizes) - 1)
-        added, room = sizes[above, states] - sizes[steps, states], size - sizes[steps, states].sum()
+        added = sizes[above, states] - sizes[steps, states]
+        room = size - sizes[steps, states].sum()
         able = np.flatnonzero((added > 0) & (added <= room))
         if not len(able):
             return steps
@@ -56,18 +59,18 @@ def grow_by_entropy(ladder: Ladder, frames: Array, size: int) -> Array:
         steps[chosen[np.cumsum(added[chosen]) <= room]] += 1
 
 
-def correct_shares(mixtures: Mixtures, frames: Frames, rivals: Ints) -> Doubles:
+def correct_shares(mixtures: Mixtures, frames: Frames, competitors: Ints) -> Doubles:
     """Equation 3.43: each state's mean posterior on its own frames, against those it is confused with."""
     shards = frames.shards(SAMPLE_FRAMES["hypervolume"])
-    shares = np.sum(list(map_shards(_correct_shares, (mixtures, rivals), shards)), axis=0)
+    shares = np.sum(list(map_shards(_correct_shares, (mixtures, competitors), shards)), axis=0)
     return shares + (frames.counts == 0)  # a state that was never seen was never confused
 
 
 def _correct_shares(common: tuple[Mixtures, Ints], shard: Shard) -> Doubles:
-    mixtures, rivals = common
-    shares = np.zeros(len(rivals))
+    mixtures, competitors = common
+    shares = np.zeros(len(competitors))
     for state, features in shard:
-        shares[state] = posteriors(score_states(mixtures, rivals[state], features))[0].mean()
+        shares[state] = posteriors(score_states(mixtures, competitors[state], features))[0].mean()
     return shares
 
 

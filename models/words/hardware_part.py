@@ -6,40 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.audio.resampler import resample
 from ...engine.errors import EscutaError
 from ...engine.hardware.decoder import Calibration
-from ...engine.hardware.design import CODEWORDS, FEATURES, SAMPLE_RATE, STREAMS
+from ...engine.hardware.design import CODEWORDS, FEATURES, STREAMS
 from ...engine.hardware.model import HardwareModel
-from ...engine.jit.arrays import Array, Floats
+from ...engine.jit.arrays import Array
 from ..store.validation import SMALL, Fields, floats, refusing
 
 DATAPATH_VERSION = 1  # the features that the arrays were trained on
 _ARRAYS = ("codebook", "emission", "stay", "enter")
-
-
-def train_part(
-    words: Sequence[str],
-    takes: Sequence[Sequence[Floats]],
-    sample_rate: int,
-    kind: str | None = None,
-    *,
-    noises: Sequence[Floats] = (),
-    others: Sequence[Floats] = (),
-) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The entry and the arrays. `takes[w]` holds word w's untrimmed clips, each of shape (n,).
-
-    `noises` is background sound and `others` is speech without the words; both improve rejection.
-    Whatever the software model's `kind`, the datapath runs discrete HMMs of its own.
-    """
-    from .training import train_model
-
-    def converted(clips: Sequence[Floats]) -> list[Floats]:
-        return [resample(np.asarray(clip, np.float32), sample_rate, SAMPLE_RATE) for clip in clips]
-
-    return store_part(
-        train_model(words, [converted(clips) for clips in takes], converted(noises), converted(others))
-    )
 
 
 def store_part(model: HardwareModel) -> tuple[dict[str, Any], dict[str, Array]]:
