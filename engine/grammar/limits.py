@@ -11,9 +11,10 @@ MAX_ARCS = 500_000  # of the automaton
 MAX_TAGS_IN_A_ROW = 1_000  # with no word between
 
 MAX_SCRIPT_CHARACTERS = 100_000  # of one tag
-MAX_SCRIPT_DEPTH = 100
+MAX_SCRIPT_DEPTH = 100  # of expressions, statements and calls; each takes up to five of Python's frames
 MAX_SCRIPT_SIZE = 20_000  # of one string or array
 MAX_VALUE_DEPTH = 32
+MAX_TAG_TEXT = 200_000  # characters of the plain tags on a sentence's path, or of the slots that they copy
 
 
 def item_limit(characters: int) -> int:

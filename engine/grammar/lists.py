@@ -1,6 +1,5 @@
 """The `lists` option: values that a grammar is given when it is compiled."""
 
-import copy
 import itertools
 import json
 from collections.abc import Iterable, Mapping, Sequence
@@ -97,9 +96,9 @@ def spellings(template: str, rules: Mapping[str, str]) -> list[str]:
     return list(dict.fromkeys(" ".join(text.split()) for text in texts if text.strip()))
 
 
-class _Values(dict[tuple[str, ...], Any]):
+class _Values(dict[tuple[str, ...], str]):
     def __call__(self, words: Sequence[str]) -> Any:
-        return copy.deepcopy(self[tuple(words)])
+        return json.loads(self[tuple(words)])
 
 
 def list_rule(reference: Reference, context: Context) -> Rule | None:
@@ -111,6 +110,6 @@ def list_rule(reference: Reference, context: Context) -> Rule | None:
         for words in readings(entry.written, context.language):
             if not words:
                 raise EscutaError(f"lists: {shown(entry.written)} in {shown(reference.name)} has no words")
-            values.setdefault(tuple(words), entry.value)
+            values.setdefault(tuple(words), json.dumps(entry.value))
             texts.append(Text(" ".join(words), reference.place, entry.written))
     return Rule(reference.name, Choice(texts), reference.place, evaluate=values)

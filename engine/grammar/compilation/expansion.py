@@ -233,10 +233,10 @@ class Expander:
                 "only right recursion is possible, so move the reference last or use a repeat",
             )
         leave, last = Leave(rule), self.graph.add_state()
-        first = self._entries[rule] = self._after(source, 0.0, Enter(rule))
+        first = self._entries[rule] = self._after(source, 0.0, None if rule.is_inert else Enter(rule))
         self.add(rule.body, first, last, (leave, *tail), depth)
         del self._entries[rule]
-        self._empty(last, target, 0.0, leave)
+        self._empty(last, target, 0.0, None if rule.is_inert else leave)
 
 
 def _pieces(node: Text, language: str | None) -> list[_Piece]:

@@ -1,6 +1,6 @@
 """Binding names to rules, and refusing a grammar that would expand too far before any of it is built."""
 
-from collections import Counter
+import operator
 from collections.abc import Sequence
 
 from ..builtins import builtin_rule
@@ -70,8 +70,9 @@ def bind(
         total += sizes.of_rule(rule, 0)
         if total > limit:
             raise too_large(rule, limit)
-    for rule in sizes.known:
-        rule.repeated = frozenset(name for name, count in _uses(rule.body, rules).items() if count > 1)
+    assignments = (each for document in documents for tag in document.tags for each in tag.assignments or ())
+    names_rules = any(assignment.rule is not None for assignment in assignments)
+    _describe(list(sizes.known), rules, names_rules)
     return active, rules
 
 
@@ -150,24 +151,34 @@ def _find(
     raise GrammarError(reference.place, f"rule {shown(reference.name)} is not defined{hint}")
 
 
-def _uses(node: Node, rules: dict[Reference, Rule]) -> Counter[str]:
-    """The most times that a match of `node` uses each rule. A repeat counts as twice."""
-    uses = Counter[str]()
+def _describe(used: list[Rule], rules: dict[Reference, Rule], tags_name_rules: bool) -> None:
+    """Set `repeated` and `is_inert`. A rule comes in `used` before those that it is the first to use."""
+    uses = {rule: _uses(rule.body, rules) for rule in used}
+    for rule in used:
+        rule.repeated = frozenset(other.name for other, count in uses[rule].items() if other and count > 1)
+    for rule in [] if tags_name_rules else used[::-1] * 2:
+        has_meaning = rule.public or rule.evaluate or rule.scripting
+        rule.is_inert = not has_meaning and all(other and other.is_inert for other in uses[rule])
+
+
+def _uses(node: Node, rules: dict[Reference, Rule]) -> dict[Rule | None, int]:
+    """The most times that a match of `node` uses each rule, or with None a tag. A repeat counts as twice."""
+    uses: dict[Rule | None, int] = {}
     match node:
         case Reference():
-            uses[rules[node].name] = 1
+            uses[rules[node]] = 1
+        case Tag():
+            uses[None] = 1
         case Capture():
-            return _uses(node.item, rules)
+            uses = _uses(node.item, rules) | {None: 1}
         case Repeat():
-            uses = _uses(node.item, rules)
-            return uses if node.most in (0, 1) else uses + uses
+            times = 1 if node.most in (0, 1) else 2
+            uses = {rule: times * count for rule, count in _uses(node.item, rules).items()}
         case Series() | Choice():
+            combine = operator.add if isinstance(node, Series) else max
             for item in node.items:
-                if not isinstance(item, Text | Tag):
-                    for name, count in _uses(item, rules).items():
-                        uses[name] = (
-                            uses[name] + count if isinstance(node, Series) else max(uses[name], count)
-                        )
+                for rule, count in () if isinstance(item, Text) else _uses(item, rules).items():
+                    uses[rule] = combine(uses.get(rule, 0), count)
     return uses
 
 

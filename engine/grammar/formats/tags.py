@@ -37,8 +37,12 @@ _STATEMENT = re.compile(
     )[ \t]*(?:[;\n][;\s]*|$)""",
     re.VERBOSE,
 )
-# Its assignment is all that SISR would do, so a long list of these needs no parsing.
-_SIMPLE = re.compile(r"""out(?:\.[a-zA-Z]\w*)?\s*=\s*(?:"[^"\\]*"|'[^'\\]*'|0|[1-9][0-9]{0,14});?""")
+# Its assignment is all that SISR would do, so it needs no parsing and no machine.
+_SIMPLE = re.compile(
+    r"""out(?:\.[a-zA-Z]\w*)?\s*=\s*
+    (?:"[^"\\]*" | '[^'\\]*' | 0 | [1-9][0-9]{0,14} | true | false | rules\.latest\(\) | rules\.\w+);?""",
+    re.VERBOSE,
+)
 _SIGN_OF_SCRIPT = re.compile(
     r"""[=;] | \w\( | (?:^|\s)// | /\* | \b(?:out|rules|meta)(?:\.[^\W\d]|\[)
     | (?<!\w)\$(?:\$|\.?[^\W\d]|\s*\+)

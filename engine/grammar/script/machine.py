@@ -80,8 +80,8 @@ class Machine(Budget):
         if code[0] == "constant":
             return code[1]
         self._depth += 1
-        if self._depth > 2 * MAX_SCRIPT_DEPTH:
-            raise LimitError(f"its calls are nested past the limit of {2 * MAX_SCRIPT_DEPTH} levels")
+        if self._depth > MAX_SCRIPT_DEPTH:
+            raise LimitError(f"its calls are nested past the limit of {MAX_SCRIPT_DEPTH} levels")
         try:
             return _OPERATIONS[code[0]](self, scope, *code[1:])
         finally:

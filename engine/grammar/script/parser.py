@@ -124,6 +124,8 @@ class _Translator:
             return _NOTHING
         if node.type in _CONSTANTS:
             return ("constant", _CONSTANTS[node.type])
+        if node.type == "else_clause":  # so that a long chain of them nests half as deeply
+            return self._code(_parts(node)[0])
         translate = getattr(self, f"_on_{node.type}", None)
         if translate is None:
             raise _unsupported(node)
@@ -165,7 +167,7 @@ class _Translator:
         return codes[0] if len(codes) == 1 else ("sequence", codes)
 
     _on_statement_block = _on_expression_statement = _on_empty_statement = _on_sequence_expression
-    _on_else_clause = _on_parenthesized_expression = _on_variable_declaration = _on_sequence_expression
+    _on_parenthesized_expression = _on_variable_declaration = _on_sequence_expression
 
     def _on_variable_declarator(self, node: Node) -> Code:
         name = self._declare(_field(node, "name"))
@@ -201,6 +203,8 @@ class _Translator:
         for case in _parts(_field(node, "body")):
             label = self._code(_field(case, "value")) if case.type == "switch_case" else None
             cases.append((label, ("sequence", self._all(_parts(case)[1 if label else 0 :]))))
+        if sum(label is None for label, _ in cases) > 1:
+            raise ScriptError("a switch has more than one default")
         return ("switch", self._code(_field(node, "value")), tuple(cases))
 
     def _on_return_statement(self, node: Node) -> Code:

@@ -142,29 +142,35 @@ def keys_of(value: Any, budget: Budget) -> list[str]:
     return [str(index) for index in range(len(value))]
 
 
-def to_json(value: Any, budget: Budget, depth: int = 0) -> Any:
-    """As JSON.stringify sees it. In Microsoft's dialect, an object with only `_value` is that value."""
+def to_json(value: Any, budget: Budget, depth: int = 0, name_length: int = 0) -> Any:
+    """As JSON.stringify sees it. In Microsoft's dialect, an object with only `_value` is that value.
+
+    A value costs the length of the keys above it too, since they will be its slot's name.
+    """
+    if isinstance(value, str):
+        budget.spend(1 + (name_length + len(value)) // ITEMS_A_STEP)
+        return value
     _require_shallow(depth)
-    budget.spend(1)
+    budget.spend(1 + name_length // ITEMS_A_STEP)
     if isinstance(value, dict):
-        if value.keys() == {"_value"}:
-            return to_json(value["_value"], budget, depth + 1)
+        if len(value) == 1 and "_value" in value:
+            return to_json(value["_value"], budget, depth + 1, name_length)
         budget.spend(len(value) // 8)
         return {
-            to_string(key, budget): to_json(member, budget, depth + 1)
+            key: to_json(member, budget, depth + 1, name_length + len(key))
             for key, member in value.items()
             if member is not UNDEFINED and not callable(member)
         }
     if isinstance(value, list):
-        return [to_json(item, budget, depth + 1) for item in value]
+        return [to_json(item, budget, depth + 1, name_length) for item in value]
     if isinstance(value, float) and math.isfinite(value):
         return int(value) if value.is_integer() and abs(value) < 2**53 else value
-    if isinstance(value, str):
-        return to_string(value, budget)
     return value if isinstance(value, bool) else None
 
 
 def from_json(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
     if isinstance(value, dict):
         return {str(key): from_json(member) for key, member in value.items()}
     if isinstance(value, list | tuple):

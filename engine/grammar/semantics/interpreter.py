@@ -1,17 +1,22 @@
 """The meaning of a sentence of a grammar that was compiled to a graph."""
 
+import marshal
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..compilation.graph import Graph
 from ..compiled import Meaning
-from ..syntax import GrammarError, Tag
+from ..syntax import GrammarError
 from .commands import commands_in, intent_of, named_command, rounds_of
 from .matches import Match
 from .paths import Path, best_path
 from .sisr import Evaluation, flattened
 from .slots import SlotFiller, live, slots_of, spoken
+
+# Callers say the same few things, so the meanings of recent sentences are remembered.
+MAX_REMEMBERED = 256
+MAX_REMEMBERED_BYTES = 1000  # of one
 
 Commands = list[tuple[str | None, dict[str, str]]]  # each with its intent, if it has one of its own
 
@@ -21,6 +26,9 @@ class GraphInterpreter:
     graph: Graph
     is_phrase_list: bool
     has_script: bool  # then slots come from the value, and otherwise from the plain tags
+    _remembered: dict[str, bytes] = field(
+        default_factory=dict
+    )  # packed, so that each result has its own copy
 
     def accepts(self, words: Sequence[str]) -> bool:
         path = self._path(words)
@@ -31,15 +39,27 @@ class GraphInterpreter:
         if path is None:
             return None, {}
         filler = SlotFiller(path.words)
-        root = filler.fill(path.steps)
-        if not self.has_script:
-            return intent_of(root), slots_of(filler.stored)
         try:
+            root = filler.fill(path.steps)
+            if not self.has_script:
+                return intent_of(root), slots_of(filler.stored)
             return intent_of(root), flattened(root, _evaluation(root, path).json(root))
         except GrammarError:
             return None, {}
 
     def meaning(self, words: Sequence[str]) -> Meaning:
+        sentence = " ".join(words)
+        if packed := self._remembered.get(sentence):
+            return Meaning(*marshal.loads(packed))
+        meaning = self._find_meaning(words)
+        packed = marshal.dumps(tuple(vars(meaning).values()))
+        if len(sentence) + len(packed) <= MAX_REMEMBERED_BYTES:
+            if len(self._remembered) >= MAX_REMEMBERED:
+                self._remembered.clear()
+            self._remembered[sentence] = packed
+        return meaning
+
+    def _find_meaning(self, words: Sequence[str]) -> Meaning:
         path = None if self.is_phrase_list and not self.graph.spellings else self._path(words)
         if path is None or self.is_phrase_list:
             return Meaning(path.written() if path else spoken(list(words)))
@@ -83,7 +103,7 @@ def _by_script(meaning: Meaning, root: Match, path: Path) -> Commands:
     meaning.slots = flattened(root, meaning.value)
     parent, parts = commands_in(root, lambda match: match.result if isinstance(match.result, dict) else {})
     # Tags that combine the parts into anything but a list have made one command of them.
-    if any(isinstance(step, Tag) for step in parent.steps) and not isinstance(root.result, list):
+    if parent.has_tags and not isinstance(root.result, list):
         return []
     return [(named_command(part), flattened(part, evaluation.json(part))) for part in parts]
 
@@ -114,8 +134,8 @@ def _by_plain_tags(meaning: Meaning, root: Match, path: Path, filler: SlotFiller
 
 
 def _may_repeat(match: Match) -> bool:
-    while not match.rule.repeated and len(match.steps) == 1 and isinstance(match.steps[0], Match):
-        match = match.steps[0]
+    while not match.rule.repeated and len(match.children) == 1 and match.children[0].rule is not match.rule:
+        match = match.children[0]
     return bool(match.rule.repeated) or any(child.rule is match.rule for child in match.children)
 
 

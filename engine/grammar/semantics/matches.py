@@ -28,9 +28,10 @@ class Match:
     end: int = 0
     last_stored: int = 0
     own: Stored | None = None
-    steps: list["Match | Tag"] = field(default_factory=list)  # its rules and tags, in order
+    children: list["Match"] = field(default_factory=list)
+    steps: list["Match | Tag"] = field(default_factory=list)  # its children and its tags, in order
     result: Any = None  # its `out`, once SISR has run
 
     @property
-    def children(self) -> list["Match"]:
-        return [step for step in self.steps if isinstance(step, Match)]
+    def has_tags(self) -> bool:
+        return len(self.steps) > len(self.children)

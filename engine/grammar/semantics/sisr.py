@@ -20,8 +20,8 @@ class _RuleScope(Scope):
         self._match = match
         self._text_of = text_of
         self._latest: Match | None = None
-        self._rules: dict[str, Any] = {"latest": self._latest_result}
-        self._meta: dict[str, Any] = {"latest": self._latest_meta, "current": self._current_meta}
+        self._rules: dict[str, Any] = {}
+        self._meta: dict[str, Any] = {}
         self._unlisted: list[Match] = []  # finding a rule's text is put off until a tag reads `meta`
         super().__init__({"out": {}, "rules": self._rules, "meta": self._meta}, outer)
 
@@ -30,7 +30,10 @@ class _RuleScope(Scope):
         self._rules[child.rule.name] = child.result
         self._unlisted.append(child)
 
-    def _latest_result(self, *_: Any) -> Any:
+    def result_of(self, rule: str) -> Any:
+        """With no name, that of the latest rule."""
+        if rule:
+            return self._rules.get(rule, UNDEFINED)
         return self._latest.result if self._latest else UNDEFINED
 
     def _latest_meta(self, *_: Any) -> Any:
@@ -40,7 +43,10 @@ class _RuleScope(Scope):
         return {"text": self._text_of(self._match)}
 
     def read(self, name: str) -> Any:
-        if name == "meta":
+        if name == "rules":
+            self._rules.setdefault("latest", lambda *_: self.result_of(""))
+        elif name == "meta":
+            self._meta.update(latest=self._latest_meta, current=self._current_meta)
             self._meta.update({child.rule.name: {"text": self._text_of(child)} for child in self._unlisted})
             self._unlisted.clear()
         if self.declares(name):
@@ -87,19 +93,25 @@ class Evaluation:
         while pending:
             match, steps, scope = pending[-1]
             for step in steps:
-                if isinstance(step, Match):
+                if isinstance(step, Tag):
+                    assert scope
+                    self._run(step, scope)
+                elif step.steps:
                     pending.append(self._entered(step))
                     break
-                assert scope
-                self._run(step, scope)
+                else:
+                    self._leave(step, None, scope)
             else:
                 pending.pop()
-                match.result = self._result(match, scope)
-                if pending and (outer := pending[-1][2]):
-                    outer.matched(match)
+                self._leave(match, scope, pending[-1][2] if pending else None)
+
+    def _leave(self, match: Match, scope: Scope | None, outer: _RuleScope | None) -> None:
+        match.result = self._result(match, scope)
+        if outer:
+            outer.matched(match)
 
     def _entered(self, match: Match) -> tuple[Match, Iterator[Match | Tag], _RuleScope | None]:
-        if not any(isinstance(step, Tag) for step in match.steps):
+        if not match.has_tags:
             return match, iter(match.steps), None
         scripting = match.rule.scripting
         if scripting not in self._globals:
@@ -120,7 +132,7 @@ class Evaluation:
         out = scope.variables["out"]
         if not isinstance(out, dict):
             return out
-        if to_boolean(disallowed := out.get("SWI_disallow", False)) and disallowed != "0":
+        if "SWI_disallow" in out and to_boolean(out["SWI_disallow"]) and out["SWI_disallow"] != "0":
             raise DisallowedError(self._place, "SWI_disallow rules this sentence out")
         return out["_value"] if len(out) == 1 and "_value" in out else out
 
@@ -129,15 +141,21 @@ def run_tag(tag: Tag, scope: Scope, machine: Machine) -> None:
     try:
         if tag.script:
             machine.run(tag.script.code, scope)
-            return
-        for assignment in tag.assignments or ():
-            out = scope.variables["out"]
-            if assignment.literal is None or (assignment.slot and not isinstance(out, dict)):
-                raise ScriptError(f"it cannot set {shown(assignment.slot or 'out')} here")
-            holder = out if assignment.slot else scope.variables
-            holder[assignment.slot or "out"] = from_json(assignment.literal)
+        else:
+            assert isinstance(scope, _RuleScope)
+            _assign(tag, scope)
     except ScriptError as error:
         raise failure(tag, error) from None
+
+
+def _assign(tag: Tag, scope: _RuleScope) -> None:
+    variables = scope.variables
+    for assignment in tag.assignments or ():
+        holder = variables["out"] if assignment.slot else variables
+        if assignment.member or assignment.spoken or not isinstance(holder, dict):
+            raise ScriptError(f"it cannot set {shown(assignment.slot or 'out')} here")
+        value = from_json(assignment.literal) if assignment.rule is None else scope.result_of(assignment.rule)
+        holder[assignment.slot or "out"] = value
 
 
 def failure(tag: Tag, error: ScriptError) -> GrammarError:
@@ -148,7 +166,7 @@ def flattened(match: Match, value: Any) -> dict[str, str]:
     """A match's value as slots. A plain value has the name of the rule that made it; mere words have none."""
     if isinstance(value, dict):
         return dict(_leaves("", value))
-    while match.steps and all(isinstance(step, Match) for step in match.steps):
+    while match.children and not match.has_tags:
         match = match.children[-1]
     return dict(_leaves(match.rule.name, value)) if match.steps or match.own else {}
 

@@ -9,8 +9,11 @@ from typing import Any
 
 from ...search.automaton import GARBAGE
 from ..compilation.graph import Action, Close, Enter, Leave, Open
-from ..syntax import Assignment, Tag, as_slot
+from ..limits import MAX_TAG_TEXT
+from ..syntax import Assignment, GrammarError, Tag, as_slot
 from .matches import Match, Stored
+
+_SLOT_OVERHEAD = 50  # making a slot costs about as much as this many characters
 
 
 class SlotFiller:
@@ -24,6 +27,7 @@ class SlotFiller:
         self._open: list[Match] = []
         self._closed: list[Match] = []
         self._captures: list[int] = []
+        self._characters = 0
         self._copied: dict[Match, list[Stored]] = {}
 
     def fill(self, steps: Iterable[tuple[Action, int]]) -> Match:
@@ -45,7 +49,8 @@ class SlotFiller:
         elif type(action) is Close:
             self._close(action, self._captures.pop(), position)
         elif type(action) is Tag:
-            self.tags.append(action.text)
+            if action.assignments is not None:
+                self._note(action.text)
             self._open[-1].steps.append(action)
             for assignment in action.assignments or ():
                 if (value := self._evaluate(assignment, position)) is not None:
@@ -56,6 +61,17 @@ class SlotFiller:
         pending = list(reversed(self._closed[-1].deferred))
         while pending:
             pending += reversed(self._do(pending.pop(), position) or ())
+
+    def _note(self, tag: str) -> None:
+        self.tags.append(tag)
+        self._spend(len(tag))
+
+    def _spend(self, characters: int) -> None:
+        """A long tag in a loop, or rules that each store the one before twice, would give a vast result."""
+        self._characters += characters
+        if self._characters > MAX_TAG_TEXT:
+            cause = f"this sentence's tags and slots are over the limit of {MAX_TAG_TEXT:,} characters"
+            raise GrammarError(self._open[-1].rule.place, cause)
 
     def _store(self, slot: str | None, value: Any) -> None:
         match = self._open[-1]
@@ -73,11 +89,12 @@ class SlotFiller:
         match.last_stored = len(self.stored)
         self._closed.append(self._open.pop())
         if self._open:
+            self._open[-1].children.append(match)
             self._open[-1].steps.append(match)
         return match
 
     def _close(self, capture: Close, start: int, end: int) -> None:
-        self.tags.append(capture.tag)
+        self._note(capture.tag)
         self.has_value_tags |= capture.is_value
         if capture.is_value and self._tags_are_values:
             self._store(None, capture.tag)
@@ -103,13 +120,15 @@ class SlotFiller:
         match = self._open[-1]
         if action.rule is None:
             return spoken(self._words[match.start : position]) if action.spoken else action.literal
-        children = (step for step in reversed(match.steps) if isinstance(step, Match))
-        child = next((child for child in children if action.rule in ("", child.rule.name)), None)
+        child = next(
+            (child for child in reversed(match.children) if action.rule in ("", child.rule.name)), None
+        )
         if child is None:
             return None
         if action.spoken:
             return spoken(self._words[child.start : child.end])
         inside = self.stored[child.first_stored : child.last_stored]
+        self._spend(len(inside))
         if action.member:
             members = [stored for stored in inside if stored.slot == action.member]
             for stored in members:
@@ -129,6 +148,7 @@ class SlotFiller:
             for stored in inside:
                 stored.moved = True
             for slot, stored in latest.items():
+                self._spend(len(action.slot) + len(slot) + len(as_slot(stored.value)) + _SLOT_OVERHEAD)
                 self._store(f"{action.slot}.{slot}", stored.value)
         return None
 
