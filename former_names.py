@@ -58,6 +58,9 @@ MODULES = {
     "models.parallel.ordering": "models.parallel.jobs",
     "clients.cli.tables": "clients.cli.messages",
     "models.language.counting": "models.language.smoothing",
+    "engine.words.judge": "engine.words.matching",
+    "engine.words.surroundings": "engine.words.matching",
+    "engine.words.history": "engine.words.context",
     "service.access": "service.transport.access",
     "service.audio_frames": "service.transport.websocket",
     "service.catalog": "service.grammars.catalog",
@@ -107,6 +110,10 @@ ATTRIBUTES: dict[str, str] = {
     "clients.load.callers:Recording": "CallerAudio",
     "models.language.automaton:Skips": "Epsilons",
     "models.language.class_automaton:MAX_CLASS_SKIPS": "MAX_CLASS_EPSILONS",
+    "engine.words.judge:Judge": "Matcher",
+    "engine.words.judge:Hearing": "Match",
+    "models.words.training:train_judge": "train_matcher",
+    "models.pruning.sweep:Judge": "Evaluator",
     # service
     "service.choices:Choices": "ClientOptions",
     "service.supervisor:supervise": "service.server:supervise",
@@ -125,10 +132,16 @@ MEMBERS: dict[str, str] = {
     "models.pruning.mmi:MmiStatistics.rival": "denominator",
     "models.pruning.study:Study.rivals": "competitors",
     "models.language.automaton:Histories.skips": "epsilons",
+    "engine.words.matching:Matcher.hear": "match",
+    "engine.words.model:WordModel.judge": "matcher",
+    "engine.words.decoder:WordTask.judge": "matcher",
 }
 
 # "module:function.argument", "module:Class.argument" or "module:Class.method.argument", likewise.
-ARGUMENTS: dict[str, str] = {}
+ARGUMENTS: dict[str, str] = {
+    "engine.words.model:WordModel.judge": "matcher",
+    "engine.words.decoder:WordTask.judge": "matcher",
+}
 
 _ROOT = "escuta."
 

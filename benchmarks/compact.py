@@ -21,7 +21,7 @@ from escuta.models.pruning.methods import Method, choose
 from escuta.models.pruning.mmi import discriminate
 from escuta.models.pruning.pipeline import read_utterances
 from escuta.models.pruning.study import Retraining, Study
-from escuta.models.pruning.sweep import Judge
+from escuta.models.pruning.sweep import Evaluator
 from escuta.models.training.mixture_training import FRAMES_A_GAUSSIAN
 from escuta.models.training.pipeline import continuous_mixtures
 from escuta.models.training.statistics import split_mixtures
@@ -58,12 +58,14 @@ def main(corpora: Path, fixed: Path, every: int = 1) -> None:
         for c in read_manifest(corpora / name / "train.jsonl")
     ]
     study = Study(model.acoustics, read_utterances(model, clips, noise=corpora / "noise/all.jsonl"))
-    judge = Judge(model, read_manifest(corpora / "librispeech/dev.jsonl")[::every], Options(reject=False))
-    before = judge(model.acoustics)
+    evaluator = Evaluator(
+        model, read_manifest(corpora / "librispeech/dev.jsonl")[::every], Options(reject=False)
+    )
+    before = evaluator(model.acoustics)
     print("| model | Gaussians | word error | against 16 a state | times real time |\n|---|---|---|---|---|")
     for name, trial in [
         ("16 a state", before),
-        *((name, judge(acoustics)) for name, acoustics in models(study)),
+        *((name, evaluator(acoustics)) for name, acoustics in models(study)),
     ]:
         low, high = trial.evaluation.word_error_interval(before.evaluation) or (0, 0)
         change, speed = f"{100 * low:+.1f}, {100 * high:+.1f}", trial.evaluation.times_real_time

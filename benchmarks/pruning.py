@@ -22,7 +22,7 @@ from escuta.models.pruning.methods import Method, choose
 from escuta.models.pruning.mmi import discriminate
 from escuta.models.pruning.plots import panels
 from escuta.models.pruning.study import Retraining, Study
-from escuta.models.pruning.sweep import Judge, Trial
+from escuta.models.pruning.sweep import Evaluator, Trial
 from escuta.models.training.corpus import read_recordings
 from escuta.models.training.mixture_training import MixtureTraining, Plan
 
@@ -59,13 +59,13 @@ def train(clips: Sequence[Clip]) -> tuple[ContinuousModel, Study]:
     return ContinuousModel(acoustics, speller), Study(acoustics, training.utterances)
 
 
-def an4(corpora: Path) -> tuple[Study, Judge]:
+def an4(corpora: Path) -> tuple[Study, Evaluator]:
     model, study = train(read_manifest(corpora / "an4/train.jsonl"))
     lm = to_automaton(backoff_bigram(Text.of([u.words for u in study.utterances if u.words])))
-    return study, Judge(model, read_manifest(corpora / "an4/test.jsonl"), Options(lm=lm, reject=False))
+    return study, Evaluator(model, read_manifest(corpora / "an4/test.jsonl"), Options(lm=lm, reject=False))
 
 
-def librispeech(corpora: Path) -> tuple[Study, Judge]:
+def librispeech(corpora: Path) -> tuple[Study, Evaluator]:
     """Phone recognition, as the thesis does on TIMIT. The reference is each word's first pronunciation."""
     model, study = train(
         evenly_spaced(read_manifest(corpora / "librispeech/train.jsonl"), LIBRISPEECH_TRAIN_CLIPS)
@@ -85,21 +85,21 @@ def librispeech(corpora: Path) -> tuple[Study, Judge]:
         pronunciations={name.lower(): [name] for name in model.speller.names[1:]},
         reject=False,
     )
-    return study, Judge(model, clips, options)
+    return study, Evaluator(model, clips, options)
 
 
-def compare(study: Study, judge: Judge) -> Results:
+def compare(study: Study, evaluator: Evaluator) -> Results:
     def trial(method: Method, size: int | None) -> Trial:
         mixtures, thresholds = choose(study, method, size)
-        return judge(study.retrain(mixtures, LIKELIHOOD_ONLY), thresholds)
+        return evaluator(study.retrain(mixtures, LIKELIHOOD_ONLY), thresholds)
 
     sizes = [int(study.mixtures.sizes.clip(max=target).sum()) for target in TARGETS]
     trials = {name: [trial(method, size) for size in sizes] for name, method in METHODS.items()}
     trials |= {name: [trial(method, None)] for name, method in OWN_SIZE.items()}
     for name in list(METHODS)[:3]:
         models = (discriminate(t.model.acoustics, study.alignment, Retraining().mmi) for t in trials[name])
-        trials[name + WITH_MMI] = [judge(acoustics) for acoustics in models]
-    return Results(judge(study.retrain(study.mixtures, LIKELIHOOD_ONLY)), trials)
+        trials[name + WITH_MMI] = [evaluator(acoustics) for acoustics in models]
+    return Results(evaluator(study.retrain(study.mixtures, LIKELIHOOD_ONLY)), trials)
 
 
 def cells(name: str, results: Results) -> list[str]:

@@ -27,7 +27,7 @@ from escuta.models.words.calibration import impostor_sounds
 from escuta.models.words.examples import background_frames, frames_of
 from escuta.models.words.sources import read_takes
 from escuta.models.words.takes import Take
-from escuta.models.words.training import Design, train_judge
+from escuta.models.words.training import Design, train_matcher
 
 ROOT = Path(__file__).parents[1]
 NAMES = {"discrete": "discrete", "semicontinuous": "semi-continuous", "mvq": "MVQ", "dtw": "DTW", "vq": "VQ"}
@@ -70,9 +70,9 @@ def measure(splits: Sequence[Split], design: Design, features: str = "mfcc", dif
     for split in splits:
         copies = split.copies if design.distance == "discriminant" else 0
         config, examples, noise, tests = prepared(split, features, differences, copies)
-        judge = train_judge(examples, noise, config, design)
-        wrong += [judge.hear(frames).scores.argmax() != word for frames, word in tests]
-        operations.append(judge.operations())
+        matcher = train_matcher(examples, noise, config, design)
+        wrong += [matcher.match(frames).scores.argmax() != word for frames, word in tests]
+        operations.append(matcher.operations())
     return round(100 * float(np.mean(wrong)), 1), round(np.mean(operations))
 
 

@@ -112,22 +112,23 @@ class HardwareDecoder:
         self._partial = ""
         timing = self._timing(decision.stage_cycles, decision.wait_cycles, decision.compute_cycles)
         timing |= {"overruns": decision.overruns, "saturations": decision.saturations}
-        margin, calibration = decision.margin / design.SCORE_UNIT, self._task.calibration
+        margin = decision.margin / design.SCORE_UNIT
+        calibration = self._task.calibration
         confidence = calibration.confidence(margin)
         if not decision.accepted and self._task.reports_unknown:
             unknown = spread_words(UNKNOWN, start, end, 1 - confidence)
             return Final(UNKNOWN, 1 - confidence, start, end, unknown, hardware=timing)
         if not decision.accepted:
             return Final("", 0.0, start, end, hardware=timing)
-        best = self._reading(decision.word, confidence, start, end)
-        readings = [best]
+        best = self._hypothesis(decision.word, confidence, start, end)
+        hypotheses = [best]
         if decision.rival < len(self._task.words):
             chance = min(confidence, 1 - confidence, calibration.confidence(-margin))
-            readings.append(self._reading(decision.rival, chance, start, end))
-        final = Final.of(best, start, end, readings[: self._task.alternatives])
+            hypotheses.append(self._hypothesis(decision.rival, chance, start, end))
+        final = Final.of(best, start, end, hypotheses[: self._task.alternatives])
         return dataclasses.replace(final, hardware=timing)
 
-    def _reading(self, word: int, confidence: float, start: float, end: float) -> Alternative:
+    def _hypothesis(self, word: int, confidence: float, start: float, end: float) -> Alternative:
         text = self._task.words[word]
         return hypothesis(
             text, confidence, spread_words(text, start, end, confidence), self._task.meanings[word]

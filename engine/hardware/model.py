@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import EscutaError
+from ..grammar import Meaning
 from ..jit.arrays import Array, Floats
 from ..options import Endpointing, Options
 from ..words.vocabulary import Vocabulary
@@ -68,7 +69,7 @@ class HardwareModel:
 
     def prepare(self, options: Options, vocabulary: Vocabulary | None = None) -> HardwareTask:
         """Words outside `vocabulary` become fillers, so that they are rejected."""
-        vocabulary = vocabulary or Vocabulary({index: (None, {}) for index in range(len(self.words))})
+        vocabulary = vocabulary or Vocabulary({index: Meaning() for index in range(len(self.words))})
         winners = list(vocabulary.meanings)
         order = winners + [chain for chain in range(self.chains) if chain not in winners]
         states = np.arange(len(self.stay)).reshape(self.chains, -1)[order]

@@ -52,3 +52,25 @@ def _fill(features: Floats, statics: int, first: int, frames: Floats) -> None:
         frames[row, width + statics] = max(features[after, 0], bottom) - max(level, bottom)
         frames[row, LEVEL] = level
         frames[row, RISE] = level - floor
+
+
+class History:
+    """The latest frames of a stream: `start:end`, counted from its beginning."""
+
+    def __init__(self, width: int) -> None:
+        self._buffer = np.empty((0, width), np.float32)
+        self.start = self.end = 0
+
+    @property
+    def frames(self) -> Floats:
+        return self._buffer[: self.end - self.start]
+
+    def extend(self, frames: Floats, keep: int) -> None:
+        """Append `frames`, shape (n, width), after at least the last `keep` of those held."""
+        if self.end - self.start + len(frames) > len(self._buffer):
+            kept = self.frames[-keep:]
+            self._buffer = np.empty((len(kept) + len(frames) + keep // 2, frames.shape[1]), np.float32)
+            self._buffer[: len(kept)] = kept
+            self.start = self.end - len(kept)
+        self._buffer[self.end - self.start :][: len(frames)] = frames
+        self.end += len(frames)

@@ -11,11 +11,9 @@ from ..jit.arrays import Floats
 from ..options import Options
 from ..warming import rehearse
 from . import finder
-from .context import AHEAD, BEHIND, LEVEL, in_context
+from .context import AHEAD, BEHIND, LEVEL, History, in_context
 from .finder import BUSY, GUESS, LOUD, LOUD_FRAMES, NOW, SETTLED, SOUND_END, SOUND_START, WORD_END
-from .history import History
-from .judge import MARGIN, Calibration, Judge
-from .surroundings import TOUCHING_FRAMES, doubt, when_touching
+from .matching import MARGIN, TOUCHING_FRAMES, Calibration, Matcher, doubt, when_touching
 from .vocabulary import Vocabulary, hypothesis
 
 UNKNOWN = "[unk]"
@@ -30,7 +28,7 @@ SILENCE_MARGIN = 1.0  # natural-log energy above that of the dither alone
 class WordTask:
     words: tuple[str, ...]
     frontend: FrontendConfig
-    judge: Judge
+    matcher: Matcher
     calibration: Calibration
     vocabulary: Vocabulary
     options: Options
@@ -46,9 +44,10 @@ class WordTask:
         return WordDecoder(self, start, previous)
 
     def limits(self) -> finder.Limits:
-        endpointing, seconds = self.options.endpointing, self.frontend.frame_seconds
+        endpointing = self.options.endpointing
+        seconds = self.frontend.frame_seconds
         sound = round(endpointing.max_utterance / seconds)
-        word = min(sound, max(100, int(LONGEST_STRETCH * self.judge.durations.typical.max())))
+        word = min(sound, max(100, int(LONGEST_STRETCH * self.matcher.durations.typical.max())))
         return finder.Limits(round(endpointing.complete / seconds), word, sound)
 
     def least_confidence(self) -> float:
@@ -60,20 +59,25 @@ class WordTask:
 
 class WordDecoder:
     def __init__(self, task: WordTask, start: float, previous: Decoder | None) -> None:
-        self._task, self._limits, self._threshold = task, task.limits(), task.least_confidence()
+        self._task = task
+        self._limits = task.limits()
+        self._threshold = task.least_confidence()
         self._reach = self._limits.word + self._limits.wait + 2 * MARGIN  # frames that can still be judged
         self._frontend = Frontend(task.frontend)
         self._restart(start)
         if isinstance(previous, WordDecoder) and previous._task.frontend == task.frontend:
             # Its last frames are not decoded yet, and may hold the beginning of a word.
-            self._frontend, self._history = previous._frontend, previous._history
-            self._origin, self._received = previous._origin, previous._received
+            self._frontend = previous._frontend
+            self._history = previous._history
+            self._origin = previous._origin
+            self._received = previous._received
             self._marks[NOW] = self._marks[SETTLED] = previous._marks[NOW]
 
     def _restart(self, origin: float) -> None:
-        self._origin, self._received = origin, 0
+        self._origin = origin
+        self._received = 0
         self._history = History(self._task.frontend.dimensions)
-        self._finder = finder.Finder.create(self._task.judge.chains, self._limits)
+        self._finder = finder.Finder.create(self._task.matcher.chains, self._limits)
         self._marks = self._finder.marks
         self._doubtful: Final | None = None  # the best word of the open sound, while none is accepted
         self._found = -TOUCHING_FRAMES  # the frame where the last word ended, accepted or not
@@ -93,7 +97,7 @@ class WordDecoder:
             self._history.extend(self._frontend.process(piece), self._reach + BEHIND + AHEAD)
             events += self._decode(self._history.end - AHEAD)
         if self._task.options.partials and self._marks[GUESS] >= 0:
-            word = int(self._task.judge.chains.words[self._marks[GUESS]])
+            word = int(self._task.matcher.chains.words[self._marks[GUESS]])
             if word in self._task.vocabulary.meanings and self._task.words[word] != self._partial:
                 self._partial = self._task.words[word]
                 events.append(Partial(self._partial))
@@ -102,7 +106,7 @@ class WordDecoder:
     def flush(self) -> list[Final]:
         self._history.extend(self._frontend.finish(), self._reach + BEHIND + AHEAD)
         finals = self._decode(self._history.end)
-        for start, end in self._finder.remaining(self._task.judge.chains):
+        for start, end in self._finder.remaining(self._task.matcher.chains):
             finals += self._word_found(start, end)
         if self._last_word_end < 0 and self._doubtful is None:
             finals += self._last_resort()
@@ -118,13 +122,14 @@ class WordDecoder:
 
     def _decode(self, until: int) -> list[Final]:
         finals: list[Final] = []
-        first, judge = int(self._marks[NOW]), self._task.judge
+        first = int(self._marks[NOW])
+        matcher = self._task.matcher
         if until <= first:
             return finals
         frames = self._frames(first, until)
-        scores = judge.codebooks.score(frames)
+        scores = matcher.codebooks.score(frames)
         while (done := self._marks[NOW] - first) < len(frames):
-            outcome = finder.advance(judge.chains, frames[done:], scores[done:], self._limits, self._finder)
+            outcome = finder.advance(matcher.chains, frames[done:], scores[done:], self._limits, self._finder)
             if outcome == finder.WORD_FOUND:
                 end = int(self._marks[WORD_END])
                 finals += self._word_found(self._finder.word_start(end), end)
@@ -134,22 +139,25 @@ class WordDecoder:
 
     def _word_found(self, start: int, end: int) -> list[Final]:
         marks = self._marks
-        others = self._finder.remaining(self._task.judge.chains)
+        others = self._finder.remaining(self._task.matcher.chains)
         followed = any(0 < later - end < TOUCHING_FRAMES for later, _ in others)
         final = self._read(start - MARGIN, end + MARGIN, followed or start - self._found < TOUCHING_FRAMES)
         self._found = end
-        marks[SETTLED], marks[GUESS] = end, -1
+        marks[SETTLED] = end
+        marks[GUESS] = -1
         if final.confidence >= self._threshold:
             return self._report(final)
         if self._doubtful is None or final.confidence > self._doubtful.confidence:
             self._doubtful = final
         marks[SOUND_START] = min(marks[SOUND_START], start) if marks[LOUD] else start
-        marks[SOUND_END], marks[LOUD] = max(marks[SOUND_END], end), LOUD_FRAMES
+        marks[SOUND_END] = max(marks[SOUND_END], end)
+        marks[LOUD] = LOUD_FRAMES
         return []
 
     def _last_resort(self) -> list[Final]:
         """The finder misses a word that is cut short or very faint, so a clip without one is judged whole."""
-        config, now = self._task.frontend, int(self._marks[NOW])
+        config = self._task.frontend
+        now = int(self._marks[NOW])
         first = max(int(self._marks[SETTLED]), now - self._reach)
         silence = np.log(config.window * config.dither**2 + 1e-3) + SILENCE_MARGIN
         if first == now or self._frames(first, now)[:, LEVEL].max() < silence:
@@ -159,7 +167,9 @@ class WordDecoder:
         return self._report(final) if accepted else []
 
     def _sound_ended(self) -> list[Final]:
-        marks, doubtful, options = self._marks, self._doubtful, self._task.options
+        marks = self._marks
+        doubtful = self._doubtful
+        options = self._task.options
         if (
             doubtful
             and not options.reject
@@ -182,8 +192,10 @@ class WordDecoder:
         return self._close(final)
 
     def _close(self, final: Final) -> list[Final]:
-        self._doubtful, self._partial = None, ""
-        self._marks[LOUD], self._marks[GUESS] = 0, -1
+        self._doubtful = None
+        self._partial = ""
+        self._marks[LOUD] = 0
+        self._marks[GUESS] = -1
         return [final]
 
     def _seconds(self, frame: int) -> float:
@@ -197,22 +209,24 @@ class WordDecoder:
 
     def _read(self, first: int, last: int, touching: bool = False) -> Final:
         """The likeliest of the words listened for. The others compete too, so that they are not mistaken."""
-        task, now = self._task, int(self._marks[NOW])
+        task = self._task
+        now = int(self._marks[NOW])
         first = max(first, int(self._marks[SETTLED]), now - self._reach)
-        hearing = task.judge.hear(self._frames(first, min(last, now)))
-        start = max(self._seconds(first + hearing.start), self._last_word_end)
-        end = self._seconds(first + hearing.end)
-        odds_against = self._doubt(first + hearing.start, first + hearing.end)
-        confidences = task.calibration.confidences(hearing, odds_against)
+        match = task.matcher.match(self._frames(first, min(last, now)))
+        start = max(self._seconds(first + match.start), self._last_word_end)
+        end = self._seconds(first + match.end)
+        odds_against = self._doubt(first + match.start, first + match.end)
+        confidences = task.calibration.confidences(match, odds_against)
         if touching:
             confidences = when_touching(confidences)
-        ranked = sorted(task.vocabulary.meanings, key=lambda word: -hearing.scores[word])
-        readings = []
+        ranked = sorted(task.vocabulary.meanings, key=lambda word: -match.scores[word])
+        hypotheses = []
         for word in ranked[: max(task.options.alternatives, 1)]:
-            text, confidence = task.words[word], float(confidences[word])
+            text = task.words[word]
+            confidence = float(confidences[word])
             words = spread_words(text, start, end, confidence)
-            readings.append(hypothesis(text, confidence, words, task.vocabulary.meanings[word]))
-        return Final.of(readings[0], start, end, readings[: task.options.alternatives])
+            hypotheses.append(hypothesis(text, confidence, words, task.vocabulary.meanings[word]))
+        return Final.of(hypotheses[0], start, end, hypotheses[: task.options.alternatives])
 
 
 def spread_words(text: str, start: float, end: float, confidence: float) -> tuple[Word, ...]:

@@ -1,6 +1,6 @@
 """One pass over an endless stream: any words, with pauses between them.
 
-It only says where a word lies. Which word it is, and whether to believe it, is left to the judge.
+It only says where a word lies. Which word it is, and whether to believe it, is left to the matcher.
 """
 
 from typing import NamedTuple

@@ -8,7 +8,7 @@ from ..errors import NO_HARDWARE, EscutaError
 from ..frontend import FrontendConfig
 from ..options import Options
 from .decoder import WordTask
-from .judge import Calibration, Judge
+from .matching import Calibration, Matcher
 from .vocabulary import choose_words
 
 KINDS = ("mvq", "discrete", "semicontinuous", "dtw", "vq")
@@ -21,7 +21,7 @@ class WordModel:
     language: str
     method: str  # one of KINDS
     frontend: FrontendConfig
-    judge: Judge
+    matcher: Matcher
     calibration: Calibration
     hardware: Any = None  # the same words for the FPGA datapath
 
@@ -37,11 +37,11 @@ class WordModel:
             if self.hardware is None:
                 raise EscutaError(NO_HARDWARE)
             return self.hardware.prepare(options, vocabulary)
-        return WordTask(self.words, self.frontend, self.judge, self.calibration, vocabulary, options)
+        return WordTask(self.words, self.frontend, self.matcher, self.calibration, vocabulary, options)
 
     def describe(self) -> dict[str, Any]:
-        codebooks = self.judge.codebooks
-        chains = self.judge.chains
+        codebooks = self.matcher.codebooks
+        chains = self.matcher.chains
         codewords = codebooks.codewords.shape[1]
         trained = codebooks.projection.size + codebooks.codewords.size
         if self.method not in ("dtw", "vq"):
@@ -57,7 +57,7 @@ class WordModel:
             "codewords": codewords,
             "gaussians": codewords if self.method == "semicontinuous" else 0,
             "parameters": trained,
-            "operations_per_frame": self.judge.operations(),
+            "operations_per_frame": self.matcher.operations(),
             "reject_threshold": self.calibration.threshold,
             "hardware": self.hardware is not None,
         }

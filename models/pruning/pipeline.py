@@ -14,7 +14,7 @@ from ..training.passes import mixtures_of, segment
 from ..training.pipeline import conditions_for
 from .methods import Method, choose
 from .study import Retraining, Study
-from .sweep import Goal, Judge, Outcome, Sweep, log
+from .sweep import Evaluator, Goal, Outcome, Sweep, log
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,13 @@ def prune(model: ContinuousModel, job: Job) -> Outcome:
     dev = read_manifest(job.dev)
     if shared := len({clip.path.resolve() for clip in clips} & {clip.path.resolve() for clip in dev}):
         log.warning("%d dev clips are among the training clips, so the dev error will look too low", shared)
-    judge = Judge(model, evenly_spaced(dev, job.dev_limit), job.options, job.jobs)
-    before = judge(model.acoustics)
+    evaluator = Evaluator(model, evenly_spaced(dev, job.dev_limit), job.options, job.jobs)
+    before = evaluator(model.acoustics)
     study = Study(model.acoustics, read_utterances(model, clips, job.augment, job.noise))
     if unseen := int((study.frames.counts == 0).sum()):
         message = "%d of the %d states have no frames here; give all the clips it was trained on"
         log.warning(message, unseen, study.frames.state_count)
-    outcome = Sweep(study, judge, job.method, job.retraining).run(before, job.goal)
+    outcome = Sweep(study, evaluator, job.method, job.retraining).run(before, job.goal)
     if not outcome.chosen:
         return outcome
     recorded = _recorded(outcome.chosen.model, model, job.method, job.retraining, outcome.chosen.thresholds)

@@ -61,7 +61,7 @@ class Trial:
         return new.correct - old.correct + new.accuracy - old.accuracy
 
 
-class Judge:
+class Evaluator:
     """Recognises the development clips, read once, with other mixtures in the place of a model's own."""
 
     def __init__(
@@ -101,9 +101,9 @@ class Outcome:
 
 
 class Sweep:
-    def __init__(self, study: Study, judge: Judge, method: Method, retraining: Retraining) -> None:
+    def __init__(self, study: Study, evaluator: Evaluator, method: Method, retraining: Retraining) -> None:
         self.study = study
-        self.judge = judge
+        self.evaluator = evaluator
         self.method = method
         self.retraining = retraining
         self.trials: list[Trial] = []
@@ -121,7 +121,7 @@ class Sweep:
 
     def _try(self, method: Method, size: int | None) -> Trial:
         mixtures, thresholds = choose(self.study, method, size)
-        self.trials.append(self.judge(self.study.retrain(mixtures, self.retraining), thresholds))
+        self.trials.append(self.evaluator(self.study.retrain(mixtures, self.retraining), thresholds))
         return self.trials[-1]
 
     def run(self, before: Trial, goal: Goal) -> Outcome:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...engine.frontend import FrontendConfig
 from ...engine.jit.arrays import Doubles, Floats
-from ...engine.words.judge import EVIDENCE, Calibration, Hearing, Judge
+from ...engine.words.matching import EVIDENCE, Calibration, Match, Matcher
 from ..calibration.regression import logistic_regression
 from ..corpus.augment import excerpt
 from .examples import Example, frames_around, frames_of, other_sound
@@ -23,31 +23,33 @@ USUAL_TEMPERATURE = 12.0  # frames overlap and are not independent, so scores ov
 
 @dataclass
 class Trials:
-    heard: list[tuple[Example, Hearing]] = field(default_factory=list)
+    heard: list[tuple[Example, Match]] = field(default_factory=list)
     other_words: list[Doubles] = field(default_factory=list)  # the evidence for each
     other_speech: list[Doubles] = field(default_factory=list)
     noises: list[Doubles] = field(default_factory=list)
 
     def run(
-        self, judge: Judge, held_out: Sequence[Example], speech: Sequence[Floats], noises: Sequence[Floats]
+        self,
+        matcher: Matcher,
+        held_out: Sequence[Example],
+        speech: Sequence[Floats],
+        noises: Sequence[Floats],
     ) -> None:
         """`speech` and `noises` hold frames of sounds that are no enrolled word."""
-        self.heard += [(example, judge.hear(example.frames)) for example in held_out]
+        self.heard += [(example, matcher.match(example.frames)) for example in held_out]
         originals = [example for example in held_out if example.original]
         around = frames_around(originals)
         noises = [*noises, *(part for part in around if len(part) >= SHORTEST_SOUND)]
-        if judge.chains.words[-1] > 0:
+        if matcher.chains.words[-1] > 0:
             # To a model without its word, a take is another word by the same voice.
-            self.other_words += [judge.hear(e.frames, without=e.word).evidence for e in originals]
-        self.other_speech += [judge.hear(frames).evidence for frames in speech]
-        self.noises += [judge.hear(frames).evidence for frames in noises]
+            self.other_words += [matcher.match(e.frames, without=e.word).evidence for e in originals]
+        self.other_speech += [matcher.match(frames).evidence for frames in speech]
+        self.noises += [matcher.match(frames).evidence for frames in noises]
 
     def calibrate(self, blind: bool) -> Calibration:
         """Unless the judges were `blind` to the takes, new ones will score far worse than these did."""
-        right = [
-            hearing.evidence for example, hearing in self.heard if hearing.scores.argmax() == example.word
-        ]
-        words = np.array(right or [hearing.evidence for _, hearing in self.heard])
+        right = [match.evidence for example, match in self.heard if match.scores.argmax() == example.word]
+        words = np.array(right or [match.evidence for _, match in self.heard])
         impostors = [kind for kind in (self.other_words, self.other_speech, self.noises) if kind]
         weights = np.array([_log_odds(words, np.array(kind)) for kind in impostors], np.float32)
         if not blind:
@@ -56,8 +58,8 @@ class Trials:
 
     def _temperature(self) -> float:
         """The likeliest, with a prior, because a few takes may hold no mistake to learn from."""
-        scores = np.array([hearing.scores - hearing.scores.max() for _, hearing in self.heard])
-        said = np.array([hearing.scores[e.word] - hearing.scores.max() for e, hearing in self.heard])
+        scores = np.array([match.scores - match.scores.max() for _, match in self.heard])
+        said = np.array([match.scores[e.word] - match.scores.max() for e, match in self.heard])
         choices = USUAL_TEMPERATURE * np.geomspace(0.25, 8, 31)
         losses = [
             np.minimum(np.log(np.exp(scores / choice).sum(axis=1)) - said / choice, 10).sum()

@@ -15,7 +15,7 @@ from ..parallel.progress import progress
 from .calibration import Trials, impostor_sounds
 from .examples import Example, background_frames, make_examples
 from .takes import Take, clean_label, find_word, flaw, is_clipped
-from .training import Design, train_judge
+from .training import Design, train_matcher
 
 FEATURES = ("mfcc", "plp", "lpcc", "lpc")
 MAX_WORDS = 200
@@ -144,21 +144,21 @@ def enroll(
     other_speech, sounds = impostor_sounds(trimmed, config, noises, speech)
     noise = background_frames(config, sounds[::5])
     sounds = [s for i, s in enumerate(sounds) if i % 5]
-    judge = train_judge(examples, noise, config, design)
+    matcher = train_matcher(examples, noise, config, design)
     rounds, method = _rounds(corpus)
     trials = Trials()
     for index, held in enumerate(progress(rounds, "Checking", len(rounds))):
-        blind = train_judge([e for e in examples if e.take not in held], noise, config, design)
+        blind = train_matcher([e for e in examples if e.take not in held], noise, config, design)
         share = slice(index, None, len(rounds))
         trials.run(blind, [e for e in examples if e.take in held], other_speech[share], sounds[share])
-    tested = [(e, int(hearing.scores.argmax())) for e, hearing in trials.heard if e.original]
+    tested = [(e, int(match.scores.argmax())) for e, match in trials.heard if e.original]
     mistakes = [
         (corpus.takes[e.take].name, corpus.words[e.word], corpus.words[h]) for e, h in tested if h != e.word
     ]
     if not rounds:
-        trials.run(judge, examples, other_speech, sounds)
+        trials.run(matcher, examples, other_speech, sounds)
     calibration = trials.calibrate(blind=bool(rounds))
-    model = WordModel(corpus.words, language, design.kind, config, judge, calibration)
+    model = WordModel(corpus.words, language, design.kind, config, matcher, calibration)
     return model, Check(method, len(tested), tuple(mistakes))
 
 

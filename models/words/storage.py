@@ -12,7 +12,7 @@ from ...engine.errors import EscutaError
 from ...engine.frontend import FrontendConfig
 from ...engine.jit.arrays import Array
 from ...engine.words.chains import Chains
-from ...engine.words.judge import EVIDENCE, Calibration, Durations, Judge
+from ...engine.words.matching import EVIDENCE, Calibration, Durations, Matcher
 from ...engine.words.model import KINDS, WordModel
 from ..store.folder import write_model
 from ..store.validation import LARGE, SMALL, Fields, floats, integers, offsets, read_frontend, read_language
@@ -26,7 +26,7 @@ HardwarePart = tuple[dict[str, Any], dict[str, Array]]  # its entry in the descr
 def save(
     model: WordModel, folder: str | Path, training: Mapping[str, Any], hardware: HardwarePart | None = None
 ) -> None:
-    judge = model.judge
+    matcher = model.matcher
     calibration = model.calibration
     description = {
         "kind": "words",
@@ -35,16 +35,16 @@ def save(
         "language": model.language,
         "words": list(model.words),
         "frontend": dataclasses.asdict(model.frontend),
-        "candidates": judge.codebooks.candidates,
-        "duration_weight": judge.durations.weight,
+        "candidates": matcher.codebooks.candidates,
+        "duration_weight": matcher.durations.weight,
         "temperature": calibration.temperature,
         "reject_threshold": calibration.threshold,
         "training": dict(training),
     }
     groups = {
-        "codebooks": judge.codebooks._asdict(),
-        "chains": judge.chains._asdict(),
-        "durations": vars(judge.durations),
+        "codebooks": matcher.codebooks._asdict(),
+        "chains": matcher.chains._asdict(),
+        "durations": vars(matcher.durations),
         "calibration": vars(calibration),
     }
     arrays = {
@@ -95,8 +95,8 @@ def restore_software(description: Mapping[str, Any], arrays: Mapping[str, Array]
         fields.number("temperature", SMALL),
         fields.number("reject_threshold", 0, 1),
     )
-    judge = Judge(codebooks, chains, durations)
-    return WordModel(words, read_language(fields), method, frontend, judge, calibration)
+    matcher = Matcher(codebooks, chains, durations)
+    return WordModel(words, read_language(fields), method, frontend, matcher, calibration)
 
 
 def _read_candidates(fields: Fields, method: str) -> int:

@@ -9,7 +9,7 @@ from ...engine.acoustic.discrete import Codebooks
 from ...engine.frontend import FrontendConfig
 from ...engine.jit.arrays import Array, Floats
 from ...engine.words.chains import Chains, align
-from ...engine.words.judge import Durations, Judge
+from ...engine.words.matching import Durations, Matcher
 from .codebook import nearest, quantise, train_codebook
 from .examples import Example, frames_around
 from .markov import Hmm, train_hmm
@@ -46,7 +46,9 @@ class _Book:
     log_emission: Array  # (states, size)
 
 
-def train_judge(examples: Sequence[Example], noise: Floats, config: FrontendConfig, design: Design) -> Judge:
+def train_matcher(
+    examples: Sequence[Example], noise: Floats, config: FrontendConfig, design: Design
+) -> Matcher:
     """`examples` cover words 0, 1, 2 and so on. `noise` holds frames of sound that is no word."""
     words = range(max(example.word for example in examples) + 1)
     lengths = [[e.end - e.start for e in examples if e.original and e.word == word] for word in words]
@@ -80,7 +82,7 @@ def train_judge(examples: Sequence[Example], noise: Floats, config: FrontendConf
         books, chains = _templates(originals, variance)
     codebooks = _pack(projection, [*books, background], design.kind, 1 + 5 / max(count, 5))
     weight = DURATION_WEIGHT if design.durations and design.kind not in ("dtw", "vq") else 0.0
-    return Judge(codebooks, chains, _durations(codebooks, chains, grouped, typical, weight))
+    return Matcher(codebooks, chains, _durations(codebooks, chains, grouped, typical, weight))
 
 
 def _shared_codebook(

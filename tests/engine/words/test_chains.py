@@ -6,7 +6,7 @@ import pytest
 from escuta.engine.words import finder
 from escuta.engine.words.chains import Alignment, Chains, align
 from escuta.engine.words.history import History
-from escuta.engine.words.judge import Durations
+from escuta.engine.words.matching import Durations
 
 
 def two_chains(moves):

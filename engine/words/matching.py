@@ -8,6 +8,7 @@ from ..acoustic.discrete import Codebooks
 from ..jit.arrays import Doubles, Floats
 from .chains import Alignment, Chains, align, background_scores
 from .context import LEVEL
+from .finder import LOUD_RISE
 
 MARGIN = 12  # frames either side of a word that show whether it stands alone
 CUT_COST = 30.0  # natural log, for all of a word lying outside the frames
@@ -24,6 +25,17 @@ EVIDENCE = {
     "crowding": -1,
     "chatter": -1,  # how much more like speech than like background its surroundings are
 }
+
+# Doubts that come from the half second either side of a word. Enrolled takes stand alone, so they cannot
+# teach these. Levels are natural-log energies.
+SHADOW_LEVEL = 3.0  # about 13 dB
+SHADOW_WEIGHT = 1.5
+RUN_UP_LEVEL = 4.0
+RUN_UP_ALLOWED = 4  # frames
+RUN_UP_WEIGHT = 0.25
+# A word less sure than this, so close to another, is more often a piece of it than a word.
+TOUCHING_FRAMES = 25
+SURE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +57,7 @@ class Durations:
 
 
 @dataclass(frozen=True, eq=False)
-class Hearing:
+class Match:
     """How one stretch of sound matches every word."""
 
     scores: Doubles  # (words,) natural log, above that of background throughout
@@ -55,7 +67,7 @@ class Hearing:
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class Matcher:
     codebooks: Codebooks
     chains: Chains
     durations: Durations
@@ -66,7 +78,7 @@ class Judge:
         moves = np.isfinite([chains.log_stay, chains.log_next, chains.log_skip]).sum()
         return self.codebooks.operations() + 2 * int(moves)
 
-    def hear(self, frames: Floats, without: int | None = None) -> Hearing:
+    def match(self, frames: Floats, without: int | None = None) -> Match:
         """Match `frames` from `in_context`, at least one, as if word `without` had never been enrolled."""
         chains = self.chains
         sizes = np.diff(chains.offsets)
@@ -87,17 +99,17 @@ class Judge:
         path = np.repeat(states, alignment.durations[states])
         start, end = int(alignment.starts[best]), int(alignment.starts[best]) + len(path)
         own = scores[np.arange(start, end), path].mean()
-        rival = np.partition(np.append(by_word, 0.0), -2)[-2]
+        runner_up = np.partition(np.append(by_word, 0.0), -2)[-2]
         evidence = [
             own,
             own - scores[start:end, -1].mean(),
             own - scores[start:end].max(axis=1).mean(),
-            np.log1p(max(by_word.max() - rival, 0)),
+            np.log1p(max(by_word.max() - runner_up, 0)),
             abs(np.log(len(path) / repeats / self.durations.typical[best])),
             *_level_evidence(frames[:, LEVEL], start, end),
             _beside(np.clip(scores[:, :-1].max(axis=1) - scores[:, -1], -2, 6), start, end, -2.0),
         ]
-        return Hearing(by_word, start // repeats, -(-end // repeats), np.array(evidence))
+        return Match(by_word, start // repeats, -(-end // repeats), np.array(evidence))
 
 
 def _level_evidence(levels: Floats, start: int, end: int) -> tuple[float, float]:
@@ -121,12 +133,26 @@ class Calibration:
     temperature: float
     threshold: float  # the least confidence accepted by default
 
-    def confidences(self, hearing: Hearing, doubt: float = 0.0) -> Doubles:
+    def confidences(self, match: Match, doubt: float = 0.0) -> Doubles:
         """For each word, the probability that it was said. What is left over is the chance that none was.
 
         `doubt` is added to the natural-log odds of that.
         """
-        log_odds = self.weights @ np.append(hearing.evidence, 1.0) + doubt
+        log_odds = self.weights @ np.append(match.evidence, 1.0) + doubt
         odds = np.exp(np.minimum(log_odds, 50))
-        shares = np.exp((hearing.scores - hearing.scores.max()) / self.temperature)
+        shares = np.exp((match.scores - match.scores.max()) / self.temperature)
         return shares / shares.sum() / (1 + odds.sum())
+
+
+def doubt(levels: Floats, start: int, end: int, explained: int) -> float:
+    """Natural-log odds against the word in `levels[start:end]`. Accepted words end at frame `explained`."""
+    peak = levels[start:end].max()
+    # Scores ignore level, so a breath beside a word could pass for another.
+    shadow = max(levels.max() - peak - SHADOW_LEVEL, 0)
+    # A word that follows other speech as loud as itself is probably the end of a sentence.
+    loud = levels[max(explained, 0) : start] > max(peak - RUN_UP_LEVEL, levels.min() + LOUD_RISE)
+    return float(SHADOW_WEIGHT * shadow + RUN_UP_WEIGHT * max(np.count_nonzero(loud) - RUN_UP_ALLOWED, 0))
+
+
+def when_touching(confidences: Doubles) -> Doubles:
+    return confidences * min(confidences.max() / SURE, 1) ** 2
