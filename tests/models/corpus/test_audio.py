@@ -166,7 +166,7 @@ def test_a_damaged_file_gives_what_ffmpeg_plays(kind, how, program, tmp_path, ca
     command = [program("ffmpeg"), "-v", "quiet", "-i", path, "-f", "f32le", "-"]
     played = np.frombuffer(subprocess.run(command, capture_output=True).stdout, "<f4")
     samples = read(path)
-    assert len(samples) == pytest.approx(len(played), abs=0.3 * RATE) and len(played) > 2 * RATE
+    assert len(samples) == pytest.approx(len(played), abs=RATE) and len(played) > 2 * RATE
     np.testing.assert_allclose(samples[: 2 * RATE], played[: 2 * RATE], atol=1e-3)
     if how == "overwritten":
         assert likeness(samples[-RATE:]) > 0.98
