@@ -1,6 +1,7 @@
 """The server's settings. Each field is a flag of `escuta serve` and an ESCUTA_ environment variable."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -48,6 +49,10 @@ class Settings(BaseSettings):
     defaults: JsonObject = _setting({}, "Options of a stream, as JSON, for clients that send none.")
     vosk_bag_of_words: bool = _setting(False, "Take a phrase_list's words in any order, as Vosk does.")
 
+    home_assistant: str | None = _setting(None, "Read names and areas from it: http://host:8123.")
+    home_assistant_token: str | None = _setting(None, "Its long-lived access token.", repr=False)
+    home_assistant_refresh: float = _setting(60, "Seconds between readings.", ge=1, le=86_400)
+
     api_key: Names = _setting([], "A key that clients must present.", repr=False)
     allow_origin: Names = _setting([], "Another web site that may use the server: https://host[:port].")
     wyoming_allow: Networks = _setting([], "An address or network that may use Wyoming, which has no keys.")
@@ -87,6 +92,10 @@ class Settings(BaseSettings):
             raise ValueError(
                 "Wyoming clients cannot send an API key; name the trusted ones with --wyoming-allow ADDRESS"
             )
+        if self.home_assistant and not re.fullmatch(r"(?:http|ws)s?://[^\s@?#]+", self.home_assistant):
+            raise ValueError("write --home-assistant as http://host:8123 or https://host, with no password")
+        if self.home_assistant and not self.home_assistant_token:
+            raise ValueError("--home-assistant needs a token, in ESCUTA_HOME_ASSISTANT_TOKEN")
         for origin in self.allow_origin:
             if origin != "*" and "://" not in origin:
                 raise ValueError(

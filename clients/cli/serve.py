@@ -17,6 +17,7 @@ app = typer.Typer()
 _PANELS = {
     "host": "Where",
     "model": "Models",
+    "home_assistant": "Home Assistant",
     "api_key": "Access",
     "max_streams": "Limits",
     "log_format": "Logs",

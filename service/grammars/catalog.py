@@ -108,6 +108,8 @@ class Catalog:
 
     def _read_defaults(self, settings: Settings) -> None:
         fields = settings.defaults | ({"grammar": self.grammar} if settings.grammar else {})
+        if settings.home_assistant and not fields.keys() & {*SOURCES, "boost"}:
+            fields["grammar"] = "builtin:home-assistant"
         if "model" in fields:
             raise EscutaError("--defaults has a model; the first --model is the default")
         try:

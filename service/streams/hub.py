@@ -12,6 +12,7 @@ from ...engine.events import Event, Final, Partial
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.catalog import Catalog
 from ..grammars.recognizers import Recognizers, warm_models
+from ..home_assistant.follower import HomeFollower
 from ..runtime.logs import log
 from ..runtime.metrics import Metrics
 from ..settings import Settings
@@ -41,6 +42,7 @@ class Hub:
         self.audio_seconds = 0.0
         self._sessions: set[Session] = set()
         self._drain_deadline: float | None = None
+        self._following: asyncio.Task[None] | None = None
 
     @property
     def draining(self) -> bool:
@@ -49,6 +51,10 @@ class Hub:
     async def warm_up(self) -> None:
         slow = "warming up; the first start takes a minute or two"
         notice = asyncio.get_running_loop().call_later(SLOW_START_SECONDS, log, slow)
+        if self.settings.home_assistant:
+            home = HomeFollower(self.settings, self.catalog, self.recognizers)
+            await home.start()
+            self._following = asyncio.create_task(home.follow())
         await warm_models(self.settings, self.catalog, self.recognizers)
         gc.freeze()  # or each full collection would walk the compiler's million objects while streams wait
         notice.cancel()
@@ -56,6 +62,8 @@ class Hub:
         self.recognizers.start_compiler()
 
     def close(self) -> None:
+        if self._following:
+            self._following.cancel()
         self.recognizers.close()
         self.scheduler.close()
 

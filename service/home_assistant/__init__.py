@@ -1,0 +1,1 @@
+"""Keeping the default `lists` in step with a running Home Assistant."""

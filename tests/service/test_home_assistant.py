@@ -1,0 +1,96 @@
+"""Reading a home's names from a mock of Home Assistant's websocket API, on 127.0.0.1."""
+
+import asyncio
+import json
+import threading
+from http import HTTPStatus
+
+import pytest
+from pydantic import SecretStr
+from websockets.sync.server import serve
+
+from escuta.engine import EscutaError
+from escuta.engine.grammar import compile_grammar
+from escuta.service.home_assistant.api import fetch_lists
+
+TOKEN = "a-secret-token"
+
+
+class MockHome:
+    def __init__(self):
+        self.names = {
+            "light.a": "Lamp 2",
+            "lock.b": "Door (back)",
+            "sensor.hidden": "Secret",
+            "fan.c": "风扇",
+        }
+        self.is_admin = True
+        self.redirect = None
+        self.logins = 0
+
+    def result(self, command):
+        exposed = {entity: {"conversation": "hidden" not in entity} for entity in self.names}
+        return {
+            "get_states": [
+                {"entity_id": entity, "state": "on", "attributes": {"friendly_name": name}}
+                for entity, name in self.names.items()
+            ],
+            "homeassistant/expose_entity/list": {"exposed_entities": exposed} if self.is_admin else None,
+            "config/entity_registry/get_entries": dict.fromkeys(command.get("entity_ids", ()))
+            | {"light.a": {"name": None, "aliases": [None, "Reading Light"]}},
+            "config/area_registry/list": [{"area_id": "k", "name": "Kitchen", "aliases": ["Galley"]}],
+        }.get(command["type"])
+
+    def talk(self, socket):
+        socket.send(json.dumps({"type": "auth_required", "ha_version": "2026.12.0"}))
+        self.logins += 1
+        if json.loads(socket.recv()) != {"type": "auth", "access_token": TOKEN}:
+            return socket.send(json.dumps({"type": "auth_invalid", "message": "Invalid access token"}))
+        socket.send(json.dumps({"type": "auth_ok"}))
+        for command in map(json.loads, socket):
+            result = self.result(command)
+            outcome = {"error": {"code": "unauthorized"}} if result is None else {"result": result}
+            socket.send(
+                json.dumps({"id": command["id"], "type": "result", "success": result is not None, **outcome})
+            )
+
+    def route(self, socket, request):
+        if self.redirect and request.path == "/api/websocket":
+            response = socket.respond(HTTPStatus.FOUND, "")
+            response.headers["Location"] = self.redirect
+            return response
+        return None if request.path.startswith("/api/websocket") else socket.respond(HTTPStatus.NOT_FOUND, "")
+
+
+@pytest.fixture
+def home():
+    mock = MockHome()
+    with serve(mock.talk, "127.0.0.1", 0, process_request=mock.route) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        mock.url = f"http://127.0.0.1:{server.socket.getsockname()[1]}"
+        yield mock
+
+
+def fetch(url, token=TOKEN):
+    return asyncio.run(fetch_lists(url, SecretStr(token)))
+
+
+def test_exposed_names_aliases_and_areas(home):
+    lists = fetch(home.url + "/")
+    grammar = compile_grammar("intents: {A: {data: [{sentences: ['{name} [{area}]']}]}}", "en", lists=lists)
+    assert grammar.meaning(["reading", "light", "galley"]).value == {"name": "Lamp 2", "area": "Kitchen"}
+    assert grammar.meaning(["door", "back"]).written == "Door (back)"
+    assert not grammar.accepts(["secret"]) and lists["floor"] == []
+    home.is_admin = False
+    assert {"in": "Secret", "out": "Secret", "context": {"domain": "sensor"}} in fetch(home.url)["name"]
+
+
+def test_faults_name_their_cause_and_the_token_follows_no_redirect(home):
+    with pytest.raises(EscutaError, match="refused the token"):
+        fetch(home.url, "wrong")
+    with pytest.raises(EscutaError, match="does not answer as Home Assistant"):
+        fetch(home.url + "/elsewhere")
+    home.redirect = "/api/websocket2"
+    with pytest.raises(EscutaError, match="does not answer as Home Assistant"):
+        fetch(home.url)
+    assert home.logins == 1
