@@ -11,7 +11,7 @@ from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from .errors import ServiceError, error_response
-from .protocols import native, openai, vosk
+from .protocols import grammar_check, native, openai, vosk
 from .streams.hub import Hub
 from .transport.access import allowed_origins, check_access
 
@@ -28,7 +28,13 @@ router = APIRouter()
 def create_app(hub: Hub) -> FastAPI:
     app = FastAPI(title="Escuta", version=version("escuta"), description=_DESCRIPTION, redoc_url=None)
     app.state.hub = hub
-    for routes in (native.router, openai.router, router, vosk.router):  # Vosk takes any other path
+    for routes in (
+        native.router,
+        openai.router,
+        grammar_check.router,
+        router,
+        vosk.router,
+    ):  # Vosk takes the rest
         app.include_router(routes)
     app.mount("/page", StaticFiles(directory=PAGE))
     app.add_exception_handler(ServiceError, _report)

@@ -7,12 +7,14 @@ export const EXAMPLES = [
 grammar cafe;
 
 public <order> = [<ask>] (a | an) [<size> {size}]
-    <drink> {drink} [with [<milk> {milk}] milk] [please];
+    <drink> {drink} [with [<milk> {milk}] milk]
+    [please];
 public <cancel> = cancel (that | my order);
 
 <ask> = can i (get | have) | i would like;
 <size> = small | medium | large;
-<drink> = coffee | latte | cappuccino | espresso | tea;
+<drink> = coffee | latte | cappuccino
+    | espresso | tea;
 <milk> = whole | oat | soy | almond;
 `,
   },

@@ -1,3 +1,4 @@
+import { grammarEditor } from "./editor.js";
 import { EXAMPLES } from "./examples.js";
 import { decibels, openMicrophone } from "./microphone.js";
 import { finalNode } from "./results.js";
@@ -22,6 +23,12 @@ function choices() {
   const grammar = page.grammar.disabled || !page.grammar.value.trim() ? null : page.grammar.value;
   return { model: page.model.value || null, grammar, mode: page.hardware.checked ? "hardware" : "software" };
 }
+
+const editor = grammarEditor(page, async () => {
+  if (choices().grammar === null) return null;
+  const { faults } = await request("v1/grammar/check", { method: "POST", body: JSON.stringify(choices()) });
+  return faults[0] ?? null;
+});
 
 function show(final) {
   page.partial.textContent = "";
@@ -133,6 +140,7 @@ async function transcribe(file) {
 function settingsChanged() {
   // A model of isolated words brings its own vocabulary.
   page.grammar.disabled = page.example.disabled = chosenModel()?.kind === "words";
+  editor.changed();
   if (live?.socket?.readyState === WebSocket.OPEN) {
     live.socket.send(JSON.stringify({ type: "configure", ...choices(), ack: true }));
   }

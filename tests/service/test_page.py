@@ -1,6 +1,9 @@
 """The page in Chromium, with a recording as its microphone."""
 
 import base64
+import json
+import urllib.error
+import urllib.request
 
 import numpy as np
 import pytest
@@ -127,3 +130,37 @@ def test_every_example_is_accepted_by_its_model(page, browser, recognise):
     for example in examples[:-1]:
         heard = recognise(model=example["language"], grammar=example["grammar"])
         assert [reply["type"] for reply in heard.replies] == ["ready", "done"]
+
+
+def test_the_editor_marks_a_fault_at_its_line_as_one_types(page, browser, local):
+    editor = page("#grammar")
+    editor.clear()
+    editor.send_keys("#JSGF V1.0;\n\npublic <a> = call <b>;")
+    local.wait_for(lambda: page("#fault").text.startswith("Line 3: rule 'b' is not defined"), 120)
+    marked, box = page("#gutter .faulty"), editor.rect
+    assert marked.text == "3" and 2 < (marked.rect["y"] - box["y"]) / marked.rect["height"] < 3
+    page("#fault button").click()
+    assert browser.execute_script("return document.activeElement.selectionStart") == 31
+
+    editor.send_keys(Keys.END, "\n<b> = bob;")
+    local.wait_for(lambda: editor.get_attribute("aria-invalid") == "false", 120)
+    assert page("#fault").text == "" and page("#gutter").text.split() == ["1", "2", "3", "4"]
+
+
+def test_the_editors_route_has_a_streams_limits(server):
+    def post(body, **headers):
+        try:
+            with urllib.request.urlopen(
+                urllib.request.Request(f"{server.http}/v1/grammar/check", body, headers)
+            ) as reply:
+                return json.load(reply)["faults"]
+        except urllib.error.HTTPError as error:
+            return json.load(error)["error"]["code"]
+
+    assert post(b'{"grammar": "yes\\nno"}') == []
+    assert [(fault["line"], fault["column"]) for fault in post(b'{"grammar": "[A]\\nok\\nsay (it"}')] == [
+        (3, 5)
+    ]
+    assert post(b"[" * 10_000) == post(b'{"gramar": ""}') == "bad_message"
+    assert post(b" " * (4 * 2**20 + 1)) == "too_large"
+    assert post(b"{}", Origin="https://other.example") == "forbidden_origin"

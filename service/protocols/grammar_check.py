@@ -1,0 +1,71 @@
+"""Checking a grammar over HTTP, for an editor. It is admitted, queued and limited as a stream is."""
+
+import functools
+import json
+import re
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import JSONResponse
+from starlette.requests import ClientDisconnect
+
+from ..errors import ClientGoneError, ServiceError
+from ..grammars.options import ClientOptions, parse
+from ..streams.hub import Hub
+from ..streams.session import Session
+from ..transport.access import check_access, client_address
+from ..transport.connections import CONNECTION, has_hung_up
+
+router = APIRouter()
+
+_PLACE = re.compile(r"^grammar line \d+, column \d+: ")  # an editor shows it in its own way
+_BODY = {"requestBody": {"content": {"application/json": {"schema": {"type": "object"}}}}}
+
+
+@router.post("/v1/grammar/check", openapi_extra=_BODY)
+async def check(request: Request) -> Response:
+    """Compile the options in the body, as a stream's `start` would, and list what is wrong with them."""
+    hub: Hub = request.app.state.hub
+    client = client_address(request)
+    try:
+        check_access(request, hub.settings)
+    except ServiceError as error:
+        hub.refused("check", client, error)
+        raise
+    connection = request.scope.get(CONNECTION)
+    is_gone = functools.partial(has_hung_up, connection.transport) if connection else None
+    try:
+        async with hub.session("check", client, _ignore, is_gone=is_gone) as session:
+            options = parse(ClientOptions, await _read_json(request, session, hub.settings.max_message_bytes))
+            return JSONResponse({"faults": await _faults(options, session)})
+    except ClientGoneError:
+        return Response(status_code=400)
+
+
+async def _ignore(*_: object) -> None:
+    """There is no audio, and so there are no events."""
+
+
+async def _read_json(request: Request, session: Session, max_bytes: int) -> Any:
+    pieces, body = request.stream(), bytearray()
+    try:
+        while piece := await session.wait(anext(pieces, b"")):
+            body += piece
+            if len(body) > max_bytes:
+                raise ServiceError("too_large", f"the request has over {max_bytes:,} bytes")
+    except ClientDisconnect:
+        raise ClientGoneError from None
+    try:
+        return json.loads(body)
+    except (ValueError, RecursionError):
+        raise ServiceError("bad_message", 'send JSON, such as {"grammar": "yes\\nno"}') from None
+
+
+async def _faults(options: ClientOptions, session: Session) -> list[dict[str, Any]]:
+    try:
+        await session.compile(options)
+    except ServiceError as error:
+        if error.code != "bad_options":
+            raise
+        return [{"message": _PLACE.sub("", str(error)), **error.place}]
+    return []
