@@ -19,6 +19,7 @@ COMMANDS = {
     "eval": ("eval", "Measure accuracy and speed on a manifest."),
     "load": ("load", "Measure a server under many live streams."),
     "info": ("info", "Describe a model."),
+    "grammar": ("grammar", "Check a grammar, sample it, or parse typed sentences."),
     "enroll": ("enroll", "Teach it your own words from a few recordings."),
     "train": ("train", "Train an acoustic model."),
     "label": ("label", "Transcribe unlabelled audio with a larger model, for training."),

@@ -31,7 +31,9 @@ class Recognition:
         str | None,
         _option(_LISTEN_FOR, "A shipped name or a folder. Default: en; commands in hardware mode.", "MODEL"),
     ] = None
-    grammar: Annotated[Path | None, _option(_LISTEN_FOR, "JSGF, SRGS or one phrase a line.", "FILE")] = None
+    grammar: Annotated[
+        Path | None, _option(_LISTEN_FOR, "A grammar in any format, or a builtin: URI.", "FILE")
+    ] = None
     grammar_format: Annotated[
         Literal["jsgf", "srgs", "phrases", "hassil", "rhasspy"] | None,
         _option(_LISTEN_FOR, "The grammar's format. Default: by its content."),

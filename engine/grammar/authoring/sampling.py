@@ -1,15 +1,18 @@
 """Random sentences of a grammar."""
 
+import itertools
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from ...search.automaton import WordAutomaton
+from ...search.automaton import GARBAGE, WordAutomaton
 from ...search.editing import shortest_completion
+from ..syntax import ANY_WORD
 
 Item = TypeVar("Item")
 
+FREE_WORD = "something"
 LONGEST_WALK = 60  # words, after which a sentence takes its shortest way to the end
 
 
@@ -24,6 +27,12 @@ def arcs_from(automaton: WordAutomaton, state: int) -> list[tuple[str, float, in
         weights = (automaton.arc_weights[arcs] + before).tolist()
         found += zip(words, weights, automaton.arc_targets[arcs].tolist(), strict=True)
     return found
+
+
+def sayable(words: Iterable[str]) -> list[str]:
+    """With no <GARBAGE>, and a word for each run of free words."""
+    runs = [(word, list(run)) for word, run in itertools.groupby(words) if word != GARBAGE]
+    return [said for word, run in runs for said in ([FREE_WORD] if word == ANY_WORD else run)]
 
 
 def random_sentences(automaton: WordAutomaton, count: int, seed: int | None = None) -> Iterator[list[str]]:

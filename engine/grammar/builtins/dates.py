@@ -2,6 +2,7 @@
 
 import calendar
 import functools
+import math
 from collections.abc import Iterable, Sequence
 
 from ...text import portuguese
@@ -10,6 +11,8 @@ from .numbers import cardinals, ordinal_phrases, two_digits
 from .phrasing import END, START, Form
 
 YEARS = range(1900, 2100)
+# Each is one of a hundred. At no cost, any stray sound after a date would find one that fits it.
+_SHORT_YEAR_COST = math.log(100)
 
 MONTHS = {
     "en": "january february march april may june july august september october november december",
@@ -62,7 +65,13 @@ def _add_years(form: Form, language: str, leap: bool) -> None:
     form.words(("maybe year", leap), "", END)
     form.words(("maybe year", leap), "|of" if language == "en" else "|de", ("year", leap))
     form.words(("year", leap), "", ("full year", leap))
-    form.field(("year", leap), "year", {phrase: f"??{year:02}" for phrase, year in short.items()}, END)
+    form.field(
+        ("year", leap),
+        "year",
+        {phrase: f"??{year:02}" for phrase, year in short.items()},
+        END,
+        _SHORT_YEAR_COST,
+    )
     form.field(("full year", leap), "year", _full_years(years, language), END)
 
 

@@ -29,11 +29,13 @@ class Form:
     first is read, and then the one with the longer phrase."""
 
     def __init__(self) -> None:
-        self._steps = defaultdict[Hashable, list[tuple[Mapping[str, Any], str, Hashable]]](list)
+        self._steps = defaultdict[Hashable, list[tuple[Mapping[str, Any], str, Hashable, float]]](list)
 
-    def field(self, source: Hashable, name: str, values: Mapping[str, Any], target: Hashable) -> None:
-        """Each phrase of `values` sets the field to its value."""
-        self._steps[source].append((values, name, target))
+    def field(
+        self, source: Hashable, name: str, values: Mapping[str, Any], target: Hashable, cost: float = 0.0
+    ) -> None:
+        """Each phrase of `values` sets the field to its value. `cost` is a negative natural log."""
+        self._steps[source].append((values, name, target, cost))
 
     def words(self, source: Hashable, phrases: str, target: Hashable) -> None:
         """Phrases that set nothing, with "|" between them. An empty one is no speech."""
@@ -41,9 +43,9 @@ class Form:
 
     def network(self) -> Network:
         arcs = [
-            (source, phrase.split(), target)
+            (source, phrase.split(), target, cost)
             for source, steps in self._steps.items()
-            for phrases, _, target in steps
+            for phrases, _, target, cost in steps
             for phrase in phrases
         ]
         return Network(arcs, [END])
@@ -55,7 +57,7 @@ class Form:
     def _read(self, state: Hashable, words: Sequence[str]) -> dict[str, Any] | None:
         if state == END:
             return None if words else {}
-        for values, name, target in self._steps.get(state, ()):
+        for values, name, target, _ in self._steps.get(state, ()):
             for size in range(min(len(words), _LONGEST_PHRASE), -1, -1):
                 phrase = " ".join(words[:size])
                 if phrase in values and (rest := self._read(target, words[size:])) is not None:

@@ -1,0 +1,121 @@
+"""`escuta grammar`: try a grammar without speaking."""
+
+import dataclasses
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...engine.grammar import Grammar, GrammarError
+from ...engine.grammar.authoring.sampling import random_sentences, sayable
+from ...engine.grammar.authoring.typed import typed_sentence
+from ...models import load_model
+from ...models.grammar_check import Finding, check_grammar, compile_for
+from .inputs import AsJson
+from .messages import INPUT_FAILED, as_usage, complain, printable
+from .recognition import Recognition, recognition_options
+
+app = typer.Typer(no_args_is_help=True, help="Try a grammar without speaking.")
+
+_WANTED = ("model", "grammar_format", "lists", "imports", "pronunciations", "skip_words")
+grammar_options = recognition_options(
+    without=tuple(field.name for field in dataclasses.fields(Recognition) if field.name not in _WANTED)
+)
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A grammar in any format, or a builtin: URI.")]
+
+
+@app.command()
+@grammar_options
+def check(file: File, recognition: Recognition, as_json: AsJson = False) -> int:
+    """Report faults, guessed pronunciations, and phrases that sound alike but mean different things."""
+    options = dataclasses.replace(recognition, grammar=file).options()
+    with as_usage():
+        model = load_model(recognition.model_name)
+    findings = check_grammar(model, options)
+    errors = sum(finding.severity == "error" for finding in findings)
+    if as_json:
+        print(json.dumps([dataclasses.asdict(finding) for finding in findings], ensure_ascii=False))
+    else:
+        for finding in findings:
+            print(_as_line(file, finding))
+        warnings = len(findings) - errors
+        print(
+            printable(
+                f"{file}: {_counted(errors, 'error')}, {_counted(warnings, 'warning')}"
+                if findings
+                else f"{file}: ok"
+            )
+        )
+    return INPUT_FAILED if errors else 0
+
+
+@app.command()
+@grammar_options
+def sample(
+    file: File,
+    recognition: Recognition,
+    count: Annotated[
+        int, typer.Option("--count", "-n", min=1, max=1_000_000, metavar="N", help="How many.")
+    ] = 10,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The same seed gives the same sentences.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each with its meaning, as JSON.")] = False,
+) -> None:
+    """Print random sentences, as they are said."""
+    grammar, _ = _compiled(file, recognition)
+    for words in map(sayable, random_sentences(grammar.automaton, count, seed)):
+        print(json.dumps(_result(grammar, words), ensure_ascii=False) if as_json else " ".join(words))
+
+
+@app.command()
+@grammar_options
+def parse(
+    file: File,
+    recognition: Recognition,
+    sentences: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SENTENCE]...", help="Each in quotes. Default: stdin's lines."),
+    ] = None,
+) -> int:
+    """Print the meaning of typed sentences, as JSON."""
+    grammar, language = _compiled(file, recognition)
+    status = 0
+    for text in sentences or filter(str.strip, sys.stdin):
+        words = typed_sentence(grammar, text, language)
+        result = {"cause": "no_match", "text": ""} if words is None else _result(grammar, words)
+        print(json.dumps({"heard": text.strip(), **result}, ensure_ascii=False), flush=True)
+        if result["cause"] != "match":
+            complain(result.get("error") or f"{text.strip()[:80]!r} is not a sentence of the grammar")
+            status = INPUT_FAILED
+    return status
+
+
+def _compiled(file: Path, recognition: Recognition) -> tuple[Grammar, str]:
+    """With its language."""
+    options = dataclasses.replace(recognition, grammar=file).options()
+    with as_usage():
+        model = load_model(recognition.model_name)
+        return compile_for(model, options), model.language
+
+
+def _result(grammar: Grammar, words: list[str]) -> dict[str, Any]:
+    try:
+        meaning = dataclasses.asdict(grammar.meaning(words))
+    except GrammarError as error:
+        return {"cause": "no_match", "text": " ".join(words), "error": str(error)}
+    del meaning["grammar"]
+    return {"cause": "match", "text": " ".join(words), **meaning}
+
+
+def _as_line(file: Path, finding: Finding) -> str:
+    """As compilers write it, so that an editor can go to the place."""
+    place = "".join(f":{number}" for number in (finding.line, finding.column) if number)
+    source = file.parent / finding.source if finding.source else file
+    return printable(f"{source}{place}: {finding.severity}: {finding.message}")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,74 @@
+"""`escuta grammar check`, `sample` and `parse`."""
+
+import io
+import json
+
+import pytest
+
+CALLS = """#JSGF V1.0;
+public <call> = call <who> {who} [at <time>];
+<who> = mary smith | merry smith
+    | zorblax | bob;
+public <order> = (ice cream | i scream) {item} | (to | too) many {amount:many};
+public <wait> = wait <number?min=15;max=50> minutes;
+"""
+
+
+@pytest.fixture
+def file(tmp_path):
+    def file(text, name="g.gram"):
+        (tmp_path / name).write_text(text, "utf-8")
+        return tmp_path / name
+
+    return file
+
+
+def test_check_warns_of_guesses_and_of_meanings_that_sound_alike(cli, file):
+    result = cli("grammar", "check", file(CALLS))
+    assert result.status == 0
+    assert "g.gram:4:7: warning: the pronunciation of 'zorblax' is a guess: Z " in result.out
+    assert "'call mary smith' and 'call merry smith' sound the same" in result.out
+    assert "'i scream' and 'ice cream' sound the same" in result.out
+    assert "'wait fifteen minutes' and 'wait fifty minutes' sound alike" in result.out
+    assert "too many" not in result.out and "'bob'" not in result.out
+
+
+def test_check_passes_a_clear_grammar_and_a_given_pronunciation(cli, file):
+    grammar = file("lights on\nlights off\nzorblax")
+    result = cli("grammar", "check", grammar, "--pronunciations", file("zorblax Z AO R B", "p.dict"))
+    assert (result.status, result.out) == (0, f"{grammar}: ok\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "lines"), [("#JSGF V1.0;\npublic <a> = <b>;", [2]), ("yes\nнет\nno\nда", [2, 4])]
+)
+def test_check_gives_each_error_at_its_line(text, lines, cli, file):
+    result = cli("grammar", "check", file(text), "--json")
+    assert result.status == 1
+    assert sorted((found["severity"], found["line"]) for found in json.loads(result.out)) == [
+        ("error", line) for line in lines
+    ]
+
+
+def test_samples_parse_and_follow_the_seed(cli, file, monkeypatch):
+    grammar = file(CALLS + "public <note> = note <dictation> [<GARBAGE>] now;")
+    sampled = cli("grammar", "sample", grammar, "-n", 40, "--seed", 1).out
+    assert sampled == cli("grammar", "sample", grammar, "-n", 40, "--seed", 1).out
+    monkeypatch.setattr("sys.stdin", io.StringIO(sampled))
+    parsed = cli("grammar", "parse", grammar)
+    intents = [json.loads(line)["intent"] for line in parsed.out.splitlines()]
+    assert (parsed.status, len(intents), set(intents)) == (0, 40, {"call", "order", "wait", "note"})
+
+
+def test_parse_takes_text_as_it_is_written(cli, file):
+    result = cli("grammar", "parse", file(CALLS), "Call Bob at 7:30 pm.", "call")
+    first, second = map(json.loads, result.out.splitlines())
+    assert first["slots"] == {"who": "bob", "time": "0730p"}
+    assert (second["cause"], result.status) == ("no_match", 1)
+    assert json.loads(cli("grammar", "parse", "builtin:alphanumeric", "BK77").out)["value"] == "BK77"
+
+
+def test_parse_with_lists(cli, file):
+    lists = file("name: [{in: telly, out: TV}]", "lists.yaml")
+    result = cli("grammar", "parse", file("[On]\nstart ($name){device}"), "start telly", "--lists", lists)
+    assert json.loads(result.out)["slots"] == {"device": "TV"}
