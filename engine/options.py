@@ -37,10 +37,12 @@ class Endpointing:
 class Dtmf:
     """Keypad input: what keys may mean, and when an entry is over."""
 
-    grammar: str | None = None  # a DTMF grammar's text or a `builtin:` URI; without it, keys match nothing
+    # A DTMF grammar's text or a `builtin:` URI, or several by name. Without one, keys match nothing.
+    grammar: str | Mapping[str, str] | None = None
     interdigit: float = 3.0  # seconds without a key that end an entry
     terminator: str = "#"  # a key that ends an entry and is no part of it; "" for none
     term_timeout: float = 0.0  # seconds to wait for the terminator when the grammar allows no further key
+    only: bool = False  # listen for keys alone, as when speech has failed on a noisy line
 
     def __post_init__(self) -> None:
         _require_between("dtmf.interdigit", self.interdigit, 0.05, MAX_TIMER_SECONDS)
@@ -77,6 +79,7 @@ class Options:
     lists: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # values for lists and undefined rules
     imports: Mapping[str, str] = field(default_factory=dict)  # the files that a grammar refers to, by name
     grammars: Mapping[str, str] | None = None  # several at once, by the name that results give
+    sensitivity: float = 0.5  # to faint speech, in a turn: each 0.1 more hears speech 4 dB fainter
 
     def __post_init__(self) -> None:
         for name in ("phrases", "keywords", "boost"):
@@ -97,10 +100,15 @@ class Options:
         _require_between("max_active", self.max_active, 10, 100_000)
         _require_between("clock_hz", self.clock_hz, 1e3, 1e10)
 
+    @property
+    def asks_for_turn(self) -> bool:
+        return bool(self.events) or self.no_input is not None or self.dtmf is not None
+
     def _check_turn(self) -> None:
         if isinstance(self.events, str) or any(name not in OPTIONAL_EVENTS for name in self.events):
             raise EscutaError(f"events is {self.events!r:.80}; it must list {' or '.join(OPTIONAL_EVENTS)}")
         _require_between("no_input", self.no_input, 0, MAX_TIMER_SECONDS)
+        _require_between("sensitivity", self.sensitivity, 0, 1)
         if isinstance(self.dtmf, Mapping):
             if unknown := self.dtmf.keys() - {setting.name for setting in fields(Dtmf)}:
                 raise EscutaError(f"dtmf has no setting {min(unknown)!r:.40}")

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from .contracts import Model
+from .grammar import compile_keypad
 from .options import Options
 from .stream import Stream
 
@@ -24,6 +25,8 @@ class Recognizer:
         self.model = model
         self.options = dataclasses.replace(options or Options(), **settings)
         self.task = model.prepare(self.options)
+        keys = self.options.dtmf.grammar if self.options.dtmf else None
+        self.keypad = compile_keypad(keys, model.language, imports=self.options.imports) if keys else None
 
     def stream(self, sample_rate: int = 16000, encoding: str = "pcm_s16le", channels: int = 1) -> Stream:
         """Open a stream.

@@ -12,7 +12,7 @@ from ...engine import EscutaError
 from .hardware_table import hertz, report_rows
 from .inputs import AsJson, Limit
 from .messages import INPUT_FAILED, UsageError, as_usage, complain, print_table, printable
-from .recognition import Recognition, recognition_options
+from .recognition import TURN_FLAGS, Recognition, recognition_options
 
 if TYPE_CHECKING:
     from ...engine import Recognizer
@@ -23,6 +23,7 @@ app = typer.Typer(help="Measure, trace, export and synthesise the FPGA datapath.
 
 _hardware_options = recognition_options(
     without=(
+        *TURN_FLAGS,
         *("mode", "keywords", "lm", "boost", "pronunciations", "alternatives", "partials"),
         *("endpoint_extendable", "endpoint_incomplete", "beam", "max_active", "word_count"),
     )

@@ -10,7 +10,7 @@ import typer
 from ...engine import EscutaError
 from .inputs import AsJson, Jobs, Scheduler
 from .messages import UsageError, as_usage
-from .recognition import Recognition, recognition_options
+from .recognition import TURN_FLAGS, Recognition, recognition_options
 
 app = typer.Typer()
 
@@ -27,7 +27,7 @@ def _retraining(text: str, *names: str, **settings: Any) -> Any:
 
 
 @app.command()
-@recognition_options(without=("model", "mode", "partials", "alternatives", "clock_hz"))
+@recognition_options(without=("model", "mode", "partials", "alternatives", "clock_hz", *TURN_FLAGS))
 def prune(
     recognition: Recognition,
     source: Annotated[str, typer.Argument(metavar="MODEL", help="A model of Gaussian mixtures.")],

@@ -12,11 +12,13 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ...engine import Endpointing, Options, Recognizer
+from ...engine import Dtmf, Endpointing, Options, Recognizer
 from ...models.store.grammar_files import load_grammar
 from .messages import UsageError, as_usage
 
 _LISTEN_FOR, _RESULTS, _ENDPOINTING, _SEARCH = "What to listen for", "Results", "Endpointing", "Search"
+_TURN = "A caller's turn"
+TURN_FLAGS = ("events", "no_input", "sensitivity", "dtmf", "dtmf_interdigit", "dtmf_terminator")
 
 
 def _option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
@@ -79,6 +81,22 @@ class Recognition:
     max_utterance: Annotated[
         float, _option(_ENDPOINTING, "Longer speech is cut into several utterances.", "SECONDS")
     ] = Endpointing.max_utterance
+    events: Annotated[
+        list[str] | None, _option(_TURN, "Further events to report: speech_start, dtmf.", "LIST")
+    ] = None
+    no_input: Annotated[
+        float | None, _option(_TURN, "The time within which speech or a key must begin.", "SECONDS")
+    ] = None
+    sensitivity: Annotated[
+        float, _option(_TURN, "Higher takes fainter speech for a caller's, and not for echo.", "0..1")
+    ] = Options.sensitivity
+    dtmf: Annotated[
+        str | None, _option(_TURN, "A grammar for keys, or a URI such as builtin:dtmf/digits.", "FILE")
+    ] = None
+    dtmf_interdigit: Annotated[float, _option(_TURN, "The wait for a further key.", "SECONDS")] = (
+        Dtmf.interdigit
+    )
+    dtmf_terminator: Annotated[str, _option(_TURN, "A key that ends an entry.", "KEY")] = Dtmf.terminator
     beam: Annotated[
         float | None, _option(_SEARCH, "Wider is slower and more exact. Default: the model's.", "NATS")
     ] = None
@@ -100,6 +118,11 @@ class Recognition:
             files: dict[str, Any] = {}
             if self.grammar:
                 files["grammar"], files["imports"] = load_grammar(self.grammar)
+            keys = self.dtmf
+            if keys and not keys.startswith("builtin:"):
+                keys, imports = load_grammar(Path(keys))
+                files["imports"] = files.get("imports", {}) | imports
+            keypad = Dtmf(keys, self.dtmf_interdigit, self.dtmf_terminator)
             if self.lists:
                 from ...models.store.lists_file import read_lists
 
@@ -131,6 +154,10 @@ class Recognition:
                     self.endpoint_incomplete,
                     self.max_utterance,
                 ),
+                events=_split("--events", self.events) or (),
+                no_input=self.no_input,
+                sensitivity=self.sensitivity,
+                dtmf=None if keypad == Dtmf() else keypad,
                 beam=self.beam,
                 max_active=self.max_active,
                 clock_hz=self.clock_hz,

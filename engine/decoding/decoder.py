@@ -1,5 +1,6 @@
 """One stream's way from samples to events: frontend, scorer, search and endpoints."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -152,6 +153,8 @@ class SearchDecoder:
         at_pause = (backpointers["pronunciation"] == PAUSE) & (not at_once)
         last = 1 + int(np.lexsort((at_pause, whole, settled, recent))[-1])
         finals = self.reporter.cut(search, path, last)
+        if self._task.kind != "keyword":
+            finals = [dataclasses.replace(final, cause="too_long") for final in finals]
         collect(search, int(path[last]), float(search.limits["word_beam"][0]))
         rebase(search)
         search.progress["cut_frame"], search.progress["sounding"] = search.backpointers["frame"][0], 0

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from ...engine import Final, Recognizer
 from ...engine.jit.arrays import Array
+from ...engine.turn.turn import warm_up_detectors
 from ...engine.warming import buzz
 
 
@@ -19,4 +20,5 @@ def warm_up(recognizer: Recognizer) -> None:
     """Compile or load the kernels now, so that no later audio waits for them."""
     recognizer.task.warm_up()
     rate = recognizer.task.sample_rate
+    warm_up_detectors(buzz(rate), rate)
     recognizer.stream(rate).feed((buzz(rate)[:1600] * 32767).astype("<i2").tobytes())  # decoding of bytes
