@@ -52,6 +52,7 @@ class Server:
         self.ws = self.http.replace("http", "ws")
         self.port = int(self.http.rpartition(":")[2])
         self.wyoming: str = ready.get("wyoming", "")
+        self.sip_port = int(ready.get("sip", ":0").rpartition(":")[2])
         return self
 
     def __exit__(self, *_: object) -> None:

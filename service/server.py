@@ -19,6 +19,8 @@ import uvicorn
 from ..engine import EscutaError
 from .app import create_app
 from .grammars.catalog import Catalog
+from .protocols.mrcp.server import MrcpServer
+from .protocols.mrcp.transport import Sockets, open_sockets
 from .protocols.wyoming import WyomingConnection
 from .runtime.logs import log, set_up_logging
 from .runtime.process import allow_many_files, run_loop
@@ -38,6 +40,7 @@ CLOSING_SECONDS = 1.0
 class Listeners:
     http: socket.socket
     wyoming: socket.socket | None
+    mrcp: Sockets | None = None
 
 
 def serve(settings: Settings) -> None:
@@ -55,7 +58,11 @@ def serve(settings: Settings) -> None:
     if settings.wyoming_port is not None:
         wyoming = _listen(settings.host, settings.wyoming_port, settings.workers, "--wyoming-port")
         where["wyoming"] = f"tcp://{host}:{wyoming[0].getsockname()[1]}"
-    listeners = [Listeners(*pair) for pair in zip(http, wyoming, strict=True)]
+    mrcp: list[Sockets] | list[None] = [None] * settings.workers
+    if settings.sip_port is not None:
+        mrcp = open_sockets(settings, functools.partial(_listen, settings.host))
+        where["sip"] = f"sip:{host}:{mrcp[0].udp.getsockname()[1]}"
+    listeners = [Listeners(*sockets) for sockets in zip(http, wyoming, mrcp, strict=True)]
 
     log("listening", **where, models=list(catalog.models), workers=settings.workers)
     if not settings.api_key and not is_loopback(settings.host):
@@ -136,6 +143,9 @@ async def _serve(
             sock=listeners.wyoming,
             backlog=BACKLOG,
         )
+    mrcp = MrcpServer(hub, listeners.mrcp) if listeners.mrcp else None
+    if mrcp:
+        await mrcp.start()
     warming, watching = asyncio.create_task(hub.warm_up()), asyncio.create_task(hub.watch())
     try:
         await asyncio.wait([warming, watching, serving], return_when=asyncio.FIRST_COMPLETED)
@@ -149,6 +159,8 @@ async def _serve(
     finally:
         server.should_exit = True
         await serving
+        if mrcp:
+            mrcp.close()
         hub.close()
     if not hub.is_warm:
         os._exit(0)  # Python would wait for the thread that is compiling kernels

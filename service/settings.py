@@ -1,5 +1,6 @@
 """The server's settings. Each field is a flag of `escuta serve` and an ESCUTA_ environment variable."""
 
+import ipaddress
 import json
 import re
 from pathlib import Path
@@ -40,6 +41,12 @@ class Settings(BaseSettings):
     host: str = _setting("127.0.0.1", "The address to listen on; 0.0.0.0 is all of them.", min_length=1)
     port: int = _setting(2700, "The HTTP and websocket port; 0 takes a free one.", ge=0, le=65535)
     wyoming_port: int | None = _setting(None, "Also serve Wyoming on this port.", ge=0, le=65535)
+    sip_port: int | None = _setting(None, "Also serve MRCPv2, with SIP on this port.", ge=0, le=65535)
+    mrcp_port: int | None = _setting(
+        None, "MRCPv2's own port; further workers take the next.", ge=0, le=65535
+    )
+    rtp_ports: str = _setting("20000-29999", "The UDP ports for MRCPv2's audio; a call takes an even one.")
+    sip_address: str | None = _setting(None, "This server's IP address as MRCPv2 clients see it, behind NAT.")
     workers: int = _setting(1, "Processes; each uses about one core.", ge=1, le=256)
 
     model: Names = _setting([], "A shipped name, a folder or NAME=FOLDER. The first is the default.")
@@ -56,6 +63,8 @@ class Settings(BaseSettings):
     api_key: Names = _setting([], "A key that clients must present.", repr=False)
     allow_origin: Names = _setting([], "Another web site that may use the server: https://host[:port].")
     wyoming_allow: Networks = _setting([], "An address or network that may use Wyoming, which has no keys.")
+    sip_allow: Networks = _setting([], "An address or network that may use MRCPv2, which has no keys.")
+    grammar_urls: Names = _setting([], "An http address under which MRCPv2 clients may name grammars.")
     tls_cert: Path | None = _setting(None, "A PEM certificate chain; turns TLS on.")
     tls_key: Path | None = _setting(None, "Its PEM private key, if that is a separate file.")
 
@@ -83,6 +92,35 @@ class Settings(BaseSettings):
     def idle_call_seconds(self) -> float:
         """The idle limit for a telephone platform, which sends nothing between its questions."""
         return self.idle_seconds if "idle_seconds" in self.model_fields_set else IDLE_CALL_SECONDS
+
+    @property
+    def rtp_port_range(self) -> range:
+        ends = re.fullmatch(r"([0-9]{1,5})-([0-9]{1,5})", self.rtp_ports)
+        first, last = map(int, ends.groups()) if ends else (0, 0)
+        if not 0 < first + first % 2 <= last < 1 << 16:
+            raise ValueError(f"--rtp-ports is {self.rtp_ports!r}; give a range such as 20000-29999")
+        return range(first + first % 2, last + 1, 2)
+
+    @model_validator(mode="after")
+    def _check_mrcp(self) -> Self:
+        _ = self.rtp_port_range
+        if self.sip_port is None and self.mrcp_port is not None:
+            raise ValueError("--mrcp-port needs --sip-port")
+        if (self.mrcp_port or 0) + self.workers > 1 << 16:
+            raise ValueError("--mrcp-port leaves too few ports above it for the workers")
+        if self.api_key and self.sip_port is not None and not self.sip_allow:
+            raise ValueError(
+                "SIP clients cannot send an API key; name the trusted ones with --sip-allow ADDRESS"
+            )
+        if self.sip_address:
+            try:
+                ipaddress.ip_address(self.sip_address)
+            except ValueError:
+                raise ValueError(f"--sip-address is {self.sip_address!r}; give an IP address") from None
+        for prefix in self.grammar_urls:
+            if not re.fullmatch(r"https?://([\w.-]+|\[[0-9a-fA-F:]+\])(:[0-9]{1,5})?(/[^\s?#]*)?", prefix):
+                raise ValueError(f"--grammar-urls has {prefix!r}; write it as https://host/folder/")
+        return self
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

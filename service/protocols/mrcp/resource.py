@@ -1,0 +1,355 @@
+"""The recognizer resource (RFC 6787, section 9): its methods and events, over one session."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ....engine import Alternative, EscutaError, Event, Final, KeyPress, Recognizer, SpeechStart, Stream
+from ....engine.grammar import DisallowedError, Grammar, grammar_mode
+from ....engine.text.normalise import normalise
+from ...errors import ServiceError
+from ...grammars.catalog import Catalog
+from ...grammars.options import ClientOptions, parse
+from ...streams.intake import AudioFormat
+from ...streams.session import Session
+from . import nlsml
+from .grammars import Grammars, Library
+from .message import Cause, Request, RequestError, Status, completion, failure
+from .parameters import Parameters, require_known
+
+EVENTS = (Final, SpeechStart, KeyPress)
+MAX_QUEUED = 8
+MAX_TYPED_AHEAD = 64
+MAX_INTERPRETED_CHARACTERS = 1000
+
+Reply = Callable[[bytes], None]
+
+
+@dataclass
+class _Recognition:
+    request: Request
+    reply: Reply
+    parameters: Parameters
+    options: ClientOptions
+    recognizer: Recognizer
+    has_input: bool = False
+
+    @property
+    def is_hotword(self) -> bool:
+        return self.parameters["Recognition-Mode"] == "hotword"
+
+    def complete(self, cause: Cause, reason: str = "", body: bytes = b"") -> None:
+        headers = completion(cause, reason)
+        if self.parameters["Save-Waveform"]:
+            headers["Waveform-URI"] = ""  # the way to say that nothing was saved (9.4.8)
+        self.reply(self.request.event("RECOGNITION-COMPLETE", "COMPLETE", headers, body))
+
+
+class Resource:
+    """The session's task makes every call, one at a time."""
+
+    def __init__(self, catalog: Catalog, library: Library) -> None:
+        self.audio_format: AudioFormat | None = None  # the call's, while it has audio
+        self._catalog = catalog
+        self._library = library
+        self._parameters = Parameters()
+        self._active: _Recognition | None = None
+        self._queued: deque[_Recognition] = deque()
+        self._result: Final | None = None
+        self._typed_ahead: deque[tuple[str, float]] = deque(maxlen=MAX_TYPED_AHEAD)
+        self._needs_timer = False
+
+    @property
+    def is_listening(self) -> bool:
+        return self._active is not None
+
+    async def handle(self, session: Session, request: Request, reply: Reply) -> None:
+        methods = {
+            "SET-PARAMS": self._set_params,
+            "GET-PARAMS": self._get_params,
+            "DEFINE-GRAMMAR": self._define_grammar,
+            "RECOGNIZE": self._recognize,
+            "START-INPUT-TIMERS": self._start_input_timers,
+            "STOP": self._stop,
+            "GET-RESULT": self._get_result,
+            "INTERPRET": self._interpret,
+        }
+        try:
+            if request.method not in methods:
+                raise RequestError(Status.METHOD_NOT_ALLOWED, f"the methods are {', '.join(methods)}")
+            await methods[request.method](session, request, reply)
+        except RequestError as error:
+            reply(request.refusal(error))
+        except ServiceError as error:
+            reply(request.refusal(failure(Cause.ERROR, str(error))))
+            raise
+        await self._go_on(session)
+
+    async def hear(self, session: Session, sound: bytes | str) -> None:
+        """Take audio, or a key."""
+        if isinstance(sound, str) and self._active:
+            await self._press(session, self._active, sound)
+        elif isinstance(sound, str):
+            self._typed_ahead.append((sound, time.monotonic()))
+        elif self._active:
+            await session.feed(sound)
+        await self._go_on(session)
+
+    async def deliver(self, _: Session, events: list[Event]) -> None:
+        for event in events:
+            if self._active and isinstance(event, Final):
+                self._conclude(self._active, event)
+            elif self._active:
+                self._start_input(self._active, "dtmf" if isinstance(event, KeyPress) else "speech")
+
+    def abort(self, reason: str) -> None:
+        """The call must end, so whatever was heard so far is no result."""
+        self._cancel_queued()
+        if self._active:
+            self._active.complete(Cause.ERROR, reason)
+            self._active = None
+
+    # Methods
+
+    async def _set_params(self, _: Session, request: Request, reply: Reply) -> None:
+        parameters = self._parameters.updated(request.headers)
+        require_known(request.headers)
+        self._parameters = parameters
+        reply(request.response(Status.SUCCESS))
+
+    async def _get_params(self, session: Session, request: Request, reply: Reply) -> None:
+        require_known(request.headers)
+        options = self._options(self._parameters, {})
+        recognizer = await self._compile(session, options)
+        threshold = getattr(recognizer.task, "threshold", 0.5)
+        in_force = self._catalog.complete(options)
+        fields = self._parameters.report(request.headers, in_force, threshold, recognizer.model.language)
+        reply(request.response(Status.SUCCESS, headers=fields))
+
+    async def _define_grammar(self, session: Session, request: Request, reply: Reply) -> None:
+        self._require_idle()
+        if not request.headers.get("content-id"):
+            raise RequestError(Status.MISSING_HEADER, "give the grammar a Content-ID")
+        if request.body.strip():
+            await self._prepare(session, request, reply)
+        else:
+            self._library.forget(request)
+        self._result = None
+        reply(request.response(Status.SUCCESS, headers=completion(Cause.SUCCESS)))
+
+    async def _recognize(self, session: Session, request: Request, reply: Reply) -> None:
+        if self.audio_format is None:
+            raise failure(Cause.ERROR, "the call has no audio stream")
+        if len(self._queued) >= MAX_QUEUED:
+            raise failure(Cause.ERROR, f"{MAX_QUEUED} requests are already waiting")
+        recognition = await self._prepare(session, request, reply)
+        if self._active and self._active.parameters["Cancel-If-Queue"]:
+            self._active.complete(Cause.CANCELLED)
+            self._active = None
+        if self._active or self._queued:
+            self._queued.append(recognition)
+            reply(request.response(Status.SUCCESS, "PENDING"))
+        else:
+            await self._begin(session, recognition)
+            reply(request.response(Status.SUCCESS, "IN-PROGRESS"))
+            await self._replay_keys(session, recognition)
+
+    async def _start_input_timers(self, session: Session, request: Request, reply: Reply) -> None:
+        if not self._active:
+            raise RequestError(Status.WRONG_STATE, "no RECOGNIZE is in progress")
+        reply(request.response(Status.SUCCESS))
+        await session.call(Stream.start_timer)
+
+    async def _stop(self, _: Session, request: Request, reply: Reply) -> None:
+        listed = request.headers.get("active-request-id-list", "").replace(",", " ").split()
+        known = [*filter(None, [self._active]), *self._queued]
+        stopped = [one.request.id for one in known if not listed or str(one.request.id) in listed]
+        self._queued = deque(one for one in self._queued if one.request.id not in stopped)
+        if self._active and self._active.request.id in stopped:
+            self._active = None
+        self._result = None
+        headers = {"Active-Request-Id-List": ",".join(map(str, stopped))} if stopped else {}
+        reply(request.response(Status.SUCCESS, headers=headers))
+
+    async def _get_result(self, _: Session, request: Request, reply: Reply) -> None:
+        """It can narrow the last result. What RECOGNIZE left out or rejected is gone."""
+        if self._active or self._result is None:
+            raise RequestError(Status.WRONG_STATE, "there is no result")
+        limits = Parameters().updated(request.headers)
+        most = limits["N-Best-List-Length"] if "n-best-list-length" in request.headers else None
+        reply(
+            request.response(Status.SUCCESS, body=_nlsml(self._result, limits["Confidence-Threshold"], most))
+        )
+
+    async def _interpret(self, session: Session, request: Request, reply: Reply) -> None:
+        self._require_idle()
+        if (text := request.headers.get("interpret-text")) is None:
+            raise RequestError(Status.MISSING_HEADER, "give the words as Interpret-Text")
+        if len(text) > MAX_INTERPRETED_CHARACTERS:
+            raise RequestError(
+                Status.ILLEGAL_VALUE, f"Interpret-Text has over {MAX_INTERPRETED_CHARACTERS} characters"
+            )
+        recognition = await self._prepare(session, request, reply)
+        reply(request.response(Status.SUCCESS, "IN-PROGRESS"))
+        try:
+            found = await asyncio.to_thread(_interpretation, recognition, text)
+            headers = completion(Cause.SUCCESS if found else Cause.NO_MATCH)
+        except DisallowedError:
+            found, headers = None, completion(Cause.NO_MATCH)
+        except EscutaError as error:
+            found, headers = None, completion(Cause.SEMANTICS, str(error))
+        body = nlsml.matches([found], None) if found else nlsml.nothing("nomatch")
+        reply(request.event("INTERPRETATION-COMPLETE", "COMPLETE", headers, body))
+
+    def _require_idle(self) -> None:
+        if self._active:
+            raise RequestError(Status.WRONG_STATE, "a RECOGNIZE is in progress")
+
+    # From a request to options
+
+    async def _prepare(self, session: Session, request: Request, reply: Reply) -> _Recognition:
+        parameters = self._parameters.updated(request.headers)
+        grammars = await session.wait(self._library.read(request, parameters["Fetch-Timeout"]))
+        options = self._options(parameters, grammars)
+        recognizer = await self._compile(session, options)
+        self._library.keep(request, grammars)
+        return _Recognition(
+            Request(request.method, request.id, request.headers), reply, parameters, options, recognizer
+        )
+
+    def _options(self, parameters: Parameters, grammars: Grammars) -> ClientOptions:
+        fields = parameters.options(self._catalog.defaults)
+        try:
+            fields["model"] = self._catalog.for_language(parameters["Speech-Language"])
+        except ServiceError as error:
+            raise failure(Cause.LANGUAGE, str(error)) from None
+        keys = {uri: text for uri, text in grammars.items() if self._is_for_keys(text)}
+        spoken = {uri: text for uri, text in grammars.items() if uri not in keys}
+        if spoken:
+            fields["grammars"] = spoken
+        elif self._catalog.facts[fields["model"]]["kind"] == "continuous":
+            fields["phrases"] = ["a"]  # it hears no speech, so the smallest graph will do
+        fields["dtmf"] |= {"grammar": keys or None, "only": bool(keys and not spoken)}
+        return parse(ClientOptions, fields)
+
+    def _is_for_keys(self, grammar: str) -> bool:
+        return grammar_mode(self._catalog.grammars.get(grammar, grammar)) == "dtmf"
+
+    async def _compile(self, session: Session, options: ClientOptions) -> Recognizer:
+        try:
+            return await session.compile(options)
+        except ServiceError as error:
+            if error.code == "bad_options":
+                raise failure(Cause.GRAMMAR_COMPILATION, str(error)) from None
+            if error.code == "server_full":
+                raise failure(Cause.ERROR, str(error)) from None
+            raise
+
+    # A recognition
+
+    async def _begin(self, session: Session, recognition: _Recognition) -> None:
+        assert self.audio_format
+        if session.audio_format == self.audio_format:
+            await session.call(Stream.cancel)
+            await session.listen_for(recognition.options)
+        else:
+            await session.start(recognition.options, self.audio_format)
+        # This also opens a new stream, whose first bytes are then not taken for a file's signature.
+        await session.call(
+            Stream.start_timer if recognition.parameters["Start-Input-Timers"] else Stream.stop_timer
+        )
+        self._active = recognition
+        self._result = None
+
+    async def _go_on(self, session: Session) -> None:
+        if self._active and session.audio_format != self.audio_format:
+            self.abort("the call's audio has changed")
+        if self._needs_timer:
+            self._needs_timer = False
+            await session.call(Stream.start_timer)
+        while self._queued and not self._active:
+            await self._begin(session, self._queued.popleft())
+
+    async def _replay_keys(self, session: Session, recognition: _Recognition) -> None:
+        """Type-ahead (9.4.31 and 9.4.32)."""
+        if recognition.parameters["Clear-DTMF-Buffer"]:
+            self._typed_ahead.clear()
+        oldest = time.monotonic() - recognition.parameters["DTMF-Buffer-Time"]
+        while self._typed_ahead and self._active is recognition:
+            key, when = self._typed_ahead.popleft()
+            if when > oldest:
+                await self._press(session, recognition, key)
+
+    async def _press(self, session: Session, recognition: _Recognition, key: str) -> None:
+        self._start_input(recognition, "dtmf")
+        await session.call(lambda stream: stream.press(key))
+
+    def _start_input(self, recognition: _Recognition, kind: str) -> None:
+        if not (recognition.has_input or recognition.is_hotword):
+            recognition.has_input = True
+            request = recognition.request
+            headers = {
+                "Input-Type": kind,
+                "Proxy-Sync-Id": f"{request.channel.partition('@')[0]}-{request.id}",
+            }
+            recognition.reply(request.event("START-OF-INPUT", "IN-PROGRESS", headers))
+
+    def _conclude(self, recognition: _Recognition, final: Final) -> None:
+        cause = _cause(recognition, final)
+        if recognition.is_hotword and cause is Cause.NO_MATCH:
+            self._needs_timer = True
+            return
+        is_match = cause in (Cause.SUCCESS, Cause.SUCCESS_MAXTIME)
+        self._result = final if is_match else Final("", 0.0, 0.0, 0.0, cause=final.cause, input=final.input)
+        self._active = None
+        recognition.complete(cause, final.error or "", _nlsml(self._result))
+        if not is_match:
+            self._cancel_queued()
+
+    def _cancel_queued(self) -> None:
+        while self._queued:
+            self._queued.popleft().complete(Cause.CANCELLED)
+
+
+def _cause(recognition: _Recognition, final: Final) -> Cause:
+    if final.cause == "no_input":
+        return Cause.NO_INPUT
+    if final.error:
+        return Cause.SEMANTICS
+    if final.cause == "too_long":
+        if recognition.is_hotword:
+            return Cause.HOTWORD_MAXTIME
+        grammar = _spoken_grammar(recognition)
+        is_whole = final.text and grammar and grammar.accepts(final.text.split())
+        return Cause.SUCCESS_MAXTIME if is_whole else Cause.NO_MATCH_MAXTIME
+    if recognition.is_hotword and final.input == "speech":
+        seconds, longest = final.end - final.start, recognition.parameters["Hotword-Max-Duration"]
+        if seconds < recognition.parameters["Hotword-Min-Duration"] or 0 < longest < seconds:
+            return Cause.NO_MATCH
+    return Cause.SUCCESS if final.cause == "match" else Cause.NO_MATCH
+
+
+def _spoken_grammar(recognition: _Recognition) -> Grammar | None:
+    return getattr(recognition.recognizer.task, "grammar", None) if recognition.options.grammars else None
+
+
+def _nlsml(final: Final, threshold: float | None = None, most: int | None = None) -> bytes:
+    if final.cause == "no_input":
+        return nlsml.nothing("noinput")
+    best = Alternative(
+        final.text, final.confidence, (), final.intent, final.slots, final.value, final.grammar
+    )
+    kept = [one for one in (best, *final.alternatives[1:]) if one.text and one.confidence >= (threshold or 0)]
+    return nlsml.matches(kept[:most], final.input) if kept else nlsml.nothing("nomatch", final.input)
+
+
+def _interpretation(recognition: _Recognition, text: str) -> Alternative | None:
+    spoken = normalise(text, recognition.recognizer.model.language)
+    keys = list(text.replace(" ", "").upper())
+    for grammar, words in ((_spoken_grammar(recognition), spoken), (recognition.recognizer.keypad, keys)):
+        if grammar and words and grammar.accepts(words):
+            meaning = grammar.meaning(words)
+            return Alternative(text, 1.0, (), meaning.intent, meaning.slots, meaning.value, meaning.grammar)
+    return None
