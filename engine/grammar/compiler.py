@@ -1,7 +1,9 @@
 """Grammars and phrase lists, from text to what the search needs."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+import gc
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from ..errors import EscutaError
@@ -24,6 +26,7 @@ from .several import join, named
 from .syntax import SPECIAL_RULES, Context, Document, GrammarError, Place
 
 Texts = str | Mapping[str, str]  # one grammar, or several by name
+_LONG_TEXT = 200_000  # characters
 
 
 def compile_options(options: Options, language: str) -> Grammar | None:
@@ -85,15 +88,28 @@ def _require_texts(option: str, texts: Any) -> None:
         raise EscutaError(f"{option} must map each name to a text")
 
 
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """Compiling a long list makes millions of objects and little garbage, and looking for it is slow."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _compile_each(
     texts: Texts, context: Context, read: Callable[[str, Context], Document | Grammar]
 ) -> Grammar:
     def compile_one(text: str, context: Context) -> Grammar:
-        document = read(clean(text), context)
-        if isinstance(document, Grammar):
-            return document
-        document.characters = len(text)
-        return _compile(document, context)
+        with _no_collection() if len(text) > _LONG_TEXT else contextlib.nullcontext():
+            document = read(clean(text), context)
+            if isinstance(document, Grammar):
+                return document
+            document.characters = len(text)
+            return _compile(document, context)
 
     _require_texts("imports", context.imports)
     if isinstance(texts, str):
@@ -137,6 +153,7 @@ def _compile(first: Document, context: Context) -> Grammar:
         raise GrammarError(active[0].place, "the grammar has no words to listen for")
     for rule in (*active, *rules.values()):
         rule.body = SPECIAL_RULES["NULL"]  # the graph keeps the rules, and has no more use for their bodies
+    expander.graph.compact()
     return Grammar(
         automaton,
         first.is_phrase_list and GARBAGE in automaton.words,

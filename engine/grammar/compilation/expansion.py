@@ -247,9 +247,8 @@ def _pieces(node: Text, language: str | None) -> list[_Piece]:
     apart = [_Piece(piece, readings(piece, language)) for piece in _NUMBER_BOUNDARY.split(text)]
     if len(apart) == 1:
         return apart
-    together = readings(text, language)
-    agree = [word for piece in apart for word in piece.ways[0]] == together[0]
-    return apart if agree else [_Piece(text, together)]
+    agree = [word for piece in apart for word in piece.ways[0]] == normalise(text, language)
+    return apart if agree else [_Piece(text, readings(text, language))]
 
 
 def _tagged_words(node: Node) -> tuple[Text, Tag] | None:

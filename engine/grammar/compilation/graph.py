@@ -1,8 +1,12 @@
 """A grammar as a graph whose empty arcs carry the actions that fill slots."""
 
+import array
 import heapq
+import itertools
+import pickle
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from ..syntax import Rule, Tag
 
@@ -36,6 +40,8 @@ class Close:
 Action = Enter | Leave | Open | Close | Tag
 
 START, END = 0, 1
+_MANY_STATES = 20_000
+_MANY_ARCS = 30
 
 
 class Graph:
@@ -74,6 +80,13 @@ class Graph:
                 self.empties[state] = [arc for arc in self.empties[state] if arc[0] in alive]
         return START in alive
 
+    def compact(self) -> None:
+        """Call this once it is built. The service would otherwise stop every stream for seconds, to receive
+        a long list's million objects from the process that compiled it, and at each garbage collection."""
+        if len(self.arcs) > _MANY_STATES:
+            self.arcs = cast(Any, _Packed(self.arcs, lambda arcs: len(arcs) < _MANY_ARCS))
+            self.empties = cast(Any, _Packed(self.empties, _shares_nothing))
+
     def closure(self, state: int) -> dict[int, float]:
         """The least cost of each state that empty arcs reach."""
         costs: dict[int, float] = {}
@@ -85,3 +98,25 @@ class Graph:
                 for target, step, _ in self.empties[state]:
                     heapq.heappush(pending, (cost + step, target))
         return costs
+
+
+def _shares_nothing(empties: list[tuple[int, float, Action | None]]) -> bool:
+    return len(empties) < _MANY_ARCS and not any(isinstance(arc[2], Enter | Leave) for arc in empties)
+
+
+class _Packed:
+    """A list to be read, whose items are kept as bytes if `packs` says so. All its empty items are one."""
+
+    def __init__(self, items: Sequence[Any], packs: Callable[[Any], bool]) -> None:
+        self._empty = type(items[0])()
+        self._kept = {index: item for index, item in enumerate(items) if item and not packs(item)}
+        parts = [
+            pickle.dumps(item) if item and index not in self._kept else b""
+            for index, item in enumerate(items)
+        ]
+        self._offsets = array.array("q", itertools.accumulate(map(len, parts), initial=0))
+        self._bytes = b"".join(parts)
+
+    def __getitem__(self, index: int) -> Any:
+        part = self._bytes[self._offsets[index] : self._offsets[index + 1]]
+        return pickle.loads(part) if part else self._kept.get(index, self._empty)

@@ -35,7 +35,7 @@ class _Closures(dict[int, list[tuple[int, float]]]):
         self.work = 0
 
     def __missing__(self, state: int) -> list[tuple[int, float]]:
-        costs = self.graph.closure(state)
+        costs = self.graph.closure(state) if self.graph.empties[state] else {state: 0.0}
         self.work += len(costs)
         self[state] = [
             (found, cost) for found, cost in costs.items() if self.graph.arcs[found] or found == END
@@ -68,14 +68,16 @@ def _determinise(graph: Graph) -> list[State] | None:
                     for found, further in closure:
                         costs[found] = min(owed + cost + further, costs.get(found, math.inf))
         for word in sorted(reached):
-            least = min(reached[word].values())
-            following = tuple(
-                sorted([(found, round(cost - least, 6)) for found, cost in reached[word].items()])
-            )
+            costs = reached[word]
+            least = min(costs.values())
+            if len(costs) == 1:  # as nearly everywhere in a long list
+                following = ((next(iter(costs)), 0.0),)
+            else:
+                following = tuple(sorted([(found, round(cost - least, 6)) for found, cost in costs.items()]))
             if following not in numbers:
                 numbers[following] = len(subsets)
                 subsets.append(following)
-            state.arcs.append((word, round(least, 6), numbers[following]))
+            state.arcs.append((word, least and round(least, 6), numbers[following]))
         states.append(state)
         arc_count += len(state.arcs)
         if arc_count > min(30_000 + 3 * size, MAX_ARCS):
