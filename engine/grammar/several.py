@@ -63,7 +63,7 @@ def join(grammars: Mapping[str, Grammar]) -> Grammar:
                 "grammars for speech and for keys cannot be joined; give those for keys in the dtmf option"
             )
             raise GrammarError(Place(1, 1, name), cause)
-    last_first = list(reversed(grammars.items()))
+    last_first = list(grammars.items())[::-1]
     pronunciations: dict[str, list[str]] = {}
     for grammar in each:
         for word, ways in grammar.pronunciations.items():

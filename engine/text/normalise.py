@@ -1,5 +1,6 @@
 """Written text to the words that a person would say."""
 
+import functools
 import re
 import unicodedata
 
@@ -9,6 +10,7 @@ from .letters import fold_accents, unify
 __all__ = ["base_language", "fold_accents", "normalise", "readings"]
 
 _ASCII_WORD = re.compile(r"[a-z]+(?:'[a-z]+)*")
+_LONE_DIGITS = re.compile(r"[0-9](?: [0-9])+")
 _SPEAKERS = {"en": english.speak, "pt": portuguese.speak}
 # The ways in which a number can be read; each language's `speak` says what they are.
 _STYLES = ("usual", "cardinal", "formal", "pairs", "digits", "digits_informal")
@@ -32,7 +34,14 @@ def readings(text: str, language: str) -> list[list[str]]:
     return [list(words) for words in dict.fromkeys(tuple(_words(text, language, style)) for style in _STYLES)]
 
 
+@functools.lru_cache(maxsize=256)
+def _digit_words(digit: str, language: str, style: str) -> list[str]:
+    return _words(digit, language, style)
+
+
 def _words(text: str, language: str, style: str) -> list[str]:
+    if _LONE_DIGITS.fullmatch(text):  # a list of serial numbers has tens of thousands of these
+        return [word for digit in text[::2] for word in _digit_words(digit, language, style)]
     text = unify(text)
     if speak := _SPEAKERS.get(language):
         text = speak(text, style)

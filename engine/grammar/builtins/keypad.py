@@ -1,6 +1,7 @@
 """Keys as the words of a grammar, and the built-in rules as VoiceXML 2.0 (appendix P) has them keyed."""
 
 import calendar
+import datetime
 import functools
 import re
 from collections.abc import Sequence
@@ -92,7 +93,7 @@ def _body(name: str, settings: dict[str, int], place: Place) -> Node:
 
 def _dates() -> Node:
     """yyyymmdd, from 1900 to 2099."""
-    days = [f"{month:02}{day + 1:02}" for month in range(1, 13) for day in range(calendar.mdays[month])]
+    days = [f"{datetime.date(2001, 1, 1) + datetime.timedelta(day):%m%d}" for day in range(365)]
     years = range(1900, 2100)
     leap_days = _typed(*(f"{year}0229" for year in years if calendar.isleap(year)))
     return Choice([Series([_typed(*map(str, years)), _typed(*days)]), leap_days])

@@ -32,7 +32,7 @@ _STATEMENT = re.compile(
     (?: (?P<string>{_QUOTED})
       | (?P<bare>-?[0-9]+(?:\.[0-9]+)?|true|false)
       | (?P<empty>new\s+Object\s*\(\s*\)|\{{\s*\}})
-      | (?:rules\.latest\(\)|\$\$|(?:rules\.|\$)(?P<rule>\w+))(?:\.(?P<member>\w+))?
+      | (?:rules\.latest\(\)|\$\$|(?:rules\.|\$)(?P<rule>\w+))(?:\.(?P<member>(?!SWI_literal|SWI_spoken)\w+))?
       | meta\.(?:(?P<current>current\(\))|latest\(\)|(?P<spoken>\w+))\.(?P<text>text)
     )[ \t]*(?:[;\n][;\s]*|$)""",
     re.VERBOSE,
@@ -51,7 +51,8 @@ _SIGN_OF_SCRIPT = re.compile(
 )
 _OPERATOR = re.compile(r"[*<>\[\]{}|]|[\w\s]\+|^var\s")  # in a grammar that says that its tags are script
 _JSGF_SCRIPT = re.compile(
-    r"(?:out|\$)\s*[.\[=+].*=|(?:out|\$)\s*=|this\.[\w.$]+\s*=|[^:=]*=.*;$|[^:=]*(?:;|\w\(.*\)$)", re.DOTALL
+    r"(?:out|\$)\s*[.\[=+].*=|(?:out|\$)\s*=|this\.[\w.$]+\s*=|\$\w+\s*=|[^:=]*=.*;|[^:=]*(?:;|\w\(.*\)$)",
+    re.DOTALL,
 )
 _NUANCE_SLOT = re.compile(r"""\s*<(\w+)\s+("[^"]*"|[\w.-]+)\s*>""")
 
@@ -79,7 +80,7 @@ def jsgf_tag(item: Node, text: str, place: Place, document: Document) -> Node:
         spelt_out = re.sub(r"(^|;\s*)(?:this\.|(?!out\b)(?=[^\W\d][\w.]*\s*=))", r"\1out.", text)
         assignments = _assignments(text)
         if assignments is None:
-            assignments = _assignments(re.sub(r"^out\.\$value\b", "out", spelt_out))
+            assignments = _assignments(re.sub(r"^(?:out\.)?\$value\b", "out", spelt_out))
         if assignments is None:
             cause = f"the tag {shown(text)} is script, which is never run in JSGF"
             raise GrammarError(place, f'{cause}; write {{name:value}} or {{out.name = "value"}}, or use SRGS')

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..compilation.graph import Graph
 from ..compiled import Meaning
-from ..syntax import GrammarError
+from ..syntax import DisallowedError, GrammarError
 from .commands import commands_in, intent_of, named_command, rounds_of
 from .matches import Match
 from .paths import Path, best_path
@@ -114,6 +114,8 @@ def _by_plain_tags(meaning: Meaning, root: Match, path: Path, filler: SlotFiller
     if root.rule.scripting:
         try:
             meaning.value = _evaluation(root, path).json(root)
+        except DisallowedError:
+            raise
         except GrammarError:  # plain tags may do what SISR forbids, such as out.a.b = 1 with no out.a
             meaning.value = {each.slot: each.value for each in stored}
     else:
