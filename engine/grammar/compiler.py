@@ -23,7 +23,7 @@ from .lists import check_lists
 from .semantics.checking import has_script, prepare_tags
 from .semantics.interpreter import GraphInterpreter
 from .several import join, named
-from .syntax import SPECIAL_RULES, Context, Document, GrammarError, Place
+from .syntax import SPECIAL_RULES, Context, Document, GrammarError, Place, require_voice
 
 Texts = str | Mapping[str, str]  # one grammar, or several by name
 _LONG_TEXT = 200_000  # characters
@@ -37,8 +37,7 @@ def compile_options(options: Options, language: str) -> Grammar | None:
     grammar = compile_grammar(
         texts, language, grammar_format=options.grammar_format, lists=options.lists, imports=options.imports
     )
-    if grammar.mode == "dtmf":
-        raise GrammarError(Place(1, 1), "this grammar is for keys; give it as the dtmf option's grammar")
+    require_voice(grammar.mode, Place(1, 1))
     return grammar
 
 

@@ -306,3 +306,8 @@ def read_repeat(item: Node, counts: str, probability: str | None, place: Place) 
     if chance > 1:
         raise GrammarError(place, f"the repeat probability {chance:g} must be between 0 and 1")
     return Repeat(item, least, most, chance)
+
+
+def require_voice(mode: str, place: Place) -> None:
+    if mode.lower() != "voice":
+        raise GrammarError(place, "this grammar is for keys; give it as the dtmf option's grammar")

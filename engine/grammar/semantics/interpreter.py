@@ -35,17 +35,7 @@ class GraphInterpreter:
         return path is not None and path.is_complete
 
     def interpret(self, words: Sequence[str]) -> tuple[str | None, dict[str, str]]:
-        path = None if self.is_phrase_list else best_path(self.graph, words)
-        if path is None:
-            return None, {}
-        filler = SlotFiller(path.words)
-        try:
-            root = filler.fill(path.steps)
-            if not self.has_script:
-                return intent_of(root), slots_of(filler.stored)
-            return intent_of(root), flattened(root, _evaluation(root, path).json(root))
-        except GrammarError:
-            return None, {}
+        return (None, {}) if self.is_phrase_list else interpret(self.graph, words, self.has_script)
 
     def meaning(self, words: Sequence[str]) -> Meaning:
         sentence = " ".join(words)
@@ -86,6 +76,23 @@ class GraphInterpreter:
             if lenient and lenient.is_complete:
                 return lenient
         return path
+
+
+def interpret(
+    graph: Graph, words: Sequence[str], has_script: bool = False
+) -> tuple[str | None, dict[str, str]]:
+    """Only the intent and slots, which is quicker. If a tag fails there are none."""
+    path = best_path(graph, words)
+    if path is None:
+        return None, {}
+    filler = SlotFiller(path.words)
+    try:
+        root = filler.fill(path.steps)
+        if not has_script:
+            return intent_of(root), slots_of(filler.stored)
+        return intent_of(root), flattened(root, _evaluation(root, path).json(root))
+    except GrammarError:
+        return None, {}
 
 
 def _evaluation(root: Match, path: Path) -> Evaluation:
