@@ -27,6 +27,14 @@ class Finding:
     source: str = ""  # the import that it is in
 
 
+def _at(place: Place | None, severity: Literal["error", "warning"], message: str) -> Finding:
+    return (
+        Finding(severity, message, place.line, place.column, place.source)
+        if place
+        else Finding(severity, message)
+    )
+
+
 def compile_for(model: Model, options: Options) -> Grammar:
     """`options.grammar`, whether it is for speech or for keys."""
     text = options.grammar or ""
@@ -41,7 +49,7 @@ def check_grammar(model: Model, options: Options) -> list[Finding]:
     """The errors of `options.grammar` with this model or, if it has none, the warnings."""
     try:
         grammar = compile_for(model, options)
-        own = [Finding("warning", warning.cause, *warning.place) for warning in grammar.warnings]
+        own = [_at(warning.place, "warning", warning.cause) for warning in grammar.warnings]
         if grammar.mode == "dtmf":
             return own
         if not isinstance(model, ContinuousModel):
@@ -50,7 +58,7 @@ def check_grammar(model: Model, options: Options) -> list[Finding]:
         speller = model.speller.with_pronunciations({**grammar.pronunciations, **options.pronunciations})
         lexicon = speller.lexicon
     except GrammarError as error:
-        return [Finding("error", error.cause, *error.place)]
+        return [_at(error.place, "error", error.cause)]
     except EscutaError as error:
         return [Finding("error", str(error))]
     words = [word for word in grammar.automaton.words if word not in (GARBAGE, ANY_WORD)]
@@ -59,25 +67,25 @@ def check_grammar(model: Model, options: Options) -> list[Finding]:
         try:
             speller.spell(word)
         except EscutaError as error:
-            errors.append(Finding("error", str(error), *_place(grammar, word)))
+            errors.append(_at(_place(grammar, word), "error", str(error)))
     if errors:
         return _limited(errors, "words that cannot be pronounced")
     guesses = _limited(list(_guesses(grammar, words, lexicon)), "guessed pronunciations")
     return own + guesses + _sound_alikes(grammar, lexicon)
 
 
-def _place(grammar: Grammar, *words: str) -> Place | tuple[()]:
+def _place(grammar: Grammar, *words: str) -> Place | None:
     """Of the word that is first written last, which is likely the rarest. A list's words have none."""
-    return max((grammar.places[word] for word in words if word in grammar.places), default=())
+    return max((grammar.places[word] for word in words if word in grammar.places), default=None)
 
 
 def _guesses(grammar: Grammar, words: list[str], lexicon: Lexicon) -> Iterator[Finding]:
     # Portuguese has no dictionary: its spelling says how to pronounce it, but for letters that it borrowed.
-    for word in sorted(words, key=lambda word: _place(grammar, word)):
+    for word in sorted(words, key=lambda word: _place(grammar, word) or ()):
         if not lexicon.knows(word) and (lexicon.language != "pt" or set(word) & set("kwy")):
             phones = " or ".join(" ".join(variant) for variant in lexicon.pronounce(word))
             message = f"the pronunciation of {word!r} is a guess: {phones}"
-            yield Finding("warning", message, *_place(grammar, word))
+            yield _at(_place(grammar, word), "warning", message)
 
 
 def _sound_alikes(grammar: Grammar, lexicon: Lexicon) -> list[Finding]:
@@ -86,7 +94,7 @@ def _sound_alikes(grammar: Grammar, lexicon: Lexicon) -> list[Finding]:
     for (first, second), sentences, is_exact in search.find():
         one, other = (repr(" ".join(words)) for words in sentences)
         message = f"{one} and {other} sound {'the same' if is_exact else 'alike'}, but mean different things"
-        findings.append(Finding("warning", message, *_place(grammar, *first, *second)))
+        findings.append(_at(_place(grammar, *first, *second), "warning", message))
     findings = _limited(findings, "pairs that sound alike")
     if not search.is_complete:
         findings.append(Finding("warning", "the grammar is large, so not every pair of phrases was compared"))

@@ -1,6 +1,5 @@
 """The `lists` option: values that a grammar is given when it is compiled."""
 
-import itertools
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,8 +8,6 @@ from ..errors import EscutaError
 from ..text.normalise import readings
 from .limits import MAX_CHARACTERS, MAX_PHRASES
 from .syntax import Choice, Context, Reference, Rule, Text, shown
-
-MAX_SPELLINGS = 1_000  # of one value's template
 
 _EXAMPLE = '{"name": ["Desk Lamp", {"in": "telly", "out": "TV"}]}'
 
@@ -80,20 +77,9 @@ def spellings(template: str, rules: Mapping[str, str]) -> list[str]:
     """All that a template with no lists in it can be. `rules` are hassil's expansion rules."""
     if not set(template) & set("()[]<>{}|\\"):
         return [" ".join(template.split())]
-    from hassil import parse_sentence, sample_expression
+    from .value_templates import template_texts  # hassil is slow to import, and most lists do not need it
 
-    try:
-        expression = parse_sentence(template).expression
-        parsed = {name: parse_sentence(body) for name, body in rules.items() if "<" in template}
-        texts = list(itertools.islice(sample_expression(expression, {}, parsed), MAX_SPELLINGS + 1))
-    except Exception:  # hassil has no one kind of error
-        raise EscutaError(
-            f"the value {shown(template)} has an unmatched bracket, or names a list or an unknown rule; "
-            "write \\ before a bracket that is part of the text"
-        ) from None
-    if len(texts) > MAX_SPELLINGS:
-        raise EscutaError(f"the value {shown(template)} can be written in over {MAX_SPELLINGS:,} ways")
-    return list(dict.fromkeys(" ".join(text.split()) for text in texts if text.strip()))
+    return template_texts(template, rules)
 
 
 class _Values(dict[tuple[str, ...], str]):

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from typing import Any
 
 from pydantic import SecretStr
 
@@ -62,7 +63,7 @@ class HomeFollower:
         await self._recognizers.get(self._catalog.complete(options), user)
         self._catalog.defaults = self._catalog.defaults.updated(options)
         self._latest, self._failure = fetched, ""
-        counts = {f"{kind}s": len(values) for kind, values in usable.items()}
+        counts: dict[str, Any] = {f"{kind}s": len(values) for kind, values in usable.items()}
         log("home_assistant", **counts, left_out=left_out[:MAX_NAMES_LOGGED])
 
     def _pronounceable(self, lists: Lists) -> tuple[Lists, list[str]]:

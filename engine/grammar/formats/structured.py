@@ -19,7 +19,10 @@ _PLAIN_TYPES = {
 }
 
 
-class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
+_FastestLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+class _Loader(_FastestLoader):
     """Text stays text. YAML 1.1 would make something else of on, no, 007, 7:30 and 2025-07-04."""
 
 

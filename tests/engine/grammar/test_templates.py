@@ -1,5 +1,6 @@
 """Home Assistant's templates against hassil's own matcher and sampler; Rhasspy's; lists; foreign formats."""
 
+import contextlib
 import json
 import pickle
 import random
@@ -207,6 +208,7 @@ def test_lists_from_a_file_or_a_folder(encoding, tmp_path):
         ({"a": [{"in": "b", "out": float("nan")}]}, "JSON cannot"),
         ({"a": [{"in": "(b"}]}, "unmatched bracket"),
         ({"a": [{"in": "(b|c)" * 40}]}, "over 1,000 ways"),
+        ({"a": [{"in": "(" + "(b|c)" * 40 + ";d) e"}]}, "over 1,000 ways"),
         ({"a": ["b"] * 50_001}, "50,000 values"),
     ],
 )
@@ -278,3 +280,17 @@ def test_phrases_that_look_like_a_format_are_still_phrases(text):
 
 def test_grammar_format_overrides_the_guess():
     assert compile_grammar("a: one\nb: two", "en", grammar_format="phrases").accepts(["b", "two"])
+
+
+@pytest.mark.parametrize("text", [CUSTOM, RHASSPY], ids=["hassil", "rhasspy"])
+def test_a_damaged_file_compiles_or_is_explained(text):
+    chance = random.Random(0)
+    for _ in range(40):
+        at, size = chance.randrange(len(text)), chance.randrange(6)
+        damaged = (
+            text[:at] + chance.choice([*"()[]{}<>|;:!$*&-0 \n\0", "", "null", "{}", "[]"]) + text[at + size :]
+        )
+        with contextlib.suppress(EscutaError):
+            grammar = compile_grammar(damaged, "en", lists=HOME | {"lamps": ["PS5"]})
+            assert all(map(grammar.accepts, random_sentences(grammar.automaton, 3, 0))), damaged
+            [grammar.meaning(words) for words in random_sentences(grammar.automaton, 3, 0)]
