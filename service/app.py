@@ -11,7 +11,7 @@ from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from .errors import ServiceError, error_response
-from .protocols import grammar_check, native, openai, vosk
+from .protocols import aeap, grammar_check, jambonz, native, openai, vosk
 from .streams.hub import Hub
 from .transport.access import allowed_origins, check_access
 
@@ -20,7 +20,7 @@ _PAGE_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "Cache-Control": "no-cache",
 }
-_DESCRIPTION = "Live recognition is on the websockets `/v1/stream` (Escuta's protocol) and `/vosk` (Vosk's)."
+_DESCRIPTION = "Live recognition is on the websockets `/v1/stream`, `/aeap`, `/jambonz` and `/vosk`."
 
 router = APIRouter()
 
@@ -28,14 +28,10 @@ router = APIRouter()
 def create_app(hub: Hub) -> FastAPI:
     app = FastAPI(title="Escuta", version=version("escuta"), description=_DESCRIPTION, redoc_url=None)
     app.state.hub = hub
-    for routes in (
-        native.router,
-        openai.router,
-        grammar_check.router,
-        router,
-        vosk.router,
-    ):  # Vosk takes the rest
-        app.include_router(routes)
+    # Vosk's protocol takes any other websocket, so it comes last.
+    for protocol in (native, aeap, jambonz, openai, grammar_check, vosk):
+        app.include_router(protocol.router)
+    app.include_router(router)
     app.mount("/page", StaticFiles(directory=PAGE))
     app.add_exception_handler(ServiceError, _report)
     if origins := allowed_origins(hub.settings):

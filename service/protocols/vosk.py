@@ -12,7 +12,7 @@ from ...models.evaluation.results import join_finals
 from ..errors import ServiceError
 from ..grammars.options import ClientOptions, Fields, parse
 from ..streams.intake import AudioFormat
-from .channel import Channel
+from .channel import PAUSE_SECONDS, Channel
 
 router = APIRouter()
 
@@ -78,6 +78,8 @@ class _Vosk(Channel):
             if not isinstance(message, dict):
                 if self._applied is not self._config:
                     await self._apply()
+                if self._is_asterisk and self.paused_seconds > PAUSE_SECONDS:
+                    await self._start_question()
                 await session.feed(message)
                 await self.send(self._result() if self._finals else {"partial": self._partial})
             elif "config" in message:
@@ -107,6 +109,10 @@ class _Vosk(Channel):
         await super().before_error()
         if self._finals:
             await self.send(self._result())
+
+    async def _start_question(self) -> None:
+        await self.session.call(lambda stream: stream.cancel() or stream.start_timer())
+        self._finals = []
 
     async def _apply(self) -> None:
         config = self._applied = self._config

@@ -61,7 +61,7 @@ def handshake(url, **arguments):
         return refusal.response.status_code
 
 
-@pytest.mark.parametrize("path", ["/v1/stream", "/vosk", "/"])
+@pytest.mark.parametrize("path", ["/v1/stream", "/vosk", "/", "/aeap", "/jambonz"])
 def test_websockets_need_a_key(guarded, path):
     url = guarded.ws + path
     assert [handshake(url + query) for query in ("", f"?api_key={KEY}x", "?api_key=%C3%A9")] == [401] * 3
@@ -115,10 +115,12 @@ def test_a_full_server_refuses_new_streams_and_serves_the_old(guarded, cards, lo
         assert refusal.value.code == "server_full"
         with pytest.raises(openai.InternalServerError, match="limit of 3"):
             upload(guarded, ("a.wav", b""))
+        routes = ("/", "/vosk", "/aeap", "/jambonz")
+        assert {handshake(f"{guarded.ws}{route}?api_key={KEY}") for route in routes} == {503}
         for stream in streams:
             assert [final.text for final in stream.feed(cards.ten) + stream.finish()] == ["ten of clubs"]
     assert upload(guarded, cards.wav).text == "ten of clubs"
-    assert guarded.metric("streams_total", outcome="server_full") == 2
+    assert guarded.metric("streams_total", outcome="server_full") == 6
 
 
 def test_message_size_and_stream_length_are_limited(guarded, talk):
@@ -175,6 +177,10 @@ def test_tls_idle_clients_and_logged_transcripts(small_server, program, tmp_path
         ("--tls-cert missing.pem", "missing.pem"),
         ("--model missing", "no model"),
         ("--model commands --grammar missing.gram", "missing.gram"),
+        ("--model commands --grammars missing", "missing"),
+        ("--model commands --reject-threshold 2", "reject_threshold"),
+        ('--model commands --defaults {"bean":1}', "bean"),
+        ("--model commands --defaults {", "--defaults"),
     ],
 )
 def test_wrong_settings_are_refused_in_one_line(cli, flags, named):
@@ -204,7 +210,8 @@ def test_a_port_in_use_is_named(cli):
         assert "another --port" in cli("serve", "--model", "commands", "--port", taken.getsockname()[1]).err
 
 
-def test_a_bad_grammar_of_the_operators_stops_the_server(local, tmp_path):
+@pytest.mark.parametrize(("flag", "name"), [("--grammar", "bad.gram"), ("--grammars", "")])
+def test_a_bad_grammar_of_the_operators_stops_the_server(local, tmp_path, flag, name):
     (tmp_path / "bad.gram").write_text("#JSGF V1.0;\ngrammar g;\npublic <a> = (b;")
     with pytest.raises(RuntimeError, match=r"escuta: .*bad\.gram.*line 3"):
-        local.Server("--model", "en", "--grammar", tmp_path / "bad.gram").__enter__()
+        local.Server("--model", "commands", flag, tmp_path / name).__enter__()
