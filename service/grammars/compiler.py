@@ -81,6 +81,10 @@ class Compiler:
         if self._idle and not self._closed and not any(process.is_started for process in self._idle):
             self._idle[0].start()
 
+    async def started(self) -> None:
+        """Return when the processes that are starting can take a job, or have failed to."""
+        await asyncio.gather(*(process.caught_up() for process in self._idle))
+
     def close(self) -> None:
         self._closed = True
         for process in (*self._idle, *self._running):
@@ -169,6 +173,9 @@ class CompilerProcess:
     def compile(self, fields: dict[str, Any]) -> asyncio.Future[Compiled]:
         self.is_started = True
         return asyncio.wrap_future(self._thread.submit(self._compile, fields))
+
+    def caught_up(self) -> asyncio.Future[None]:
+        return asyncio.wrap_future(self._thread.submit(lambda: None))
 
     def job_seconds(self) -> float:
         """The processor time of the job in hand."""

@@ -25,6 +25,7 @@ SHORT_LIST_BYTES = 1500
 LOCAL_SPACING_SECONDS = 0.05  # those milliseconds hold the GIL, so they are rationed
 LARGE_JOB_BYTES = 50_000
 BYTES_A_WORD = 70  # a dictation graph is a mapped file, so its words are all that it adds
+_USUAL = ClientOptions()
 
 
 class Recognizers:
@@ -48,7 +49,8 @@ class Recognizers:
 
         A compile is dropped when the last call that awaits it is cancelled.
         """
-        text = json.dumps(options.given(), default=Fields.given, sort_keys=True)
+        unusual = {name: value for name, value in options.given().items() if value != getattr(_USUAL, name)}
+        text = json.dumps(unusual, default=Fields.given, sort_keys=True)
         key = hashlib.sha256(text.encode()).digest()
         if user is not None:
             self._users[user] = key
@@ -73,6 +75,9 @@ class Recognizers:
 
     def start_compiler(self) -> None:
         self._compiler.keep_one_ready()
+
+    async def await_compiler(self) -> None:
+        await self._compiler.started()
 
     def close(self) -> None:
         self._local_thread.shutdown(wait=False, cancel_futures=True)

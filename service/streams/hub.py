@@ -57,9 +57,11 @@ class Hub:
             self._following = asyncio.create_task(home.follow())
         await warm_models(self.settings, self.catalog, self.recognizers)
         gc.freeze()  # or each full collection would walk the compiler's million objects while streams wait
+        self.recognizers.start_compiler()
+        if self.catalog.grammars:  # a call's own options make it compile one again, and a caller cannot wait
+            await self.recognizers.await_compiler()
         notice.cancel()
         self.is_warm = True
-        self.recognizers.start_compiler()
 
     def close(self) -> None:
         if self._following:
