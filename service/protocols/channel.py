@@ -56,7 +56,7 @@ class Channel(ABC):
     @abstractmethod
     async def deliver(self, event: Any) -> None: ...
 
-    def check_address(self) -> None:  # noqa: B027
+    def check_query(self) -> None:  # noqa: B027
         """Raise ServiceError to refuse the handshake."""
 
     async def before_error(self) -> None:
@@ -147,7 +147,7 @@ class Channel(ABC):
         """Shake hands, or refuse and raise ClientGoneError."""
         try:
             check_access(self.websocket, self.hub.settings)
-            self.check_address()
+            self.check_query()
             if self.hub.draining or not self.has_capable_clients:
                 self.hub.check_room()  # as an HTTP status, on which a proxy can try another server
         except ServiceError as error:

@@ -65,7 +65,7 @@ class _Vosk(Channel):
         self._finals: list[Final] = []
         self._partial = ""
 
-    def check_address(self) -> None:
+    def check_query(self) -> None:
         self._address = parse(Address, dict(self.websocket.query_params))
         if self._address.grammar is not None:
             self.hub.catalog.library.require(self._address.grammar)

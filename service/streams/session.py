@@ -279,6 +279,7 @@ class Session:
         for event in events:
             if isinstance(event, Final):
                 self._finals += 1
-                self._hub.metrics.finals.labels("words" if event.text else "rejected").inc()
+                result = "words" if event.text else "no_input" if event.cause == "no_input" else "rejected"
+                self._hub.metrics.finals.labels(result).inc()
                 if self._hub.settings.log_transcripts:
                     log("final", protocol=self._protocol, text=event.text, confidence=event.confidence)

@@ -277,8 +277,15 @@ def test_only_our_own_clients_are_pinged(exchange, monkeypatch, path, pings):
     assert (Opcode.PING in opcodes) == pings
 
 
-def test_a_drain_lets_a_call_finish_and_never_sends_half_an_answer(exchange, cards, local):
-    with call(exchange) as finishing, call(exchange) as talking:
+def test_a_drain_lets_a_call_finish_sends_no_half_answer_and_waits_for_no_grammar(exchange, cards, local):
+    with (
+        call(exchange) as finishing,
+        call(exchange) as talking,
+        open_websocket(f"{exchange.ws}/v1/stream") as stuck,
+    ):
+        for compiler in exchange.compilers():
+            compiler.suspend()
+        stuck.send(json.dumps({"type": "start", "grammar": "a grammar that is never compiled"}))
         talking.say(cards.ten)
         finishing.say(cards.pause)
         exchange.process.terminate()
@@ -287,4 +294,5 @@ def test_a_drain_lets_a_call_finish_and_never_sends_half_an_answer(exchange, car
         assert finishing.results()[0]["text"] == "seven of clubs"
         with pytest.raises(ConnectionClosed, match="shutting down"):
             talking.results()
+        assert json.loads(stuck.recv(30))["code"] == "shutting_down"
     assert exchange.process.wait(30) == 0
