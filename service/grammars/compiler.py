@@ -33,7 +33,8 @@ SMALL_JOB_SECONDS = 1.0  # of processor time; a few words can expand, so a job m
 REVIEW_SECONDS = 0.1
 START_SECONDS = 120
 NICENESS = 5  # on a shared core, live streams come first
-UNKNOWN_WORDS = ["zorblax"]  # compiling them loads the lexicon and the letter-to-sound model
+# Compiling it loads a reader, the lexicon and the letter-to-sound model.
+WARMING_GRAMMAR = "#JSGF V1.0; grammar warming; public <word> = zorblax {slot};"
 _MAX_SHARED_CONTAINER = 64  # longer ones are tables of words, whose items are not worth listing
 
 Compiled = tuple[Recognizer, int]  # with the bytes that it does not share
@@ -290,7 +291,7 @@ def _serve(pipe: Connection) -> None:
         models, lms, parts = pickle.loads(pipe.recv_bytes())
         places = {id(part): place for place, part in enumerate(parts)}
         with contextlib.suppress(EscutaError):  # a model of whole words cannot say a new one
-            build_recognizer(models, lms, {"model": next(iter(models)), "phrases": UNKNOWN_WORDS})
+            build_recognizer(models, lms, {"model": next(iter(models)), "grammar": WARMING_GRAMMAR})
         pipe.send(None)
         while True:
             pipe.send_bytes(_compile_packed(models, lms, pipe.recv(), places))

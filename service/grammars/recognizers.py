@@ -17,7 +17,7 @@ from ..runtime.logs import log
 from ..runtime.metrics import Metrics
 from ..settings import MEGABYTE, Settings
 from .catalog import Catalog
-from .compiler import UNKNOWN_WORDS, Compiled, Compiler, too_slow
+from .compiler import WARMING_GRAMMAR, Compiled, Compiler, too_slow
 from .options import ClientOptions, Fields
 
 # A short list cannot expand as a grammar can. It takes milliseconds, so it need not queue for a process.
@@ -161,7 +161,7 @@ async def warm_models(settings: Settings, catalog: Catalog, recognizers: Recogni
                 with suppress(ServiceError):  # a client that asks for this pair is told why
                     await prepare(name, lm=lm)
             with suppress(ServiceError):  # a model of whole words cannot say a new one
-                await prepare(name, phrases=UNKNOWN_WORDS)
+                await prepare(name, grammar=WARMING_GRAMMAR)
     for name, text in catalog.grammars.items():
         try:
             await _check_named_grammar(name, text, catalog, recognizers)

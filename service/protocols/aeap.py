@@ -227,10 +227,15 @@ class _Aeap(Channel):
             await self._decode(audio)
 
     async def _decode(self, audio: bytes) -> None:
-        if not self._fault:
-            await self.session.feed(audio)
-        elif not self._result:
-            await self.deliver(Final("", 0.0, 0.0, 0.0))
+        """Audio after a result is dropped, since the requests behind it must not wait."""
+        if self._fault:
+            if not self._result:
+                await self.deliver(Final("", 0.0, 0.0, 0.0))
+            return
+        step = self.session.turn_bytes
+        for at in range(0, len(audio), step):
+            if not self._is_muted:
+                await self.session.feed(audio[at : at + step])
 
     async def _start_question(self) -> None:
         """What is left of the last question's speech is no answer to this one."""
