@@ -88,6 +88,7 @@ ATTRIBUTES: dict[str, str] = {
     "models.recipes.english:TUNING": "models.recipes.english_corpora:TUNING",
     # engine
     "engine.grammar.meaning:interpret": "engine.grammar.semantics.interpreter:interpret",
+    "engine.search.editing:boosted": "boosting",
     "engine.search.tokens:Beam": "SearchState",
     "engine.search.tokens:new_beam": "new_search",
     "engine.search.lattice:readings": "n_best",

@@ -8,6 +8,8 @@ from .errors import EscutaError
 from .search.automaton import WordAutomaton
 
 MAX_ALTERNATIVES = 20
+MAX_SKIP_PHRASES = 1000
+MAX_SKIP_CHARACTERS = 100  # in each
 OPTIONAL_EVENTS = ("speech_start", "dtmf")
 KEYS = "0123456789*#ABCD"
 MAX_TIMER_SECONDS = 3600
@@ -80,9 +82,10 @@ class Options:
     imports: Mapping[str, str] = field(default_factory=dict)  # the files that a grammar refers to, by name
     grammars: Mapping[str, str] | None = None  # several at once, by the name that results give
     sensitivity: float = 0.5  # to faint speech, in a turn: each 0.1 more hears speech 4 dB fainter
+    skip_words: Sequence[str] | None = None  # that may come anywhere in a sentence; None takes the language's
 
     def __post_init__(self) -> None:
-        for name in ("phrases", "keywords", "boost"):
+        for name in ("phrases", "keywords", "boost", "skip_words"):
             if isinstance(getattr(self, name), str):
                 raise EscutaError(f"{name} is one string; give a list of phrases")
         sources = ("grammar", "grammars", "phrases", "keywords", "lm")
@@ -95,6 +98,11 @@ class Options:
             raise EscutaError(f"mode is {self.mode!r}; it must be 'software' or 'hardware'")
         _require_between("reject_threshold", self.reject_threshold, 0, 1)
         _require_between("alternatives", self.alternatives, 0, MAX_ALTERNATIVES)
+        skipped = self.skip_words or ()
+        if len(skipped) > MAX_SKIP_PHRASES or any(len(phrase) > MAX_SKIP_CHARACTERS for phrase in skipped):
+            raise EscutaError(
+                f"skip_words may have {MAX_SKIP_PHRASES:,} phrases, of up to {MAX_SKIP_CHARACTERS} characters"
+            )
         self._check_turn()
         _require_between("beam", self.beam, 1, 1e6)
         _require_between("max_active", self.max_active, 10, 100_000)

@@ -1,30 +1,40 @@
 """Models of continuous speech: sounds, a way to spell any word with them, and a language model."""
 
+import functools
+import itertools
 import logging
+import weakref
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..engine.acoustic.model import AcousticModel
+from ..engine.acoustic.model import AcousticModel, Tuning
+from ..engine.decoding.open_vocabulary import OpenVocabulary
 from ..engine.decoding.task import SearchTask, inventory_of
+from ..engine.decoding.wildcards import takes_free_text
+from ..engine.decoding.wording import normalised_phrases, wording_of
 from ..engine.errors import NO_HARDWARE, EscutaError
 from ..engine.grammar import Grammar, GrammarError, compile_options, compile_phrases
+from ..engine.grammar.syntax import ANY_WORD
 from ..engine.jit.arrays import Array
 from ..engine.options import Options
 from ..engine.search.automaton import GARBAGE, WordAutomaton
-from ..engine.search.editing import boosted, spotting
+from ..engine.search.editing import boosting, renamed, spotting, with_skip_state
 from ..engine.search.graph import compile_graph
-from ..engine.text.normalise import normalise
+from ..engine.search.overlay import detours, joined
+from ..engine.text.normalise import base_language, normalise
 from .language import lm_fingerprint, load_lm
+from .language.storage import shipped_lms
 from .lexicon.speller import UNIT_KINDS, Speller
 from .store.acoustic_arrays import describe_acoustics, read_acoustics
 from .store.folder import write_model
-from .store.graph_cache import Compiled, cached_graph, graph_key
+from .store.graph_cache import MAX_GRAPHS, Compiled, cached_graph, graph_key
 from .store.validation import Fields, read_language
 
 OWN_LM = "language.lm"
 MAX_BOOSTED_WORDS = 20_000
+MAX_PHRASE_VARIANTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +52,24 @@ class ContinuousModel:
         if options.mode == "hardware":
             raise EscutaError(NO_HARDWARE)
         speller = self.speller.with_pronunciations(options.pronunciations)
-        grammar = compile_options(options, self.language)
         if options.keywords is not None:
-            compiled = self._compile(
-                spotting(compile_phrases(options.keywords, self.language).automaton), speller
-            )
-        elif grammar is not None:
-            speller = self._speller_for(grammar, options)
-            compiled = self._compile(grammar.automaton, speller)
-        else:
-            compiled = self._dictation(options, speller)
-        return SearchTask(self.acoustics, *compiled, grammar, options)
+            automaton = spotting(compile_phrases(options.keywords, self.language).automaton)
+            compiled = self._compile(automaton, speller)
+            return SearchTask(self.acoustics, *compiled, None, options, open_vocabulary=self.open_vocabulary)
+        grammar = compile_options(options, self.language)
+        if grammar is None:
+            return self._dictation(options, speller)
+        return self._sentences(grammar, options, self._speller_for(grammar, options))
+
+    def open_vocabulary(self) -> OpenVocabulary | None:
+        """What a grammar's results are verified against: the language's model, else this model's own."""
+        known = _vocabularies.setdefault(self, {})
+        if None not in known:
+            language = base_language(self.language)
+            lm = language if language in shipped_lms() else self.lm
+            has_few_words = lm is None or self.speller.kind == "word"
+            known[None] = None if has_few_words else self._language_graph(lm, logging.DEBUG)
+        return known[None]
 
     def _speller_for(self, grammar: Grammar, options: Options) -> Speller:
         """The user's entries outrank the grammar's lexicons. A word with no sound is named at its line."""
@@ -61,58 +78,106 @@ class ContinuousModel:
         speller = self.speller.with_pronunciations({**from_lexicons, **options.pronunciations})
         lexicon = speller.lexicon
         for word in grammar.automaton.words:
-            if word in grammar.places and (speller.kind == "word" or not lexicon.knows(word)):
+            if (
+                word != ANY_WORD
+                and word in grammar.places
+                and (speller.kind == "word" or not lexicon.knows(word))
+            ):
                 try:
                     speller.spell(word)
                 except EscutaError as error:
                     raise GrammarError(grammar.places[word], str(error)) from None
         return speller
 
-    def _compile(
-        self, automaton: WordAutomaton, speller: Speller, on_failure: Callable[[str], None] | None = None
-    ) -> Compiled:
-        """In a grammar, a word that cannot be spelt is an error. Dictation hands it to `on_failure`."""
-        spellings = []
-        for word in automaton.words:
-            try:
-                spellings.append([] if word == GARBAGE else speller.spell(word))
-            except EscutaError:
-                if on_failure is None:
-                    raise
-                on_failure(word)
-                spellings.append([])
-        if not any(spellings) and GARBAGE not in automaton.words:
-            raise EscutaError("the grammar or language model has no word that this model can pronounce")
-        tuning = self.acoustics.tuning if on_failure else self.acoustics.tuning.for_grammars()
-        graph = compile_graph(automaton, spellings, self.acoustics, inventory_of(self.acoustics), tuning)
-        return graph, automaton.words
+    def _sentences(self, grammar: Grammar, options: Options, speller: Speller) -> SearchTask:
+        automaton, wording = grammar.automaton, wording_of(self.language)
+        if takes_free_text(grammar):
+            if self.speller.kind == "word":
+                raise EscutaError("a whole-word model cannot take free text; use a model such as en")
+            automaton = renamed(automaton, ANY_WORD, GARBAGE)
+        if options.skip_words is None:
+            usual = (*wording.default_skip_words(automaton.words), *grammar.skip_words)
+            skip_words = [p for p in normalised_phrases(usual, self.language) if _can_say(speller, p)]
+        else:
+            skip_words = normalised_phrases(tuple(options.skip_words), self.language)
+        graph, words = self._compile(
+            with_skip_state(automaton, skip_words) if skip_words else automaton, speller
+        )
+        overlay = (detours(graph, automaton.state_count), words) if skip_words else None
+        return SearchTask(
+            self.acoustics, graph, words, grammar, options, overlay, frozenset(skip_words), wording,
+            self.open_vocabulary,
+        )  # fmt: skip
 
-    def _dictation(self, options: Options, speller: Speller) -> Compiled:
-        if options.lm is None and self.lm is None:
+    def _dictation(self, options: Options, speller: Speller) -> SearchTask:
+        lm = options.lm or self.lm
+        if lm is None:
             raise EscutaError("this model has no language model; give a grammar, phrases or a language model")
         phrases = [words for phrase in options.boost if (words := normalise(phrase, self.language))]
         if sum(map(len, phrases)) > MAX_BOOSTED_WORDS:
             raise EscutaError(f"the boosted phrases have more than {MAX_BOOSTED_WORDS:,} words")
-        for word in {word for words in phrases for word in words}:
-            speller.spell(word)
-
-        def build() -> Compiled:
-            automaton, lost = options.lm or load_lm(self.lm or ""), list[str]()
-            compiled = self._compile(
-                boosted(automaton, phrases) if phrases else automaton, speller, lost.append
-            )
-            if lost:
-                message = "%d words of the language model cannot be pronounced and are left out, such as: %s"
-                logging.getLogger("escuta").warning(message, len(lost), " ".join(lost[:5]))
-            return compiled
-
-        fingerprint = options.lm.fingerprint if options.lm else lm_fingerprint(self.lm or "")
+        boosted_words = {word for words in phrases for word in words}
+        respelt = {word for text in options.pronunciations for word in normalise(text, self.language)}
+        source = None
         # What a client sends is never written to disk.
-        if phrases or options.pronunciations or not fingerprint:
-            return build()
-        return cached_graph(
-            graph_key(self.acoustics, fingerprint, speller.kind, speller.lexicon.fingerprint), build
+        if respelt - boosted_words or (options.lm and not options.lm.fingerprint):
+            vocabulary = OpenVocabulary(*self._compile_lm(lm, speller, logging.WARNING))
+        else:
+            source = functools.partial(self._language_graph, lm, logging.WARNING)
+            vocabulary = source()
+        task = SearchTask(self.acoustics, vocabulary.graph, vocabulary.words, None, options)
+        if not phrases:
+            return task
+        automaton, ends = boosting(phrases)
+        graph, words = self._compile(automaton, speller, self.acoustics.tuning)
+        exits = {state: vocabulary.state_after(word) for state, word in ends.items()}
+        return replace(
+            task, overlay=(joined(graph, exits), words), open_vocabulary=source or task.open_vocabulary
         )
+
+    def _language_graph(self, lm: WordAutomaton | str | Path, log_level: int) -> OpenVocabulary:
+        """Built once, kept on disk, and mapped once in a process."""
+        fingerprint = lm.fingerprint if isinstance(lm, WordAutomaton) else lm_fingerprint(lm)
+        known, speller = _vocabularies.setdefault(self, {}), self.speller
+        if (vocabulary := known.get(fingerprint)) is None:
+            key = graph_key(self.acoustics, fingerprint, speller.kind, speller.lexicon.fingerprint)
+            compiled = cached_graph(key, lambda: self._compile_lm(lm, speller, log_level))
+            vocabulary = OpenVocabulary(*compiled)
+            if len(known) >= MAX_GRAPHS:
+                known.clear()
+            known[fingerprint] = vocabulary
+        return vocabulary
+
+    def _compile_lm(self, lm: WordAutomaton | str | Path, speller: Speller, log_level: int) -> Compiled:
+        automaton, lost = lm if isinstance(lm, WordAutomaton) else load_lm(lm), list[str]()
+        compiled = self._compile(automaton, speller, self.acoustics.tuning, lost.append)
+        if lost:
+            message = "%d words of the language model cannot be pronounced and are left out, such as: %s"
+            logging.getLogger("escuta").log(log_level, message, len(lost), " ".join(lost[:5]))
+        return compiled
+
+    def _compile(
+        self,
+        automaton: WordAutomaton,
+        speller: Speller,
+        tuning: Tuning | None = None,
+        on_failure: Callable[[str], None] | None = None,
+    ) -> Compiled:
+        """A word that cannot be pronounced is an error, unless there is an `on_failure` to hand it to."""
+        pronunciations = []
+        for word in automaton.words:
+            try:
+                pronunciations.append([] if word == GARBAGE else _pronounce(speller, word))
+            except EscutaError:
+                if on_failure is None:
+                    raise
+                on_failure(word)
+                pronunciations.append([])
+        if not any(pronunciations) and GARBAGE not in automaton.words:
+            raise EscutaError("the grammar or language model has no word that this model can pronounce")
+        tuning = tuning or self.acoustics.tuning.for_grammars()
+        graph = compile_graph(automaton, pronunciations, self.acoustics, inventory_of(self.acoustics), tuning)
+        return graph, automaton.words
 
     def describe(self) -> dict[str, Any]:
         scorer = self.acoustics.scorer
@@ -142,6 +207,25 @@ class ContinuousModel:
         }
         own = {OWN_LM: self.lm.read_bytes()} if isinstance(self.lm, Path) else {}
         write_model(folder, description, arrays, {**own, **(files or {})})
+
+
+# Each model's graphs, by their language model's fingerprint. None stands for its open vocabulary.
+_vocabularies = weakref.WeakKeyDictionary[ContinuousModel, dict[str | None, OpenVocabulary | None]]()
+
+
+def _pronounce(speller: Speller, phrase: str) -> list[tuple[int, ...]]:
+    """A skip phrase is searched as one word."""
+    if " " not in phrase:
+        return speller.spell(phrase)
+    ways = itertools.product(*map(speller.spell, phrase.split()))
+    return [sum(way, ()) for way in itertools.islice(ways, MAX_PHRASE_VARIANTS)]
+
+
+def _can_say(speller: Speller, phrase: str) -> bool:
+    try:
+        return bool(_pronounce(speller, phrase))
+    except EscutaError:
+        return False
 
 
 def restore(description: Mapping[str, Any], arrays: Mapping[str, Array], folder: Path) -> ContinuousModel:

@@ -92,6 +92,8 @@ def _rows(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield from percent("accepted", "accepted")
     if figures["times_real_time"]:
         yield "times real time", f"{figures['times_real_time']:,.1f}"
+    for place, phrase in enumerate(figures["rejected_phrases"]):
+        yield "" if place else "most often rejected", f"{phrase['count']:,} x {phrase['heard']}"
 
 
 def _write_details(path: Path, evaluation: "Evaluation") -> None:

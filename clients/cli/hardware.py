@@ -24,7 +24,7 @@ app = typer.Typer(help="Measure, trace, export and synthesise the FPGA datapath.
 _hardware_options = recognition_options(
     without=(
         *TURN_FLAGS,
-        *("mode", "keywords", "lm", "boost", "pronunciations", "alternatives", "partials"),
+        *("mode", "keywords", "skip_words", "lm", "boost", "pronunciations", "alternatives", "partials"),
         *("endpoint_extendable", "endpoint_incomplete", "beam", "max_active", "word_count"),
     )
 )

@@ -53,6 +53,12 @@ class Recognition:
     keywords: Annotated[
         list[str] | None, _option(_LISTEN_FOR, "Phrases to spot among other speech.", "LIST")
     ] = None
+    skip_words: Annotated[
+        list[str] | None,
+        _option(
+            _LISTEN_FOR, 'Phrases that change no sentence; "" for none. Default: the usual ones.', "LIST"
+        ),
+    ] = None
     lm: Annotated[str | None, _option(_LISTEN_FOR, "A language model for dictation.", "FILE")] = None
     boost: Annotated[list[str] | None, _option(_LISTEN_FOR, "Phrases to favour in dictation.", "LIST")] = None
     pronunciations: Annotated[
@@ -143,6 +149,7 @@ class Recognition:
                 phrases=_split("--phrases", self.phrases),
                 keywords=_split("--keywords", self.keywords),
                 boost=_split("--boost", self.boost) or (),
+                skip_words=[] if self.skip_words == [""] else _split("--skip-words", self.skip_words),
                 mode=self.mode,
                 reject=self.reject,
                 reject_threshold=self.reject_threshold,

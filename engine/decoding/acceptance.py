@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..events import Alternative, Final, Word
 from ..search.automaton import GARBAGE
@@ -22,15 +22,17 @@ class Acceptance:
     def accepts(self, confidence: float) -> bool:
         return confidence >= self.threshold
 
-    def accepted(self, best: Alternative, alternatives: Sequence[Alternative]) -> Final:
+    def accepted(self, best: Alternative, alternatives: Sequence[Alternative], heard: str) -> Final:
         start, end = best.words[0].start, best.words[-1].end
-        return Final.of(best, start, end, alternatives)
+        return replace(Final.of(best, start, end, alternatives), heard=heard)
 
-    def rejected(self, confidence: float, first_frame: int, last_frame: int) -> Final:
+    def rejected(self, confidence: float, first_frame: int, last_frame: int, heard: str) -> Final:
         start, end = self.time_of(first_frame), self.time_of(last_frame)
         if self.reports_unknown:
-            return Final(UNKNOWN, confidence, start, end, (Word(UNKNOWN, start, end, confidence),))
-        return Final("", confidence, start, end)
+            return Final(
+                UNKNOWN, confidence, start, end, (Word(UNKNOWN, start, end, confidence),), heard=heard
+            )
+        return Final("", confidence, start, end, heard=heard)
 
     def alternative(self, hypothesis: Hypothesis, confidence: float, shares: Sequence[float]) -> Alternative:
         """`shares` are the confidences of its words."""

@@ -1,8 +1,9 @@
 """From a path's evidence to the chance that it is right, by logistic regression.
 
-Two things count: how well the words fit beside a phone loop, which catches speech outside the
-grammar and noise, and how far they lead their competitors in the lattice, which catches confusions.
-An utterance has too few words to repay numpy, so this is plain arithmetic.
+Three things count: how well the words fit beside the phone loop, which catches noise and unrelated speech;
+how far they lead their competitors in the lattice, which catches confusions; and the edits that an open
+vocabulary prefers, which catch near misses. Each edit has a chance of being real, and the sentence is right
+only if none is (a noisy OR). An utterance has too few words to repay numpy, so this is plain arithmetic.
 """
 
 import itertools
@@ -11,11 +12,13 @@ import operator
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from .edits import Edit
+
 MAX_LEAD = 12.0
 # A drone can fit one state for as long as it lasts, so a word loses confidence beyond any human length.
 LONGEST_WORD_SECONDS, LONGEST_LETTER_SECONDS, LOG_ODDS_A_SECOND = 1.2, 0.25, 8.0
-# A misfit may also be an accent or a wrong pronunciation, so alone it does not reach the default threshold.
-MISFIT_FLOOR = 0.25
+LOG_ODDS_A_SKIP = 0.7  # skip words can soak up other speech, so each is a little suspect
+SIDE_EDIT_SHARE = 0.75  # of its gain that an edit counts for when it touches no slot
 Calibration = Mapping[str, Sequence[float]]
 
 # Fitted for the shipped models. Evidence is in units of the language-model weight, so they carry over
@@ -25,11 +28,13 @@ DEFAULTS: Calibration = {
     "keyword": [-2.25, -0.34, 1.27, 0.11, 0.0, -0.87, 0.08, 0.1, 0.17, -0.1],
     "sentence_word": [-4.08, 0.74, 0.13, 0.52, -0.12, -0.31, -0.2, 0.22, 1.43, 0.25],
     "dictation_word": [-4.48, 0.48, 0.21, -0.07, 0.37, -0.44, -0.04, 0.33, 1.16],
+    "edit": [-2.5, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
     "thresholds": [0.2, 0.5, 0.2],  # for sentences, keywords and dictation
 }
 NETWORK_DEFAULTS: Calibration = {
     "sentence": [-3.87, 1.11, 1.46, -0.19, 4.62, -0.76, 1.49, 0.04, 0.71, -2.16],
     "keyword": [-3.36, 1.18, -0.01, 0.82, 0.0, -0.05, -0.59, 0.35, 1.01, 0.12],
+    "edit": [-2.5, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
     "sentence_word": [-4.78, 0.31, 0.31, -0.42, 0.71, -0.05, -0.74, 0.53, 1.11, 0.19],
     "dictation_word": [-0.91, 0.64, 0.48, 0.4, -0.11, 0.15, 0.18, 0.16, -0.11],
 }
@@ -48,6 +53,9 @@ class Evidence(NamedTuple):
     pause_fit: float  # the same ratio over the pauses: very low if they hide speech
     shortfall: float  # how far the path is behind the best that need not end a sentence
     key_fit: float = 0.0  # the worst fit of a word that the meaning rests on
+    edits: Sequence[Edit] = ()  # what an open vocabulary heard instead
+    fluency: float = 0.0  # the fit for a second of the words with no edit: low for a voice that fits badly
+    skips: int = 0  # phrases
 
 
 def _capped(lead: float) -> float:
@@ -77,6 +85,25 @@ def sentence_features(evidence: Evidence) -> list[float]:
     return [1.0, *map(math.asinh, spread), lead**0.5, lead, math.log(seconds), math.log(len(evidence.fits))]
 
 
+def edit_features(edit: Edit, evidence: Evidence) -> list[float]:
+    """Twelve in all."""
+    gain = min(max(edit.gain, -5.0), 40.0) * (1.0 if edit.is_key or edit.is_turning else SIDE_EDIT_SHARE)
+    return [
+        1.0,
+        0.1 * gain,
+        math.asinh(0.3 * gain),
+        0.1 * min(max(edit.language, -15.0), 10.0),
+        math.log1p(sum(map(len, edit.removed))),  # a long word has more room for a chance gain
+        math.log(max(1, len(edit.added))),  # so have several short ones in its place
+        float(edit.is_turning),
+        float(not edit.removed),
+        float(not edit.added),
+        0.1 * evidence.fluency,
+        math.log(len(evidence.edits)),
+        edit.likeness,
+    ]
+
+
 def log_odds_of(features: Sequence[float], weights: Sequence[float]) -> float:
     return sum(itertools.starmap(operator.mul, zip(features, weights, strict=True)))
 
@@ -100,20 +127,29 @@ def confidences(kind: str, evidence: Evidence, calibration: Calibration) -> tupl
         words = [logistic(log_odds_of(row, calibration["dictation_word"]) - drone) for row, drone in pairs]
         return sum(words) / len(words), words
     log_odds = log_odds_of(sentence_features(evidence), calibration[kind]) - max(drones)
+    log_odds -= LOG_ODDS_A_SKIP * evidence.skips
+    unedited = chance_of_no_edit(evidence, calibration)
     if kind == "keyword" or len(drones) == 1:
-        return logistic(log_odds), [logistic(log_odds)] * len(drones)
+        return unedited * logistic(log_odds), [unedited * logistic(log_odds)] * len(drones)
     words = [
-        _after_misfit(log_odds_of([*row, log_odds], calibration["sentence_word"]), fit, calibration)
+        logistic(log_odds_of([*row, log_odds], calibration["sentence_word"]) - _misfit(fit, calibration))
         for row, fit in zip(word_features(evidence), evidence.fits, strict=True)
     ]
-    return _after_misfit(log_odds, evidence.key_fit, calibration), words
+    for edit in evidence.edits:
+        for index in edit.words:
+            words[index] *= logistic(-log_odds_of(edit_features(edit, evidence), calibration["edit"]))
+    return unedited * logistic(log_odds - _misfit(evidence.key_fit, calibration)), words
 
 
-def _after_misfit(log_odds: float, fit: float, calibration: Calibration) -> float:
-    """The chance, lowered if a word fits too badly to have been said, which a sentence's sums hide."""
+def chance_of_no_edit(evidence: Evidence, calibration: Calibration) -> float:
+    rows = (edit_features(edit, evidence) for edit in evidence.edits)
+    return math.prod(logistic(-log_odds_of(row, calibration["edit"])) for row in rows)
+
+
+def _misfit(fit: float, calibration: Calibration) -> float:
+    """The log odds against a word that fits too badly to have been said, if the model has such a check."""
     tolerance, weight = calibration.get("misfit", (0.0, 0.0))
-    lowered = logistic(log_odds - weight * max(0.0, -fit - tolerance))
-    return max(lowered, min(logistic(log_odds), MISFIT_FLOOR))
+    return weight * max(0.0, -fit - tolerance)
 
 
 def default_threshold(kind: str, calibration: Calibration) -> float:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -10,67 +11,72 @@ import numpy as np
 from ..acoustic.scorer import score_queued
 from ..contracts import Decoder
 from ..events import Event, Final, Partial
-from ..jit.arrays import Floats
+from ..jit.arrays import Floats, Records
 from ..jit.compiled import direct
 from ..search.inventory import Inventory
-from ..search.tokens import PAUSE, new_search, scratch_for
-from ..search.traceback import (
-    UNCHANGED,
-    close_paths,
-    collect,
-    leading_backpointer,
-    leading_words,
-    path_to,
-    rebase,
-)
-from ..search.viterbi import restart
-from .endpoint import CONTINUE, ENDED, IDLE, OUT_OF_BACKPOINTERS, SPOTTED, search_to_endpoint
-from .frames import FrameSource
+from ..search.overlay import OVERLAY
+from ..search.tokens import PAUSE
+from ..search.traceback import UNCHANGED, collect, leading_backpointer, leading_words, path_to, rebase
+from .endpoint import CONTINUE, ENDED, IDLE, OUTSHOUTED, SPOTTED
+from .foreground import spread_back
+from .frames import FrameSource, KeptFrames
+from .levels import RECENT_SECONDS, TRACK
 from .reporting import Reporter
+from .searching import Search
 
 if TYPE_CHECKING:
     from .task import SearchTask
 
 PIECE_SECONDS = 4  # a long chunk is taken in pieces, so that memory does not grow with it
 MAX_PARTIAL_WORDS = 512
-SPARE_BACKPOINTERS = 1024
-MAX_BACKPOINTERS_A_TOKEN = 64
 CUT_MARGIN_SECONDS = 0.5  # the words after a forced cut are still open to revision
-CUT_SHORT_COST = 1.0  # in units of the language-model weight
+ONSET_SECONDS = 0.09  # of speech, before it is said to have begun
+_NO_SAMPLES = np.zeros(0, np.float32)
 
-_search, _leading_words = direct(search_to_endpoint), direct(leading_words)
+_leading_words = direct(leading_words)
 
 
 class SearchDecoder:
     def __init__(
         self, task: "SearchTask", inventory: Inventory, start: float, previous: Decoder | None
     ) -> None:
-        self._task, self._graph, self._inventory = task, task.pinned_graph, inventory
+        self._task = task
+        self._speaker_level = -math.inf  # in dB, of the last accepted utterance
         if isinstance(previous, SearchDecoder) and previous._task.model is task.model:
             # It has learnt the channel, and holds the latest audio, in which a word may be starting.
             self._source = previous._source
-            self._source.frames += previous._count("frame")
+            self._source.frames += previous.search.count("frame")
+            self._speaker_level = previous._speaker_level
         else:
             self._source = FrameSource(task.model, start)
-        backpointers = 3 * task.max_active + SPARE_BACKPOINTERS
-        self.search = new_search(
-            task.limits, task.max_active, backpointers, len(inventory.loop), len(inventory.loop_entries)
+        space = task.space
+        self.search = Search(
+            task.model, inventory, space.graph, space.overlay, task.limits, task.max_active, task.graph.start
         )
-        self._scratch_sizes = task.max_active, len(inventory.gaussian_offsets), task.model.frontend.dimensions
-        self.reporter = Reporter(task, self._source.time_of)
+        self._kept = KeptFrames()
+        self.reporter = Reporter(task, self._source.time_of, self._kept)
         self._piece = PIECE_SECONDS * task.sample_rate
         self._leading = np.zeros(MAX_PARTIAL_WORDS, np.int32)
         self._partial_words = 0
         self._answered = False  # since the last flush
-        restart(self._graph, inventory, self.search)
 
     @property
     def in_utterance(self) -> bool:
-        return self._count("words_from") < self._count("frame")
+        return self.search.count("words_from") < self.search.count("frame")
 
     @property
     def is_pausing(self) -> bool:
-        return bool(self._count("pausing"))
+        return bool(self.search.count("pausing"))
+
+    @property
+    def speech_start(self) -> float | None:
+        """When the open utterance's speech began, once that is sure. Not for a voice far below the last."""
+        progress = self.search.state.progress[0]
+        if progress["sounding"] * self._task.model.frame_seconds < ONSET_SECONDS - 1e-6:
+            return None
+        if progress["foreground"] < self._speaker_level - self._task.limits["faint_db"][0]:
+            return None
+        return self._source.time_of(int(progress["first_sound"]))
 
     def accept(self, samples: Floats) -> list[Event]:
         return self.defer(samples)()
@@ -78,103 +84,120 @@ class SearchDecoder:
     def defer(self, samples: Floats) -> Callable[[], list[Event]]:
         finals: list[Event] = []
         while len(samples) > self._piece:
-            finals += self.search_frames(self._source.process(samples[: self._piece]))
-            samples = samples[self._piece :]
-        return functools.partial(self._conclude, finals, self._source.queue(samples))
+            piece, samples = samples[: self._piece], samples[self._piece :]
+            frames = self._source.process(piece)
+            finals += self.search_frames(frames, self._source.meter.track(piece, len(frames)))
+        frames = self._source.queue(samples)
+        return functools.partial(
+            self._conclude, finals, frames, self._source.meter.track(samples, len(frames))
+        )
 
-    def _conclude(self, events: list[Event], frames: Floats) -> list[Event]:
+    def _conclude(self, events: list[Event], frames: Floats, track: Records) -> list[Event]:
         score_queued()
-        events += self.search_frames(frames)
+        events += self.search_frames(frames, track)
         if self._task.options.partials:
-            count = _leading_words(self._graph, self.search, self._leading, self._partial_words)
+            space, state = self._task.space, self.search.state
+            count = _leading_words(space.graph, space.overlay, state, self._leading, self._partial_words)
             if count != UNCHANGED:
                 self._partial_words, words = count, self._leading[:count][::-1].tolist()
-                events.append(Partial(" ".join([self._task.words[word] for word in words])))
+                events.append(Partial(" ".join([space.text_of(word) for word in words])))
         return events
 
     def flush(self) -> list[Final]:
-        finals = self.search_frames(self._source.finish())
-        if self._count("frame"):
+        frames = self._source.finish()
+        finals = self.search_frames(frames, self._source.meter.track(_NO_SAMPLES, len(frames)))
+        if self.search.count("frame"):
             finals += self._end(force_sentence=not (self._task.options.reject or self._answered))
+        self.search.restart()
+        self.reporter.start_afresh()
         self._source.resume()
         self._answered = False
         return finals
 
-    def _count(self, name: str) -> int:
-        return self.search.progress[name].item()
-
-    def search_frames(self, frames: Floats) -> list[Final]:
-        """Search what `FrameSource` gives, shape (frames, dimensions or states)."""
+    def search_frames(self, frames: Floats, track: Records | None = None) -> list[Final]:
+        """Search what `FrameSource` gives: frames, shape (n, dimensions or states), and their levels."""
         finals: list[Final] = []
+        if not len(frames):
+            return finals
         frames = np.ascontiguousarray(frames, np.float32)
-        row, scratch = 0, scratch_for(*self._scratch_sizes)
+        track = np.zeros(len(frames), TRACK) if track is None else track
+        keeps = self._task.kind != "dictation"
+        if keeps:
+            self._kept.drop_before(self.reporter.earliest_frame(self.search.state))
+            self._kept.append(frames, track)
+        row = 0
         while row < len(frames):
-            row, reason = _search(self._graph, self._inventory, self.search, scratch, frames, row)
-            if reason == OUT_OF_BACKPOINTERS:
-                self._make_room()
-            elif reason == IDLE:
+            row, reason = self.search.run(frames, track, row)
+            if reason == IDLE:
                 self._restart()
             elif reason == ENDED:
                 finals += self._end(force_sentence=False)
+            elif reason == OUTSHOUTED:
+                if self.search.count("cut_frame"):  # what has been reported stands
+                    self.search.state.progress["before_rise"] = np.inf
+                else:
+                    (frames, track), row = self._rewind(), 0
             elif reason != CONTINUE:
                 finals += self._cut(at_once=reason == SPOTTED)
         return finals
 
-    def _restart(self) -> None:
-        self._source.frames += self._count("frame")
-        restart(self._graph, self._inventory, self.search)
+    def _rewind(self) -> tuple[Floats, Records]:
+        """Start the utterance again, knowing how loud its speaker is. Return its frames and their track."""
+        search = self.search
+        first, level = self.reporter.earliest_frame(search.state), search.count("foreground")
+        frames, track = self._kept.rewind(first)
+        searched = search.count("frame") - first
+        spread_back(track[:searched], round(RECENT_SECONDS / self._task.model.frame_seconds))
+        self._source.frames += first
+        search.restart()
+        # The level holds for as long as a voice has lately been heard, which is sure up to here.
+        search.state.progress["foreground"], search.state.progress["last_voice"] = level, searched
+        return frames, track
+
+    def _restart(self, keeps_foreground: bool = False) -> None:
+        search = self.search
+        now, level, last_voice = (search.count(name) for name in ("frame", "foreground", "last_voice"))
+        # Another voice that goes on after the speaker's stays in the background.
+        keeps_foreground |= not search.count("sounding")
+        self._source.frames += now
+        self._kept.renumber(now)
+        search.restart()
+        if keeps_foreground and last_voice - now > -self._task.limits["complete"][0] // 2:
+            search.state.progress["foreground"], search.state.progress["last_voice"] = level, last_voice - now
         self.reporter.forget()
 
     def _end(self, force_sentence: bool) -> list[Final]:
-        first = close_paths(
-            self._graph, self._inventory, self.search, CUT_SHORT_COST * self._task.model.tuning.lm_weight
-        )
-        finals = self.reporter.ended(self.search, first, force_sentence)
-        self._restart()
+        first_closing = self.search.close()
+        finals = self.reporter.ended(self.search.state, first_closing, force_sentence)
+        accepted = any(final.cause == "match" for final in finals)
+        if accepted:
+            self._speaker_level = self.search.count("foreground")
+        self._restart(keeps_foreground=accepted)
         return self._sent(finals)
 
     def _cut(self, at_once: bool) -> list[Final]:
         """Report the best path up to the end of a word or pause, and search on from there."""
-        search, now = self.search, self._count("frame")
-        path = (
-            path_to(search.backpointers, leading_backpointer(search))
-            if self._count("tokens")
-            else np.zeros(1, np.int32)
-        )
+        state, now = self.search.state, self.search.count("frame")
+        path = path_to(state.backpointers, leading_backpointer(state) if self.search.count("tokens") else 0)
         if len(path) == 1:
             return self._end(force_sentence=False)
-        backpointers, margin = (
-            search.backpointers[path[1:]],
-            CUT_MARGIN_SECONDS / self._task.model.frame_seconds,
+        ends = state.backpointers[path[1:]]
+        settled = (ends["frame"] <= now - CUT_MARGIN_SECONDS / self._task.model.frame_seconds) | at_once
+        recent = ends["frame"] > now - state.limits["longest"] / 2
+        whole = (
+            self._task.graph.states["final"][np.where(ends["state"] & OVERLAY, 0, ends["state"])] > -np.inf
         )
-        settled = (backpointers["frame"] <= now - margin) | at_once
-        recent = backpointers["frame"] > now - search.limits["longest"] / 2
-        whole = self._graph.states["final"][backpointers["state"]] > -np.inf
-        at_pause = (backpointers["pronunciation"] == PAUSE) & (not at_once)
+        at_pause = (ends["pronunciation"] == PAUSE) & (not at_once)
         last = 1 + int(np.lexsort((at_pause, whole, settled, recent))[-1])
-        finals = self.reporter.cut(search, path, last)
+        finals = self.reporter.cut(state, path, last)
         if self._task.kind != "keyword":
             finals = [dataclasses.replace(final, cause="too_long") for final in finals]
-        collect(search, int(path[last]), float(search.limits["word_beam"][0]))
-        rebase(search)
-        search.progress["cut_frame"], search.progress["sounding"] = search.backpointers["frame"][0], 0
+        collect(state, int(path[last]), float(state.limits["word_beam"][0]))
+        rebase(state)
+        state.progress["cut_frame"], state.progress["sounding"] = state.backpointers["frame"][0], 0
         return self._sent(finals)
 
     def _sent(self, finals: list[Final]) -> list[Final]:
         if finals:
             self._answered, self._partial_words = True, 0
         return finals
-
-    def _make_room(self) -> None:
-        search, reserve = self.search, 2 * len(self.search.tokens)
-        collect(search, 0, float(search.limits["word_beam"][0]))
-        if 2 * self._count("backpointers") + reserve <= len(search.backpointers):
-            return
-        if len(search.backpointers) >= MAX_BACKPOINTERS_A_TOKEN * (
-            len(search.tokens) + SPARE_BACKPOINTERS // 8
-        ):
-            collect(search, 0, 0.0)  # only confidence suffers
-        if 2 * self._count("backpointers") + reserve > len(search.backpointers):
-            self.search = search._replace(
-                backpointers=np.concatenate([search.backpointers, np.zeros_like(search.backpointers)])
-            )

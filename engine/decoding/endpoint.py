@@ -11,18 +11,35 @@ from ..search.arcs import IMPOSSIBLE
 from ..search.emission import frame_at
 from ..search.graph import Graph
 from ..search.inventory import Inventory
+from ..search.overlay import state_at
+from ..search.phone_loop import advance_loop
 from ..search.tokens import PAUSE, Scratch, SearchState
 from ..search.traceback import leading_backpointer
 from ..search.viterbi import step
+from .foreground import excuse_pause, follow_foreground
 
 # Why the frame loop stopped.
-CONTINUE, OUT_OF_BACKPOINTERS, ENDED, TOO_LONG, SPOTTED, IDLE = range(6)
+CONTINUE, OUT_OF_BACKPOINTERS, ENDED, TOO_LONG, SPOTTED, IDLE, OUTSHOUTED = range(7)
+MURMUR_DB = -45.0  # below full scale; telephone speech peaks some 25 dB higher
+EVERY_VOICE = 1e3  # as `limits.faint_db`: no voice is followed before another
 
 
 @kernel(inline=True, allocates=False)
-def wordless_sound_ended(limits: Records, sounding: int, quiet: int) -> bool:
+def silence_needed(limits: Records, is_sentence: bool, can_go_on: bool, is_murmur: bool) -> int:
+    """The likelier it is that more words will come, the longer the wait.
+
+    A murmur may be an echo or a voice in the room, so the caller is given time to begin.
+    """
+    if not is_sentence:
+        return limits.incomplete
+    wait = limits.extendable if can_go_on else limits.complete
+    return max(wait, limits.incomplete) if is_murmur else wait
+
+
+@kernel(inline=True, allocates=False)
+def wordless_sound_ended(limits: Records, sounding: int, quiet: int, is_murmur: bool) -> bool:
     """There was speech that gave no word. It ends as an utterance does, so the caller can be asked again."""
-    return sounding >= limits.least_sound and quiet >= limits.extendable
+    return sounding >= limits.least_sound and quiet >= silence_needed(limits, True, True, is_murmur)
 
 
 @kernel(inline=True, allocates=False)
@@ -32,22 +49,14 @@ def has_idled(limits: Records, frames: int, quiet: int) -> bool:
 
 
 @kernel(inline=True, allocates=False)
-def silence_needed(limits: Records, is_sentence: bool, can_go_on: bool) -> int:
-    """The likelier it is that more words will come, the longer the wait."""
-    if not is_sentence:
-        return limits.incomplete
-    return limits.extendable if can_go_on else limits.complete
-
-
-@kernel(inline=True, allocates=False)
 def words_ended(limits: Records, wait: int, since_words: int, quiet: int) -> bool:
     """The last word is `wait` behind, and the speaker has really stopped.
 
     Speech that goes on after the words belongs to the utterance, and counts against it. A breath should
-    not start the whole wait again, so only its second half must be quiet. Sound that never stops holds the
-    final no longer than an unfinished sentence would.
+    not start the whole wait again, so only its second half must be quiet. Sound that never stops holds a
+    sentence for as long as `incomplete`, and an unfinished one twice as long.
     """
-    return since_words >= wait and (quiet >= wait // 2 or since_words >= limits.incomplete)
+    return since_words >= wait and (quiet >= wait // 2 or since_words >= max(limits.incomplete, 2 * wait))
 
 
 @kernel(inline=True, allocates=False)
@@ -62,26 +71,35 @@ def is_too_long(limits: Records, unreported: int) -> bool:
     return unreported >= limits.longest
 
 
+@kernel(inline=True, allocates=False)
+def was_outshouted(limits: Records, rise_db: float) -> bool:
+    """What came before was a faint voice. Once the new one's level is known, it is all searched again."""
+    return rise_db >= limits.faint_db
+
+
 @kernel(allocates=False)
-def endpoint(graph: Graph, search: SearchState) -> int:
+def endpoint(graph: Graph, overlay: Graph, search: SearchState) -> int:
     progress, limits = search.progress[0], search.limits[0]
     if not progress.tokens:
         return ENDED
+    if was_outshouted(limits, progress.foreground - progress.before_rise):
+        return OUTSHOUTED if progress.frame - progress.last_rise >= limits.rise else CONTINUE
     token = search.tokens[progress.leader]
     last = search.backpointers[leading_backpointer(search)]
     now = int64(progress.frame)
     quiet = now - progress.last_sound
+    is_murmur = limits.faint_db < EVERY_VOICE and IMPOSSIBLE < progress.foreground < MURMUR_DB
     progress.pausing = token.node == PAUSE and last.spoken != 0
     if token.node == PAUSE and last.spoken == 0:
         progress.words_from = now
-        if wordless_sound_ended(limits, int64(progress.sounding), quiet):
+        if wordless_sound_ended(limits, int64(progress.sounding), quiet, is_murmur):
             return ENDED
         return IDLE if has_idled(limits, now, quiet) else CONTINUE
     if last.phrase > progress.cut_frame and keyword_held(limits, now - last.phrase):
         return SPOTTED
     if token.node == PAUSE:
-        state = graph.states[token.state]
-        wait = silence_needed(limits, state.final > IMPOSSIBLE, state.followers != 0)
+        state = state_at(graph, overlay, token.state)
+        wait = silence_needed(limits, state.final > IMPOSSIBLE, state.followers != 0, is_murmur)
         if words_ended(limits, int64(wait), now - last.spoken, quiet):
             return ENDED
     return TOO_LONG if is_too_long(limits, now - max(progress.words_from, progress.cut_frame)) else CONTINUE
@@ -89,18 +107,26 @@ def endpoint(graph: Graph, search: SearchState) -> int:
 
 @kernel(allocates=False)
 def search_to_endpoint(
-    graph: Graph, inventory: Inventory, search: SearchState, scratch: Scratch, frames: Floats, first: int
-) -> tuple[int, int]:
+    graph: Graph, overlay: Graph, inventory: Inventory, search: SearchState, scratch: Scratch,
+    frames: Floats, track: Records, first: int,
+) -> tuple[int, int]:  # fmt: skip
     """Search `frames`, as a `ScorerStream` gives them, from row `first` until something needs the caller.
 
-    Return the next row, and why the search stopped.
+    Their `track`, of `foreground.TRACK`, is filled in. Return the next row, and why the search stopped.
+    A search with no phone loop of its own takes the track as an earlier one left it, and has no endpoints.
     """
-    progress = search.progress[0]
+    progress, has_loop = search.progress[0], len(search.loop_tokens) > 0
     for row in range(first, len(frames)):
         if progress.backpointers + 2 * len(search.tokens) > len(search.backpointers):
             return row, OUT_OF_BACKPOINTERS
-        step(graph, inventory, search, scratch, frame_at(inventory, scratch, frames, first, row))
-        reason = endpoint(graph, search)
+        frame, mark = frame_at(inventory, scratch, frames, first, row), track[row]
+        if has_loop:
+            gain, is_speech = advance_loop(inventory, search, frame)
+            follow_foreground(search, mark, gain, is_speech)
+        if mark.faint:
+            excuse_pause(frame, mark.gain)
+        step(graph, overlay, search, frame, mark.gain)
+        reason = endpoint(graph, overlay, search) if has_loop or not progress.tokens else CONTINUE
         if reason != CONTINUE:
             return row + 1, reason
     return len(frames), CONTINUE

@@ -1,12 +1,16 @@
 """One stream's samples as the frames that the search takes."""
 
+import sys
+from collections import deque
+
 import numpy as np
 
 from ..acoustic.model import AcousticModel
 from ..acoustic.scorer import score_queued
 from ..acoustic.units import SILENCE
 from ..frontend import Frontend
-from ..jit.arrays import Floats
+from ..jit.arrays import Floats, Records
+from .levels import TRACK, LevelMeter
 
 
 class FrameSource:
@@ -16,6 +20,7 @@ class FrameSource:
         self.model = model
         self._frontend = Frontend(model.frontend)
         self._scorer = model.scorer.open_stream(model.units.hmm_states[model.units.table[SILENCE, 0, 0, 0]])
+        self.meter = LevelMeter(model.frame_seconds, model.frontend.sample_rate)
         self._start = start
         self._samples = self._flushed_samples = 0
         self.frames = 0  # since the last flush, in utterances that have ended
@@ -37,9 +42,49 @@ class FrameSource:
 
     def resume(self) -> None:
         self._flushed_samples, self.frames = self._samples, 0
+        self.meter.restart()
 
     def time_of(self, frame: int) -> float:
         """When a frame of the open utterance begins. Counted in samples, so that it never drifts."""
         rate = self.model.frontend.sample_rate
         sample = self._flushed_samples + round((self.frames + frame) * self.model.frame_seconds * rate)
         return round(self._start + min(sample, self._samples) / rate, 3)
+
+
+class KeptFrames:
+    """The frames of the open utterance and their track, numbered as the search numbers them."""
+
+    def __init__(self) -> None:
+        self._pieces: deque[tuple[Floats, Records]] = deque()
+        self._first = 0  # the number of the first piece's first frame
+
+    def append(self, frames: Floats, track: Records) -> None:
+        self._pieces.append((frames, track))
+
+    def drop_before(self, frame: int) -> None:
+        while self._pieces and self._first + len(self._pieces[0][0]) <= frame:
+            self._first += len(self._pieces.popleft()[0])
+
+    def renumber(self, frame: int) -> None:
+        """Make `frame` the first of the utterance."""
+        self.drop_before(frame)
+        self._first -= frame
+
+    def between(self, first: int, last: int) -> tuple[Floats, Records]:
+        """Frames first:last, of which there must be one. They are a copy if they came in several pieces."""
+        parts, start = [], self._first
+        for frames, track in self._pieces:
+            if first < start + len(frames) and start < last:
+                rows = slice(max(0, first - start), last - start)
+                parts.append((frames[rows], track[rows]))
+            start += len(frames)
+        if len(parts) == 1:
+            return parts[0]
+        tracks = bytearray().join(track.data for _, track in parts)  # far faster than concatenate
+        return np.concatenate([frames for frames, _ in parts]), np.frombuffer(tracks, TRACK)
+
+    def rewind(self, frame: int) -> tuple[Floats, Records]:
+        """Make `frame` the first of the utterance, and return all from there on as one piece."""
+        piece = self.between(frame, sys.maxsize)
+        self._pieces, self._first = deque([piece]), 0
+        return piece

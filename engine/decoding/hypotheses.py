@@ -2,22 +2,30 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..jit.arrays import Floats, Ints, Records
+from ..jit.arrays import Array, Floats, Ints, Records
+from ..jit.compiled import direct
 from ..search.automaton import GARBAGE
 from ..search.graph import Graph
-from ..search.lattice import build_lattice, n_best, path_evidence
-from ..search.tokens import PAUSE
+from ..search.lattice import build_lattice, find_endings, n_best, path_evidence
+from ..search.overlay import OVERLAY
+from ..search.tokens import NO_BACKPOINTER, PAUSE
+from ..search.traceback import leading_backpointer, path_to
+from .searching import Search
+
+EVERY_ENDING = np.zeros(0, bool)
+_NO_TOTALS = np.zeros(0, np.float32)
+_find_endings, _path_evidence = direct(find_endings), direct(path_evidence)
 
 
 @dataclass
 class Hypothesis:
     """A path. Lists have an entry for each word or pause; scores are on the acoustic model's scale."""
 
-    labels: list[str]  # empty for a pause
+    labels: list[str]  # the words of the sentence; empty for a pause or a skipped phrase
     frames: list[int]  # where each begins, and then where the last ends
     score: float = 0.0
     fits: list[float] = field(default_factory=list)  # the acoustic score, relative to the phone loop
@@ -26,6 +34,20 @@ class Hypothesis:
     competitors: list[str] = field(default_factory=list)  # what that path has there
     shortfall: float = 0.0  # how far it is behind the best path that need not end a sentence
     missing: list[str] = field(default_factory=list)  # words that would finish its sentence
+    texts: list[str] = field(default_factory=list)  # as `labels`, but with the skipped phrases
+    pronunciations: list[int] = field(default_factory=list)
+    plausibility: dict[int, float] = field(default_factory=dict)  # by place, under an open language model
+    is_whole: bool = True  # it runs to the end of the utterance
+
+    @property
+    def text(self) -> str:
+        return " ".join(text for text in self.texts if text not in ("", GARBAGE))
+
+    @property
+    def extent(self) -> tuple[int, int] | None:
+        """As `span`, with the skipped phrases."""
+        spoken = [place for place, text in enumerate(self.texts) if text]
+        return (self.frames[spoken[0]], self.frames[spoken[-1] + 1]) if spoken else None
 
     @property
     def word_places(self) -> list[int]:
@@ -40,42 +62,81 @@ class Hypothesis:
         return self.frames[spoken[0]], self.frames[spoken[-1] + 1]
 
 
+@dataclass(frozen=True)
+class SearchSpace:
+    """What gives a path's numbers their meaning. The graphs are pinned."""
+
+    graph: Graph
+    overlay: Graph
+    words: Sequence[str]
+    overlay_words: Sequence[str]
+    skips_overlay: bool  # the overlay's words are no part of the sentence
+
+    def text_of(self, word: int) -> str:
+        if word == PAUSE:
+            return ""
+        return self.overlay_words[word ^ OVERLAY] if word & OVERLAY else self.words[word]
+
+    def label_of(self, word: int) -> str:
+        return "" if self.skips_overlay and word & OVERLAY else self.text_of(word)
+
+    def hypothesis(self, backpointers: Records, path: Ints, totals: Floats = _NO_TOTALS) -> Hypothesis:
+        """That of `path`, a list of backpointers from the root on. Leads need the lattice's `totals`."""
+        steps = _path_evidence(self.graph, self.overlay, backpointers, totals, path).tolist()
+        columns = [list(column) for column in zip(*steps, strict=True)] or [[]] * 7
+        words, pronunciations, frames, competitors, fits, language, their_totals = columns
+        score = totals.item(path[-1]) if len(totals) else 0.0
+        return Hypothesis(
+            labels=[self.label_of(word) for word in words],
+            frames=[backpointers["frame"].item(path[0]), *frames],
+            score=score,
+            fits=fits,
+            language=language,
+            leads=[max(score, -1e9) - total for total in their_totals],
+            competitors=[self.label_of(word) for word in competitors],
+            texts=[self.text_of(word) for word in words],
+            pronunciations=pronunciations,
+        )
+
+    def endings(self, backpointers: Records, first: int, allowed: Array) -> tuple[Floats, int, int]:
+        """The weight of ending at each backpointer, and then what `find_endings` returns."""
+        endings = np.empty(len(backpointers), np.float32)
+        return endings, *_find_endings(self.graph, self.overlay, backpointers, first, allowed, endings)
+
+
 class Hypotheses:
     """The paths within `width` of the best. `endings` has the weight of ending at each backpointer."""
 
     def __init__(
-        self,
-        graph: Graph,
-        words: Sequence[str],
-        backpointers: Records,
-        endings: Floats,
-        width: float,
-        with_runners_up: bool,
+        self, space: SearchSpace, backpointers: Records, endings: Floats, width: float, with_runners_up: bool
     ) -> None:
-        self._graph, self._words = graph, words
-        self._lattice = build_lattice(graph, backpointers, endings, width, with_runners_up)
+        self._space = space
+        self._lattice = build_lattice(
+            space.graph, space.overlay, backpointers, endings, width, with_runners_up
+        )
 
     def along(self, path: Ints) -> Hypothesis:
-        """The hypothesis that `path`, a list of backpointers from the root on, stands for."""
-        lattice = self._lattice
-        hypothesis = self._bare(path, lattice.totals.item(path[-1]))
-        rows = path_evidence(self._graph, lattice.backpointers, lattice.totals, path)
-        hypothesis.fits, hypothesis.language, totals, competitors = rows.T.tolist()
-        hypothesis.leads = [max(hypothesis.score, -1e9) - total for total in totals]
-        hypothesis.competitors = ["" if word == PAUSE else self._words[int(word)] for word in competitors]
-        return hypothesis
+        return self._space.hypothesis(self._lattice.backpointers, path, self._lattice.totals)
 
     def n_best(self, count: int) -> Iterator[Hypothesis]:
-        """Those with distinct words, best first, with labels, frames and score alone."""
-        for score, path in itertools.islice(n_best(self._graph, self._lattice), count):
-            yield self._bare(path, score)
+        """Those with distinct words, best first."""
+        space = self._space
+        for score, path in itertools.islice(n_best(space.graph, space.overlay, self._lattice), count):
+            yield replace(space.hypothesis(self._lattice.backpointers, path), score=score)
 
-    def _bare(self, path: Ints, score: float) -> Hypothesis:
-        steps, indices = self._lattice.backpointers[path], self._graph.pronunciations["word"]
-        labels = [
-            "" if own == PAUSE else self._words[indices[own]] for own in steps["pronunciation"][1:].tolist()
-        ]
-        return Hypothesis(labels, steps["frame"].tolist(), score)
+
+def best_path(search: Search, as_sentence: bool) -> list[tuple]:
+    """Close the search, and return each `lattice.STEP` of its best path."""
+    first = search.close()
+    backpointers = search.backpointers
+    endings = np.empty(len(backpointers), np.float32)
+    best, whole = _find_endings(search.graph, search.overlay, backpointers, first, EVERY_ENDING, endings)
+    if as_sentence and whole != NO_BACKPOINTER:
+        best = whole
+    if best == NO_BACKPOINTER:
+        best = leading_backpointer(search.state) if search.count("tokens") else 0
+    path = path_to(backpointers, best)
+    return _path_evidence(search.graph, search.overlay, backpointers, _NO_TOTALS, path).tolist()
 
 
 def open_endings(backpointers: Records, frame: int) -> Floats:

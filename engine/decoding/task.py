@@ -1,8 +1,10 @@
 """A continuous model with its grammar or language model compiled."""
 
 import weakref
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +16,28 @@ from ..jit.pinned import pin
 from ..options import Options
 from ..search.graph import Graph
 from ..search.inventory import Inventory, build_inventory
-from ..search.lattice import build_lattice, find_endings, path_evidence
+from ..search.overlay import no_overlay
 from ..search.tokens import LIMITS
 from ..search.traceback import collect, leading_backpointer, path_to, rebase
-from ..warming import rehearse
+from ..warming import buzz, rehearse
 from .confidence import DEFAULTS, DEFAULTS_BY_SCORER, Calibration, default_threshold
 from .decoder import SearchDecoder
+from .endpoint import EVERY_VOICE
+from .frames import FrameSource
+from .hypotheses import EVERY_ENDING, Hypotheses, SearchSpace
+from .levels import TRACK
+from .open_vocabulary import OpenVocabulary, second_pass_limits
+from .wording import Wording
 
 IDLE_SECONDS = 8.0  # with no word, after which the search starts afresh
 SPOTTING_SECONDS = 0.3  # that a keyword must stay on the best path
 LEAST_SOUND_SECONDS = 0.15  # less is not reported as a rejected utterance
+FAINT_DB = 13.0  # below the speaker's level, where another voice begins
+FAINT_RANGE_DB = 8.0  # over which the cost of a word in such frames rises to the full
+RISE_SECONDS = 0.24  # after which a louder voice is taken to have reached its level
 # In units of the language-model weight:
 DURATION_CAP = 4.0
+FAINT_COST = 50.0  # for a second of words in faint frames
 LOOP_BEAM = 3.0  # beyond the cost of one more sound
 EMISSION_MARGIN = 0.6  # the most that a state is expected to gain on the phone loop in a frame
 
@@ -38,6 +50,15 @@ def inventory_of(model: AcousticModel) -> Inventory:
     return _inventories[model]
 
 
+def calibration_of(model: AcousticModel) -> Calibration:
+    """The model's own weights, and for those that it lacks, the defaults for its kind of scorer."""
+    return {**DEFAULTS, **DEFAULTS_BY_SCORER.get(model.scorer.kind, {}), **model.calibration}
+
+
+def _no_vocabulary() -> None:
+    return None
+
+
 @dataclass(frozen=True, eq=False)
 class SearchTask:
     model: AcousticModel
@@ -45,6 +66,11 @@ class SearchTask:
     words: tuple[str, ...]
     grammar: Grammar | None  # None in dictation and keyword spotting
     options: Options
+    overlay: tuple[Graph, tuple[str, ...]] | None = None  # boosted phrases or skip words, and its words
+    skip_words: frozenset[str] = frozenset()
+    wording: Wording = field(default_factory=Wording)
+    # A function, so that a pickled task refers to the model's graph and does not carry it.
+    open_vocabulary: Callable[[], OpenVocabulary | None] = _no_vocabulary
 
     @property
     def sample_rate(self) -> int:
@@ -56,21 +82,54 @@ class SearchTask:
     def warm_up(self) -> None:
         rehearse(self)
         # The kernels that wait for words to report or for a long utterance are run on an empty search.
-        graph, search = self.pinned_graph, SearchDecoder(self, inventory_of(self.model), 0.0, None).search
-        collect(search, leading_backpointer(search), 0.0)
-        rebase(search)
-        backpointers, endings = search.backpointers[:1], np.zeros(1, np.float32)
-        find_endings(graph, backpointers, 0, np.zeros(0, bool), endings)
-        path_evidence(
-            graph,
-            backpointers,
-            build_lattice(graph, backpointers, endings, 1.0, False).totals,
-            path_to(backpointers, 0),
+        search = SearchDecoder(self, self.inventory, 0.0, None).search
+        collect(search.state, leading_backpointer(search.state), 0.0)
+        rebase(search.state)
+        endings = self.space.endings(search.backpointers, 0, EVERY_ENDING)[0]
+        nothing = Hypotheses(self.space, search.backpointers, endings, 1.0, False).along(
+            path_to(search.backpointers, 0)
         )
+        if self.kind != "dictation" and (vocabulary := self.open_vocabulary()):
+            frames = FrameSource(self.model, 0.0).process(buzz(self.sample_rate))
+            track = np.zeros(len(frames), TRACK)
+            vocabulary.search(
+                self.model,
+                self.inventory,
+                self.second_pass_limits,
+                self.space.graph,
+                nothing,
+                frames,
+                track,
+                0,
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A boosted task's graph is its open vocabulary's, which is found again rather than copied."""
+        state = {setting.name: getattr(self, setting.name) for setting in fields(self)}
+        vocabulary = self.open_vocabulary() if self.overlay and self.kind == "dictation" else None
+        return state | {"graph": None, "words": None} if vocabulary else state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if state["graph"] is None and (vocabulary := self.open_vocabulary()):
+            vars(self).update(graph=vocabulary.graph, words=vocabulary.words)
+
+    @property
+    def inventory(self) -> Inventory:
+        return inventory_of(self.model)
 
     @cached_property
     def pinned_graph(self) -> Graph:
         return pin(self.graph)
+
+    @cached_property
+    def space(self) -> SearchSpace:
+        overlay, words = self.overlay or (no_overlay(self.graph), ())
+        return SearchSpace(self.pinned_graph, pin(overlay), self.words, words, self.kind != "dictation")
+
+    @cached_property
+    def second_pass_limits(self) -> Array:
+        return second_pass_limits(self.model, self.limits)
 
     @cached_property
     def kind(self) -> str:
@@ -78,7 +137,7 @@ class SearchTask:
 
     @cached_property
     def calibration(self) -> Calibration:
-        return {**DEFAULTS, **DEFAULTS_BY_SCORER.get(self.model.scorer.kind, {}), **self.model.calibration}
+        return calibration_of(self.model)
 
     @property
     def threshold(self) -> float:
@@ -107,7 +166,12 @@ class SearchTask:
         limits["emission_margin"] = EMISSION_MARGIN * tuning.lm_weight + max(0, beam - usual)
         limits["loop_beam"] = tuning.filler_penalty + LOOP_BEAM * tuning.lm_weight
         limits["longest_word_cost"] = DURATION_CAP * tuning.lm_weight
+        # Only a grammar listens to one speaker; a transcript or a keyword may be anybody's.
+        limits["faint_db"] = FAINT_DB if self.kind == "sentence" else EVERY_VOICE
+        limits["faint_cost"] = FAINT_COST * tuning.lm_weight * self.model.frame_seconds
+        limits["faint_slope"] = limits["faint_cost"] / FAINT_RANGE_DB
         seconds = {
+            "rise": RISE_SECONDS,
             "complete": timing.complete,
             "extendable": timing.extendable,
             "incomplete": timing.incomplete,

@@ -1,22 +1,95 @@
-"""What speaks for and against the winning hypothesis."""
+"""What speaks for and against the winning hypothesis: its own scores, and the words that fit better."""
 
 import math
+from typing import TYPE_CHECKING
 
+from ..jit.arrays import Records
+from ..search.automaton import GARBAGE
 from .confidence import MAX_LEAD, Evidence
+from .edits import Edit, find_edits
+from .frames import KeptFrames
 from .hypotheses import Hypothesis
 from .meaning import Interpreter
 
+if TYPE_CHECKING:
+    from .task import SearchTask
+
 MAX_HARMLESS_COMPETITORS = 4  # that are tried for their meaning; each costs a parse
+MARGIN_SECONDS = 0.15  # that are searched again on each side of the speech
+FLUENCY_SECONDS = 0.1  # added to the time that fluency is measured over, which may be none
+KEYWORD_CONTEXT_SECONDS = 1.0
+
+
+class Verifier:
+    """One stream's second searches. It finds nothing if the task has no open vocabulary."""
+
+    def __init__(self, task: "SearchTask", kept: KeptFrames | None, interpreter: Interpreter) -> None:
+        self._task, self._kept, self._interpreter = task, kept, interpreter
+        self._vocabulary = task.open_vocabulary() if kept and task.kind != "dictation" else None
+
+    def listen(self, winner: Hypothesis, progress: Records, earliest: int) -> Hypothesis:
+        """The best guess at all that was said, from frame `earliest` on. `progress` is the first search's."""
+        task, vocabulary = self._task, self._vocabulary
+        if vocabulary is None or self._kept is None:
+            return winner
+        now, seconds = int(progress["frame"]), task.model.frame_seconds
+        spans = [winner.extent] if winner.extent else []
+        if progress["sounding"]:
+            spans.append((int(progress["first_sound"]), int(progress["last_sound"])))
+        margin = round(MARGIN_SECONDS / seconds)
+        first = max(earliest, min((span[0] for span in spans), default=now) - margin)
+        last = min(now, max((span[1] for span in spans), default=0) + margin)
+        if task.kind == "keyword":
+            places, context = winner.word_places, round(KEYWORD_CONTEXT_SECONDS / seconds)
+            first = max(first, winner.frames[places[0]] - context)
+            last = min(last, winner.frames[places[-1] + 1] + context)
+        if first >= last:
+            return winner
+        frames, track = self._kept.between(first, last)
+        return vocabulary.search(
+            task.model, task.inventory, task.second_pass_limits, task.space.graph, winner,
+            frames, track, first,
+        )  # fmt: skip
+
+    def edits(self, winner: Hypothesis, heard: Hypothesis) -> list[Edit]:
+        if heard is winner:
+            return []
+        task = self._task
+        scale = task.model.tuning.lm_weight
+
+        def keeps_meaning(labels: list[str]) -> bool:
+            words = [label for label in labels if label]
+            if task.grammar is None or not task.grammar.accepts(words):
+                return False
+            meaning = self._interpreter.meaning(winner.labels)
+            return bool(meaning[1]) and self._interpreter.meaning(words, remember=False) == meaning
+
+        edits = find_edits(winner, heard, task.skip_words, task.wording, scale, keeps_meaning)
+        if edits:
+            key_words = {winner.labels[place] for place in _key_places(winner, self._interpreter)}
+            for edit in edits:
+                edit.is_key = not edit.removed or not key_words.isdisjoint(edit.removed)
+        return edits
 
 
 def gather_evidence(
-    winner: Hypothesis, interpreter: Interpreter, lm_weight: float, frame_seconds: float, with_pauses: bool
+    winner: Hypothesis, edits: list[Edit], interpreter: Interpreter, task: "SearchTask"
 ) -> Evidence:
     labels, frames, places = winner.labels, winner.frames, winner.word_places
-    pauses = [fit for fit, label in zip(winner.fits, labels, strict=True) if not label and with_pauses]
+    lm_weight, frame_seconds = task.model.tuning.lm_weight, task.model.frame_seconds
+    pauses = [fit for fit, text in zip(winner.fits, winner.texts, strict=True) if not text]
     leads = [math.inf] * len(labels)
     for place in places:
         leads[place] = winner.leads[place] / lm_weight
+    for edit in edits:
+        edit.words = tuple(
+            index
+            for index, place in enumerate(places)
+            if place in edit.places and labels[place] in edit.removed
+        )
+    edited = {places[index] for edit in edits for index in edit.words}
+    kept_fit = sum(winner.fits[place] for place in places if place not in edited) / lm_weight
+    kept_frames = sum(frames[place + 1] - frames[place] for place in places if place not in edited)
     return Evidence(
         [winner.fits[place] / lm_weight for place in places],
         [winner.language[place] / lm_weight for place in places],
@@ -24,9 +97,14 @@ def gather_evidence(
         [(frames[place + 1] - frames[place]) * frame_seconds for place in places],
         [len(labels[place]) for place in places],
         _least_lead(winner, leads, interpreter),
-        sum(pauses) / lm_weight,
+        sum(pauses) / lm_weight if task.kind != "keyword" else 0.0,
         winner.shortfall / lm_weight,
         min((winner.fits[place] for place in _key_places(winner, interpreter)), default=0.0) / lm_weight,
+        edits,
+        kept_fit / (kept_frames * frame_seconds + FLUENCY_SECONDS),
+        0
+        if GARBAGE in labels
+        else sum(text != label for text, label in zip(winner.texts, labels, strict=True)),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..contracts import Decoder, Model
 from ..errors import EscutaError
 from ..events import Event, Final
-from ..jit.arrays import Floats, int64, uint32
+from ..jit.arrays import Floats, Records, int64, uint32
 from ..jit.compiled import kernel
 from ..options import Options
 from ..search.emission import emission, frame_at
@@ -17,9 +17,11 @@ from ..search.level_building import LevelBuilder
 from ..search.phone_loop import advance_loop
 from ..search.tokens import Scratch, SearchState, new_search, scratch_for
 from ..search.viterbi import restart
-from .decoder import CUT_SHORT_COST
+from .foreground import follow_foreground
 from .frames import FrameSource
+from .levels import TRACK
 from .reporting import Reporter
+from .searching import CUT_SHORT_COST
 from .task import SearchTask, inventory_of
 
 # Every word is tried over all the audio at every level.
@@ -52,7 +54,7 @@ class LevelBuilding:
     def prepare(self, options: Options) -> "LevelTask":
         if options.grammar is None and options.phrases is None and options.lm is None:
             raise EscutaError("a word count needs a grammar, phrases or a small language model; give one")
-        task = self.model.prepare(options)
+        task = self.model.prepare(replace(options, skip_words=()))
         if not isinstance(task, SearchTask):
             raise EscutaError("a word count needs a model of continuous speech, such as en")
         return LevelTask(
@@ -149,20 +151,26 @@ def score_all(task: SearchTask, frames: Floats) -> tuple[SearchState, Floats]:
     """What the phone loop heard, and each tied state's scores relative to it, shape (states, frames)."""
     model, inventory = task.model, inventory_of(task.model)
     search = new_search(task.limits, 1, 1, len(inventory.loop), len(inventory.loop_entries))
-    restart(task.pinned_graph, inventory, search)
+    restart(task.graph.start, inventory, search)
     emissions = np.empty((model.units.state_count, len(frames)), np.float32)
     scratch = scratch_for(1, len(model.gaussians[0]), model.frontend.dimensions)
-    _score(inventory, search, scratch, frames, emissions)
+    _score(inventory, search, scratch, frames, np.zeros(len(frames), TRACK), emissions)
     return search, emissions
 
 
 @kernel(allocates=False)
 def _score(
-    inventory: Inventory, search: SearchState, scratch: Scratch, frames: Floats, emissions: Floats
+    inventory: Inventory,
+    search: SearchState,
+    scratch: Scratch,
+    frames: Floats,
+    track: Records,
+    emissions: Floats,
 ) -> None:
     for row in range(len(frames)):
         frame = frame_at(inventory, scratch, frames, int64(0), row)
-        gain = advance_loop(inventory, search, frame)
+        gain, is_speech = advance_loop(inventory, search, frame)
+        follow_foreground(search, track[row], gain, is_speech)
         for state in range(len(emissions)):
             emissions[state, row] = emission(frame, uint32(state)) - gain
         search.progress[0].frame += 1

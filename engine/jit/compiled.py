@@ -62,6 +62,8 @@ def _fingerprint(module_name: str) -> str:
     digest = hashlib.sha256(Path(module.__file__ or "").read_bytes() + _pinning_source())
     constants = [value for value in vars(module).values() if isinstance(value, int | float | np.generic)]
     digest.update(repr(constants).encode())
+    if cast(Any, numba).config.BOUNDSCHECK:
+        digest.update(b"bounds are checked")
     imported = {
         getattr(value, "py_func", getattr(value, "_defn", value)).__module__
         for value in vars(module).values()
@@ -89,7 +91,12 @@ def _load_without_compiler(dispatcher: Any) -> None:
             rtsys.initialize(context)
             return cache._load_overload(signature, context)
         except Exception:
+            pass
+        try:
             return usual(signature, context)
+        except Exception:  # a power cut can leave a cached file cut short
+            cache.flush()
+            return None
 
     cache.load_overload = load
 

@@ -6,6 +6,7 @@ from ..jit.arrays import Ints, float32, int64, uint64
 from ..jit.compiled import kernel
 from ..jit.simd import LANES, count_below, largest_of
 from .graph import BLOCK, Graph
+from .overlay import OVERLAY, RETURN, local, owner
 
 IMPOSSIBLE = float32(-np.inf)
 
@@ -44,19 +45,28 @@ def best_weight(graph: Graph, low: int, high: int) -> float:
 
 
 @kernel(allocates=False)
-def route_weight(graph: Graph, source: int, pronunciation: int, target: int) -> float:
+def _arc_weight(tree: Graph, state: int, pronunciation: int, target: int) -> float:
+    best, high = IMPOSSIBLE, int64(tree.states[state + 1].first_arc)
+    arc = first_at_least(tree.arc_pronunciations, int64(tree.states[state].first_arc), high, pronunciation)
+    while arc < high and tree.arc_pronunciations[arc] == pronunciation:
+        if tree.arc_targets[arc] == target:
+            best = max(best, tree.arc_weights[arc])
+        arc += 1
+    return best
+
+
+@kernel(allocates=False)
+def route_weight(graph: Graph, overlay: Graph, source: int, pronunciation: int, target: int) -> float:
     """The best way from one state to another over a pronunciation, with or without an epsilon arc."""
-    best, first_epsilon = IMPOSSIBLE, graph.states[source].first_epsilon
-    for epsilon in range(first_epsilon - 1, graph.states[source + 1].first_epsilon):
-        state = graph.epsilon_targets[epsilon] if epsilon >= first_epsilon else source
-        low, high = int64(graph.states[state].first_arc), int64(graph.states[state + 1].first_arc)
-        arc = first_at_least(graph.arc_pronunciations, low, high, int64(pronunciation))
-        while arc < high and graph.arc_pronunciations[arc] == pronunciation:
-            if graph.arc_targets[arc] == target:
-                best = max(
-                    best,
-                    graph.arc_weights[arc]
-                    + (graph.epsilon_weights[epsilon] if epsilon >= first_epsilon else float32(0)),
-                )
-            arc += 1
+    tree, own = owner(graph, overlay, pronunciation), int64(local(pronunciation))
+    if pronunciation & OVERLAY and not source & OVERLAY:
+        back = _arc_weight(tree, tree.start, own, int64(RETURN)) if source == target else IMPOSSIBLE
+        return max(back, _arc_weight(tree, tree.start, own, target))
+    best, home = IMPOSSIBLE, owner(graph, overlay, source)
+    first = home.states[local(source)].first_epsilon
+    for epsilon in range(first - 1, home.states[local(source) + 1].first_epsilon):
+        state = int64(home.epsilon_targets[epsilon]) if epsilon >= first else source
+        if not (state ^ pronunciation) & OVERLAY:
+            paid = home.epsilon_weights[epsilon] if epsilon >= first else float32(0)
+            best = max(best, _arc_weight(tree, int64(local(state)), own, target) + paid)
     return best

@@ -1,4 +1,4 @@
-"""Automata made from other automata: for keyword spotting and for boosting, and completing a sentence."""
+"""Automata made from other automata: for keywords, boosting and skip words, and completing a sentence."""
 
 import dataclasses
 import math
@@ -9,9 +9,10 @@ import numpy as np
 
 from .automaton import GARBAGE, WordAutomaton
 
-# A boosted phrase is as likely, wherever the language model backs off, as a word of this frequency.
+# A boosted phrase is as likely, after any word, as a word of this frequency.
 BOOST_CHANCE = 2e-3
 MAX_BOOSTED_SHARE = 0.2  # of all words, for the boosted phrases together
+SKIP_COST = 4.0  # natural log: a skipped phrase must fit this much better than the grammar's own words
 
 Arc = tuple[int, str, float, int]  # source, word, weight, target
 
@@ -55,25 +56,33 @@ def spotting(phrases: WordAutomaton) -> WordAutomaton:
     return _with_arcs(dataclasses.replace(phrases, final_weights=finals, arc_weights=weights), arcs)
 
 
-def boosted(model: WordAutomaton, phrases: Sequence[Sequence[str]]) -> WordAutomaton:
-    """`model` with a cheap way through each phrase, from the state that knows the most words."""
-    hub = int(np.diff(model.arc_offsets).argmax())
-    own = slice(model.arc_offsets[hub], model.arc_offsets[hub + 1])
-    after = {
-        model.words[word]: target
-        for word, target in zip(model.arc_words[own].tolist(), model.arc_targets[own].tolist(), strict=True)
-    }
+def boosting(phrases: Sequence[Sequence[str]]) -> tuple[WordAutomaton, dict[int, str]]:
+    """The phrases as an automaton for an overlay, and the last word before each state that ends one."""
     weight = math.log(min(BOOST_CHANCE, MAX_BOOSTED_SHARE / len(phrases)))
     arcs: list[Arc] = []
-    states = model.state_count
+    ends: dict[int, str] = {}
     for words in phrases:
-        stops = [hub, *range(states, states + len(words) - 1), after.get(words[-1], hub)]
-        arcs += [
-            (stops[place], word, 0.0 if place else weight, stops[place + 1])
-            for place, word in enumerate(words)
-        ]
-        states += len(words) - 1
-    return _with_arcs(model, arcs, states - model.state_count)
+        for place, word in enumerate(words):
+            arcs.append((len(arcs) if place else 0, word, 0.0 if place else weight, len(arcs) + 1))
+        ends[len(arcs)] = words[-1]
+    offsets, no_arcs, no_weights = np.zeros(2, np.int32), np.zeros(0, np.int32), np.zeros(0, np.float32)
+    finals = np.full(1, -np.inf, np.float32)
+    empty = WordAutomaton((), 0, offsets, no_arcs, no_weights, no_arcs, offsets, no_weights, no_arcs, finals)
+    return _with_arcs(empty, arcs, len(arcs)), ends
+
+
+def with_skip_state(automaton: WordAutomaton, phrases: Sequence[str]) -> WordAutomaton:
+    """`automaton` with one more state, which nothing leads to, and there an arc for each whole phrase."""
+    state = automaton.state_count
+    return _with_arcs(automaton, [(state, phrase, -SKIP_COST, state) for phrase in phrases], 1)
+
+
+def renamed(automaton: WordAutomaton, old: str, new: str) -> WordAutomaton:
+    """`automaton` reading the word `new` wherever it read `old`."""
+    index: dict[str, int] = {}
+    numbers = [index.setdefault(new if word == old else word, len(index)) for word in automaton.words]
+    arc_words = np.array(numbers, np.int32)[automaton.arc_words]
+    return dataclasses.replace(automaton, words=tuple(index), arc_words=arc_words)
 
 
 def shortest_completion(automaton: WordAutomaton, state: int) -> list[str]:

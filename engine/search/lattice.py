@@ -14,9 +14,17 @@ from ..jit.arrays import Array, Floats, Ints, Records, float32, int64
 from ..jit.compiled import kernel
 from .arcs import IMPOSSIBLE, route_weight
 from .graph import Graph
+from .overlay import OVERLAY, is_detour, state_at
 from .tokens import NO_BACKPOINTER, PAUSE
+from .traceback import word_of
 
 EDGE = np.dtype([("source", "i4"), ("target", "i4"), ("weight", "f4")])
+# A word or pause of a path, up to its `frame`: its acoustic score (`fit`) and language score, and the word
+# and the total of the best path that has something else in the middle of its span.
+STEP = np.dtype(
+    [(name, "i4") for name in ("word", "pronunciation", "frame", "competitor")]
+    + [(name, "f4") for name in ("fit", "language", "competitor_total")]
+)
 MAX_EDGES = 30_000
 MAX_EXPANSIONS = 3000  # in the search for alternatives
 
@@ -29,11 +37,11 @@ class Lattice(NamedTuple):
 
 
 @kernel(inline=True, allocates=False)
-def language_weight(graph: Graph, backpointers: Records, source: int, target: int) -> float:
+def language_weight(graph: Graph, overlay: Graph, backpointers: Records, source: int, target: int) -> float:
     backpointer, before = backpointers[target], backpointers[source]
     if backpointer.pronunciation != PAUSE:
         return route_weight(
-            graph, int64(before.state), int64(backpointer.pronunciation), int64(backpointer.state)
+            graph, overlay, int64(before.state), int64(backpointer.pronunciation), int64(backpointer.state)
         )
     joins = before.state == backpointer.state and (
         before.pronunciation != PAUSE or before.previous == NO_BACKPOINTER
@@ -43,7 +51,7 @@ def language_weight(graph: Graph, backpointers: Records, source: int, target: in
 
 @kernel(allocates=False)
 def find_endings(
-    graph: Graph, backpointers: Records, first: int, allowed: Array, endings: Floats
+    graph: Graph, overlay: Graph, backpointers: Records, first: int, allowed: Array, endings: Floats
 ) -> tuple[int, int]:
     """Fill in the weight of ending at each backpointer: those from `first` on may, if `allowed` lets them.
 
@@ -55,7 +63,7 @@ def find_endings(
         if best == NO_BACKPOINTER or backpointers[backpointer].score > backpointers[best].score:
             best = backpointer
         if not len(allowed) or allowed[backpointer - first]:
-            endings[backpointer] = graph.states[backpointers[backpointer].state].final
+            endings[backpointer] = state_at(graph, overlay, backpointers[backpointer].state).final
             if backpointers[backpointer].score + endings[backpointer] > whole_score:
                 whole, whole_score = backpointer, backpointers[backpointer].score + endings[backpointer]
     return best, whole
@@ -63,7 +71,13 @@ def find_endings(
 
 @kernel(allocates=False)
 def _connect(
-    graph: Graph, backpointers: Records, endings: Floats, width: float, totals: Floats, edges: Records
+    graph: Graph,
+    overlay: Graph,
+    backpointers: Records,
+    endings: Floats,
+    width: float,
+    totals: Floats,
+    edges: Records,
 ) -> int:
     count, best = 0, IMPOSSIBLE
     for backpointer in range(len(backpointers)):
@@ -78,13 +92,13 @@ def _connect(
         acoustic = (
             backpointers[target].score
             - backpointers[own].score
-            - language_weight(graph, backpointers, own, target)
+            - language_weight(graph, overlay, backpointers, own, target)
         )
         source, onward = own, totals[target] - backpointers[target].score
         while source > 0 and backpointers[source - 1].frame == backpointers[own].frame:
             source -= 1
         while source < target and backpointers[source].frame == backpointers[own].frame:
-            weight = acoustic + language_weight(graph, backpointers, source, target)
+            weight = acoustic + language_weight(graph, overlay, backpointers, source, target)
             # No stand-in may beat the search's own choice, which knew the phonetic context.
             total = (
                 totals[target]
@@ -101,51 +115,43 @@ def _connect(
 
 
 def build_lattice(
-    graph: Graph, backpointers: Records, endings: Floats, width: float, with_edges: bool
+    graph: Graph, overlay: Graph, backpointers: Records, endings: Floats, width: float, with_edges: bool
 ) -> Lattice:
     totals, edges = np.empty(len(backpointers), np.float32), np.empty(MAX_EDGES * with_edges, EDGE)
-    count = _connect(graph, backpointers, endings, float(width), totals, edges)
+    count = _connect(graph, overlay, backpointers, endings, float(width), totals, edges)
     return Lattice(backpointers, endings, totals, edges[:count])
 
 
 @kernel
-def path_evidence(graph: Graph, backpointers: Records, totals: Floats, path: Ints) -> Floats:
-    """A row for each backpointer of `path` after the root: its acoustic score, its language score, and the
-    total and the word (or PAUSE) of the best path that has something else in the middle of its span."""
-    evidence, competitors, count = (
-        np.zeros((len(path) - 1, 4), np.float32),
-        np.empty(len(totals), np.int64),
-        0,
-    )
+def path_evidence(graph: Graph, overlay: Graph, backpointers: Records, totals: Floats, path: Ints) -> Records:
+    """A STEP for each backpointer of `path` after the root. With no `totals`, there are no competitors."""
+    steps = np.zeros(len(path) - 1, STEP)
+    competitors, count = np.empty(len(totals), np.int64), 0
     for index in range(1, len(totals)):  # np.flatnonzero would make every start import scipy
         competitors[count] = index
         count += totals[index] > IMPOSSIBLE
-    for place in range(len(path) - 1):
-        before, backpointer = backpointers[path[place]], backpointers[path[place + 1]]
-        own = language_weight(graph, backpointers, int64(backpointer.previous), int64(path[place + 1]))
-        middle, word, best = (
-            (before.frame + backpointer.frame) // 2,
-            _word(graph, backpointer.pronunciation),
-            IMPOSSIBLE,
-        )
+    for place in range(len(steps)):
+        source, target = int64(path[place]), int64(path[place + 1])
+        step, own = steps[place], backpointers[target]
+        step.pronunciation, step.frame = own.pronunciation, own.frame
+        step.word = word_of(graph, overlay, own.pronunciation)
+        step.language = language_weight(graph, overlay, backpointers, source, target)
+        paid = language_weight(graph, overlay, backpointers, int64(own.previous), target)
+        step.fit = own.score - backpointers[own.previous].score - paid
+        step.competitor, step.competitor_total = PAUSE, IMPOSSIBLE
+        middle = (backpointers[source].frame + own.frame) // 2
         for index in competitors[:count]:
-            competitor = backpointers[index]
-            spans = backpointers[competitor.previous].frame <= middle < competitor.frame
-            if spans and totals[index] > best and _word(graph, competitor.pronunciation) != word:
-                best, evidence[place, 3] = totals[index], _word(graph, competitor.pronunciation)
-        evidence[place, 0] = backpointer.score - backpointers[backpointer.previous].score - own
-        evidence[place, 1] = language_weight(graph, backpointers, int64(path[place]), int64(path[place + 1]))
-        evidence[place, 2] = best
-    return evidence
+            other = backpointers[index]
+            if backpointers[other.previous].frame <= middle < other.frame:
+                word = word_of(graph, overlay, other.pronunciation)
+                if totals[index] > step.competitor_total and word != step.word:
+                    step.competitor, step.competitor_total = word, totals[index]
+    return steps
 
 
-@kernel(inline=True, allocates=False)
-def _word(graph: Graph, pronunciation: int) -> int:
-    return PAUSE if pronunciation == PAUSE else graph.pronunciations[pronunciation].word
-
-
-def n_best(graph: Graph, lattice: Lattice) -> Iterator[tuple[float, Ints]]:
+def n_best(graph: Graph, overlay: Graph, lattice: Lattice) -> Iterator[tuple[float, Ints]]:
     """Scores and paths with distinct words, best first: A* from the end, with forward scores as heuristic."""
+    ignored = OVERLAY if is_detour(overlay) else 0
     scores, spoken = lattice.backpointers["score"].tolist(), lattice.backpointers["pronunciation"].tolist()
     incoming: dict[int, list[tuple[int, float]]] = {}
     for source, target, weight in lattice.edges.tolist():
@@ -164,11 +170,11 @@ def n_best(graph: Graph, lattice: Lattice) -> Iterator[tuple[float, Ints]]:
         seen.add((backpointer, words))
         if backpointer == 0:
             yield -cost, np.array(path, np.int32)
-        elif (
-            spoken[backpointer] != PAUSE
-            and (word := graph.pronunciations["word"].item(spoken[backpointer])) != graph.garbage
-        ):
-            words = (word, *words)
+        elif (own := spoken[backpointer]) != PAUSE and not own & ignored:
+            tree = overlay if own & OVERLAY else graph
+            word = tree.pronunciations["word"].item(own & ~OVERLAY) | (own & OVERLAY)
+            if word != graph.garbage:
+                words = (word, *words)
         for source, weight in incoming.get(backpointer, ()):
             heapq.heappush(
                 queue, (cost + scores[backpointer] - scores[source] - weight, (source, *path), words)

@@ -71,16 +71,11 @@ def _prune(inventory: Inventory, search: SearchState, floor: float) -> None:
 
 
 @kernel(allocates=False)
-def advance_loop(inventory: Inventory, search: SearchState, frame: Frame) -> float:
-    """Take one frame. Return what the best path gained, and note whether that path is in silence."""
+def advance_loop(inventory: Inventory, search: SearchState, frame: Frame) -> tuple[float, bool]:
+    """Take one frame. Return what the best path gained, and whether that path is in speech."""
     progress, scores = search.progress[0], search.loop_scores
     before = progress.loop_best
     best = _enter(inventory, search, frame, before, _advance(inventory, search, frame, before))
     _prune(inventory, search, best - search.limits[0].loop_beam)
     progress.loop_best = best
-    if max(scores[0, 0], scores[0, 1], scores[0, 2]) < best:
-        if not progress.sounding:
-            progress.first_sound = progress.frame
-        progress.sounding += 1
-        progress.last_sound = progress.frame + 1
-    return best
+    return best, max(scores[0, 0], scores[0, 1], scores[0, 2]) < best

@@ -30,8 +30,11 @@ BACKPOINTER = np.dtype(
     + [("score", "f4")]
 )
 # Where words may begin in this frame: a state, and the contexts that the word before leaves.
+# `origin` is the state that their tokens carry, which for a detour is the one to return to.
 BOUNDARY = np.dtype(
-    [("followers", "u8"), ("state", "i4"), ("left", "i4"), ("backpointer", "i4"), ("score", "f4")]
+    [("followers", "u8"), ("score", "f4")]
+    + [(name, "i4") for name in ("state", "origin", "left", "backpointer")],
+    align=True,
 )
 PROGRESS = np.dtype(
     [
@@ -43,14 +46,16 @@ PROGRESS = np.dtype(
             "frame",
             "leader",  # the best token
             "cut_frame",  # the words up to here have been reported
-            "sounding",  # frames since then in which the phone loop heard something other than silence
+            "sounding",  # frames since then in which the phone loop heard the foreground speaker
             "first_sound",
             "last_sound",
             "words_from",  # the last frame at which the best path had no word
             "pausing",  # 1 while the best path is in a pause after words
+            "last_voice",  # as `last_sound`, but of any voice
+            "last_rise",  # of the foreground's level
         )
     ]
-    + [("beam", "f4"), ("loop_best", "f4")]
+    + [(name, "f4") for name in ("beam", "loop_best", "foreground", "before_rise")]  # the last two in dB
 )
 LIMITS = np.dtype(
     [
@@ -63,11 +68,23 @@ LIMITS = np.dtype(
             "loop_beam",
             "emission_margin",
             "longest_word_cost",
+            "faint_db",
+            "faint_slope",
+            "faint_cost",
         )
     ]
     + [
         (name, "i4")
-        for name in ("complete", "extendable", "incomplete", "longest", "spotted", "idle", "least_sound")
+        for name in (
+            "complete",
+            "extendable",
+            "incomplete",
+            "longest",
+            "spotted",
+            "idle",
+            "least_sound",
+            "rise",
+        )
     ]
 )
 

@@ -8,6 +8,7 @@ from .arcs import IMPOSSIBLE
 from .expansion import ONE, add_backpointer
 from .graph import Graph
 from .inventory import Inventory
+from .overlay import OVERLAY, is_detour, pronunciation_at
 from .tokens import LEAF, NO_BACKPOINTER, PAUSE, SearchState
 
 UNUSED, COMPETITOR, NEEDED = range(3)
@@ -27,6 +28,13 @@ def leading_backpointer(search: SearchState) -> int:
     )
 
 
+@kernel(inline=True, allocates=False)
+def word_of(graph: Graph, overlay: Graph, pronunciation: int) -> int:
+    if pronunciation == PAUSE:
+        return PAUSE
+    return pronunciation_at(graph, overlay, pronunciation).word | (pronunciation & OVERLAY)
+
+
 @kernel
 def path_to(backpointers: Records, last: int) -> Ints:
     """The backpointers from the root, which comes first, to `last`."""
@@ -40,28 +48,31 @@ def path_to(backpointers: Records, last: int) -> Ints:
 
 
 @kernel(allocates=False)
-def leading_words(graph: Graph, search: SearchState, words: Ints, known: int) -> int:
+def leading_words(graph: Graph, overlay: Graph, search: SearchState, words: Ints, known: int) -> int:
     """Write the best path's words into `words`, last first, and return how many there are.
 
-    Return UNCHANGED if they are the `known` words that it already holds.
+    Return UNCHANGED if they are the `known` words that it already holds. Detours are left out.
     """
-    node, backpointer, count = search.tokens[search.progress[0].leader].node, leading_backpointer(search), 0
-    pronunciation, same = LEAF - node if node <= LEAF else PAUSE, True
+    node, back = search.tokens[search.progress[0].leader].node, leading_backpointer(search)
+    pronunciation = LEAF - node if node <= LEAF else PAUSE
+    count, same = 0, True
     while count < len(words):
-        if pronunciation != PAUSE and graph.pronunciations[pronunciation].word != graph.garbage:
-            same &= words[count] == graph.pronunciations[pronunciation].word
-            words[count], count = graph.pronunciations[pronunciation].word, count + 1
-        if search.backpointers[backpointer].previous == NO_BACKPOINTER:
+        word = word_of(graph, overlay, pronunciation)
+        if word != PAUSE and word != graph.garbage and not (word & OVERLAY and is_detour(overlay)):
+            same &= words[count] == word
+            words[count] = word
+            count += 1
+        if search.backpointers[back].previous == NO_BACKPOINTER:
             break
-        pronunciation, backpointer = (
-            search.backpointers[backpointer].pronunciation,
-            search.backpointers[backpointer].previous,
-        )
+        pronunciation = search.backpointers[back].pronunciation
+        back = search.backpointers[back].previous
     return UNCHANGED if same and count == known else count
 
 
 @kernel(allocates=False)
-def close_paths(graph: Graph, inventory: Inventory, search: SearchState, cut_short: float) -> int:
+def close_paths(
+    graph: Graph, overlay: Graph, inventory: Inventory, search: SearchState, cut_short: float
+) -> int:
     """End every token that is in a pause or in a word's last unit. Return the first of the new backpointers.
 
     `cut_short` is the cost of ending before the unit has.
@@ -78,7 +89,9 @@ def close_paths(graph: Graph, inventory: Inventory, search: SearchState, cut_sho
         if token.score2 + max(hmm.leave2, unfinished) > score:
             score, backpointer = token.score2 + max(hmm.leave2, unfinished), token.back2
         if score > IMPOSSIBLE:
-            add_backpointer(graph, search, int64(token.node), int64(token.state), int64(backpointer), score)
+            add_backpointer(
+                graph, overlay, search, int64(token.node), int64(token.state), int64(backpointer), score
+            )
     return first
 
 

@@ -4,10 +4,17 @@ from ..jit.arrays import float32, int64, uint32, uint64
 from ..jit.compiled import kernel
 from .arcs import IMPOSSIBLE
 from .emission import Frame, emission
-from .expansion import ANY_FOLLOWER, ONE, begin_words, end_words, extend_within_words, first_slot
+from .expansion import (
+    ANY_FOLLOWER,
+    ONE,
+    add_boundaries,
+    begin_words,
+    end_words,
+    extend_within_words,
+    first_slot,
+)
 from .graph import Graph
 from .inventory import Inventory
-from .phone_loop import advance_loop
 from .tokens import CANDIDATES, HISTOGRAM_BINS, PAUSE, SLOT_STAMP, Scratch, SearchState
 
 # The beam for new tokens is the last frame's, widened by this share, which spares making tokens
@@ -109,33 +116,28 @@ def _merge(search: SearchState, scratch: Scratch, threshold: float) -> None:
 
 
 @kernel(allocates=False)
-def step(graph: Graph, inventory: Inventory, search: SearchState, scratch: Scratch, frame: Frame) -> None:
+def step(graph: Graph, overlay: Graph, search: SearchState, frame: Frame, gain: float) -> None:
+    """Take one frame, with its scores relative to the phone loop's `gain`."""
+    inventory, scratch = frame.inventory, frame.scratch
     progress, limits = search.progress[0], search.limits[0]
-    gain = advance_loop(inventory, search, frame)
     exits, before, after = _advance_tokens(inventory, search, scratch, frame, gain)
     scratch.counters[CANDIDATES] = 0
-    # No state is expected to score far above the phone loop's best.
-    cutoff, max_emission = after - progress.beam, gain + limits.emission_margin
-    cutoff = extend_within_words(graph, inventory, search, scratch, frame, exits, gain, cutoff, max_emission)
-    boundaries, cutoff = end_words(
-        graph, inventory, search, scratch, frame, exits, gain, cutoff, before - limits.word_beam
-    )
+    cutoff = after - progress.beam
+    max_emission = gain + limits.emission_margin  # no state is expected to score far above the loop's best
+    cutoff = extend_within_words(graph, overlay, search, frame, exits, gain, cutoff, max_emission)
+    least = before - limits.word_beam
+    boundaries, cutoff = end_words(graph, overlay, search, frame, exits, gain, cutoff, least)
     if progress.frame == 0:  # speech may start at the first sample, with no pause before it
-        first_epsilon = graph.states[graph.start].first_epsilon
-        for epsilon in range(
-            first_epsilon - 1,
-            min(graph.states[graph.start + 1].first_epsilon, first_epsilon + len(scratch.boundaries) - 1),
-        ):
-            opening, boundaries = scratch.boundaries[boundaries], boundaries + 1
-            opening.state = graph.epsilon_targets[epsilon] if epsilon >= first_epsilon else graph.start
-            opening.score = (graph.epsilon_weights[epsilon] if epsilon >= first_epsilon else 0) - gain
-            opening.left, opening.followers, opening.backpointer = 0, ANY_FOLLOWER, 0
         pause = search.tokens[0]
+        boundaries = add_boundaries(
+            graph, overlay, scratch, boundaries, int64(pause.state), int64(0), ANY_FOLLOWER,
+            float32(-gain), int64(0), IMPOSSIBLE, progress.beam,
+        )  # fmt: skip
         pause.best = pause.score0 = (
             emission(frame, inventory.hmms[pause.hmm].state0) - gain - limits.silence_penalty
         )
         cutoff = pause.best - progress.beam
-    cutoff = begin_words(graph, inventory, search, scratch, frame, boundaries, cutoff, max_emission)
+    cutoff = begin_words(graph, overlay, search, frame, boundaries, cutoff, max_emission)
     best = cutoff + progress.beam
     threshold = _threshold(search, scratch, best)
     _merge(search, scratch, threshold)
@@ -144,18 +146,20 @@ def step(graph: Graph, inventory: Inventory, search: SearchState, scratch: Scrat
 
 
 @kernel(allocates=False)
-def restart(graph: Graph, inventory: Inventory, search: SearchState) -> None:
-    """Forget the utterance and wait for the next."""
+def restart(start: int, inventory: Inventory, search: SearchState) -> None:
+    """Forget the utterance and wait for the next, in state `start`."""
     progress, root, pause = search.progress[0], search.backpointers[0], search.tokens[0]
     progress.tokens = progress.backpointers = 1
     progress.loop_tokens = progress.frame = progress.leader = progress.cut_frame = progress.words_from = 0
     progress.sounding = progress.first_sound = progress.last_sound = progress.pausing = 0
+    progress.last_voice, progress.last_rise = 0, -search.limits[0].rise - 1
+    progress.foreground, progress.before_rise = IMPOSSIBLE, -IMPOSSIBLE
     progress.beam, progress.loop_best = search.limits[0].beam, 0
-    root.pronunciation, root.state, root.previous = PAUSE, graph.start, -1
+    root.pronunciation, root.state, root.previous = PAUSE, start, -1
     root.frame = root.spoken = root.phrase = root.score = 0
-    pause.node, pause.state, pause.variant, pause.hmm = PAUSE, graph.start, 0, inventory.loop[0].hmm
+    pause.node, pause.state, pause.variant, pause.hmm = PAUSE, start, 0, inventory.loop[0].hmm
     pause.back0 = pause.back1 = pause.back2 = pause.best = 0
     pause.score0 = pause.score1 = pause.score2 = IMPOSSIBLE
     search.loop_scores[:] = IMPOSSIBLE
     search.loop_exits[:] = IMPOSSIBLE
-    search.loop_exits[0] = 0
+    search.loop_exits[:1] = 0

@@ -11,12 +11,15 @@ from ...engine.decoding.confidence import (
     Calibration,
     Evidence,
     confidences,
+    edit_features,
     log_odds_of,
     sentence_features,
     word_features,
 )
 from ...engine.decoding.decoder import SearchDecoder
-from ...engine.decoding.task import inventory_of
+from ...engine.decoding.task import SearchTask, calibration_of
+from ...engine.decoding.wording import skippable
+from ...engine.events import Final
 from ...engine.jit.arrays import Array, Doubles
 from ..continuous import ContinuousModel
 from ..parallel.progress import progress
@@ -24,6 +27,8 @@ from .regression import logistic_regression
 from .trials import Trial
 
 RIDGE = 0.3
+CAUTIOUS_RIDGE = 30.0
+EM_ROUNDS = 25
 BINS = 10
 
 
@@ -43,21 +48,25 @@ def run_trials(model: ContinuousModel, trials: Iterable[Trial]) -> list[Outcome]
     for trial in progress(trials, "Running trials"):
         if task is None or task.options is not trial.options:
             task = model.prepare(trial.options)
-        decoder, evidence = SearchDecoder(task, inventory_of(task.model), 0.0, None), list[Evidence]()
+        decoder, evidence = SearchDecoder(task, task.inventory, 0.0, None), list[Evidence]()
         decoder.reporter.evidence = evidence
-        heard = [
-            final.text.split() for final in [*decoder.accept(trial.samples), *decoder.flush()] if final.text
-        ]
+        events = [*decoder.accept(trial.samples), *decoder.flush()]
+        heard = [event.text.split() for event in events if isinstance(event, Final) and event.text]
         matched = matches(trial.words, [word for words in heard for word in words])
         for words, own in zip(heard, evidence, strict=True):
             verdicts, matched = matched[: len(words)], matched[len(words) :]
             if task.kind == "keyword":
                 verdicts = np.isin(words, trial.words)
-            right = bool(verdicts.all()) and (
-                task.kind != "sentence" or len(heard) > 1 or len(words) == len(trial.words)
-            )
+            right = bool(verdicts.all())
+            if task.kind == "sentence" and len(heard) == 1:
+                right = _gist(task, words, words) == _gist(task, trial.words, words)
             outcomes.append(Outcome(task.kind, own, verdicts, right, trial.speaker))
     return outcomes
+
+
+def _gist(task: SearchTask, words: Sequence[str], sentence: Sequence[str]) -> str:
+    marks = zip(words, skippable(words, task.skip_words), strict=True)
+    return task.wording.gist(word for word, is_skipped in marks if not is_skipped or word in sentence)
 
 
 def matches(said: Sequence[str], heard: Sequence[str]) -> Array:
@@ -69,29 +78,59 @@ def matches(said: Sequence[str], heard: Sequence[str]) -> Array:
     return matched
 
 
-def regress(features: Doubles, right: Array) -> list[float]:
+def regress(
+    features: Doubles, right: Array, prior: Sequence[float] | None = None, ridge: float = RIDGE
+) -> list[float]:
     """The weights as a model stores them, for `features` of shape (n, weights)."""
-    return logistic_regression(features, right, RIDGE).round(4).tolist()
+    centre = 0.0 if prior is None else np.array(prior, float)
+    return logistic_regression(features, right, ridge, centre).round(4).tolist()
 
 
-def fit(outcomes: Sequence[Outcome]) -> dict[str, list[float]]:
-    """Weights for each kind of result that `outcomes` has examples of."""
+def fit(
+    outcomes: Sequence[Outcome], prior: Calibration | None = None, ridge: float = RIDGE
+) -> dict[str, list[float]]:
+    """Weights for each kind of result that `outcomes` has examples of. `ridge` holds them to the `prior`."""
 
     def of_kind(kind: str) -> list[Outcome]:
         return [outcome for outcome in outcomes if outcome.kind == kind]
 
+    def regress_words(name: str, rows: Sequence[Doubles], own: Sequence[Outcome]) -> list[float]:
+        right = np.concatenate([outcome.words_right for outcome in own])
+        return regress(np.concatenate(rows), right, start.get(name), ridge)
+
+    start: Calibration = prior or {"edit": DEFAULTS["edit"]}
     fitted: dict[str, list[float]] = {}
-    for kind in ("sentence", "keyword"):
-        if own := of_kind(kind):
-            features = np.array([sentence_features(outcome.evidence) for outcome in own])
-            fitted[kind] = regress(features, np.array([outcome.right for outcome in own]))
+    if own := of_kind("sentence"):
+        fitted |= _fit_noisy_or("sentence", own, start, ridge)
+    if own := of_kind("keyword"):
+        fitted["keyword"] = _fit_noisy_or("keyword", own, {**start, **fitted}, ridge, False)["keyword"]
     if own := [outcome for outcome in of_kind("sentence") if len(outcome.words_right) > 1]:
         rows = [_in_sentence(outcome.evidence, fitted["sentence"]) for outcome in own]
-        fitted["sentence_word"] = _regress_words(rows, own)
+        fitted["sentence_word"] = regress_words("sentence_word", rows, own)
     if own := of_kind("dictation"):
-        fitted["dictation_word"] = _regress_words(
-            [np.array(word_features(outcome.evidence)) for outcome in own], own
-        )
+        rows = [np.array(word_features(outcome.evidence)) for outcome in own]
+        fitted["dictation_word"] = regress_words("dictation_word", rows, own)
+    return fitted
+
+
+def _fit_noisy_or(
+    kind: str, outcomes: Sequence[Outcome], prior: Calibration, ridge: float, fits_edits: bool = True
+) -> dict[str, list[float]]:
+    """By expectation-maximisation: a wrong result's blame is shared between its own fit and its edits."""
+    right = np.array([outcome.right for outcome in outcomes])
+    sentences = np.array([sentence_features(outcome.evidence) for outcome in outcomes])
+    evidence = [outcome.evidence for outcome in outcomes]
+    edits = np.array([edit_features(edit, own) for own in evidence for edit in own.edits])
+    owners = np.repeat(np.arange(len(outcomes)), [len(own.edits) for own in evidence])
+    fitted = {kind: regress(sentences, right, prior.get(kind), ridge), "edit": list(prior["edit"])}
+    for _ in range(EM_ROUNDS if len(edits) else 0):
+        fits = 0.5 + 0.5 * np.tanh(sentences @ fitted[kind] / 2)
+        unreal = 0.5 - 0.5 * np.tanh(edits @ fitted["edit"] / 2)
+        whole = fits * np.exp(np.bincount(owners, np.log(unreal + 1e-12), len(outcomes)))
+        blame = ~right / np.maximum(1 - whole, 1e-9)
+        fitted[kind] = regress(sentences, 1 - np.minimum(1, blame * (1 - fits)), prior.get(kind), ridge)
+        if fits_edits:
+            fitted["edit"] = regress(edits, np.minimum(1, blame[owners] * (1 - unreal)), prior["edit"], ridge)
     return fitted
 
 
@@ -101,14 +140,19 @@ def _in_sentence(evidence: Evidence, sentence_weights: list[float]) -> Doubles:
     return np.column_stack([words, np.full(len(words), log_odds)])
 
 
-def _regress_words(rows: Sequence[Doubles], outcomes: Sequence[Outcome]) -> list[float]:
-    return regress(np.concatenate(rows), np.concatenate([outcome.words_right for outcome in outcomes]))
-
-
 def calibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousModel:
     """`model` with its confidence fitted on `trials`."""
     acoustics = replace(model.acoustics, calibration=fit(run_trials(model, trials)))
     return replace(model, acoustics=acoustics)
+
+
+def recalibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousModel:
+    """As `calibrate`, but safe with few trials: the weights move only as far as those give cause."""
+    present = calibration_of(model.acoustics)
+    fitted = fit(run_trials(model, trials), present, CAUTIOUS_RIDGE)
+    return replace(
+        model, acoustics=replace(model.acoustics, calibration=model.acoustics.calibration | fitted)
+    )
 
 
 def predictions(

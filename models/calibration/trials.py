@@ -1,10 +1,11 @@
 """Recognition trials whose right answers are known, made from any transcribed speech and noise.
 
 Users' grammars are unknown, so the trials draw their own: phrase lists of many sizes, sentences with
-alternatives in each place, and word loops, with speech inside and outside them.
+alternatives in each place, and word loops, with speech inside them, a word away from them, and far outside.
 """
 
 import dataclasses
+import difflib
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from ...engine.decoding.wording import wording_of
 from ...engine.jit.arrays import Floats
 from ...engine.options import Options
 from ..corpus.augment import Conditions
@@ -20,7 +22,9 @@ from ..training.corpus import Recording
 from ..training.segments import Segments, cut_phrases
 
 RATE = 16000
-IN_GRAMMAR = 0.7
+IN_GRAMMAR = 0.8  # the rest is unrelated speech or other sound
+NEAR_MISS = 0.3  # of the sentences, which the grammar has with one word changed
+SHORT_ANSWERS = 0.12  # of the grammars, which are <yesno> or a few single words
 DISTORTED = 0.45
 TRIALS_A_GRAMMAR = 12
 SHORT_SECONDS = 5
@@ -38,7 +42,16 @@ class Trial:
 
 
 class Trials:
-    def __init__(self, corpora: Sequence[Sequence[Example]], conditions: Conditions, seed: int = 0) -> None:
+    def __init__(
+        self,
+        corpora: Sequence[Sequence[Example]],
+        conditions: Conditions,
+        seed: int = 0,
+        sounds: Sequence[Recording] = (),
+        language: str = "en",
+    ) -> None:
+        """`sounds` are recordings with no speech, such as coughs."""
+        self._sounds, self._wording = sounds, wording_of(language)
         self._random = np.random.default_rng(seed)
         self._conditions = dataclasses.replace(
             conditions, snr_db=(5.0, 25.0), noise=0.7, room=0.2, telephone=0.4
@@ -60,17 +73,20 @@ class Trials:
             if len(_vocabulary(own)) < CLOSED_VOCABULARY
         ]
         self._running = [r for own in recordings if len(_vocabulary(own)) >= CLOSED_VOCABULARY for r in own]
-        self._words = _vocabulary(self._running)
+        self._words = _vocabulary(self._running or [r for own in recordings for r in own])
 
     def of_every_kind(self, grammars: int, keyword_lists: int, dictated_clips: int) -> list[Trial]:
         return [*self.sentences(grammars), *self.keywords(keyword_lists), *self.dictation(dictated_clips)]
 
     def sentences(self, grammars: int) -> Iterator[Trial]:
         random = self._random
+        pools = [pool for pool in (*self._short, *self._trimmed, self._phrases) if pool]
         for number in range(grammars):
-            pools = [*self._short, *self._trimmed, self._phrases]
             pool = pools[number % len(pools)]
             spoken = _draw(pool, TRIALS_A_GRAMMAR, random)
+            if random.random() < SHORT_ANSWERS:
+                yield from self._short_answers(pools)
+                continue
             options = self._grammar(spoken, pool)
             for recording in spoken:
                 if random.random() < IN_GRAMMAR:
@@ -78,6 +94,34 @@ class Trials:
                 else:
                     others = [other for other in pools if other is not pool] or pools
                     yield self._trial(options, self._other_sound(others))
+
+    def _short_answers(self, pools: Sequence[Sequence[Recording]]) -> Iterator[Trial]:
+        """Short words are the easiest to hear in anything."""
+        random = self._random
+        brief = [[recording for recording in pool if len(recording.words) <= 2] for pool in pools]
+        words = _draw([word for word in self._words if len(word) <= 4], 8, random)
+        rule = (
+            "<yesno>" if self._wording.negations and random.random() < 0.6 else _choice(words or self._words)
+        )
+        options = Options(grammar=f"public <trial> = {rule};", reject_threshold=0, partials=False)
+        for _ in range(TRIALS_A_GRAMMAR):
+            yield self._trial(options, self._other_sound([pool for pool in brief if pool] or pools, 0.4))
+
+    def _near_miss(self, words: tuple[str, ...], vocabulary: Sequence[str]) -> tuple[str, ...]:
+        """`words` with one left out (a negation, if any), added, or replaced by any or a like one."""
+        random = self._random
+        place, kind = int(random.integers(len(words))), random.random()
+        negations = [at for at, word in enumerate(words) if word in self._wording.negations.split()]
+        other = _draw(vocabulary, 1, random)
+        if len(words) > 1 and (negations or kind < 0.25):
+            place = negations[0] if negations else place
+            return (*words[:place], *words[place + 1 :])
+        if kind < 0.4:
+            return (*words[:place], *other, *words[place:])
+        if kind < 0.65:
+            alike = difflib.get_close_matches(words[place], _draw(self._words, 300, random), 3, 0.4)
+            other = _draw([word for word in alike if word != words[place]], 1, random) or other
+        return (*words[:place], *other, *words[place + 1 :])
 
     def keywords(self, lists: int) -> Iterator[Trial]:
         random = self._random
@@ -94,17 +138,20 @@ class Trials:
     def dictation(self, clips: int) -> Iterator[Trial]:
         options = Options(reject_threshold=0, partials=False)
         running = _draw(self._running, clips, self._random)
-        for recording in running + _draw(self._short[-1], clips // 3, self._random):
+        for recording in running + _draw(self._short[-1] if self._short else [], clips // 3, self._random):
             yield self._trial(options, recording, DISTORTED / 2)
         yield from (self._trial(options, self._noise()) for _ in range(clips // 2))
 
     def _grammar(self, spoken: Sequence[Recording], pool: Sequence[Recording]) -> Options:
         random, vocabulary = self._random, _vocabulary(pool)
-        sentences = {recording.words for recording in spoken}
-        single = all(len(words) == 1 for words in sentences)
-        if not single and len(vocabulary) < CLOSED_VOCABULARY and random.random() < 0.4:
+        said = sorted({recording.words for recording in spoken})
+        single = all(len(words) == 1 for words in said)
+        sentences = {
+            self._near_miss(words, vocabulary) if random.random() < NEAR_MISS else words for words in said
+        }
+        if not single and len(vocabulary) < CLOSED_VOCABULARY and random.random() < 0.2:
             rule = f"({_choice(vocabulary)})+"
-        elif not single and random.random() < 0.5:
+        elif not single and random.random() < 0.3:
             rule = " | ".join(
                 " ".join(f"({_choice([word, *_draw(self._words, 3, random)])})" for word in words)
                 for words in sorted(sentences)
@@ -118,12 +165,14 @@ class Trials:
             grammar=f"#JSGF V1.0; grammar trial; public <trial> = {rule};", reject_threshold=0, partials=False
         )
 
-    def _other_sound(self, pools: Sequence[Sequence[Recording]]) -> Recording:
-        if self._random.random() < 0.25:
+    def _other_sound(self, pools: Sequence[Sequence[Recording]], wordless: float = 0.3) -> Recording:
+        if self._random.random() < wordless:
             return self._noise()
         return _draw(pools[int(self._random.integers(len(pools)))], 1, self._random)[0]
 
     def _noise(self) -> Recording:
+        if self._sounds and self._random.random() < 0.6:
+            return _draw(self._sounds, 1, self._random)[0]
         recorded = self._conditions.noises if self._random.random() < 0.6 else ()
         conditions = dataclasses.replace(self._conditions, noises=recorded)
         return noise_recording(conditions, 5 * RATE, RATE, self._random)

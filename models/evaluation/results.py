@@ -29,6 +29,7 @@ def join_finals(finals: Sequence[Final], duration: float) -> dict[str, Any]:
         "intent": next((final.intent for final in spoken if final.intent), None),
         "slots": {name: value for final in spoken for name, value in final.slots.items()},
     }
+    result["heard"] = " ".join(final.heard for final in finals if final.heard)
     result |= _join_meanings(spoken)
     if errors := [final.error for final in finals if final.error]:
         result["error"] = errors[0]

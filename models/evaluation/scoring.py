@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +11,7 @@ import jiwer
 import numpy as np
 
 from ...engine import EscutaError, Final, Recognizer
+from ...engine.events import UNKNOWN_WORD
 from ...engine.jit.arrays import Floats
 from ...engine.text.normalise import normalise
 from ..corpus.audio import read_audio
@@ -20,6 +22,7 @@ from ..parallel.progress import progress
 from .results import join_finals
 from .transcription import recognise, warm_up
 
+REJECTED_PHRASES = 10
 _RESAMPLINGS = 1000
 
 
@@ -89,6 +92,11 @@ class Evaluation:
         """Seconds of audio for each second of the recognizer's CPU time; reading files is not counted."""
         return _ratio(self.total("duration"), self.total("cpu_seconds"))
 
+    def rejected_phrases(self, count: int = REJECTED_PHRASES) -> list[tuple[str, int]]:
+        """What was most often heard in rejected utterances, and how often: what a grammar may lack."""
+        finals = (final for score in self.scores for final in score.finals)
+        return Counter(f.heard for f in finals if f.heard and f.text in ("", UNKNOWN_WORD)).most_common(count)
+
     def word_error_interval(self, baseline: "Evaluation | None" = None) -> tuple[float, float] | None:
         """The 95% bootstrap interval, over clips, of the word error or of its rise above `baseline`'s."""
         errors = np.array([score.errors for score in self.scores])
@@ -116,7 +124,12 @@ class Evaluation:
             "word_error_interval": self.word_error_interval(),
             **{name: self.total(name) for name in counts},
             "times_real_time": self.times_real_time,
+            "rejected_phrases": [{"heard": text, "count": count} for text, count in self.rejected_phrases()],
         }
+
+
+def spoken_slots(slots: Mapping[str, str], language: str) -> dict[str, str]:
+    return {name: " ".join(normalise(value, language)) for name, value in slots.items() if value.strip()}
 
 
 def score_clip(
@@ -129,7 +142,7 @@ def score_clip(
 
     score = ClipScore(clip, text, dict(slots or {}))
     if clip.slots is not None:
-        heard, wanted = ({k: spoken(v) for k, v in s.items() if v.strip()} for s in (score.slots, clip.slots))
+        heard, wanted = (spoken_slots(own, language) for own in (score.slots, clip.slots))
         score = dataclasses.replace(score, slots_right=heard == wanted)
     if clip.text is None:
         return score

@@ -34,26 +34,26 @@ _AUTOMATON_VERSION = 1
 
 def find_lm(name: str | Path) -> Path:
     """The file of a shipped model's name, or of a path. A bare shipped name wins; write `./en` for a file."""
-    if name in _shipped():
+    if name in shipped_lms():
         return SHIPPED / f"{name}.lm"
     if Path(name).is_file():
         return Path(name)
     raise EscutaError(
         f"no language model {str(name)!r}; give a file from `escuta lm`, an ARPA file or one of: "
-        + ", ".join(_shipped())
+        + ", ".join(shipped_lms())
     )
 
 
 def is_lm(name: str | Path) -> bool:
     """Whether this is a shipped name, or a file that starts as a language model does."""
-    if name in _shipped():
+    if name in shipped_lms():
         return True
     if not Path(name).is_file():
         return False
     return bool(_read_header(Path(name))) or has_arpa_start(name)
 
 
-def _shipped() -> list[str]:
+def shipped_lms() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("[!.]*.lm"))
 
 

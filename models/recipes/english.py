@@ -33,8 +33,6 @@ MIXTURE_HOURS = 20  # they gain little from more
 COMPACT_GAUSSIANS = 24_000
 NETWORK = NetworkPlan(epochs=16.4)
 DICTATION_DURATION_WEIGHT = 0.4
-# Fit that a word may lack, and log odds for each unit beyond; from trials whose grammars were one word away.
-MISFIT = [3.0, 1.9]
 TRIALS = {"grammars": 200, "keyword_lists": 8, "dictated_clips": 45}
 SOURCES = [LIBRISPEECH, AN4, SPEECH_COMMANDS, NOISE, CMUDICT]  # without `--speech`
 
@@ -84,9 +82,7 @@ def _build_network(corpora: Corpora, work: Path, folder: Path) -> None:
     tuning = dataclasses.replace(network.tuning, duration_weight=DICTATION_DURATION_WEIGHT)
     facts = {"data": corpora.credits, "hours": round(hours_of(recordings, RATE), 1)}
     model = dataclasses.replace(fixed, acoustics=dataclasses.replace(network, tuning=tuning), training=facts)
-    acoustics = calibrated(model, corpora.trials(fixed)).acoustics
-    acoustics = dataclasses.replace(acoustics, calibration=acoustics.calibration | {"misfit": MISFIT})
-    dataclasses.replace(model, acoustics=acoustics).save(folder)
+    calibrated(model, corpora.trials(fixed)).save(folder)
 
 
 def main() -> None:

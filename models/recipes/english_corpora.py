@@ -42,6 +42,7 @@ FURTHER_PARTS = {
 SOUNDS = "sounds/train"
 TRAINING = tuple(PARTS)
 TUNING = ("librispeech/dev", "an4/test", "commands/dev")
+FURTHER_TUNING = ("voices/dev", "learners/dev")  # with `sounds/dev`, these go with the further speech
 
 
 class Corpora:
@@ -102,7 +103,10 @@ class Corpora:
 
     def trials(self, aligner: ContinuousModel, seed: int = 0) -> Trials:
         """From speakers whom no model was trained on."""
+        names = (*TUNING, *(FURTHER_TUNING if self._speech else ()))
         examples = [
-            aligned_examples(self.recordings(name), aligner.speller, aligner.acoustics) for name in TUNING
+            aligned_examples(self.recordings(name), aligner.speller, aligner.acoustics) for name in names
         ]
-        return Trials(examples, conditions_for([], self.folder / "noise" / "all.jsonl", RATE), seed)
+        sounds = read_sounds(self.folder / "sounds" / "dev.jsonl", RATE) if self._speech else []
+        conditions = conditions_for([], self.folder / "noise" / "all.jsonl", RATE)
+        return Trials(examples, conditions, seed, [Recording.of("sound", (), sound) for sound in sounds])

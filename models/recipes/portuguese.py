@@ -78,7 +78,7 @@ class Corpus:
     def trials(self, aligner: ContinuousModel, seed: int = 0) -> Trials:
         """From speakers whom no model was trained on."""
         examples = aligned_examples(self.read("dev"), aligner.speller, aligner.acoustics)
-        return Trials([examples], self.conditions, seed)
+        return Trials([examples], self.conditions, seed, language="pt")
 
 
 def train_mixtures(corpus: Corpus, units: str, gaussians: int) -> tuple[ContinuousModel, list[Utterance]]:

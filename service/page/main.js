@@ -1,12 +1,14 @@
 import { grammarEditor } from "./editor.js";
 import { EXAMPLES } from "./examples.js";
 import { decibels, openMicrophone } from "./microphone.js";
-import { finalNode } from "./results.js";
+import { finalNode, rejectedNodes } from "./results.js";
 
 const MAX_RESULTS = 200;
+const SHOWN_REJECTIONS = 10;
 const SILENT_SECONDS = 3;
 const page = Object.fromEntries([...document.querySelectorAll("[id]")].map((node) => [node.id, node]));
 
+const rejections = new Map(); // what was heard, to how often
 let models = [];
 let live = null; // the open microphone and its websocket
 let softwareModel = "";
@@ -34,6 +36,15 @@ function show(final) {
   page.partial.textContent = "";
   page.results.prepend(finalNode(final));
   page.results.children[MAX_RESULTS]?.remove();
+  if (final.text || !final.heard) return;
+  rejections.set(final.heard, (rejections.get(final.heard) ?? 0) + 1);
+  if (rejections.size > MAX_RESULTS) rejections.delete(rejections.keys().next().value);
+  showRejections();
+}
+
+function showRejections() {
+  page.rejections.hidden = !rejections.size;
+  page.rejections.lastElementChild.replaceChildren(...rejectedNodes(rejections, SHOWN_REJECTIONS));
 }
 
 function prompt() {
@@ -177,7 +188,11 @@ async function loadModels() {
 page.listen.onclick = () => (live ? stopListening(live) : startListening());
 page.choose.onclick = () => page.file.click();
 page.file.onchange = () => transcribe(page.file.files[0]).then(() => (page.file.value = ""));
-page.clear.onclick = () => page.results.replaceChildren();
+page.clear.onclick = () => {
+  page.results.replaceChildren();
+  rejections.clear();
+  showRejections();
+};
 page.example.onchange = useExample;
 page.grammar.onchange = settingsChanged;
 page.model.onchange = () => {

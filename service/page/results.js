@@ -34,10 +34,18 @@ function stagesNode({ stages, cycles, clock_hz, latency_us }) {
   return element("table", "stages", element("caption", "", caption), ...rows);
 }
 
+const reason = ({ heard }) => (heard ? `it sounded like “${heard}”.` : "the sound matched nothing well enough.");
+
+// `counts` maps what was heard in rejected utterances to how often.
+export function rejectedNodes(counts, most) {
+  const commonest = [...counts].sort((one, other) => other[1] - one[1]).slice(0, most);
+  return commonest.map(([heard, times]) => element("li", "", `${count(times)} × ${heard}`));
+}
+
 export function finalNode(final) {
   const words = final.text
     ? element("p", "words", ...final.words.flatMap((word) => [wordNode(word), " "]))
-    : element("p", "rejected", "Not understood: the sound matched nothing well enough.");
+    : element("p", "rejected", `Not understood: ${reason(final)}`);
   const span = `${final.start.toFixed(1)}–${final.end.toFixed(1)} s`;
   const facts = element("p", "facts", final.text ? `${span} · ${percent(final.confidence)} sure` : span);
   return element("li", "", words, slotsNode(final), facts, final.hardware ? stagesNode(final.hardware) : "");

@@ -89,6 +89,13 @@ def test_a_dropped_file_and_markup_in_a_slot_stays_text(page, browser, cards):
     assert page("#results .word").get_attribute("title").endswith("% sure")
 
 
+def test_rejected_phrases_are_shown_and_counted(page, browser, cards):
+    set_grammar(browser, "lights on")
+    page("#file").send_keys(str(cards.wav))
+    assert "sounded like" in page("#results .rejected").text
+    assert page("#rejections:not([hidden]) li").text.startswith("1 × ")
+
+
 def test_a_grammars_error_is_shown(page, browser, cards):
     set_grammar(browser, "#JSGF V1.0;\ngrammar g;\npublic <a> = (b;")
     page("#file").send_keys(str(cards.wav))

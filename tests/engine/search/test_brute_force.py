@@ -23,9 +23,11 @@ from escuta.engine.acoustic.units import (
 from escuta.engine.decoding.decoder import SearchDecoder
 from escuta.engine.decoding.task import SearchTask, inventory_of
 from escuta.engine.frontend import FrontendConfig
+from escuta.engine.search import editing
 from escuta.engine.search.automaton import WordAutomaton
 from escuta.engine.search.graph import PRONUNCIATION_WEIGHT, compile_graph
 from escuta.engine.search.lattice import build_lattice, n_best
+from escuta.engine.search.overlay import detours
 from escuta.engine.search.tokens import PAUSE
 from escuta.engine.search.traceback import close_paths, path_to
 
@@ -150,8 +152,9 @@ def test_the_best_sentence_and_its_lead_match(seed, length, frames):
     task = SearchTask(model, graph, automaton.words, None, Options(beam=1e5, max_active=5000))
     decoder = SearchDecoder(task, inventory_of(model), 0.0, None)
     assert decoder.search_frames(features) == []
-    first = close_paths(graph, inventory_of(model), decoder.search, np.inf)
-    links = decoder.search.backpointers[: decoder.search.progress["backpointers"][0]]
+    space = task.space
+    first = close_paths(space.graph, space.overlay, inventory_of(model), decoder.search.state, np.inf)
+    links = decoder.search.backpointers
     endings = np.where(np.arange(len(links)) >= first, graph.states["final"][links["state"]], -np.inf).astype(
         np.float32
     )
@@ -168,7 +171,16 @@ def test_the_best_sentence_and_its_lead_match(seed, length, frames):
     offset = max(expected.values()) - totals.max()
     for last in np.flatnonzero(totals > -np.inf):
         assert totals[last] + offset <= expected[words_of(path_to(links, last))] + 1e-3
-    ranked = list(itertools.islice(n_best(graph, build_lattice(graph, links, endings, 1e5, True)), 5))
+    ranked = list(
+        itertools.islice(
+            n_best(
+                space.graph,
+                space.overlay,
+                build_lattice(space.graph, space.overlay, links, endings, 1e5, True),
+            ),
+            5,
+        )
+    )
     assert words_of(ranked[0][1]) == max(expected, key=expected.get)
     assert len({words_of(path) for _, path in ranked}) == len(ranked) > 1
     assert all(sentence_weight(automaton, words_of(path)) > -np.inf for _, path in ranked)
@@ -195,3 +207,35 @@ def test_a_duration_model_decides_between_words_that_sound_alike():
         decoder = SearchDecoder(task, inventory_of(model), 0.0, None)
         decoder.search_frames(random.normal(size=(frames, 13)).astype(np.float32))
         assert [final.text for final in decoder.flush()] == [word]
+
+
+def best_words(model, task, features):
+    """Every word of the best sentence, from whichever graph, and its score."""
+    decoder = SearchDecoder(task, inventory_of(model), 0.0, None)
+    decoder.search_frames(features)
+    first, backpointers = decoder.search.close(), decoder.search.backpointers
+    endings, _, last = task.space.endings(backpointers, first, np.zeros(0, bool))
+    winner = task.space.hypothesis(backpointers, path_to(backpointers, last))
+    total = backpointers["score"][last] + endings[last]
+    assert sum(winner.fits) + sum(winner.language) + endings[last] == pytest.approx(total, abs=1e-2)
+    return winner, total
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_detour_scores_as_a_loop_on_every_state_would(seed):
+    random = np.random.default_rng(seed)
+    model, automaton = random_model(random, 3), random_automaton(random)
+    # A loop could also be taken beyond an epsilon arc, and a detour cannot.
+    automaton = dataclasses.replace(automaton, skip_weights=automaton.skip_weights - 1e3)
+    features, sounds = random.normal(size=(60, 13)).astype(np.float32), [*SPELLINGS, [(2, 2), (3, 1, 1)]]
+    options = Options(beam=1e5, max_active=5000)
+    looped = editing._with_arcs(automaton, [(state, "um", 1.0, state) for state in range(3)])
+    plain = SearchTask(
+        model, compile_graph(looped, sounds, model, inventory_of(model)), looped.words, None, options
+    )
+    apart = editing._with_arcs(automaton, [(3, "um", 1.0, 3)], 1)
+    graph = compile_graph(apart, sounds, model, inventory_of(model))
+    task = SearchTask(model, graph, apart.words, None, options, (detours(graph, 3), apart.words))
+    (expected, expected_total), (found, total) = (best_words(model, own, features) for own in (plain, task))
+    assert "um" in expected.texts and found.texts == expected.texts
+    assert total == pytest.approx(expected_total, abs=1e-2)

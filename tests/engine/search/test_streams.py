@@ -1,6 +1,8 @@
 """What users rely on in a live stream, with the shipped models and lossless recordings."""
 
 import gc
+import io
+import pickle
 import sys
 import tracemalloc
 
@@ -140,17 +142,16 @@ def test_speech_outside_the_grammar_is_rejected_unless_asked(model, order):
     )
 
 
-def test_a_word_that_was_not_said_lowers_the_confidence_if_the_meaning_rests_on_it(order):
-    def final_for(rule):
-        grammar = f"#JSGF V1.0; grammar cafe; public <order> = {rule};"
-        (final,) = finals_of(Recognizer(load_model("en"), grammar=grammar), order)
+def test_a_word_that_was_not_said_has_the_least_confidence(order):
+    def final_for(drinks):
+        grammar = f"public <order> = can i get a large ({drinks}) {{drink}} with milk;"
+        (final,) = finals_of(Recognizer(load_model("en"), grammar=grammar, reject=False), order)
         return final
 
-    assert final_for("can i get a large (coffee | tea) {drink} with milk").confidence > 0.9
-    off_the_menu = final_for("can i get a large (latte | tea) {drink} with milk")
-    assert off_the_menu.confidence < 0.3
+    assert final_for("coffee | tea").confidence > 0.9
+    off_the_menu = final_for("latte | tea")
+    assert off_the_menu.confidence < 0.2 and off_the_menu.heard == ORDER
     assert min(off_the_menu.words, key=lambda word: word.confidence).word == off_the_menu.slots["drink"]
-    assert final_for("can i get a small (coffee | tea) {drink} with milk").confidence > 0.8
 
 
 def test_the_threshold_is_a_setting(model, forward):
@@ -205,6 +206,24 @@ def test_keywords_are_spotted_while_the_speech_goes_on(model, reading):
 def test_a_boosted_name_is_dictated(model, forward):
     assert "fourward" not in " ".join(heard(Recognizer(model), forward))
     assert "fourward ten" in " ".join(heard(Recognizer(model, boost=["go Fourward ten"]), forward))
+
+
+def test_boosting_shares_the_language_models_graph_even_when_pickled(model, forward):
+    boosted = Recognizer(model, boost=["go xq ten"], pronunciations={"xq": ["F AO R W ER D"]})
+    assert boosted.task.graph is Recognizer(model).task.graph
+    parts = [model, model.acoustics]
+
+    class Packer(pickle.Pickler):
+        def persistent_id(self, thing):
+            return next((place for place, part in enumerate(parts) if part is thing), None)
+
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, place):
+            return parts[place]
+
+    Packer(packed := io.BytesIO()).dump(boosted)
+    assert packed.tell() < 100_000
+    assert "go xq ten" in " ".join(heard(Unpacker(io.BytesIO(packed.getvalue())).load(), forward))
 
 
 def test_a_wildcard_takes_the_words_around_a_phrase(model, order):

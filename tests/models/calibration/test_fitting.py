@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from escuta.models.calibration.fitting import calibration_error, regress
+from escuta.engine.decoding.confidence import DEFAULTS, Evidence, confidences
+from escuta.engine.decoding.edits import Edit
+from escuta.models.calibration.fitting import Outcome, calibration_error, fit, regress
 
 
 def test_regression_recovers_the_weights_behind_the_outcomes():
@@ -14,3 +16,23 @@ def test_regression_recovers_the_weights_behind_the_outcomes():
 def test_calibration_error_weighs_each_bin_by_its_size():
     chances, right = [0.95] * 3 + [0.25], [True, True, False, False]
     assert calibration_error(chances, right) == pytest.approx(0.75 * (0.95 - 2 / 3) + 0.25 * 0.25)
+
+
+def one_word(gain):
+    edits = [Edit(["tea"], ["toffee"], gain, 0.0, range(1))]
+    return Evidence([8.0], [0.0], [12.0], [0.4], [3], 12.0, 0.0, 0.0, 8.0, edits)
+
+
+def test_an_edit_takes_the_blame_that_only_it_explains():
+    gains = np.random.default_rng(0).uniform(0, 30, 300)
+    outcomes = [
+        Outcome("sentence", one_word(gain), np.ones(1, bool), bool(gain < 20), None) for gain in gains
+    ]
+    fitted = {**DEFAULTS, **fit(outcomes)}
+    assert confidences("sentence", one_word(14), fitted)[0] > 0.8
+    assert confidences("sentence", one_word(26), fitted)[0] < 0.2
+
+
+def test_a_few_trials_barely_move_weights_that_are_held_firmly():
+    outcomes = [Outcome("sentence", one_word(30), np.ones(1, bool), True, None)] * 2
+    assert confidences("sentence", one_word(30), {**DEFAULTS, **fit(outcomes, DEFAULTS, 30.0)})[0] < 0.5

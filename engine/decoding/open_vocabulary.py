@@ -1,0 +1,127 @@
+"""A second search of an ended utterance, in which any word of a language model competes with the winner's.
+
+It takes the frames that the first search kept, and the same baseline, so the scores of the two compare. The
+winner's words pay only a share of what the language model asks. Where they fit, the rest is pruned at once,
+so the search costs little unless something else was said.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..acoustic.model import AcousticModel
+from ..jit.arrays import Array, Floats, Records
+from ..jit.pinned import pin
+from ..search.automaton import GARBAGE
+from ..search.chain import CHAIN_WORD, UNLISTED, ChainCosts, chain_overlay, follow
+from ..search.graph import Graph
+from ..search.inventory import Inventory
+from ..search.overlay import OVERLAY
+from .hypotheses import Hypothesis, best_path
+from .searching import Search
+
+# In units of the language-model weight:
+LANGUAGE_SHARE = 0.55
+UNLISTED_COST = 12.0
+DEPARTURE_COST = 1.0
+OMISSION_COST = 3.0
+REJOINING_COST = 0.5
+SKIP_WORD_COST = 3.0  # so that "did you" is not heard as "could you" for being the winner's
+# As shares of dictation's:
+BEAM = 1.1
+WORD_BEAM = 0.5
+MAX_ACTIVE = 0.04
+FREE_MAX_ACTIVE = 0.2  # where there is no sentence to lean on
+LEAST_ACTIVE = 50
+
+
+class OpenVocabulary:
+    """A language model's graph. Immutable, and shared by all the tasks of a model."""
+
+    def __init__(self, graph: Graph, words: tuple[str, ...]) -> None:
+        self.graph, self.words = graph, words
+        self.pinned_graph = pin(graph)
+
+    @cached_property
+    def _pronunciations(self) -> dict[str, int]:
+        """One of each word's; which one hardly matters to the language model."""
+        owners = self.graph.pronunciations["word"].tolist()
+        return {self.words[word]: pronunciation for pronunciation, word in enumerate(owners)}
+
+    def state_after(self, word: str) -> int:
+        """The language model's state when all that it knows of the past is `word`."""
+        weight, target = follow(self.pinned_graph, self._hub, self._pronunciations.get(word, UNLISTED))
+        return target if weight > -np.inf else self._hub
+
+    @cached_property
+    def _hub(self) -> int:
+        return int(np.diff(self.graph.states["first_arc"]).argmax())
+
+    def search(
+        self,
+        model: AcousticModel,
+        inventory: Inventory,
+        limits: Array,
+        tree: Graph,
+        winner: Hypothesis,
+        frames: Floats,
+        track: Records,
+        first_frame: int,
+    ) -> Hypothesis:
+        """The best guess at all that was said in `frames`, which begin at the utterance's `first_frame`.
+
+        `limits` are from `second_pass_limits`, and `tree` is the pinned graph that found the `winner`.
+        """
+        scale = model.tuning.lm_weight
+        chain, listed, places = self._chain(winner, scale)
+        costs = ChainCosts(
+            LANGUAGE_SHARE, *(scale * c for c in (UNLISTED_COST, OMISSION_COST, REJOINING_COST))
+        )
+        overlay = chain_overlay(self.pinned_graph, tree, chain, listed, costs)
+        share = MAX_ACTIVE if places and GARBAGE not in winner.labels else FREE_MAX_ACTIVE
+        max_active = max(LEAST_ACTIVE, round(share * model.tuning.max_active))
+        search = Search(model, inventory, self.pinned_graph, overlay, limits, max_active, OVERLAY, False)
+        search.run(frames, track, 0)
+        winner.plausibility = dict(zip(places, chain["language"].tolist(), strict=False))
+        return self._heard(best_path(search, winner.is_whole), winner, places, first_frame)
+
+    def _chain(self, winner: Hypothesis, scale: float) -> tuple[Records, Array, list[int]]:
+        """The winner's words as CHAIN_WORD records, their parts in the language model, and their places."""
+        records, listed, places = [], [], []
+        departure = DEPARTURE_COST * scale
+        for place, text in enumerate(winner.texts):
+            if text == GARBAGE:
+                departure = 0.0
+            elif text:
+                parts = text.split()
+                cost = 0.0 if winner.labels[place] else SKIP_WORD_COST * scale
+                records.append((winner.pronunciations[place] & ~OVERLAY, len(parts), cost, departure, 0.0))
+                listed += [self._pronunciations.get(part, UNLISTED) for part in parts]
+                places.append(place)
+                departure = DEPARTURE_COST * scale
+        records.append((0, 0, 0.0, departure if places else 0.0, 0.0))
+        return np.array(records, CHAIN_WORD), np.array(listed, np.int32), places
+
+    def _heard(
+        self, steps: Sequence[tuple], winner: Hypothesis, places: list[int], first_frame: int
+    ) -> Hypothesis:
+        """Its `labels` are the words of the winner's sentence that it kept."""
+        own = {winner.pronunciations[place] & ~OVERLAY: winner.texts[place] for place in places}
+        said = {winner.pronunciations[place] for place in places if winner.labels[place]}
+        heard = Hypothesis([], [first_frame])
+        for word, pronunciation, frame, _, fit, language, _ in steps:
+            text = "" if word < 0 else own[pronunciation ^ OVERLAY] if word & OVERLAY else self.words[word]
+            heard.texts.append(text)
+            heard.labels.append(text if word >= 0 and pronunciation ^ OVERLAY in said else "")
+            heard.frames.append(first_frame + frame)
+            heard.fits.append(fit)
+            heard.language.append(language)
+        return heard
+
+
+def second_pass_limits(model: AcousticModel, first_pass: Array) -> Array:
+    """Records of `tokens.LIMITS`."""
+    limits = first_pass.copy()
+    limits["beam"], limits["word_beam"] = BEAM * model.tuning.beam, WORD_BEAM * model.tuning.word_beam
+    return limits

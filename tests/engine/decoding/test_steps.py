@@ -1,0 +1,153 @@
+"""The steps of an utterance, each without audio."""
+
+import numpy as np
+import pytest
+
+from escuta.engine.decoding import endpoint
+from escuta.engine.decoding.acceptance import Acceptance
+from escuta.engine.decoding.confidence import DEFAULTS, NETWORK_DEFAULTS, Evidence, confidences
+from escuta.engine.decoding.edits import Edit, find_edits
+from escuta.engine.decoding.frames import KeptFrames
+from escuta.engine.decoding.hypotheses import Hypothesis
+from escuta.engine.decoding.interruption import Spoken, continues
+from escuta.engine.decoding.levels import TRACK, LevelMeter
+from escuta.engine.decoding.meaning import Interpreter
+from escuta.engine.decoding.wildcards import with_free_text
+from escuta.engine.decoding.wording import wording_of
+from escuta.engine.grammar import compile_grammar
+from escuta.engine.search.automaton import GARBAGE
+from escuta.engine.search.tokens import LIMITS
+
+ENGLISH = wording_of("en")
+SKIPPED = frozenset(ENGLISH.default_skip_words(()))
+
+
+def path(text, own=None):
+    """A word each 10 frames. "_" is a pause, "*" a wildcard, and "word:5" has a fit of 5."""
+    items = [item.partition(":") for item in text.split()]
+    texts = [{"_": "", "*": GARBAGE}.get(word, word) for word, _, _ in items]
+    count = len(texts)
+    return Hypothesis(
+        labels=[text if own is None or text in own else "" for text in texts],
+        frames=list(range(0, 10 * count + 1, 10)),
+        fits=[float(fit or 0) for _, _, fit in items],
+        language=[0.0] * count,
+        leads=[9.0] * count,
+        competitors=[""] * count,
+        texts=texts,
+    )
+
+
+def edits_of(sentence, heard, keeps_meaning=lambda words: False):
+    winner = path(sentence)
+    found = find_edits(winner, path(heard, winner.labels), SKIPPED, ENGLISH, 1.0, keeps_meaning)
+    return [(" ".join(edit.removed), " ".join(edit.added), edit.gain, edit.is_turning) for edit in found]
+
+
+def test_the_endpoint_rules():
+    limits = np.rec.array(np.zeros(1, LIMITS))[0]
+    limits.complete, limits.extendable, limits.incomplete, limits.least_sound = 5, 10, 20, 3
+    waits = [
+        endpoint.silence_needed.py_func(limits, *state)
+        for state in [(1, 0, 0), (1, 1, 0), (0, 1, 0), (1, 0, 1)]
+    ]
+    assert waits == [5, 10, 20, 20]
+    ended = [
+        endpoint.words_ended.py_func(limits, 10, *times) for times in [(9, 9), (10, 5), (15, 4), (20, 0)]
+    ]
+    assert ended == [False, True, False, True]
+    ended = [endpoint.wordless_sound_ended(limits, *times, False) for times in [(2, 50), (3, 9), (3, 10)]]
+    assert ended == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("sentence", "heard", "expected"),
+    [
+        ("a double:2 shot", "a triple:14 shot", [("double", "triple", 12, False)]),
+        ("_:-9 turn off", "don't:6 turn off", [("", "don't", 15, True)]),
+        ("_ _ lock it", "did you lock it", [("", "did you", 0, True)]),
+        ("lock _ it", "lock did it", [("", "did", 0, False)]),
+        ("with milk", "without:7 milk", [("with", "without", 7, True)]),
+        ("one oh:-4 two", "one _ two", [("oh", "", 4, False)]),
+        ("* stop *", "the stock market", [("stop", "", 15, False)]),
+        ("* stop *", "please stop that", []),
+        ("_ _ lock it _", "could you lock it please", []),
+        ("open the doors", "open my door", []),
+    ],
+)
+def test_edits_are_the_differences_that_matter(sentence, heard, expected):
+    assert edits_of(sentence, heard) == expected
+
+
+def test_another_wording_of_the_same_meaning_is_no_edit():
+    assert edits_of("i get tea", "i have tea", lambda words: words == ["i", "have", "tea"]) == []
+
+
+@pytest.mark.parametrize("calibration", [DEFAULTS, {**DEFAULTS, **NETWORK_DEFAULTS}])
+def test_confidence_falls_with_an_edits_gain_and_has_no_floor(calibration):
+    def confidence(gain, **kind):
+        edits = [Edit(["double"], ["triple"], gain, 0.0, range(1), **kind)]
+        evidence = Evidence(
+            [12.0] * 3, [0.0] * 3, [12.0] * 3, [0.4] * 3, [6] * 3, 12.0, 0, 0, 12.0, edits, 30
+        )
+        return confidences("sentence", evidence, calibration)[0]
+
+    assert confidence(1) > confidence(10) > confidence(20) > confidence(40) and confidence(40) < 0.05
+    assert confidence(10, is_turning=True) < confidence(10) < confidence(10, is_key=False)
+
+
+def test_a_rejection_says_what_was_heard_and_no_more():
+    acceptance = Acceptance(0.5, False, Interpreter(None), lambda frame: frame / 100)
+    best = acceptance.alternative(path("_ lights on"), 0.5, [0.9, 0.8])
+    final = acceptance.accepted(best, [], "um lights on")
+    assert (final.text, final.heard, final.start, final.end) == ("lights on", "um lights on", 0.1, 0.3)
+    assert acceptance.accepts(0.5) and not acceptance.accepts(0.49)
+    final = acceptance.rejected(0.1, 10, 30, "nights on")
+    assert (final.text, final.words, final.cause, final.heard) == ("", (), "no_match", "nights on")
+
+
+@pytest.mark.parametrize(
+    ("before", "was_accepted", "gap", "now", "is_rest"),
+    [
+        ("a latte", True, 1.3, "with milk", True),
+        ("a latte", True, 1.3, "a mocha", False),
+        ("i don't", False, 1.3, "a mocha", True),
+        ("a latte with", False, 2.2, "milk", True),
+        ("what was that", False, 1.3, "a mocha", False),
+        ("what was that", False, 0.1, "a mocha", True),
+    ],
+)
+def test_the_rest_of_a_sentence_is_told_from_a_new_one(before, was_accepted, gap, now, is_rest):
+    grammar = compile_grammar("public <order> = a (latte | mocha) [with milk] | milk;", "en")
+    first, second = Spoken(before.split(), 0, 1, was_accepted), Spoken(now.split(), 1 + gap, 5)
+    assert continues(first, second, grammar, ENGLISH) == is_rest
+
+
+def test_free_text_takes_the_words_heard_in_its_time_and_garbage_does_not():
+    grammar = compile_grammar("public <add> = <GARBAGE> add <dictation> {item} now;", "en")
+    winner = path("* add * _ * now")
+    filled = with_free_text(winner, path("so add green _ tea now", ["add", "now"]), grammar)
+    assert (filled.labels, filled.frames) == (
+        [GARBAGE, "add", "green", "tea", "now"],
+        [0, 10, 20, 30, 50, 60],
+    )
+    assert with_free_text(winner, path("so add _ _ _ now", ["add", "now"]), grammar) is None
+
+
+def test_levels_are_decibels_whatever_the_chunks():
+    samples = np.random.default_rng(0).normal(0.2, np.repeat([0.1, 0.001], 4800)).astype(np.float32)
+    whole, meter = LevelMeter(0.03, 16000).track(samples, 20), LevelMeter(0.03, 16000)
+    assert whole["recent"][[5, 11, 19]] == pytest.approx([-20, -20, -60], abs=1)
+    assert whole["sustained"][11] == pytest.approx(-60, abs=1)
+    pieces = [meter.track(samples[at : at + 160], int(at % 480 == 320)) for at in range(0, 9600, 160)]
+    assert np.concatenate(pieces).tolist() == whole.tolist()
+
+
+def test_kept_frames_keep_their_numbers():
+    kept = KeptFrames()
+    for first in range(0, 12, 3):
+        kept.append(np.arange(first, first + 3, dtype=np.float32)[:, None], np.zeros(3, TRACK))
+    kept.drop_before(4)
+    assert kept.between(4, 10)[0].ravel().tolist() == [4, 5, 6, 7, 8, 9]
+    kept.renumber(7)
+    assert kept.rewind(1)[0].ravel().tolist() == [8, 9, 10, 11] and kept.between(0, 1)[0] == 8
