@@ -18,6 +18,7 @@ MAX_LEAD = 12.0
 # A drone can fit one state for as long as it lasts, so a word loses confidence beyond any human length.
 LONGEST_WORD_SECONDS, LONGEST_LETTER_SECONDS, LOG_ODDS_A_SECOND = 1.2, 0.25, 8.0
 LOG_ODDS_A_SKIP = 0.7  # skip words can soak up other speech, so each is a little suspect
+STRAY_SECONDS, LOG_ODDS_A_STRAY_SECOND = 0.06, 60.0  # less may be the tail of a word
 SIDE_EDIT_SHARE = 0.75  # of its gain that an edit counts for when it touches no slot
 Calibration = Mapping[str, Sequence[float]]
 
@@ -56,6 +57,7 @@ class Evidence(NamedTuple):
     edits: Sequence[Edit] = ()  # what an open vocabulary heard instead
     fluency: float = 0.0  # the fit for a second of the words with no edit: low for a voice that fits badly
     skips: int = 0  # phrases
+    stray_seconds: float = 0.0  # of loud sound among digits that no word accounts for
 
 
 def _capped(lead: float) -> float:
@@ -128,6 +130,7 @@ def confidences(kind: str, evidence: Evidence, calibration: Calibration) -> tupl
         return sum(words) / len(words), words
     log_odds = log_odds_of(sentence_features(evidence), calibration[kind]) - max(drones)
     log_odds -= LOG_ODDS_A_SKIP * evidence.skips
+    log_odds -= LOG_ODDS_A_STRAY_SECOND * max(0.0, evidence.stray_seconds - STRAY_SECONDS)
     unedited = chance_of_no_edit(evidence, calibration)
     if kind == "keyword" or len(drones) == 1:
         return unedited * logistic(log_odds), [unedited * logistic(log_odds)] * len(drones)

@@ -22,14 +22,14 @@ from .hypotheses import Hypothesis, best_path
 from .searching import Search
 
 # In units of the language-model weight:
-LANGUAGE_SHARE = 0.55
-UNLISTED_COST = 12.0
+LANGUAGE_SHARE = 0.65
+UNLISTED_COST = 6.5  # also the most that any word of the winner pays, or a rare one would lose to nonsense
 DEPARTURE_COST = 1.0
 OMISSION_COST = 3.0
 REJOINING_COST = 0.5
 SKIP_WORD_COST = 3.0  # so that "did you" is not heard as "could you" for being the winner's
 # As shares of dictation's:
-BEAM = 1.1
+BEAM = 1.15
 WORD_BEAM = 0.5
 MAX_ACTIVE = 0.04
 FREE_MAX_ACTIVE = 0.2  # where there is no sentence to lean on

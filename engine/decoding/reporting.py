@@ -146,6 +146,8 @@ class Reporter:
                 return self._rejected(0.0, winner.span, heard)
             winner = filled
         evidence = gather_evidence(winner, edits, self._interpreter, task)
+        if stray := self._verifier.stray_seconds(winner, search.progress[0], self.earliest_frame(search)):
+            evidence = evidence._replace(stray_seconds=stray)
         confidence, shares = (
             confidences(task.kind, evidence, task.calibration) if evidence.fits else (0.0, [])
         )

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 MAX_HARMLESS_COMPETITORS = 4  # that are tried for their meaning; each costs a parse
 MARGIN_SECONDS = 0.15  # that are searched again on each side of the speech
 FLUENCY_SECONDS = 0.1  # added to the time that fluency is measured over, which may be none
+STRAY_REACH_SECONDS = 0.8
+STRAY_BELOW_DB = 10.0  # the speaker's level
+STRAY_ABOVE_DB = 12.0  # the quietest moment, so that steady noise does not count
 KEYWORD_CONTEXT_SECONDS = 1.0
 
 
@@ -50,6 +53,29 @@ class Verifier:
             task.model, task.inventory, task.second_pass_limits, task.space.graph, winner,
             frames, track, first,
         )  # fmt: skip
+
+    def stray_seconds(self, winner: Hypothesis, progress: Records, earliest: int) -> float:
+        """The longest sound as loud as the speaker in a pause in or beside a string of digits.
+
+        A scorer may take a slurred digit for noise, and nothing else in such a string would miss it.
+        """
+        digits = self._task.wording.digits.split()
+        if self._kept is None or sum(label in digits for label in winner.labels) < 2:
+            return 0.0
+        seconds = self._task.model.frame_seconds
+        reach = round(STRAY_REACH_SECONDS / seconds)
+        first = max(earliest, winner.span[0] - reach)
+        last = min(int(progress["frame"]), winner.frames[-1], winner.span[1] + reach)
+        if first >= last:
+            return 0.0
+        levels = self._kept.between(first, last)[1]["sustained"]
+        loud = levels > max(progress["foreground"] - STRAY_BELOW_DB, levels.min() + STRAY_ABOVE_DB)
+        pauses = (
+            loud[max(0, start - first) : max(0, end - first)]
+            for text, start, end in zip(winner.texts, winner.frames, winner.frames[1:], strict=False)
+            if not text
+        )
+        return seconds * max((int(pause.sum()) for pause in pauses), default=0)
 
     def edits(self, winner: Hypothesis, heard: Hypothesis) -> list[Edit]:
         if heard is winner:
