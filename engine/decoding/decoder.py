@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -30,7 +29,6 @@ if TYPE_CHECKING:
 PIECE_SECONDS = 4  # a long chunk is taken in pieces, so that memory does not grow with it
 MAX_PARTIAL_WORDS = 512
 CUT_MARGIN_SECONDS = 0.5  # the words after a forced cut are still open to revision
-ONSET_SECONDS = 0.09  # of speech, before it is said to have begun
 _NO_SAMPLES = np.zeros(0, np.float32)
 
 _leading_words = direct(leading_words)
@@ -41,12 +39,10 @@ class SearchDecoder:
         self, task: "SearchTask", inventory: Inventory, start: float, previous: Decoder | None
     ) -> None:
         self._task = task
-        self._speaker_level = -math.inf  # in dB, of the last accepted utterance
         if isinstance(previous, SearchDecoder) and previous._task.model is task.model:
             # It has learnt the channel, and holds the latest audio, in which a word may be starting.
             self._source = previous._source
             self._source.frames += previous.search.count("frame")
-            self._speaker_level = previous._speaker_level
         else:
             self._source = FrameSource(task.model, start)
         space = task.space
@@ -67,16 +63,6 @@ class SearchDecoder:
     @property
     def is_pausing(self) -> bool:
         return bool(self.search.count("pausing"))
-
-    @property
-    def speech_start(self) -> float | None:
-        """When the open utterance's speech began, once that is sure. Not for a voice far below the last."""
-        progress = self.search.state.progress[0]
-        if progress["sounding"] * self._task.model.frame_seconds < ONSET_SECONDS - 1e-6:
-            return None
-        if progress["foreground"] < self._speaker_level - self._task.limits["faint_db"][0]:
-            return None
-        return self._source.time_of(int(progress["first_sound"]))
 
     def accept(self, samples: Floats) -> list[Event]:
         return self.defer(samples)()
@@ -170,8 +156,6 @@ class SearchDecoder:
         first_closing = self.search.close()
         finals = self.reporter.ended(self.search.state, first_closing, force_sentence)
         accepted = any(final.cause == "match" for final in finals)
-        if accepted:
-            self._speaker_level = self.search.count("foreground")
         self._restart(keeps_foreground=accepted)
         return self._sent(finals)
 
