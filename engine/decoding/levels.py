@@ -12,7 +12,7 @@ from ..jit.pinned import pin
 # What is kept of each frame. `recent` and `sustained` are the highest and the lowest level of the last
 # moment, in dB. Scores are relative to `gain`. `speech` is set where the foreground speaker is heard.
 TRACK = np.dtype([("recent", "f4"), ("sustained", "f4"), ("gain", "f4"), ("faint", "i2"), ("speech", "i2")])
-RECENT_SECONDS = 0.12  # bridges a stop's closure
+RECENT_SECONDS = 0.21  # bridges a stop's closure, and the faint end of a word
 SUSTAINED_SECONDS = 0.09  # longer than a click
 STEPS = 1 << 18  # in full scale
 LOUDEST = float32(16)  # times full scale; it keeps the sums within 64 bits
