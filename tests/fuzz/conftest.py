@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from escuta.models import continuous
 from escuta.models.store import graph_cache
 
 
@@ -38,6 +39,7 @@ def mangle():
 
 
 @pytest.fixture(autouse=True)
-def _own_graph_cache(tmp_path, monkeypatch):
+def _quick(tmp_path, monkeypatch):
+    monkeypatch.setattr(continuous, "shipped_lms", list)  # results are verified by the model's own few words
     monkeypatch.setattr(graph_cache, "cache_folder", lambda: tmp_path)
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)

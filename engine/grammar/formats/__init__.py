@@ -66,4 +66,5 @@ def read_document(text: str, context: Context, grammar_format: str | None = None
 
 def clean(text: str) -> str:
     """What the readers expect: no byte-order mark, one kind of line end, and accents composed."""
+    text = re.sub("[\ud800-\udfff]", "\ufffd", text)  # a lone surrogate cannot be sent back
     return unicodedata.normalize("NFC", text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))

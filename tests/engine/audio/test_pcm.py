@@ -203,11 +203,12 @@ def test_real_speech_at_any_gain_is_not_taken_for_another_encoding(gain, corpora
     assert len(clips) > 10 and not caplog.records
 
 
-def test_even_a_wrong_guess_costs_no_words(monkeypatch, speak):
+@pytest.mark.parametrize("silent_seconds", [0, 2])
+def test_even_a_wrong_guess_costs_no_words(silent_seconds, monkeypatch, speak):
     monkeypatch.setattr(EncodingCheck, "guess", lambda self: WrongEncodingError("it looks like pcm_u8"))
     recognizer = Recognizer(load_model("en"), phrases=["lights on", "cancel"], partials=False)
     stream = recognizer.stream()
-    events = stream.feed(speak("lights on").tobytes()) + stream.finish()
+    events = stream.feed(speak("lights on").tobytes() + bytes(32000 * silent_seconds)) + stream.finish()
     assert [event.text for event in events] == ["lights on"]
 
 
