@@ -1,21 +1,29 @@
 """One live stream: audio in any declared form in, events out."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from typing import Protocol, TypeVar
 
 from .audio.encodings import PcmFormat
 from .audio.pcm import PcmDecoder
+from .contracts import Model, Task
 from .decoder_input import DecoderInput
 from .errors import EscutaError
 from .events import Event, Final
+from .grammar import Grammar
 from .jit.arrays import Array, Floats
-from .options import KEYS
+from .options import KEYS, Options
 from .turn.turn import Turn
 
-if TYPE_CHECKING:
-    from .recognizer import Recognizer
-
 Events = TypeVar("Events", list[Event], list[Final])
+
+
+class Listening(Protocol):
+    """What a stream needs of a `Recognizer`."""
+
+    model: Model
+    options: Options
+    task: Task
+    keypad: Grammar | None
 
 
 class Stream:
@@ -25,7 +33,7 @@ class Stream:
     how fast it comes. After `finish`, `feed`, `defer` and `press` raise EscutaError.
     """
 
-    def __init__(self, recognizer: "Recognizer", sample_rate: int, encoding: str, channels: int) -> None:
+    def __init__(self, recognizer: Listening, sample_rate: int, encoding: str, channels: int) -> None:
         self.sample_rate = sample_rate
         self._pcm = PcmDecoder(PcmFormat(sample_rate, encoding, channels))
         self._input = DecoderInput(recognizer.task, sample_rate)
@@ -37,7 +45,7 @@ class Stream:
         self._begin_turn(recognizer)
 
     @property
-    def recognizer(self) -> "Recognizer":
+    def recognizer(self) -> Listening:
         """The one that is listening. After `configure`, the old one until its open utterance ends."""
         return self._outgoing if self._input.next_task else self._latest
 
@@ -73,7 +81,7 @@ class Stream:
         complete = self._pass_on(self._pcm.decode(chunk))
         return complete if self._gave_words else lambda: self._noted(complete())
 
-    def configure(self, recognizer: "Recognizer") -> None:
+    def configure(self, recognizer: Listening) -> None:
         """Listen with another recognizer from the next utterance on. Its `no_input` starts now."""
         self._outgoing = self.recognizer
         self._latest = recognizer
@@ -130,7 +138,7 @@ class Stream:
         if self._finished:
             raise EscutaError("the stream has finished; open a new one")
 
-    def _begin_turn(self, recognizer: "Recognizer") -> None:
+    def _begin_turn(self, recognizer: Listening) -> None:
         if self._turn is None and recognizer.options.asks_for_turn:
             self._turn = Turn(self._input, self.sample_rate, self._received)
         if self._turn:
