@@ -61,6 +61,8 @@ MODULES = {
     "engine.words.judge": "engine.words.matching",
     "engine.words.surroundings": "engine.words.matching",
     "engine.words.history": "engine.words.context",
+    "models.lexicon.speller": "models.lexicon.unit_lexicon",
+    "models.lexicon.spelling": "models.lexicon.pronouncer",
     "service.access": "service.transport.access",
     "service.audio_frames": "service.transport.websocket",
     "service.catalog": "service.grammars.catalog",
@@ -116,6 +118,10 @@ ATTRIBUTES: dict[str, str] = {
     "engine.words.judge:Hearing": "Match",
     "models.words.training:train_judge": "train_matcher",
     "models.pruning.sweep:Judge": "Evaluator",
+    "models.speller:Speller": "UnitLexicon",
+    "models.lexicon.spelling:Spelling": "Pronouncer",
+    "models.lexicon.syllables:spell": "to_units",
+    "models.training.mixture_training:Plan": "MixturePlan",
     # service
     "service.choices:Choices": "ClientOptions",
     "service.supervisor:supervise": "service.server:supervise",
@@ -137,12 +143,17 @@ MEMBERS: dict[str, str] = {
     "engine.words.matching:Matcher.hear": "match",
     "engine.words.model:WordModel.judge": "matcher",
     "engine.words.decoder:WordTask.judge": "matcher",
+    "models.lexicon.unit_lexicon:UnitLexicon.spell": "pronounce",
+    "models.lexicon.unit_lexicon:UnitLexicon.lexicon": "phone_lexicon",
+    "models.continuous:ContinuousModel.speller": "lexicon",
+    "models.training.mixture_training:MixtureTraining.speller": "lexicon",
 }
 
 # "module:function.argument", "module:Class.argument" or "module:Class.method.argument", likewise.
 ARGUMENTS: dict[str, str] = {
     "engine.words.model:WordModel.judge": "matcher",
     "engine.words.decoder:WordTask.judge": "matcher",
+    "models.continuous:ContinuousModel.speller": "lexicon",
 }
 
 _ROOT = "escuta."

@@ -58,11 +58,11 @@ def small_networks(corpora: Path, aligner: ContinuousModel) -> dict[str, Continu
     from escuta.models.training.network.training import NetworkTraining
 
     data, models = Corpora(corpora, SMALL_SHARE), {}
-    examples = aligned_examples(data.recordings(*TRAINING), aligner.speller, aligner.acoustics)
+    examples = aligned_examples(data.recordings(*TRAINING), aligner.lexicon, aligner.acoustics)
     for name, augmented, share in VARIANTS:
         conditions = data.conditions if augmented else None
         training = NetworkTraining(
-            examples, aligner.speller, dataclasses.replace(SMALL, frame_level_share=share), conditions
+            examples, aligner.lexicon, dataclasses.replace(SMALL, frame_level_share=share), conditions
         )
         training.run()
         models[name] = dataclasses.replace(aligner, acoustics=training.model(aligner.acoustics.durations))

@@ -91,7 +91,7 @@ def model_rows(corpus: Corpus, dev: Dev, names: list[str]) -> Iterator[str]:
 def unit_rows(corpus: Corpus, dev: Dev) -> Iterator[str]:
     for units, published in UNITS.items():
         model, _ = train_mixtures(corpus, units, GAUSSIANS)
-        facts, syllables = model.describe(), sum(name.endswith(".1") for name in model.speller.names)
+        facts, syllables = model.describe(), sum(name.endswith(".1") for name in model.lexicon.names)
         yield (
             f"`{units}` | {syllables} | {facts['states']} | {facts['gaussians']:,} "
             f"| {dev.dictation(model, reject=False)} | {dev.choosing(model, reject=False)} | {published}"

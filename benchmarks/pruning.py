@@ -16,7 +16,7 @@ from escuta.engine import Options
 from escuta.models.continuous import ContinuousModel
 from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest
 from escuta.models.language import Text, backoff_bigram, to_automaton
-from escuta.models.lexicon.speller import Speller
+from escuta.models.lexicon.unit_lexicon import UnitLexicon
 from escuta.models.pruning import artificial
 from escuta.models.pruning.methods import Method, choose
 from escuta.models.pruning.mmi import discriminate
@@ -24,7 +24,7 @@ from escuta.models.pruning.plots import panels
 from escuta.models.pruning.study import Retraining, Study
 from escuta.models.pruning.sweep import Evaluator, Trial
 from escuta.models.training.corpus import read_recordings
-from escuta.models.training.mixture_training import MixtureTraining, Plan
+from escuta.models.training.mixture_training import MixturePlan, MixtureTraining
 
 GAUSSIANS, TARGETS = 16, (8, 4)  # a state
 LIBRISPEECH_TRAIN_CLIPS, LIBRISPEECH_DEV_CLIPS = 400, 120
@@ -51,12 +51,12 @@ class Results(NamedTuple):
 
 
 def train(clips: Sequence[Clip]) -> tuple[ContinuousModel, Study]:
-    speller = Speller("en", "phone")
-    recordings = read_recordings(clips, speller, 16000)
-    speller = speller.fitted_to(recording.words for recording in recordings)
-    training = MixtureTraining(recordings, speller, Plan(GAUSSIANS))
+    lexicon = UnitLexicon("en", "phone")
+    recordings = read_recordings(clips, lexicon, 16000)
+    lexicon = lexicon.fitted_to(recording.words for recording in recordings)
+    training = MixtureTraining(recordings, lexicon, MixturePlan(GAUSSIANS))
     acoustics = training.run()
-    return ContinuousModel(acoustics, speller), Study(acoustics, training.utterances)
+    return ContinuousModel(acoustics, lexicon), Study(acoustics, training.utterances)
 
 
 def an4(corpora: Path) -> tuple[Study, Evaluator]:
@@ -74,7 +74,7 @@ def librispeech(corpora: Path) -> tuple[Study, Evaluator]:
     study.acoustics = dataclasses.replace(model.acoustics, tuning=tuning)
 
     def phones(words: Sequence[str]) -> list[str]:
-        return [phone.lower() for word in words for phone in model.speller.lexicon.pronounce(word)[0]]
+        return [phone.lower() for word in words for phone in model.lexicon.phone_lexicon.pronounce(word)[0]]
 
     clips = evenly_spaced(read_manifest(corpora / "librispeech/dev.jsonl"), LIBRISPEECH_DEV_CLIPS)
     clips = [
@@ -82,7 +82,7 @@ def librispeech(corpora: Path) -> tuple[Study, Evaluator]:
     ]
     options = Options(
         lm=to_automaton(backoff_bigram(Text.of([phones(u.words) for u in study.utterances]))),
-        pronunciations={name.lower(): [name] for name in model.speller.names[1:]},
+        pronunciations={name.lower(): [name] for name in model.lexicon.names[1:]},
         reject=False,
     )
     return study, Evaluator(model, clips, options)

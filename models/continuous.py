@@ -1,4 +1,4 @@
-"""Models of continuous speech: sounds, a way to spell any word with them, and a language model."""
+"""Models of continuous speech: sounds, a lexicon that pronounces words with them, and a language model."""
 
 import functools
 import itertools
@@ -26,7 +26,7 @@ from ..engine.search.overlay import detours, joined
 from ..engine.text.normalise import base_language, normalise
 from .language import lm_fingerprint, load_lm
 from .language.storage import shipped_lms
-from .lexicon.speller import UNIT_KINDS, Speller
+from .lexicon.unit_lexicon import UNIT_KINDS, UnitLexicon
 from .store.acoustic_arrays import describe_acoustics, read_acoustics
 from .store.folder import write_model
 from .store.graph_cache import MAX_GRAPHS, Compiled, cached_graph, graph_key
@@ -40,26 +40,26 @@ MAX_PHRASE_VARIANTS = 3
 @dataclass(frozen=True, eq=False)
 class ContinuousModel:
     acoustics: AcousticModel
-    speller: Speller
+    lexicon: UnitLexicon
     lm: str | Path | None = None  # for dictation: the name of a shipped language model, or a file
     training: Mapping[str, Any] = field(default_factory=dict)  # data and licences
 
     @property
     def language(self) -> str:
-        return self.speller.language
+        return self.lexicon.language
 
     def prepare(self, options: Options) -> SearchTask:
         if options.mode == "hardware":
             raise EscutaError(NO_HARDWARE)
-        speller = self.speller.with_pronunciations(options.pronunciations)
+        lexicon = self.lexicon.with_pronunciations(options.pronunciations)
         if options.keywords is not None:
             automaton = spotting(compile_phrases(options.keywords, self.language).automaton)
-            compiled = self._compile(automaton, speller)
+            compiled = self._compile(automaton, lexicon)
             return SearchTask(self.acoustics, *compiled, None, options, open_vocabulary=self.open_vocabulary)
         grammar = compile_options(options, self.language)
         if grammar is None:
-            return self._dictation(options, speller)
-        return self._sentences(grammar, options, self._speller_for(grammar, options))
+            return self._dictation(options, lexicon)
+        return self._sentences(grammar, options, self._lexicon_for(grammar, options))
 
     def open_vocabulary(self) -> OpenVocabulary | None:
         """What a grammar's results are verified against: the language's model, else this model's own."""
@@ -67,41 +67,41 @@ class ContinuousModel:
         if None not in known:
             language = base_language(self.language)
             lm = language if language in shipped_lms() else self.lm
-            has_few_words = lm is None or self.speller.kind == "word"
+            has_few_words = lm is None or self.lexicon.kind == "word"
             known[None] = None if has_few_words else self._language_graph(lm, logging.DEBUG)
         return known[None]
 
-    def _speller_for(self, grammar: Grammar, options: Options) -> Speller:
+    def _lexicon_for(self, grammar: Grammar, options: Options) -> UnitLexicon:
         """The user's entries outrank the grammar's lexicons. A word with no sound is named at its line."""
         own = {word for written in options.pronunciations for word in normalise(written, self.language)}
         from_lexicons = {word: ways for word, ways in grammar.pronunciations.items() if word not in own}
-        speller = self.speller.with_pronunciations({**from_lexicons, **options.pronunciations})
-        lexicon = speller.lexicon
+        lexicon = self.lexicon.with_pronunciations({**from_lexicons, **options.pronunciations})
+        phone_lexicon = lexicon.phone_lexicon
         for word in grammar.automaton.words:
             if (
                 word != ANY_WORD
                 and word in grammar.places
-                and (speller.kind == "word" or not lexicon.knows(word))
+                and (lexicon.kind == "word" or not phone_lexicon.knows(word))
             ):
                 try:
-                    speller.spell(word)
+                    lexicon.pronounce(word)
                 except EscutaError as error:
                     raise GrammarError(grammar.places[word], str(error)) from None
-        return speller
+        return lexicon
 
-    def _sentences(self, grammar: Grammar, options: Options, speller: Speller) -> SearchTask:
+    def _sentences(self, grammar: Grammar, options: Options, lexicon: UnitLexicon) -> SearchTask:
         automaton, wording = grammar.automaton, wording_of(self.language)
         if takes_free_text(grammar):
-            if self.speller.kind == "word":
+            if self.lexicon.kind == "word":
                 raise EscutaError("a whole-word model cannot take free text; use a model such as en")
             automaton = renamed(automaton, ANY_WORD, GARBAGE)
         if options.skip_words is None:
             usual = (*wording.default_skip_words(automaton.words), *grammar.skip_words)
-            skip_words = [p for p in normalised_phrases(usual, self.language) if _can_say(speller, p)]
+            skip_words = [p for p in normalised_phrases(usual, self.language) if _can_say(lexicon, p)]
         else:
             skip_words = normalised_phrases(tuple(options.skip_words), self.language)
         graph, words = self._compile(
-            with_skip_state(automaton, skip_words) if skip_words else automaton, speller
+            with_skip_state(automaton, skip_words) if skip_words else automaton, lexicon
         )
         overlay = (detours(graph, automaton.state_count), words) if skip_words else None
         return SearchTask(
@@ -109,7 +109,7 @@ class ContinuousModel:
             self.open_vocabulary,
         )  # fmt: skip
 
-    def _dictation(self, options: Options, speller: Speller) -> SearchTask:
+    def _dictation(self, options: Options, lexicon: UnitLexicon) -> SearchTask:
         lm = options.lm or self.lm
         if lm is None:
             raise EscutaError("this model has no language model; give a grammar, phrases or a language model")
@@ -117,11 +117,11 @@ class ContinuousModel:
         if sum(map(len, phrases)) > MAX_BOOSTED_WORDS:
             raise EscutaError(f"the boosted phrases have more than {MAX_BOOSTED_WORDS:,} words")
         boosted_words = {word for words in phrases for word in words}
-        respelt = {word for text in options.pronunciations for word in normalise(text, self.language)}
+        overridden = {word for text in options.pronunciations for word in normalise(text, self.language)}
         source = None
         # What a client sends is never written to disk.
-        if respelt - boosted_words or (options.lm and not options.lm.fingerprint):
-            vocabulary = OpenVocabulary(*self._compile_lm(lm, speller, logging.WARNING))
+        if overridden - boosted_words or (options.lm and not options.lm.fingerprint):
+            vocabulary = OpenVocabulary(*self._compile_lm(lm, lexicon, logging.WARNING))
         else:
             source = functools.partial(self._language_graph, lm, logging.WARNING)
             vocabulary = source()
@@ -129,7 +129,7 @@ class ContinuousModel:
         if not phrases:
             return task
         automaton, ends = boosting(phrases)
-        graph, words = self._compile(automaton, speller, self.acoustics.tuning)
+        graph, words = self._compile(automaton, lexicon, self.acoustics.tuning)
         exits = {state: vocabulary.state_after(word) for state, word in ends.items()}
         return replace(
             task, overlay=(joined(graph, exits), words), open_vocabulary=source or task.open_vocabulary
@@ -138,19 +138,19 @@ class ContinuousModel:
     def _language_graph(self, lm: WordAutomaton | str | Path, log_level: int) -> OpenVocabulary:
         """Built once, kept on disk, and mapped once in a process."""
         fingerprint = lm.fingerprint if isinstance(lm, WordAutomaton) else lm_fingerprint(lm)
-        known, speller = _vocabularies.setdefault(self, {}), self.speller
+        known, lexicon = _vocabularies.setdefault(self, {}), self.lexicon
         if (vocabulary := known.get(fingerprint)) is None:
-            key = graph_key(self.acoustics, fingerprint, speller.kind, speller.lexicon.fingerprint)
-            compiled = cached_graph(key, lambda: self._compile_lm(lm, speller, log_level))
+            key = graph_key(self.acoustics, fingerprint, lexicon.kind, lexicon.phone_lexicon.fingerprint)
+            compiled = cached_graph(key, lambda: self._compile_lm(lm, lexicon, log_level))
             vocabulary = OpenVocabulary(*compiled)
             if len(known) >= MAX_GRAPHS:
                 known.clear()
             known[fingerprint] = vocabulary
         return vocabulary
 
-    def _compile_lm(self, lm: WordAutomaton | str | Path, speller: Speller, log_level: int) -> Compiled:
+    def _compile_lm(self, lm: WordAutomaton | str | Path, lexicon: UnitLexicon, log_level: int) -> Compiled:
         automaton, lost = lm if isinstance(lm, WordAutomaton) else load_lm(lm), list[str]()
-        compiled = self._compile(automaton, speller, self.acoustics.tuning, lost.append)
+        compiled = self._compile(automaton, lexicon, self.acoustics.tuning, lost.append)
         if lost:
             message = "%d words of the language model cannot be pronounced and are left out, such as: %s"
             logging.getLogger("escuta").log(log_level, message, len(lost), " ".join(lost[:5]))
@@ -159,7 +159,7 @@ class ContinuousModel:
     def _compile(
         self,
         automaton: WordAutomaton,
-        speller: Speller,
+        lexicon: UnitLexicon,
         tuning: Tuning | None = None,
         on_failure: Callable[[str], None] | None = None,
     ) -> Compiled:
@@ -167,7 +167,7 @@ class ContinuousModel:
         pronunciations = []
         for word in automaton.words:
             try:
-                pronunciations.append([] if word == GARBAGE else _pronounce(speller, word))
+                pronunciations.append([] if word == GARBAGE else _pronounce(lexicon, word))
             except EscutaError:
                 if on_failure is None:
                     raise
@@ -185,7 +185,7 @@ class ContinuousModel:
             "kind": "continuous",
             "language": self.language,
             "scorer": scorer.kind,
-            "units": self.speller.kind,
+            "units": self.lexicon.kind,
             "states": self.acoustics.units.state_count,
             "gaussians": len(scorer.gaussians[1]),
             "parameters": scorer.parameters,
@@ -199,11 +199,11 @@ class ContinuousModel:
         description = {
             "kind": "continuous",
             "language": self.language,
-            "units": {"kind": self.speller.kind, "names": self.speller.names},
+            "units": {"kind": self.lexicon.kind, "names": self.lexicon.names},
             "lm": OWN_LM if isinstance(self.lm, Path) else self.lm,
             "training": self.training,
             **acoustic,
-            "pronunciations": self.speller.pronunciations,
+            "pronunciations": self.lexicon.pronunciations,
         }
         own = {OWN_LM: self.lm.read_bytes()} if isinstance(self.lm, Path) else {}
         write_model(folder, description, arrays, {**own, **(files or {})})
@@ -213,17 +213,17 @@ class ContinuousModel:
 _vocabularies = weakref.WeakKeyDictionary[ContinuousModel, dict[str | None, OpenVocabulary | None]]()
 
 
-def _pronounce(speller: Speller, phrase: str) -> list[tuple[int, ...]]:
+def _pronounce(lexicon: UnitLexicon, phrase: str) -> list[tuple[int, ...]]:
     """A skip phrase is searched as one word."""
     if " " not in phrase:
-        return speller.spell(phrase)
-    ways = itertools.product(*map(speller.spell, phrase.split()))
+        return lexicon.pronounce(phrase)
+    ways = itertools.product(*map(lexicon.pronounce, phrase.split()))
     return [sum(way, ()) for way in itertools.islice(ways, MAX_PHRASE_VARIANTS)]
 
 
-def _can_say(speller: Speller, phrase: str) -> bool:
+def _can_say(lexicon: UnitLexicon, phrase: str) -> bool:
     try:
-        return bool(_pronounce(speller, phrase))
+        return bool(_pronounce(lexicon, phrase))
     except EscutaError:
         return False
 
@@ -237,16 +237,16 @@ def restore(description: Mapping[str, Any], arrays: Mapping[str, Array], folder:
     for word, variants in entries.values.items():
         if not isinstance(variants, str):
             entries.texts(word)
-    speller = Speller(read_language(fields), units.text("kind", UNIT_KINDS), names, entries.values)
+    lexicon = UnitLexicon(read_language(fields), units.text("kind", UNIT_KINDS), names, entries.values)
     if entries.values:
         try:
-            speller.lexicon  # noqa: B018
+            lexicon.phone_lexicon  # noqa: B018
         except EscutaError as error:
             raise ValueError(f"pronunciations: {error}") from None
     acoustics = read_acoustics(names, description, arrays)
     return ContinuousModel(
         acoustics,
-        speller,
+        lexicon,
         folder.resolve() / OWN_LM if lm == OWN_LM else lm,
         description["training"],
     )

@@ -55,8 +55,8 @@ def check_grammar(model: Model, options: Options) -> list[Finding]:
         if not isinstance(model, ContinuousModel):
             model.prepare(options)
             return own
-        speller = model.speller.with_pronunciations({**grammar.pronunciations, **options.pronunciations})
-        lexicon = speller.lexicon
+        lexicon = model.lexicon.with_pronunciations({**grammar.pronunciations, **options.pronunciations})
+        phone_lexicon = lexicon.phone_lexicon
     except GrammarError as error:
         return [_at(error.place, "error", error.cause)]
     except EscutaError as error:
@@ -65,13 +65,13 @@ def check_grammar(model: Model, options: Options) -> list[Finding]:
     errors = []
     for word in words:
         try:
-            speller.spell(word)
+            lexicon.pronounce(word)
         except EscutaError as error:
             errors.append(_at(_place(grammar, word), "error", str(error)))
     if errors:
         return _limited(errors, "words that cannot be pronounced")
-    guesses = _limited(list(_guesses(grammar, words, lexicon)), "guessed pronunciations")
-    return own + guesses + _sound_alikes(grammar, lexicon)
+    guesses = _limited(list(_guesses(grammar, words, phone_lexicon)), "guessed pronunciations")
+    return own + guesses + _sound_alikes(grammar, phone_lexicon)
 
 
 def _place(grammar: Grammar, *words: str) -> Place | None:

@@ -111,7 +111,7 @@ def train(
     from ...models.lexicon import read_pronunciations
     from ...models.parallel.cluster import workers
     from ...models.training import pipeline
-    from ...models.training.mixture_training import Plan
+    from ...models.training.mixture_training import MixturePlan
     from ...models.training.network.plan import NetworkPlan
 
     if aligner and not network:
@@ -124,7 +124,7 @@ def train(
         manifests,
         language,
         units,
-        Plan(gaussians, silence_gaussians, states, FrontendConfig(kind=features)),
+        MixturePlan(gaussians, silence_gaussians, states, FrontendConfig(kind=features)),
         network_plan,
         aligner,
         augment or network,

@@ -72,7 +72,7 @@ def label_manifest(
     """
     if model.acoustics.frontend.sample_rate != RATE:
         raise EscutaError(f"the model that checks the labels must work at {RATE} Hz")
-    aligner = NetworkAligner(model.acoustics, model.speller)
+    aligner = NetworkAligner(model.acoustics, model.lexicon)
     journal = Journal(out.with_name(out.name + ".journal"), name)
     due = [clip for clip in clips if clip.text is None and _key(clip) not in journal.labels]
     if journal.labels:

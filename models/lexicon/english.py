@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from ...engine.errors import EscutaError
 from ..store.folder import PRETRAINED
-from .spelling import Pronunciation, phone_sets
+from .pronouncer import Pronunciation, phone_sets
 
 if TYPE_CHECKING:
     from .letter_to_sound import LetterToSound

@@ -9,7 +9,7 @@ import numpy as np
 from ...engine.jit.arrays import Array
 from ...engine.jit.compiled import kernel
 from .letter_to_sound import BOUNDARY, COST_STEP, Graphone, LetterToSound
-from .spelling import Pronunciation
+from .pronouncer import Pronunciation
 
 _TOKENS = 255  # so that a token, and a count of children, fit in a byte
 

@@ -16,7 +16,7 @@ from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Array
 from ...engine.jit.compiled import kernel
 from ..store.folder import read_arrays, write_arrays
-from .spelling import Pronunciation
+from .pronouncer import Pronunciation
 
 FORMAT_VERSION = "1"
 COST_STEP = 0.0625  # nats in one unit of a stored cost

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from ...engine.errors import EscutaError
 from ...engine.text.normalise import base_language, normalise
-from .spelling import Letters, Pronunciation, Spelling
+from .pronouncer import Letters, Pronouncer, Pronunciation
 
 MAX_WORD_LETTERS = 64
 MAX_PHONES = 64
@@ -17,24 +17,24 @@ MAX_ENTRIES = 500_000
 class Lexicon:
     """Pronounces normalised words. Immutable, and safe to share between threads."""
 
-    def __init__(self, language: str, spelling: Spelling, extra: Mapping[str, Sequence[str]]) -> None:
+    def __init__(self, language: str, pronouncer: Pronouncer, extra: Mapping[str, Sequence[str]]) -> None:
         if len(extra) > MAX_ENTRIES:
             raise EscutaError(f"there are {len(extra):,} pronunciations; the limit is {MAX_ENTRIES:,}")
         self.language = language
-        self._spelling = spelling
+        self._pronouncer = pronouncer
         self._extra: dict[str, list[Pronunciation]] = {}
         for written, variants in extra.items():
             self._add(written, [variants] if isinstance(variants, str) else variants)
-        self.phones = spelling.phones
-        self.phone_classes = spelling.phone_classes
+        self.phones = pronouncer.phones
+        self.phone_classes = pronouncer.phone_classes
         # A lexicon for a language that we have no rules for brings its own phone set.
-        self._own_phones = isinstance(spelling, Letters) and bool(self._extra)
+        self._own_phones = isinstance(pronouncer, Letters) and bool(self._extra)
         if self._own_phones:
             used = {phone for variants in self._extra.values() for phones in variants for phone in phones}
             self.phones = tuple(sorted(used))
             self.phone_classes = {
                 name: found
-                for name, letters in spelling.phone_classes.items()
+                for name, letters in pronouncer.phone_classes.items()
                 if (found := frozenset(phone for phone in used if phone[0].lower() in letters))
             }
 
@@ -58,37 +58,37 @@ class Lexicon:
                 known.append(phones)
 
     def _phone(self, symbol: str, written: str) -> str:
-        phone = self._spelling.read_phone(symbol)
+        phone = self._pronouncer.read_phone(symbol)
         if phone is None:
             raise EscutaError(
                 f"the pronunciation of {written!r} has the unknown phone {symbol[:20]!r}; "
-                f"use these, with spaces between: {' '.join(self._spelling.phones)}"
+                f"use these, with spaces between: {' '.join(self._pronouncer.phones)}"
             )
         return phone
 
     @functools.cached_property
     def fingerprint(self) -> str:
         """Changes whenever a pronunciation would."""
-        content = repr((self._spelling.fingerprint, sorted(self._extra.items())))
+        content = repr((self._pronouncer.fingerprint, sorted(self._extra.items())))
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
     def knows(self, word: str) -> bool:
         """Whether the word has an entry, so that its pronunciation is not a guess."""
-        return word in self._extra or bool(self._spelling.look_up(word))
+        return word in self._extra or bool(self._pronouncer.look_up(word))
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         """One or more pronunciations, the usual one first. A user's entry replaces the dictionary's."""
-        if found := self._extra.get(word) or self._spelling.look_up(word):
+        if found := self._extra.get(word) or self._pronouncer.look_up(word):
             return list(found)
         if len(word) > MAX_WORD_LETTERS:
             raise EscutaError(f"the word {word[:30]!r}... is longer than {MAX_WORD_LETTERS} letters")
-        if not self._own_phones and (found := self._spelling.guess(word)):
+        if not self._own_phones and (found := self._pronouncer.guess(word)):
             return found
         raise EscutaError(f"cannot pronounce {word!r} in language {self.language!r}; give its pronunciation")
 
 
 @functools.cache
-def _spelling(language: str) -> Spelling:
+def _pronouncer(language: str) -> Pronouncer:
     if language == "en":
         from .english import English
 
@@ -103,4 +103,4 @@ def _spelling(language: str) -> Spelling:
 def load_lexicon(language: str, extra: Mapping[str, Sequence[str]] | None = None) -> Lexicon:
     """`extra` maps a word to its pronunciations, each a string of phones such as "T AH M EY T OW"."""
     language = base_language(language)
-    return Lexicon(language, _spelling(language), extra or {})
+    return Lexicon(language, _pronouncer(language), extra or {})

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from .lexicon import Lexicon
-from .spelling import Pronunciation
+from .pronouncer import Pronunciation
 
 LEAST_EXAMPLES = 30  # a rarer syllable is spelt with phones
 
@@ -95,7 +95,9 @@ def _parts(unit: str, phones: Pronunciation) -> Pronunciation:
     return tuple(f"{unit}.{part + 1}" for part in range(len(phones))) if unit else phones
 
 
-def spell(phones: Pronunciation, lexicon: Lexicon, reduced: bool, available: Container[str]) -> Pronunciation:
+def to_units(
+    phones: Pronunciation, lexicon: Lexicon, reduced: bool, available: Container[str]
+) -> Pronunciation:
     """The names of a pronunciation's parts, with phones for any syllable that is not `available`."""
     names: list[str] = []
     for unit, covered in _pieces(phones, lexicon, reduced):

@@ -72,8 +72,8 @@ def read_utterances(
 ) -> list[Utterance]:
     """The clips' features, and those of distorted copies as `escuta train` makes them."""
     frontend = model.acoustics.frontend
-    transcripts = Transcripts(model.speller)
-    recordings = read_recordings(clips, model.speller, frontend.sample_rate)
+    transcripts = Transcripts(model.lexicon)
+    recordings = read_recordings(clips, model.lexicon, frontend.sample_rate)
     utterances = transcripts.utterances(recordings, frontend)
     if augment or noise:
         conditions = conditions_for(recordings, noise, frontend.sample_rate)

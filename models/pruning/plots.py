@@ -41,7 +41,7 @@ def panels(path: Path, columns: int, rows: int = 1) -> Iterator[Any]:
 def gaussians_by_class(model: ContinuousModel) -> dict[str, float]:
     """Mean Gaussians a state in each class of phones (Yared 6.5). Words and syllables count as "other"."""
     units = model.acoustics.units
-    classes = model.speller.lexicon.phone_classes
+    classes = model.lexicon.phone_lexicon.phone_classes
     names = [
         next((kind for kind in PHONE_CLASSES if name in classes.get(kind, ())), "other")
         for name in units.names

@@ -11,13 +11,13 @@ from pathlib import Path
 from ..calibration.fitting import calibrate
 from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
-from ..lexicon.speller import Speller
+from ..lexicon.unit_lexicon import UnitLexicon
 from ..pruning.methods import Method
 from ..pruning.pipeline import reduce
 from ..pruning.study import Retraining
 from ..store.folder import DESCRIPTION, PRETRAINED
 from ..training.corpus import hours_of
-from ..training.mixture_training import MixtureTraining, Plan
+from ..training.mixture_training import MixturePlan, MixtureTraining
 from ..training.network.plan import NetworkPlan
 from ..training.pipeline import (
     continuous_mixtures,
@@ -28,7 +28,7 @@ from .credits import AN4, CMUDICT, LIBRISPEECH, NOISE, SPEECH_COMMANDS
 from .english_corpora import RATE, Corpora
 from .scarce_words import SCARCE_WORDS
 
-MIXTURES = Plan(gaussians=16, silence_gaussians=64)
+MIXTURES = MixturePlan(gaussians=16, silence_gaussians=64)
 MIXTURE_HOURS = 20  # they gain little from more
 COMPACT_GAUSSIANS = 24_000
 NETWORK = NetworkPlan(epochs=16.4)
@@ -53,12 +53,12 @@ def build(corpora: Corpora, work: Path, out: Path, names: list[str]) -> None:
 def _build_mixtures(corpora: Corpora, work: Path, compact_folder: Path | None) -> None:
     """Train the fixed-size mixtures, unless `work` has them, and reduce them into `compact_folder`."""
     recordings = corpora.sample(MIXTURE_HOURS)
-    speller = Speller("en", "triphone").fitted_to(recording.words for recording in recordings)
-    training = MixtureTraining(recordings, speller, MIXTURES, corpora.conditions)
+    lexicon = UnitLexicon("en", "triphone").fitted_to(recording.words for recording in recordings)
+    training = MixtureTraining(recordings, lexicon, MIXTURES, corpora.conditions)
     if not (work / "fixed" / DESCRIPTION).exists():
         acoustics = training.run(work / "mixtures.safetensors")
         facts = {"data": corpora.credits, "hours": round(hours_of(recordings, RATE), 1)}
-        ContinuousModel(acoustics, speller, "en", facts).save(work / "fixed")
+        ContinuousModel(acoustics, lexicon, "en", facts).save(work / "fixed")
     if compact_folder:
         fixed = continuous_mixtures(work / "fixed")
         utterances, retraining = training.with_copies(fixed.acoustics), Retraining(baum_welch=0, mmi=2)
@@ -71,7 +71,7 @@ def _build_network(corpora: Corpora, work: Path, folder: Path) -> None:
     recordings = list(corpora.weights)
     network = train_network(
         recordings,
-        fixed.speller,
+        fixed.lexicon,
         fixed.acoustics,
         NETWORK,
         corpora.conditions,

@@ -11,7 +11,7 @@ from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
 from ..corpus.augment import Conditions
 from ..corpus.manifest import read_manifest
-from ..lexicon.speller import Speller
+from ..lexicon.unit_lexicon import UnitLexicon
 from ..training.corpus import Recording, read_recordings
 from ..training.network.mix import balanced_weights
 from ..training.pipeline import aligned_examples, conditions_for, read_sounds
@@ -64,7 +64,7 @@ class Corpora:
         for name in names:
             if name not in self._read:
                 clips = read_manifest(self._manifest(name))[:: self._one_in]
-                self._read[name] = read_recordings(clips, Speller("en", "triphone"), RATE)
+                self._read[name] = read_recordings(clips, UnitLexicon("en", "triphone"), RATE)
         return [recording for name in names for recording in self._read[name]]
 
     @functools.cached_property
@@ -105,7 +105,7 @@ class Corpora:
         """From speakers whom no model was trained on."""
         names = (*TUNING, *(FURTHER_TUNING if self._speech else ()))
         examples = [
-            aligned_examples(self.recordings(name), aligner.speller, aligner.acoustics) for name in names
+            aligned_examples(self.recordings(name), aligner.lexicon, aligner.acoustics) for name in names
         ]
         sounds = read_sounds(self.folder / "sounds" / "dev.jsonl", RATE) if self._speech else []
         conditions = conditions_for([], self.folder / "noise" / "all.jsonl", RATE)

@@ -12,11 +12,11 @@ from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
 from ..corpus.augment import Conditions
 from ..corpus.manifest import read_manifest
-from ..lexicon.speller import Speller
+from ..lexicon.unit_lexicon import UnitLexicon
 from ..pruning.pipeline import reduce
 from ..store.folder import PRETRAINED
 from ..training.corpus import Recording, Utterance, hours_of, read_recordings
-from ..training.mixture_training import MixtureTraining, Plan
+from ..training.mixture_training import MixturePlan, MixtureTraining
 from ..training.network.mix import balanced_weights
 from ..training.network.plan import NetworkPlan
 from ..training.passes import mixtures_of
@@ -53,7 +53,7 @@ class Corpus:
 
     def read(self, name: str) -> list[Recording]:
         return read_recordings(
-            read_manifest(self.folder / f"lapsbm/{name}.jsonl"), Speller("pt", "phone"), RATE
+            read_manifest(self.folder / f"lapsbm/{name}.jsonl"), UnitLexicon("pt", "phone"), RATE
         )
 
     @functools.cached_property
@@ -66,7 +66,7 @@ class Corpus:
         if not self._labelled:
             return []
         is_held_out = resembles([recording.words for recording in self.read("dev")])
-        recordings = read_recordings(self._labelled, Speller("pt", "phone"), RATE)
+        recordings = read_recordings(self._labelled, UnitLexicon("pt", "phone"), RATE)
         return [recording for recording in recordings if not is_held_out(recording.words)]
 
     @functools.cached_property
@@ -77,19 +77,19 @@ class Corpus:
 
     def trials(self, aligner: ContinuousModel, seed: int = 0) -> Trials:
         """From speakers whom no model was trained on."""
-        examples = aligned_examples(self.read("dev"), aligner.speller, aligner.acoustics)
+        examples = aligned_examples(self.read("dev"), aligner.lexicon, aligner.acoustics)
         return Trials([examples], self.conditions, seed, language="pt")
 
 
 def train_mixtures(corpus: Corpus, units: str, gaussians: int) -> tuple[ContinuousModel, list[Utterance]]:
     """The model, and the clean and distorted utterances that it was trained on."""
     english = continuous_mixtures("en-compact").acoustics
-    speller = Speller("pt", units).fitted_to(recording.words for recording in corpus.training)
-    plan = Plan(gaussians, SILENCE_GAUSSIANS, frontend=english.frontend)
-    training = MixtureTraining(corpus.training, speller, plan, corpus.conditions)
-    acoustics = training.run(start=portuguese_start(english, speller.names))
+    lexicon = UnitLexicon("pt", units).fitted_to(recording.words for recording in corpus.training)
+    plan = MixturePlan(gaussians, SILENCE_GAUSSIANS, frontend=english.frontend)
+    training = MixtureTraining(corpus.training, lexicon, plan, corpus.conditions)
+    acoustics = training.run(start=portuguese_start(english, lexicon.names))
     facts = {"data": SOURCES, "hours": round(hours_of(corpus.training, RATE), 2)}
-    return ContinuousModel(acoustics, speller, "pt", facts), list(training.utterances)
+    return ContinuousModel(acoustics, lexicon, "pt", facts), list(training.utterances)
 
 
 def compact_model(corpus: Corpus) -> ContinuousModel:
@@ -105,7 +105,7 @@ def network_model(corpus: Corpus, aligner: ContinuousModel, start: str | Path = 
     weights = dict(zip(recordings, balanced_weights(recordings, RATE).tolist(), strict=True))
     acoustics = train_network(
         recordings,
-        aligner.speller,
+        aligner.lexicon,
         aligner.acoustics,
         NETWORK,
         corpus.conditions,

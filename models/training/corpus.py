@@ -13,7 +13,7 @@ from ...engine.jit.arrays import Array, Floats
 from ...engine.text.normalise import normalise
 from ..corpus.audio import read_audio
 from ..corpus.manifest import Clip
-from ..lexicon.speller import Speller
+from ..lexicon.unit_lexicon import UnitLexicon
 from ..parallel.progress import progress
 from .transcript import TranscriptGraph, build_graph
 
@@ -50,16 +50,16 @@ def report_skipped(name: str, cause: object) -> None:
     log.warning("skipped %s: %s", name, cause)
 
 
-def read_recordings(clips: Sequence[Clip], speller: Speller, sample_rate: int) -> list[Recording]:
+def read_recordings(clips: Sequence[Clip], lexicon: UnitLexicon, sample_rate: int) -> list[Recording]:
     """Read the clips that can be read and pronounced, and report the others."""
     recordings = []
     for clip in progress(clips, "Reading audio"):
         try:
             if clip.text is None:
                 raise EscutaError("its manifest line has no text")
-            words = normalise(clip.text, speller.language)
+            words = normalise(clip.text, lexicon.language)
             for word in words:
-                speller.lexicon.pronounce(word)
+                lexicon.phone_lexicon.pronounce(word)
             samples, _ = read_audio(clip.path, sample_rate)
             if not 0.05 * sample_rate <= len(samples) <= MAX_CLIP_SECONDS * sample_rate:
                 raise EscutaError(
@@ -77,16 +77,16 @@ def read_recordings(clips: Sequence[Clip], speller: Speller, sample_rate: int) -
 class Transcripts:
     """Builds each transcript's graph once."""
 
-    def __init__(self, speller: Speller) -> None:
-        self._speller = speller
-        self._spellings: dict[str, list[tuple[int, ...]]] = {}
+    def __init__(self, lexicon: UnitLexicon) -> None:
+        self._lexicon = lexicon
+        self._pronunciations: dict[str, list[tuple[int, ...]]] = {}
         self._graphs: dict[tuple[str, ...], TranscriptGraph] = {}
 
     def graph(self, words: tuple[str, ...]) -> TranscriptGraph:
         if words not in self._graphs:
-            for word in set(words) - self._spellings.keys():
-                self._spellings[word] = self._speller.spell(word)
-            self._graphs[words] = build_graph([self._spellings[word] for word in words])
+            for word in set(words) - self._pronunciations.keys():
+                self._pronunciations[word] = self._lexicon.pronounce(word)
+            self._graphs[words] = build_graph([self._pronunciations[word] for word in words])
         return self._graphs[words]
 
     def utterances(self, recordings: Iterable[Recording], frontend: FrontendConfig) -> list[Utterance]:

@@ -15,7 +15,7 @@ from ...engine.errors import EscutaError
 from ...engine.frontend import FrontendConfig, with_prior
 from ...engine.jit.arrays import Array
 from ..corpus.augment import Conditions
-from ..lexicon.speller import Speller
+from ..lexicon.unit_lexicon import UnitLexicon
 from ..store.acoustic_arrays import mixture_arrays, read_mixtures, read_units, unit_arrays
 from .checkpoints import Checkpoint
 from .copies import distorted, distorted_copies
@@ -37,7 +37,7 @@ Step = Callable[[AcousticModel], AcousticModel]
 
 
 @dataclass(frozen=True)
-class Plan:
+class MixturePlan:
     gaussians: int = 16  # a state
     silence_gaussians: int | None = None  # None: as many as the others
     states: int | None = None  # tied triphone states; None sizes them to the data
@@ -57,17 +57,17 @@ class MixtureTraining:
     def __init__(
         self,
         recordings: Sequence[Recording],
-        speller: Speller,
-        plan: Plan,
+        lexicon: UnitLexicon,
+        plan: MixturePlan,
         conditions: Conditions | None = None,
     ) -> None:
-        if speller.kind == "triphone" and len(speller.names) > MAX_CONTEXT_CLASSES:
+        if lexicon.kind == "triphone" and len(lexicon.names) > MAX_CONTEXT_CLASSES:
             raise EscutaError(
-                f"there are {len(speller.names) - 1} phones; "
+                f"there are {len(lexicon.names) - 1} phones; "
                 f"triphones allow {MAX_CONTEXT_CLASSES - 1}, so use --units phone"
             )
-        self.recordings, self.speller, self.plan, self.conditions = recordings, speller, plan, conditions
-        self.transcripts = Transcripts(speller)
+        self.recordings, self.lexicon, self.plan, self.conditions = recordings, lexicon, plan, conditions
+        self.transcripts = Transcripts(lexicon)
         self.frontend = (
             plan.frontend if plan.frontend.prior else frontend_for(plan.frontend, recordings, conditions)
         )
@@ -82,10 +82,10 @@ class MixtureTraining:
         self, checkpoint_file: Path | None = None, start: AcousticModel | None = None
     ) -> AcousticModel:
         """As `run`, but only the HMMs, which are enough to align with."""
-        speller = self.speller
-        spelling = speller.names, speller.lexicon.fingerprint
+        lexicon = self.lexicon
+        pronouncing = lexicon.names, lexicon.phone_lexicon.fingerprint
         identity = fingerprint(
-            self.recordings, speller.kind, self.plan, *spelling, bool(self.conditions), bool(start)
+            self.recordings, lexicon.kind, self.plan, *pronouncing, bool(self.conditions), bool(start)
         )
         checkpoint = Checkpoint(checkpoint_file, identity)
         done, saved = checkpoint.load()
@@ -100,7 +100,7 @@ class MixtureTraining:
         return dataclasses.replace(model, scorer=read_mixtures(saved))
 
     def _steps(self, flat: bool) -> list[tuple[str, Step]]:
-        tied, final = self.speller.kind == "triphone", self.plan.gaussians
+        tied, final = self.lexicon.kind == "triphone", self.plan.gaussians
         sizes = [1] * 5 + [2, 2, 2] if flat else [2]
         steps: list[tuple[str, Step]] = [
             ("segmental k-means", functools.partial(self._resegment, size=min(size, final))) for size in sizes
@@ -133,7 +133,7 @@ class MixtureTraining:
         return AcousticModel(self.frontend, units, mixtures)
 
     def _restored(self, saved: dict[str, Array]) -> AcousticModel:
-        return self._model(read_units(self.speller.names, saved), read_mixtures(saved))
+        return self._model(read_units(self.lexicon.names, saved), read_mixtures(saved))
 
     def _sample(self, gaussians: int, utterances: Sequence[Utterance]) -> Sequence[Utterance]:
         return spread(utterances, max(FLAT_START_FRAMES, gaussians * SAMPLE_FRAMES_A_GAUSSIAN))
@@ -144,20 +144,20 @@ class MixtureTraining:
         return fit_states(np.concatenate([utterance.features for utterance, _ in labelled]), states, sizes)
 
     def _flat_start(self) -> AcousticModel:
-        units = context_free(self.speller.names)
+        units = context_free(self.lexicon.names)
         # Even spacing is nearest the truth in short clips.
         by_length = sorted(self.clean, key=lambda utterance: len(utterance.features))
         short = by_length[: max(200, len(by_length) * 2 // 3)]
-        labelled = [(u, uniform_states(u, self.speller, units)) for u in self._sample(0, short)]
+        labelled = [(u, uniform_states(u, self.lexicon, units)) for u in self._sample(0, short)]
         return self._model(units, self._fit(units, labelled, 1))
 
     def _resegment(self, model: AcousticModel, size: int) -> AcousticModel:
         mixtures = self._fit_context_free(model, self._sample(0, self.clean), size)
-        return self._model(context_free(self.speller.names), mixtures)
+        return self._model(context_free(self.lexicon.names), mixtures)
 
     def _fit_context_free(self, model: AcousticModel, utterances: Sequence[Utterance], size: int) -> Mixtures:
         """Mixtures for the units whatever their neighbours, from `model`'s alignment."""
-        units = context_free(self.speller.names)
+        units = context_free(self.lexicon.names)
         labelled = [
             (u, units.hmm_states[u.graph.contexts[path.nodes, 0], path.steps])
             for u, path in align(model, utterances)
@@ -173,9 +173,9 @@ class MixtureTraining:
             for u, path in align(model, spread(utterances, leaves * 2500))
         ]
         statistics = ContextStatistics.gather(
-            ((u.features, contexts, steps) for u, contexts, steps in paths), len(self.speller.names)
+            ((u.features, contexts, steps) for u, contexts, steps in paths), len(self.lexicon.names)
         )
-        units = tie_states(self.speller.names, statistics, self.speller.lexicon.phone_classes, leaves)
+        units = tie_states(self.lexicon.names, statistics, self.lexicon.phone_lexicon.phone_classes, leaves)
         labelled = [(u, units.hmm_states[units.hmms(contexts), steps]) for u, contexts, steps in paths]
         return self._model(units, self._fit(units, labelled, min(2, self.plan.gaussians)))
 
@@ -202,7 +202,7 @@ class MixtureTraining:
         """Add the filler and the durations, and report the clips that do not align."""
         spoken = [(u.words, segments) for u, segments in segment(model, self.clean).items()]
         durations = measure_durations(spoken, len(model.units.names))
-        filler_states = context_free(self.speller.names).state_count
+        filler_states = context_free(self.lexicon.names).state_count
         size = max(1, min(self.plan.gaussians, FILLER_GAUSSIANS // filler_states))
         filler = self._fit_context_free(model, spread(self.utterances, 4 * FLAT_START_FRAMES), size)
         return dataclasses.replace(model, filler=filler, durations=durations)

@@ -9,7 +9,7 @@ from ...engine.acoustic.network import Network
 from ...engine.errors import EscutaError
 from ...engine.frontend import clip_features
 from ...engine.jit.arrays import Floats, Ints
-from ..lexicon.speller import Speller
+from ..lexicon.unit_lexicon import UnitLexicon
 from .corpus import Recording, Transcripts
 from .segments import Segments
 from .transcript import NO_WORD
@@ -33,10 +33,10 @@ def network_of(model: AcousticModel) -> Network:
 
 
 class NetworkAligner:
-    def __init__(self, model: AcousticModel, speller: Speller) -> None:
+    def __init__(self, model: AcousticModel, lexicon: UnitLexicon) -> None:
         self._model = model
         self._network = network_of(model)
-        self._transcripts = Transcripts(speller)
+        self._transcripts = Transcripts(lexicon)
         self._aligner = Aligner(model.units, None, BEAMS)
         self._state_units = model.units.state_units()
         self.frame_seconds = model.frame_seconds

@@ -23,12 +23,12 @@ from ..corpus.augment import Conditions
 from ..corpus.manifest import read_manifest
 from ..language import Text, kneser_ney, write_lm
 from ..language.storage import find_lm, is_lm, read_lm
-from ..lexicon.speller import Speller
+from ..lexicon.unit_lexicon import UnitLexicon
 from ..loading import load_model
 from ..store.folder import check_destination
 from .checkpoints import Checkpoint
 from .corpus import Recording, Transcripts, fingerprint, hours_of, log, read_recordings
-from .mixture_training import MixtureTraining, Plan
+from .mixture_training import MixturePlan, MixtureTraining
 from .network.mix import Mix
 from .network.plan import NetworkPlan
 from .passes import mixtures_of, segment
@@ -46,7 +46,7 @@ class Job:
     manifests: Sequence[Path]
     language: str = "en"
     units: str = "triphone"
-    plan: Plan = field(default_factory=Plan)
+    plan: MixturePlan = field(default_factory=MixturePlan)
     network: NetworkPlan | None = None
     aligner: str | None = None  # a mixture model to align with, instead of training one for the network
     augment: bool = False
@@ -65,24 +65,24 @@ def train(job: Job, out: Path) -> ContinuousModel:
         read_lm(job.lm)
     work = work_folder(out)
     aligner = continuous_mixtures(job.aligner) if job.aligner else None
-    speller = aligner.speller if aligner else Speller(base_language(job.language), job.units)
-    speller = speller.with_pronunciations(job.pronunciations)
+    lexicon = aligner.lexicon if aligner else UnitLexicon(base_language(job.language), job.units)
+    lexicon = lexicon.with_pronunciations(job.pronunciations)
     clips = [clip for manifest in job.manifests for clip in read_manifest(manifest)]
     rate = job.plan.frontend.sample_rate
-    recordings = read_recordings(clips, speller, rate)
+    recordings = read_recordings(clips, lexicon, rate)
     conditions = conditions_for(recordings, job.noise, rate) if job.augment or job.noise else None
     if aligner:
         acoustics = aligner.acoustics
     else:
-        speller = speller.fitted_to(recording.words for recording in recordings)
-        acoustics = _train_mixtures(job, recordings, speller, conditions, work / "mixtures.safetensors")
+        lexicon = lexicon.fitted_to(recording.words for recording in recordings)
+        acoustics = _train_mixtures(job, recordings, lexicon, conditions, work / "mixtures.safetensors")
     if job.network:
-        english = english_network(job.network) if _starts_from_english(job, speller) else None
+        english = english_network(job.network) if _starts_from_english(job, lexicon) else None
         acoustics = train_network(
-            recordings, speller, acoustics, job.network, conditions, work / "network.safetensors", english
+            recordings, lexicon, acoustics, job.network, conditions, work / "network.safetensors", english
         )
-    lm = _language_model(job, recordings, speller, work / OWN_LM)
-    model = ContinuousModel(acoustics, speller, lm, describe_data(job.manifests, recordings, rate))
+    lm = _language_model(job, recordings, lexicon, work / OWN_LM)
+    model = ContinuousModel(acoustics, lexicon, lm, describe_data(job.manifests, recordings, rate))
     model.save(out)
     shutil.rmtree(work, ignore_errors=True)
     return dataclasses.replace(model, lm=out / OWN_LM) if isinstance(lm, Path) else model
@@ -126,29 +126,29 @@ def conditions_for(recordings: Sequence[Recording], noise: Path | None, rate: in
     return Conditions(read_sounds(noise, rate) if noise else [], voices, sounds=sounds)
 
 
-def _starts_from_english(job: Job, speller: Speller) -> bool:
-    return job.from_english and speller.language == "pt" and speller.kind != "word"
+def _starts_from_english(job: Job, lexicon: UnitLexicon) -> bool:
+    return job.from_english and lexicon.language == "pt" and lexicon.kind != "word"
 
 
 def _train_mixtures(
     job: Job,
     recordings: Sequence[Recording],
-    speller: Speller,
+    lexicon: UnitLexicon,
     conditions: Conditions | None,
     checkpoint: Path,
 ) -> AcousticModel:
     plan, start = job.plan, None
-    if _starts_from_english(job, speller) and plan.frontend.kind == "mfcc":
+    if _starts_from_english(job, lexicon) and plan.frontend.kind == "mfcc":
         english = continuous_mixtures("en-compact").acoustics
         plan = dataclasses.replace(plan, frontend=english.frontend)
-        start = portuguese_start(english, speller.names)
-    training = MixtureTraining(recordings, speller, plan, conditions)
+        start = portuguese_start(english, lexicon.names)
+    training = MixtureTraining(recordings, lexicon, plan, conditions)
     # A network has no use for the mixtures' filler and durations, which take two more alignments.
     return training.estimate(checkpoint, start) if job.network else training.run(checkpoint, start)
 
 
 def aligned_examples(
-    recordings: Sequence[Recording], speller: Speller, mixtures: AcousticModel, kept: Path | None = None
+    recordings: Sequence[Recording], lexicon: UnitLexicon, mixtures: AcousticModel, kept: Path | None = None
 ) -> list[Example]:
     """The recordings that align; the others are reported. One that is repeated is aligned once.
 
@@ -156,12 +156,12 @@ def aligned_examples(
     """
     distinct = list(dict.fromkeys(recordings))
     means = zlib.crc32(mixtures_of(mixtures).means.tobytes())
-    checkpoint = Checkpoint(kept, fingerprint(distinct, speller.names, speller.pronunciations, means))
+    checkpoint = Checkpoint(kept, fingerprint(distinct, lexicon.names, lexicon.pronunciations, means))
     _, saved = checkpoint.load()
     if saved:
         found = {distinct[place]: segments for place, segments in unpack_segments(saved).items()}
     else:
-        utterances = Transcripts(speller).utterances(distinct, mixtures.frontend)
+        utterances = Transcripts(lexicon).utterances(distinct, mixtures.frontend)
         named = {(u.name, u.words): segments for u, segments in segment(mixtures, utterances).items()}
         found = {r: named[r.name, r.words] for r in distinct if (r.name, r.words) in named}
         checkpoint.save(1, pack_segments({place: found[r] for place, r in enumerate(distinct) if r in found}))
@@ -180,7 +180,7 @@ def english_network(plan: NetworkPlan, name: str | Path = "en") -> AcousticModel
 
 def train_network(
     recordings: Sequence[Recording],
-    speller: Speller,
+    lexicon: UnitLexicon,
     mixtures: AcousticModel,
     plan: NetworkPlan,
     conditions: Conditions | None,
@@ -195,18 +195,18 @@ def train_network(
     from .network.transfer import borrow_weights, fine_tuning
 
     kept = checkpoint.with_name("alignments.safetensors") if checkpoint else None
-    examples = aligned_examples(recordings, speller, mixtures, kept)
+    examples = aligned_examples(recordings, lexicon, mixtures, kept)
     uses = np.array([weights[recording] for recording, _ in examples]) if weights else None
     mix = Mix(examples, uses, scarce_words)
-    training = NetworkTraining(mix, speller, fine_tuning(plan) if english else plan, conditions)
+    training = NetworkTraining(mix, lexicon, fine_tuning(plan) if english else plan, conditions)
     if english:
         borrow_weights(training.module, training.units, english)
     training.run(checkpoint)
     spoken = [(recording.words, segments) for recording, segments in examples]
-    return training.model(measure_durations(spoken, len(speller.names)))
+    return training.model(measure_durations(spoken, len(lexicon.names)))
 
 
-def _language_model(job: Job, recordings: Sequence[Recording], speller: Speller, own: Path) -> str | Path:
+def _language_model(job: Job, recordings: Sequence[Recording], lexicon: UnitLexicon, own: Path) -> str | Path:
     """The one asked for; else the shipped one for open speech; else one made from the transcripts."""
     if job.lm:
         return job.lm if find_lm(job.lm) != Path(job.lm) else Path(job.lm)
@@ -215,12 +215,12 @@ def _language_model(job: Job, recordings: Sequence[Recording], speller: Speller,
     if (
         unseen > OPEN_VOCABULARY
         and len(counts) > 1000
-        and speller.kind != "word"
-        and speller.language in ("en", "pt")
-        and is_lm(speller.language)
+        and lexicon.kind != "word"
+        and lexicon.language in ("en", "pt")
+        and is_lm(lexicon.language)
     ):
         log.info("dictation will use the shipped language model")
-        return speller.language
+        return lexicon.language
     log.info("dictation will use a language model of the transcripts' %d words", len(counts))
     write_lm(kneser_ney(Text.of([r.words for r in recordings if r.words]), 3), own)
     return own

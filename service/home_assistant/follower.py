@@ -87,7 +87,7 @@ class HomeFollower:
         given = self._catalog.defaults.pronunciations
         try:
             return all(ways) and all(
-                word in given or model.speller.spell(word) for way in ways for word in way
+                word in given or model.lexicon.pronounce(word) for way in ways for word in way
             )
         except EscutaError:
             return False

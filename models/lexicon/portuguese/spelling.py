@@ -3,7 +3,7 @@
 import re
 
 from ....engine.text.letters import fold_accents
-from ..spelling import Pronunciation, phone_sets
+from ..pronouncer import Pronunciation, phone_sets
 from .rules import transcribe
 
 _ORAL = "a e E i y o O u"

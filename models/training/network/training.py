@@ -19,7 +19,7 @@ from ....engine.errors import EscutaError
 from ....engine.frontend import FrontendConfig, clip_features
 from ....engine.jit.arrays import Array, Ints
 from ...corpus.augment import Conditions
-from ...lexicon.speller import Speller
+from ...lexicon.unit_lexicon import UnitLexicon
 from ...parallel.progress import progress
 from ..checkpoints import Checkpoint
 from ..corpus import fingerprint, log
@@ -46,7 +46,7 @@ class NetworkTraining:
     def __init__(
         self,
         examples: Mix | Sequence[Example],
-        speller: Speller,
+        lexicon: UnitLexicon,
         plan: NetworkPlan,
         conditions: Conditions | None,
         start: AcousticModel | None = None,
@@ -57,23 +57,23 @@ class NetworkTraining:
         `start` is a network to go on from. Its frontend, tied states and shape stay, whatever `plan` says.
         `other_sentences`, as units, join the examples' own in the model of what might have been said.
         """
-        if len(speller.names) > MAX_CONTEXT_CLASSES:
+        if len(lexicon.names) > MAX_CONTEXT_CLASSES:
             raise EscutaError(
-                f"a network allows {MAX_CONTEXT_CLASSES - 1} units, not {len(speller.names) - 1}; use phones"
+                f"a network allows {MAX_CONTEXT_CLASSES - 1} units, not {len(lexicon.names) - 1}; use phones"
             )
         mix = examples if isinstance(examples, Mix) else Mix(examples)
         recordings = [recording for recording, _ in mix.examples]
         self.plan, self._start = plan, start
         self.frontend = start.frontend if start else frontend_for(FRONTEND, recordings, conditions)
         frame_seconds = STRIDE * self.frontend.frame_seconds
-        self.units = start.units if start else self._tie(mix.examples, speller, frame_seconds)
+        self.units = start.units if start else self._tie(mix.examples, lexicon, frame_seconds)
         sequences = [segments.units for _, segments in mix.clips(np.random.default_rng(0))]
         self.objectives = Objectives(self.units, [*sequences, *other_sentences], frame_seconds)
         frames = mix.seconds / frame_seconds
         batch_frames = min(plan.batch_frames, max(LEAST_BATCH_FRAMES, int(frames) // 100))
         self.batches = Batches(mix, self.frontend, conditions, batch_frames)
         self.steps = max(2, round(plan.epochs * frames / batch_frames))
-        self.fingerprint = fingerprint(recordings, plan, speller.names, bool(conditions), round(frames))
+        self.fingerprint = fingerprint(recordings, plan, lexicon.names, bool(conditions), round(frames))
         torch.manual_seed(0)
         torch.set_num_threads(plan.threads)
         if start:
@@ -86,14 +86,14 @@ class NetworkTraining:
         self._half_precision = torch.cpu._is_avx512_bf16_supported()  # elsewhere it is emulated, and slower
         self.optimisers = _optimisers(self.module, plan, self._half_precision)
 
-    def _tie(self, examples: Sequence[Example], speller: Speller, frame_seconds: float) -> Units:
+    def _tie(self, examples: Sequence[Example], lexicon: UnitLexicon, frame_seconds: float) -> Units:
         cepstra = FrontendConfig(differences=1)
         clips = (
             (clip_features(cepstra, r.samples)[1::STRIDE].copy(), segments)
             for r, segments in progress(examples, "Tying")
         )
         return tie_biphones(
-            speller.names, clips, frame_seconds, speller.lexicon.phone_classes, self.plan.states
+            lexicon.names, clips, frame_seconds, lexicon.phone_lexicon.phone_classes, self.plan.states
         )
 
     @property

@@ -2,7 +2,7 @@ import pytest
 
 from escuta.models.lexicon import load_lexicon
 from escuta.models.lexicon.portuguese import transcribe
-from escuta.models.lexicon.syllables import choose_inventory, spell, syllabify
+from escuta.models.lexicon.syllables import choose_inventory, syllabify, to_units
 
 PORTUGUESE = load_lexicon("pt")
 
@@ -41,11 +41,11 @@ def test_phones_divide_as_the_spelling_does(word):
     ],
 )
 def test_both_inventories(word, reduced, parts):
-    assert " ".join(spell(PORTUGUESE.pronounce(word)[0], PORTUGUESE, reduced, Everything())) == parts
+    assert " ".join(to_units(PORTUGUESE.pronounce(word)[0], PORTUGUESE, reduced, Everything())) == parts
 
 
 def test_rare_syllables_fall_back_to_phones_that_have_examples():
     inventory = choose_inventory({"tatu": 100, "ata": 40, "tá": 50, "pata": 2, "tu": 1}, PORTUGUESE, False)
     # "tu" is common, but it is the only source of examples for the phone u.
     assert inventory == {"p", "a", "t", "u", "t-a.1", "t-a.2"}
-    assert spell(("p", "a", "t", "a"), PORTUGUESE, False, inventory) == ("p", "a", "t-a.1", "t-a.2")
+    assert to_units(("p", "a", "t", "a"), PORTUGUESE, False, inventory) == ("p", "a", "t-a.1", "t-a.2")

@@ -14,7 +14,7 @@ from escuta.models.evaluation.scoring import evaluate
 from escuta.models.language import Text, kneser_ney, storage, write_lm
 from escuta.models.recipes import english, portuguese
 from escuta.models.store import graph_cache
-from escuta.models.training.mixture_training import Plan
+from escuta.models.training.mixture_training import MixturePlan
 from escuta.models.training.network.plan import NetworkPlan
 
 pytest.importorskip("torch", reason="network training needs the `train` extra")
@@ -61,7 +61,7 @@ def word_error(folder, manifest, **options):
 
 
 def test_english(tiny, tmp_path, monkeypatch):
-    monkeypatch.setattr(english, "MIXTURES", Plan(gaussians=4, silence_gaussians=8))
+    monkeypatch.setattr(english, "MIXTURES", MixturePlan(gaussians=4, silence_gaussians=8))
     monkeypatch.setattr(english, "COMPACT_GAUSSIANS", 450)
     monkeypatch.setattr(english, "NETWORK", NetworkPlan(epochs=8, width=64, blocks=3))
     out = tmp_path / "out"

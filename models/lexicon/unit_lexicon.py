@@ -8,46 +8,47 @@ from functools import cached_property
 
 from ...engine.acoustic.units import SILENCE_NAME
 from ...engine.errors import EscutaError
-from . import Lexicon, load_lexicon, syllables
+from . import syllables
+from .lexicon import Lexicon, load_lexicon
 
 UNIT_KINDS = ("phone", "triphone", "syllable", "syllable-reduced", "word")
 MAX_VARIANTS = 4  # of one word; each costs search time
 
 
 @dataclass(frozen=True, eq=False)
-class Speller:
+class UnitLexicon:
     language: str
     kind: str
     names: tuple[str, ...] = ()  # of the units; silence first
     pronunciations: Mapping[str, Sequence[str]] = field(default_factory=dict)  # beyond the language's own
 
     @cached_property
-    def lexicon(self) -> Lexicon:
+    def phone_lexicon(self) -> Lexicon:
         return load_lexicon(self.language, self.pronunciations)
 
     @cached_property
     def _index(self) -> dict[str, int]:
         return {name: unit for unit, name in enumerate(self.names)}
 
-    def with_pronunciations(self, extra: Mapping[str, Sequence[str]]) -> "Speller":
+    def with_pronunciations(self, extra: Mapping[str, Sequence[str]]) -> "UnitLexicon":
         return dataclasses.replace(self, pronunciations={**self.pronunciations, **extra}) if extra else self
 
-    def fitted_to(self, transcripts: Iterable[Sequence[str]]) -> "Speller":
-        """The speller whose units are those that `transcripts` have examples of."""
+    def fitted_to(self, transcripts: Iterable[Sequence[str]]) -> "UnitLexicon":
+        """The lexicon whose units are those that `transcripts` have examples of."""
         words = Counter(word for transcript in transcripts for word in transcript)
         if self.kind.startswith("syllable"):
-            used = syllables.choose_inventory(words, self.lexicon, self.kind == "syllable-reduced")
+            used = syllables.choose_inventory(words, self.phone_lexicon, self.kind == "syllable-reduced")
         else:
             used = {name for word in words for names in self._unit_names(word) for name in names}
         return dataclasses.replace(self, names=(SILENCE_NAME, *sorted(used)))
 
-    def spell(self, word: str) -> list[tuple[int, ...]]:
+    def pronounce(self, word: str) -> list[tuple[int, ...]]:
         """The unit sequences of a normalised word: at least one, or EscutaError."""
         index = self._index
         variants = self._unit_names(word)
-        spelt = [tuple([index[name] for name in names]) for names in variants if index.keys() >= set(names)]
-        if spelt:
-            return spelt[:MAX_VARIANTS]
+        known = [tuple([index[name] for name in names]) for names in variants if index.keys() >= set(names)]
+        if known:
+            return known[:MAX_VARIANTS]
         if self.kind == "word":
             raise EscutaError(f"this whole-word model was not trained on {word!r}; train it with that word")
         missing = " ".join(sorted(set(variants[0]) - set(index)))
@@ -56,10 +57,12 @@ class Speller:
         )
 
     def _unit_names(self, word: str) -> list[tuple[str, ...]]:
-        variants = self.lexicon.pronounce(word)
+        variants = self.phone_lexicon.pronounce(word)
         if self.kind == "word":  # three states for each of its phones
             return [tuple(f"{word}.{part + 1}" for part in range(max(2, len(variants[0]))))]
         if self.kind.startswith("syllable"):
             reduced = self.kind == "syllable-reduced"
-            return [syllables.spell(phones, self.lexicon, reduced, self._index) for phones in variants]
+            return [
+                syllables.to_units(phones, self.phone_lexicon, reduced, self._index) for phones in variants
+            ]
         return variants

@@ -9,7 +9,7 @@ from ...engine.text.normalise import fold_accents
 Pronunciation = tuple[str, ...]
 
 
-class Spelling(Protocol):
+class Pronouncer(Protocol):
     phone_classes: dict[str, frozenset[str]]
 
     @property
