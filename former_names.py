@@ -89,6 +89,7 @@ ATTRIBUTES: dict[str, str] = {
     "models.recipes.english:TRAINING": "models.recipes.english_corpora:TRAINING",
     "models.recipes.english:TUNING": "models.recipes.english_corpora:TUNING",
     # engine
+    "engine.decoding.task:inventory_of": "engine.decoding.setup:inventory_of",
     "engine.grammar.meaning:interpret": "engine.grammar.semantics.interpreter:interpret",
     "engine.search.editing:boosted": "boosting",
     "engine.search.tokens:Beam": "SearchState",

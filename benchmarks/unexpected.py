@@ -18,9 +18,9 @@ from escuta.models import load_model
 from escuta.models.evaluation.scoring import spoken_slots
 from escuta.models.evaluation.transcription import recognise, warm_up
 
+from .datasets import add_folders, grammars_folder
 from .measuring import print_heading, print_row, processor
 from .unexpected_sets import RATE, Case, Sets
-from .works import add_folders, grammars_folder
 
 SHIFT_SAMPLES = 67  # 4 ms
 SWING = 0.3  # of confidence

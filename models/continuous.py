@@ -11,7 +11,8 @@ from typing import Any
 
 from ..engine.acoustic.model import AcousticModel, Tuning
 from ..engine.decoding.open_vocabulary import OpenVocabulary
-from ..engine.decoding.task import SearchTask, inventory_of
+from ..engine.decoding.setup import inventory_of
+from ..engine.decoding.task import SearchTask
 from ..engine.decoding.wildcards import takes_free_text
 from ..engine.decoding.wording import normalised_phrases, wording_of
 from ..engine.errors import NO_HARDWARE, EscutaError

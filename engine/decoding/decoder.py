@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,9 +21,7 @@ from .frames import FrameSource, KeptFrames
 from .levels import RECENT_SECONDS, TRACK
 from .reporting import Reporter
 from .searching import Search
-
-if TYPE_CHECKING:
-    from .task import SearchTask
+from .setup import SearchSetup
 
 PIECE_SECONDS = 4  # a long chunk is taken in pieces, so that memory does not grow with it
 MAX_PARTIAL_WORDS = 512
@@ -36,7 +33,7 @@ _leading_words = direct(leading_words)
 
 class SearchDecoder:
     def __init__(
-        self, task: "SearchTask", inventory: Inventory, start: float, previous: Decoder | None
+        self, task: SearchSetup, inventory: Inventory, start: float, previous: Decoder | None
     ) -> None:
         self._task = task
         if isinstance(previous, SearchDecoder) and previous._task.model is task.model:

@@ -1,7 +1,6 @@
 """Takes an ended utterance through its steps: hypotheses, verification, confidence and acceptance."""
 
 from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING
 
 from ..events import Final
 from ..jit.arrays import Array, Floats, Ints, Records
@@ -16,11 +15,9 @@ from .frames import KeptFrames
 from .hypotheses import EVERY_ENDING, Hypotheses, Hypothesis, open_endings
 from .interruption import Spoken, adds_nothing, continues, follows_closely
 from .meaning import Interpreter
+from .setup import SearchSetup
 from .verification import Verifier, gather_evidence
 from .wildcards import takes_free_text, with_free_text
-
-if TYPE_CHECKING:
-    from .task import SearchTask
 
 DOUBTED = 0.5  # below this confidence, what the open vocabulary found is the better guess at what was said
 LEAD_IN_SECONDS = 1.0  # that are kept of what comes before the first sign of speech
@@ -30,7 +27,7 @@ class Reporter:
     """One stream's. Without the `kept` frames, nothing is verified against an open vocabulary."""
 
     def __init__(
-        self, task: "SearchTask", time_of: Callable[[int], float], kept: KeptFrames | None = None
+        self, task: SearchSetup, time_of: Callable[[int], float], kept: KeptFrames | None = None
     ) -> None:
         self._task, self._time_of = task, time_of
         self._interpreter = Interpreter(task.grammar)

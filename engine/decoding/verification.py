@@ -1,7 +1,6 @@
 """What speaks for and against the winning hypothesis: its own scores, and the words that fit better."""
 
 import math
-from typing import TYPE_CHECKING
 
 from ..jit.arrays import Records
 from ..search.automaton import GARBAGE
@@ -10,9 +9,7 @@ from .edits import Edit, find_edits
 from .frames import KeptFrames
 from .hypotheses import Hypothesis
 from .meaning import Interpreter
-
-if TYPE_CHECKING:
-    from .task import SearchTask
+from .setup import SearchSetup
 
 MAX_HARMLESS_COMPETITORS = 4  # that are tried for their meaning; each costs a parse
 MARGIN_SECONDS = 0.15  # that are searched again on each side of the speech
@@ -26,7 +23,7 @@ KEYWORD_CONTEXT_SECONDS = 1.0
 class Verifier:
     """One stream's second searches. It finds nothing if the task has no open vocabulary."""
 
-    def __init__(self, task: "SearchTask", kept: KeptFrames | None, interpreter: Interpreter) -> None:
+    def __init__(self, task: SearchSetup, kept: KeptFrames | None, interpreter: Interpreter) -> None:
         self._task, self._kept, self._interpreter = task, kept, interpreter
         self._vocabulary = task.open_vocabulary() if kept and task.kind != "dictation" else None
 
@@ -99,7 +96,7 @@ class Verifier:
 
 
 def gather_evidence(
-    winner: Hypothesis, edits: list[Edit], interpreter: Interpreter, task: "SearchTask"
+    winner: Hypothesis, edits: list[Edit], interpreter: Interpreter, task: SearchSetup
 ) -> Evidence:
     labels, frames, places = winner.labels, winner.frames, winner.word_places
     lm_weight, frame_seconds = task.model.tuning.lm_weight, task.model.frame_seconds

@@ -22,7 +22,8 @@ from .frames import FrameSource
 from .levels import TRACK
 from .reporting import Reporter
 from .searching import CUT_SHORT_COST
-from .task import SearchTask, inventory_of
+from .setup import inventory_of
+from .task import SearchTask
 
 # Every word is tried over all the audio at every level.
 MAX_ARCS = 5000

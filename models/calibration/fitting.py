@@ -17,7 +17,8 @@ from ...engine.decoding.confidence import (
     word_features,
 )
 from ...engine.decoding.decoder import SearchDecoder
-from ...engine.decoding.task import SearchTask, calibration_of
+from ...engine.decoding.setup import calibration_of
+from ...engine.decoding.task import SearchTask
 from ...engine.decoding.wording import skippable
 from ...engine.events import Final
 from ...engine.jit.arrays import Array, Doubles

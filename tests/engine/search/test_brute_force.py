@@ -21,7 +21,8 @@ from escuta.engine.acoustic.units import (
     left_to_right,
 )
 from escuta.engine.decoding.decoder import SearchDecoder
-from escuta.engine.decoding.task import SearchTask, inventory_of
+from escuta.engine.decoding.setup import inventory_of
+from escuta.engine.decoding.task import SearchTask
 from escuta.engine.frontend import FrontendConfig
 from escuta.engine.search import editing
 from escuta.engine.search.automaton import WordAutomaton

@@ -1,0 +1,152 @@
+"""What the steps of decoding share: a model, its compiled graphs, and the settings that follow."""
+
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..acoustic.model import AcousticModel
+from ..grammar import Grammar
+from ..jit.arrays import Array
+from ..jit.pinned import pin
+from ..options import Options
+from ..search.graph import Graph
+from ..search.inventory import Inventory, build_inventory
+from ..search.overlay import no_overlay
+from ..search.tokens import LIMITS
+from .confidence import DEFAULTS, DEFAULTS_BY_SCORER, Calibration, default_threshold
+from .endpoint import EVERY_VOICE
+from .hypotheses import SearchSpace
+from .open_vocabulary import OpenVocabulary, second_pass_limits
+from .wording import Wording
+
+IDLE_SECONDS = 8.0  # with no word, after which the search starts afresh
+SPOTTING_SECONDS = 0.3  # that a keyword must stay on the best path
+LEAST_SOUND_SECONDS = 0.15  # less is not reported as a rejected utterance
+FAINT_DB = 13.0  # below the speaker's level, where another voice begins
+FAINT_RANGE_DB = 8.0  # over which the cost of a word in such frames rises to the full
+RISE_SECONDS = 0.24  # after which a louder voice is taken to have reached its level
+# In units of the language-model weight:
+DURATION_CAP = 4.0
+FAINT_COST = 50.0  # for a second of words in faint frames
+LOOP_BEAM = 3.0  # beyond the cost of one more sound
+EMISSION_MARGIN = 0.6  # the most that a state is expected to gain on the phone loop in a frame
+
+_inventories: weakref.WeakKeyDictionary[AcousticModel, Inventory] = weakref.WeakKeyDictionary()
+
+
+def inventory_of(model: AcousticModel) -> Inventory:
+    if model not in _inventories:
+        _inventories[model] = build_inventory(model)
+    return _inventories[model]
+
+
+def calibration_of(model: AcousticModel) -> Calibration:
+    """The model's own weights, and for those that it lacks, the defaults for its kind of scorer."""
+    return {**DEFAULTS, **DEFAULTS_BY_SCORER.get(model.scorer.kind, {}), **model.calibration}
+
+
+def _no_vocabulary() -> None:
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class SearchSetup:
+    model: AcousticModel
+    graph: Graph
+    words: tuple[str, ...]
+    grammar: Grammar | None  # None in dictation and keyword spotting
+    options: Options
+    overlay: tuple[Graph, tuple[str, ...]] | None = None  # boosted phrases or skip words, and its words
+    skip_words: frozenset[str] = frozenset()
+    wording: Wording = field(default_factory=Wording)
+    # A function, so that a pickled task refers to the model's graph and does not carry it.
+    open_vocabulary: Callable[[], OpenVocabulary | None] = _no_vocabulary
+
+    @property
+    def sample_rate(self) -> int:
+        return self.model.frontend.sample_rate
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A boosted task's graph is its open vocabulary's, which is found again rather than copied."""
+        state = {setting.name: getattr(self, setting.name) for setting in fields(self)}
+        vocabulary = self.open_vocabulary() if self.overlay and self.kind == "dictation" else None
+        return state | {"graph": None, "words": None} if vocabulary else state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if state["graph"] is None and (vocabulary := self.open_vocabulary()):
+            vars(self).update(graph=vocabulary.graph, words=vocabulary.words)
+
+    @property
+    def inventory(self) -> Inventory:
+        return inventory_of(self.model)
+
+    @cached_property
+    def pinned_graph(self) -> Graph:
+        return pin(self.graph)
+
+    @cached_property
+    def space(self) -> SearchSpace:
+        overlay, words = self.overlay or (no_overlay(self.graph), ())
+        return SearchSpace(self.pinned_graph, pin(overlay), self.words, words, self.kind != "dictation")
+
+    @cached_property
+    def second_pass_limits(self) -> Array:
+        return second_pass_limits(self.model, self.limits)
+
+    @cached_property
+    def kind(self) -> str:
+        return "keyword" if self.options.keywords is not None else "sentence" if self.grammar else "dictation"
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        return calibration_of(self.model)
+
+    @property
+    def threshold(self) -> float:
+        """The least confidence that is accepted."""
+        chosen = self.options.reject_threshold
+        return (
+            default_threshold(self.kind, self.calibration) if chosen is None else chosen
+        ) * self.options.reject
+
+    @cached_property
+    def max_active(self) -> int:
+        tuning = self.model.tuning
+        if self.options.max_active:
+            return self.options.max_active
+        if self.kind == "dictation":
+            return tuning.max_active
+        return min(tuning.max_active, tuning.grammar_max_active + len(self.graph.pronunciations) // 4)
+
+    @cached_property
+    def limits(self) -> Array:
+        tuning, timing, limits = self.model.tuning, self.options.endpointing, np.zeros(1, LIMITS)
+        usual = tuning.beam if self.kind == "dictation" else tuning.grammar_beam
+        limits["beam"] = beam = self.options.beam or usual
+        limits["word_beam"] = beam * (tuning.word_beam / tuning.beam if self.kind == "dictation" else 1)
+        limits["silence_penalty"], limits["filler_penalty"] = tuning.silence_penalty, tuning.filler_penalty
+        limits["emission_margin"] = EMISSION_MARGIN * tuning.lm_weight + max(0, beam - usual)
+        limits["loop_beam"] = tuning.filler_penalty + LOOP_BEAM * tuning.lm_weight
+        limits["longest_word_cost"] = DURATION_CAP * tuning.lm_weight
+        # Only a grammar listens to one speaker; a transcript or a keyword may be anybody's.
+        limits["faint_db"] = FAINT_DB if self.kind == "sentence" else EVERY_VOICE
+        limits["faint_cost"] = FAINT_COST * tuning.lm_weight * self.model.frame_seconds
+        limits["faint_slope"] = limits["faint_cost"] / FAINT_RANGE_DB
+        seconds = {
+            "rise": RISE_SECONDS,
+            "complete": timing.complete,
+            "extendable": timing.extendable,
+            "incomplete": timing.incomplete,
+            "longest": timing.max_utterance,
+            "spotted": SPOTTING_SECONDS * (self.kind == "keyword"),
+            "idle": IDLE_SECONDS,
+            "least_sound": LEAST_SOUND_SECONDS if self.options.reject else 4 * IDLE_SECONDS,
+        }
+        for name, value in seconds.items():
+            limits[name] = round(value / self.model.frame_seconds)
+        return limits
