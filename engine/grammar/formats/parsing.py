@@ -38,10 +38,10 @@ WEIGHT: /\/[^\/*\n;|][^\/\n;|]*\//
 """
 
 _ROUGH_TOKEN = re.compile(r"""[<{"$]?[^\s;=|*+<()\[\]{"$]+|\S""")
-_HASH_COMMENTS = r"""(?msx)
+_AROUND_HASHES = r"""(?msx)
     (?P<end> ; | ^[ \t]*\#[ \t]*(?i:JSGF|ABNF)[^;\n]*; )
   | (?P<comment> //[^\n]* | /\*.*?(?:\*/|\Z) )
-  | (?P<hash> (?P<remark> ^[ \t]*\#(?!\ ?\d) | \#+[ \t]*[^\W\d] ) [^\n]* | \#[^\n;]*$ )
+  | (?P<hash> (?P<remark> ^[ \t]*\#(?!\ ?\d) | \#(?=[ \t]*[^\W\d]) ) | \# )
   | {opaque} | [^\s;"{{/]+ | \S
 """
 _UNCLOSED = {
@@ -98,17 +98,16 @@ class Reader(Transformer[Token, Any]):
         """Neither standard has them, but other recognisers take them. In a rule, "#1 combo" is words."""
         if "#" not in text.lstrip()[1:]:
             return text
-        between_rules = True
-
-        def blank(match: re.Match[str]) -> str:
-            nonlocal between_rules
-            if match["hash"] and (between_rules or (self.has_comments_in_rules and match["remark"])):
-                return " " * len(match[0])
-            if not match["comment"]:
-                between_rules = bool(match["end"])
-            return match[0]
-
-        return re.sub(_HASH_COMMENTS.format(opaque=self.opaque), blank, text)
+        tokens = re.compile(_AROUND_HASHES.format(opaque=self.opaque))
+        characters, between_rules, at = list(text), True, 0
+        while token := tokens.search(text, at):
+            at = token.end()
+            if token["hash"] and (between_rules or (self.has_comments_in_rules and token["remark"])):
+                at = line_end if (line_end := text.find("\n", at)) >= 0 else len(text)
+                characters[token.start() : at] = " " * (at - token.start())
+            elif not token["comment"]:
+                between_rules = bool(token["end"])
+        return "".join(characters)
 
     def _explain(self, token: Token, expected: set[str], opened: list[Token]) -> GrammarError:
         found = "the end of the grammar" if token.type == "$END" else shown(token)

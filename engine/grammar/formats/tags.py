@@ -51,8 +51,11 @@ _SIGN_OF_SCRIPT = re.compile(
 )
 _OPERATOR = re.compile(r"[*<>\[\]{}|]|[\w\s]\+|^var\s")  # in a grammar that says that its tags are script
 _JSGF_SCRIPT = re.compile(
-    r"(?:out|\$)\s*[.\[=+].*=|(?:out|\$)\s*=|this\.[\w.$]+\s*=|\$\w+\s*=|[^:=]*=.*;|[^:=]*(?:;|\w\(.*\)$)",
-    re.DOTALL,
+    r"""(?:out|\$)\s*(?:=|[.\[+].*=) | this\.[\w.$]+\s*= | \$\w+\s*=  # the variables of a dialect
+    | [^:=]*+=.*; | [^:=]*;  # a statement
+    | (?=.*\)$)[^:=]*\w\(  # a call
+    """,
+    re.DOTALL | re.VERBOSE,
 )
 _NUANCE_SLOT = re.compile(r"""\s*<(\w+)\s+("[^"]*"|[\w.-]+)\s*>""")
 

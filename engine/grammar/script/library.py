@@ -110,7 +110,7 @@ def _split(
         parts = [this]
     else:
         parts = this.split(text) if (text := to_string(separator, budget)) else list(this)
-    return parts[: _clamped(budget, most, len(parts), len(parts))]
+    return parts if most is UNDEFINED else parts[: to_integer(most, budget) % 2**32]
 
 
 def _replace(budget: Budget, this: str, old: Any = UNDEFINED, new: Any = UNDEFINED, *_: Any) -> str:
@@ -156,6 +156,10 @@ def _concat(budget: Budget, this: list[Any], *others: Any) -> list[Any]:
     lists = [other if isinstance(other, list) else [other] for other in (this, *others)]
     budget.allow(sum(map(len, lists)))
     return [item for items in lists for item in items]
+
+
+def _join(budget: Budget, this: list[Any], separator: Any = UNDEFINED, *_: Any) -> str:
+    return joined(this, "," if separator is UNDEFINED else to_string(separator, budget), budget)
 
 
 def _reverse(budget: Budget, this: list[Any], *_: Any) -> list[Any]:
@@ -297,7 +301,7 @@ METHODS: dict[type, dict[str, Native]] = {
     | {
         "concat": _concat,
         "indexOf": _position,
-        "join": lambda budget, this, separator=",", *_: joined(this, to_string(separator, budget), budget),
+        "join": _join,
         "pop": lambda budget, this, *_: this.pop() if this else UNDEFINED,
         "push": _push,
         "reverse": _reverse,

@@ -32,6 +32,8 @@ def xml(body):
         ("public <a> = <NULL>;", 1, 8, "no words"),
         ("<a> = x;", 1, 1, "no public or root rule"),
         ("#JSGF V1.0;\nimport <other.*>;", 2, 8, "'other' was not found"),
+        ("public <a> = x { timer.start() };", 1, 16, "is script"),
+        ("public <a> = x {a=1;b=c};", 1, 16, "is script"),
         ("public <a> = <digits?size=4>;", 1, 14, "length=N"),
         ("yes\npress *", 2, 1, "'*' in 'press *' cannot be said"),
         ("yes\n\n...", 3, 1, "has no words"),

@@ -205,11 +205,11 @@ def test_a_missing_lexicon_is_a_warning():
 def test_hash_comments():
     text = """# The menu; it's "new"
     #JSGF V1.0;
-    # 1. Meals {
+    # 1. Meals; {
     public <a> = # the usual; or not
       #1 combo {tag:#x}
     # | tea
-      | "#2 meal"; # done
+      | "#2 meal"; # 2; done
     """
     grammar = compile_grammar(text, "en")
     assert grammar.interpret(["number", "one", "combo"]) == ("a", {"tag": "#x"})

@@ -261,6 +261,7 @@ STATEMENTS = [
     "case 1: out += 'b'; break; case 2: continue }",
     "out = f(5); function f(n) { return n < 2 ? 1 : n * f(n - 1) }",
     "function counter() { var n = 0; return function () { return ++n } } var c = counter(); c(); out = c()",
+    "out = [[1, 2].join(undefined), 'a b'.split(' ', -1), 'a b'.split(' ', 1)]",
     "var x = 1; function f() { x = 2; var x } f(); out = x",
     "function f(a, b) { for (;;) { if (a) return\n 1; return b } } out = [f(1, 2), f(0, 2), f(0)]",
     "var a = {n: 1}, b = a; b.n++; delete a.m; out = {a: a, 'b c': b, 3: undefined, f: function () {}}",
