@@ -125,6 +125,7 @@ ATTRIBUTES: dict[str, str] = {
     "models.training.mixture_training:Plan": "MixturePlan",
     # service
     "service.choices:Choices": "ClientOptions",
+    "service.protocols.native:Flush": "Request",
     "service.supervisor:supervise": "service.server:supervise",
     "service.transport:WebSocketConnection": "service.transport.websocket:WebSocketConnection",
     # clients
@@ -132,6 +133,7 @@ ATTRIBUTES: dict[str, str] = {
 
 # "module:Class.member", by the class's present name and home, to the member's new name.
 MEMBERS: dict[str, str] = {
+    "service.streams.session:Session.hurry": "note_request",
     "engine.decoding.task:SearchTask.load_rare_kernels": "warm_up",
     "engine.search.tokens:SearchState.links": "backpointers",
     "engine.search.lattice:Lattice.links": "backpointers",

@@ -27,6 +27,7 @@ import psutil
 from ...engine import EscutaError, Recognizer
 from ...engine.grammar import GrammarError
 from .catalog import Catalog, build_recognizer
+from .options import GRAMMAR_SOURCES
 
 PROCESSES = 2  # one of which is always left for small jobs
 SMALL_JOB_SECONDS = 1.0  # of processor time; a few words can expand, so a job may turn out large
@@ -62,7 +63,7 @@ class Compiler:
         self._copy = tempfile.TemporaryFile()  # noqa: SIM115
         pickle.dump((catalog.models, catalog.lms, parts), self._copy, pickle.HIGHEST_PROTOCOL)
         self._copy.flush()
-        self._idle = [CompilerProcess(self._copy, parts) for _ in range(PROCESSES)]
+        self._idle = [CompilerProcess(self._copy, catalog, parts) for _ in range(PROCESSES)]
         self._running: dict[CompilerProcess, _Job] = {}
         self._waiting: list[_Job] = []
         self._timer: asyncio.TimerHandle | None = None
@@ -159,9 +160,9 @@ class Compiler:
 class CompilerProcess:
     """One child, and the thread that waits on it. It starts when first needed, and again after an abort."""
 
-    def __init__(self, copy: IO[bytes], parts: list[Any]) -> None:
+    def __init__(self, copy: IO[bytes], catalog: Catalog, parts: list[Any]) -> None:
         self.is_started = self.is_compiling = self.is_aborted = False
-        self._copy, self._parts = copy, parts
+        self._copy, self._catalog, self._parts = copy, catalog, parts
         self._child: tuple[BaseProcess, Connection] | None = None
         self._seconds_before_job = 0.0
         self._closed = False
@@ -215,7 +216,7 @@ class CompilerProcess:
         finally:
             self.is_compiling = False
         unpacker = _Unpacker(io.BytesIO(packed))
-        unpacker.parts = self._parts
+        unpacker.parts = self._parts + _dictation_parts(self._catalog.models, self._catalog.lms, fields)
         result = unpacker.load()
         if isinstance(result, Exception):
             raise result
@@ -267,6 +268,19 @@ def shared_parts(catalog: Catalog) -> list[Any]:
     return parts
 
 
+def _dictation_parts(models: dict[str, Any], lms: dict[str, Any], fields: dict[str, Any]) -> list[Any]:
+    """The graph and words of plain dictation, which each process maps for itself and a job may build on."""
+    if fields.keys() & GRAMMAR_SOURCES:
+        return []
+    try:
+        plain = build_recognizer(
+            models, lms, {name: fields[name] for name in fields.keys() & {"model", "lm"}}
+        )
+    except EscutaError:
+        return []
+    return [getattr(plain.task, name) for name in ("graph", "words") if hasattr(plain.task, name)]
+
+
 class _Packer(pickle.Pickler):
     places: dict[int, int]
 
@@ -289,23 +303,23 @@ def _serve(pipe: Connection) -> None:
         os.nice(NICENESS)
     try:
         models, lms, parts = pickle.loads(pipe.recv_bytes())
-        places = {id(part): place for place, part in enumerate(parts)}
         with contextlib.suppress(EscutaError):  # a model of whole words cannot say a new one
             build_recognizer(models, lms, {"model": next(iter(models)), "grammar": WARMING_GRAMMAR})
         pipe.send(None)
         while True:
-            pipe.send_bytes(_compile_packed(models, lms, pipe.recv(), places))
+            pipe.send_bytes(_compile_packed(models, lms, pipe.recv(), parts))
     except (EOFError, OSError):
         os._exit(0)  # the server has gone
 
 
 def _compile_packed(
-    models: dict[str, Any], lms: dict[str, Any], fields: dict[str, Any], places: dict[int, int]
+    models: dict[str, Any], lms: dict[str, Any], fields: dict[str, Any], parts: list[Any]
 ) -> bytes:
     packed = io.BytesIO()
     packer = _Packer(packed, pickle.HIGHEST_PROTOCOL)
-    packer.places = places
     try:
+        parts = parts + _dictation_parts(models, lms, fields)
+        packer.places = {id(part): place for place, part in enumerate(parts)}
         packer.dump(build_recognizer(models, lms, fields))
     except EscutaError as error:
         return pickle.dumps(error if isinstance(error, GrammarError) else EscutaError(str(error)))

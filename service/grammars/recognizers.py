@@ -24,7 +24,7 @@ from .options import ClientOptions, Fields
 SHORT_LIST_BYTES = 1500
 LOCAL_SPACING_SECONDS = 0.05  # those milliseconds hold the GIL, so they are rationed
 LARGE_JOB_BYTES = 50_000
-BYTES_A_WORD = 70  # a dictation graph is a mapped file, so its words are all that it adds
+BYTES_A_CHARACTER = 200  # of options compiled here; a dictation graph is mapped once, and shared
 _USUAL = ClientOptions()
 
 
@@ -102,13 +102,13 @@ class Recognizers:
     async def _build(self, options: ClientOptions, size: int, is_trusted: bool) -> Compiled:
         """Here if it is sure to be quick, and otherwise in a child process."""
         if is_trusted:
-            return await self._build_here(options)
+            return await self._build_here(options, 0)
         is_dictation = options.source is None
-        rebuilds_graph = is_dictation and bool(options.boost or options.pronunciations)
+        rebuilds_graph = is_dictation and bool(options.pronunciations)
         has_grammar = options.source in ("grammar", "grammars") or (options.dtmf and options.dtmf.grammar)
         is_quick = size <= SHORT_LIST_BYTES and not has_grammar and not rebuilds_graph
         is_turn_free = not self._local_turn.locked() and time.monotonic() >= self._next_local
-        # A child would send back a copy of the dictation graph, so dictation waits for its turn here.
+        # A child may have yet to map the dictation graph, so dictation waits for its turn here.
         if not (is_quick and (is_turn_free or is_dictation)):
             fields = self._catalog.engine_fields(options)
             size = max(
@@ -119,13 +119,13 @@ class Recognizers:
             async with asyncio.timeout(self._settings.compile_seconds), self._local_turn:
                 await asyncio.sleep(max(self._next_local - time.monotonic(), 0))
                 self._next_local = time.monotonic() + LOCAL_SPACING_SECONDS
-                return await self._build_here(options)
+                return await self._build_here(options, size)
         except TimeoutError:
             raise too_slow(self._settings.compile_seconds) from None
 
-    async def _build_here(self, options: ClientOptions) -> Compiled:
+    async def _build_here(self, options: ClientOptions, size: int) -> Compiled:
         recognizer = await asyncio.wrap_future(self._local_thread.submit(self._catalog.compile, options))
-        return recognizer, BYTES_A_WORD * len(getattr(recognizer.task, "words", ()))
+        return recognizer, BYTES_A_CHARACTER * size
 
     def _make_room(self, size: int) -> None:
         room, in_use = self._settings.cache_mb * MEGABYTE - size, set(self._users.values())

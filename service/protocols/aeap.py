@@ -77,6 +77,7 @@ class _Aeap(Channel):
         self._result: Final | None = None
         self._is_muted = False  # from a result until Asterisk has taken it
         self._bytes_since_result = 0
+        self._is_new_question = False
 
     async def converse(self) -> None:
         self.session.is_intermittent = True
@@ -137,8 +138,7 @@ class _Aeap(Channel):
     async def _set(self, request: Message, params: dict[str, Any]) -> None:
         keys = params.pop("dtmf") if isinstance(params.get("dtmf"), str) else None
         params.pop("results_type", None)  # `alternatives` says how many are listed
-        self._result, self._is_muted = None, False
-        self._waiting_audio.clear()
+        self._end_question()
         try:
             if params:
                 self._change(params)
@@ -149,7 +149,6 @@ class _Aeap(Channel):
             await self._answer(request, error_msg=str(error))
         else:
             await self._answer(request)
-        await self._start_question()
         if keys:
             await self._interpret(keys)
 
@@ -184,17 +183,20 @@ class _Aeap(Channel):
             compiling.exception()  # or asyncio would log that nobody looked
 
     async def _await_grammar_or_message(self) -> None:
-        while self._compiling and not self._compiling.done():
+        """Until audio comes the stream is left alone, so that a run of requests never waits for decoding."""
+        while self._compiling and self._waiting_audio:
             assert self._format
-            if self.has_message and len(self._waiting_audio) < self._format.bytes_in(MAX_WAITING_SECONDS):
+            if self._compiling.done():
+                await self._switch_grammar(self._compiling)
+            elif self.has_message and len(self._waiting_audio) < self._format.bytes_in(MAX_WAITING_SECONDS):
                 return
-            await self.session.wait(asyncio.wait([self._compiling], timeout=POLL_SECONDS))
-        if self._compiling:
-            await self._switch_grammar(self._compiling)
+            else:
+                await self.session.wait(asyncio.wait([self._compiling], timeout=POLL_SECONDS))
 
     async def _switch_grammar(self, compiled: asyncio.Task[Recognizer]) -> None:
         assert self._format
         self._compiling = None
+        await self._start_question()
         try:
             compiled.result()
         except EscutaError as error:
@@ -212,9 +214,7 @@ class _Aeap(Channel):
         if self._format is None:
             raise ServiceError("bad_message", "audio came before the setup request")
         if self.paused_seconds > PAUSE_SECONDS:
-            self._result = None
-            self._waiting_audio.clear()
-            await self._start_question()
+            self._end_question()
         elif self._result and not self._is_muted:
             self._bytes_since_result += len(audio)
             if self._bytes_since_result > self._format.bytes_in(STRAGGLING_SECONDS):
@@ -232,20 +232,29 @@ class _Aeap(Channel):
             if not self._result:
                 await self.deliver(Final("", 0.0, 0.0, 0.0))
             return
+        await self._start_question()
         step = self.session.turn_bytes
         for at in range(0, len(audio), step):
             if not self._is_muted:
                 await self.session.feed(audio[at : at + step])
 
+    def _end_question(self) -> None:
+        self._result, self._is_muted, self._is_new_question = None, False, True
+        self._waiting_audio.clear()
+
     async def _start_question(self) -> None:
         """What is left of the last question's speech is no answer to this one."""
-        if self.session.audio_format:
+        if self._is_new_question and self.session.audio_format:
             self._is_muted = True
             await self.session.call(lambda stream: stream.cancel() or stream.start_timer())
-        self._is_muted = False
+            self._is_muted = False
+        self._is_new_question = False
 
     async def _interpret(self, keys: str) -> None:
         """Asterisk has collected the keys, and has its own result. Their meaning is kept for `get`."""
+        if self._compiling and self._compiling.done():
+            await self._switch_grammar(self._compiling)
+        await self._start_question()
         self._result = Final("", 0.0, 0.0, 0.0, input="dtmf", heard=keys[:MAX_VALUE_LENGTH])
         if self._fault or self._compiling or not self.session.audio_format or not set(keys) <= set(KEYS):
             return

@@ -7,7 +7,7 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import Any, Protocol, TypeVar
 
-from ...engine import EscutaError, Final, Recognizer
+from ...engine import EscutaError, Final, Partial, Recognizer
 from ...engine.events import Event
 from ...engine.jit.arrays import Floats
 from ..errors import ClientGoneError, ServiceError
@@ -56,8 +56,8 @@ class Session:
         hub: Shared,
         protocol: str,
         deliver: Deliver,
-        carries: tuple[type[Event], ...],
-        is_gone: Callable[[], bool] | None,
+        carries: tuple[type[Event], ...] = (Partial, Final),
+        is_gone: Callable[[], bool] | None = None,
     ) -> None:
         self.duration = 0.0
         self.in_force: ClientOptions | None = None
@@ -170,7 +170,7 @@ class Session:
         self.waiting_since = time.monotonic()
         return await self._interruptibly(on_client)
 
-    def note_request(self, is_waiting: bool) -> None:
+    def note_request(self, is_waiting: bool = True) -> None:
         """Say whether a request, such as one for the final, waits behind the audio in hand."""
         self._has_request = is_waiting
         if is_waiting and self._turn:

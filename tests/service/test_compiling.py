@@ -123,28 +123,30 @@ def test_the_wait_counts_against_the_limit(queue):
     asyncio.run(main())
 
 
-def test_a_child_compiles_with_the_models_in_use_whatever_became_of_their_files(tmp_path, cards):
-    folder = shutil.copytree(find_model("en-compact"), tmp_path / "model")
+def test_a_child_has_the_models_whatever_became_of_their_files_and_sends_no_copy_back(tmp_path, cards):
+    folder = shutil.copytree(find_model("en"), tmp_path / "model")
     catalog = Catalog(Settings(model=[str(folder)]))
     shutil.rmtree(folder)
 
     async def main():
         compiler = Compiler(catalog, 120)
+
+        async def build(**fields):
+            return await compiler.compile(
+                catalog.engine_fields(catalog.complete(ClientOptions(**fields))), 1, False
+            )
+
         try:
             with pytest.raises(EscutaError, match="line 1"):
-                await compiler.compile(
-                    {"model": "model", "grammar": "#JSGF V1.0; grammar g; public <a> = (;"}, 1, False
-                )
-            return await compiler.compile(
-                catalog.complete(ClientOptions(grammar=cards.grammar)).for_engine(), 1, False
-            )
+                await build(grammar="#JSGF V1.0; grammar g; public <a> = (;")
+            return [await build(grammar=cards.grammar), await build(boost=["ten of clubs"])]
         finally:
             compiler.close()
 
-    recognizer, size = asyncio.run(main())
-    assert recognizer.model is catalog.models["model"] and 0 < size < 1e6
-    stream = recognizer.stream()
-    assert (stream.feed(cards.ten) + stream.finish())[-1].slots == {"rank": "ten", "suit": "clubs"}
+    for recognizer, size in asyncio.run(main()):
+        assert recognizer.model is catalog.models["model"] and 0 < size < 100_000
+        stream = recognizer.stream()
+        assert (stream.feed(cards.ten) + stream.finish())[-1].text == "ten of clubs"
 
 
 @pytest.mark.parametrize("audio_bytes", [0, 100_000], ids=["nothing unread", "behind unread audio"])

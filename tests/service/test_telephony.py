@@ -73,6 +73,11 @@ def call(server, **params):
 
 def test_a_call_recorded_from_asterisk(server, cards, local):
     """Asterisk 22's own text messages, in their order. The audio between them is ours."""
+    # The real caller took seconds to press a key, and the grammar had compiled by then.
+    with call(server, grammar="builtin:boolean", **{"dtmf.grammar": "builtin:dtmf/boolean"}) as earlier:
+        earlier.say(cards.ten, cards.pause, cards.pause)
+        earlier.results()
+    local.wait_for(lambda: server.metric("open_streams") == 0)
     lines = Path(__file__).with_name("aeap_call.jsonl").read_text().splitlines()
     done, answers, speech = server.metric("streams_total", protocol="aeap", outcome="done"), [], [cards.ten]
     with open_websocket(f"{server.ws}/aeap", subprotocols=["speech_to_text"]) as websocket:
