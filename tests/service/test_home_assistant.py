@@ -8,6 +8,9 @@ from http import HTTPStatus
 import pytest
 from pydantic import SecretStr
 from websockets.sync.server import serve
+from wyoming.asr import Transcript
+from wyoming.audio import AudioChunk, AudioStop
+from wyoming.client import AsyncClient
 
 from escuta.engine import EscutaError
 from escuta.engine.grammar import compile_grammar
@@ -94,3 +97,32 @@ def test_faults_name_their_cause_and_the_token_follows_no_redirect(home):
     with pytest.raises(EscutaError, match="does not answer as Home Assistant"):
         fetch(home.url)
     assert home.logins == 1
+
+
+def test_the_server_hears_a_name_that_is_added_and_outlives_a_fault(home, local, cards):
+    async def transcript():
+        async with AsyncClient.from_uri(server.wyoming) as client:
+            await client.write_event(AudioChunk(16000, 2, 1, cards.seven.tobytes()).event())
+            await client.write_event(AudioStop().event())
+            return Transcript.from_event(await client.read_event())
+
+    flags = [
+        "--model",
+        "en",
+        "--wyoming-port",
+        0,
+        "--home-assistant",
+        home.url,
+        "--home-assistant-refresh",
+        1,
+    ]
+    with local.Server(*flags, env={"ESCUTA_HOME_ASSISTANT_TOKEN": TOKEN}) as server:
+        assert "Clubs" not in asyncio.run(transcript()).text
+        home.names["scene.d"] = "7 of Clubs"
+        local.wait_for(lambda: len(server.log("home_assistant")) == 2, 120)
+        home.redirect = "/nowhere"
+        local.wait_for(lambda: server.log("home_assistant_failed"))
+        heard = asyncio.run(transcript())
+        assert (heard.text, heard.context["intent"]) == ("7 of Clubs", "HassTurnOn")
+        assert server.log("home_assistant")[0]["left_out"] == ["风扇"]
+        assert TOKEN not in server.log_file.read_text()
