@@ -20,7 +20,7 @@ from escuta.models import load_model, read_audio
 from escuta.models.evaluation.transcription import recognise, warm_up
 from escuta.models.store.files import read_text
 
-from .works import add_folders, grammars_folder
+from .datasets import add_folders, grammars_folder
 
 RATE, NAMES = 16000, 200
 AREAS = [

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ...engine.decoding.wording import normalised_phrases, wording_of
 from ...engine.grammar import Grammar, GrammarError
 from ...engine.grammar.authoring.sampling import random_sentences, sayable
 from ...engine.grammar.authoring.typed import typed_sentence
@@ -82,9 +83,13 @@ def parse(
 ) -> int:
     """Print the meaning of typed sentences, as JSON."""
     grammar, language = _compiled(file, recognition)
+    skipped = recognition.options().skip_words
+    if skipped is None:
+        skipped = (*wording_of(language).default_skip_words(grammar.automaton.words), *grammar.skip_words)
+    skipped = normalised_phrases(tuple(skipped), language)
     status = 0
     for text in sentences or filter(str.strip, sys.stdin):
-        words = typed_sentence(grammar, text, language)
+        words = typed_sentence(grammar, text, language, skipped)
         result = {"cause": "no_match", "text": ""} if words is None else _result(grammar, words)
         print(json.dumps({"heard": text.strip(), **result}, ensure_ascii=False), flush=True)
         if result["cause"] != "match":

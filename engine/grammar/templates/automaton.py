@@ -10,6 +10,10 @@ from ..syntax import ANY_WORD
 from .states import States
 from .terms import Phrases, Symbol, Term
 
+# A wildcard that opens a sentence fits any speech. At no cost it takes every "please" and "could you", and
+# crowds out the command that follows. The unit is a negative natural log.
+OPENING_WILDCARD_COST = 6.0
+
 
 def word_automaton(templates: States[Symbol], start: int) -> WordAutomaton:
     """Deterministic, and minimal but for the loops of wildcards."""
@@ -70,6 +74,9 @@ def _with_loops(words: States[str], start: int) -> WordAutomaton:
             ],
         )
         for state in (*order, *looping)
+    ]
+    states[0].arcs = [
+        (word, OPENING_WILDCARD_COST * (word == ANY_WORD), to) for word, _, to in states[0].arcs
     ]
     for number in copies.values():
         states[number].arcs.append((ANY_WORD, 0.0, number))

@@ -85,13 +85,15 @@ class Matcher:
         """Each with the position and the state that it leads to."""
         if at < len(words) and words[at] in self._words[state]:
             yield Step(_WORD, Entry(words[at], words[at])), at + 1, self._words[state][words[at]]
+        opening = words[at : at + 1]
         for term, target in self._terms[state]:
             if term.phrases is None:
                 for end in range(at + 1, len(words) + 1):
                     text = " ".join([word for word in words[at:end] if word not in (GARBAGE, ANY_WORD)])
                     yield Step(term, Entry(text, text)), end, target
                 continue
-            for size in term.sizes:
+            may_start = opening in term.openings or () in term.openings
+            for size in term.sizes if may_start else ():
                 if at + size <= len(words) and (entry := term.phrases.get(words[at : at + size])):
                     yield Step(term, entry), at + size, target
 

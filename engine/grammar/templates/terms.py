@@ -25,9 +25,11 @@ class Term:
     is_preferred: bool = False  # a reading that gives it more of the sentence is better
     action: Any = None  # whatever the format needs for its meaning
     sizes: tuple[int, ...] = field(init=False)  # of its phrases, in words
+    openings: frozenset[tuple[str, ...]] = field(init=False)  # their first words, if they have any
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sizes", tuple(sorted(set(map(len, self.phrases or ())))))
+        object.__setattr__(self, "openings", frozenset(words[:1] for words in self.phrases or ()))
 
 
 Symbol = str | Term  # a string is a word that is written as it is said

@@ -61,7 +61,7 @@ def test_samples_parse_and_follow_the_seed(cli, file, monkeypatch):
 
 
 def test_parse_takes_text_as_it_is_written(cli, file):
-    result = cli("grammar", "parse", file(CALLS), "Call Bob at 7:30 pm.", "call")
+    result = cli("grammar", "parse", file(CALLS), "Um, call Bob at 7:30 pm, please.", "call")
     first, second = map(json.loads, result.out.splitlines())
     assert first["slots"] == {"who": "bob", "time": "0730p"}
     assert (second["cause"], result.status) == ("no_match", 1)
