@@ -102,8 +102,13 @@ def main() -> None:
     outcomes = Counter[str]()
     for reply, accepted in zip(replies, heard, strict=True):
         if meant := by_hassil(reply["said"]):
-            right = [by_hassil(final.written) for final in accepted] == [meant]
-            outcomes["right" if right else "wrong" if accepted else "rejected"] += 1
+            found = [by_hassil(final.written) or ("", {}) for final in accepted]
+            if not found or found == [meant]:
+                outcomes["right" if found else "rejected"] += 1
+            else:
+                same_intent = [intent for intent, _ in found] == [meant[0]]
+                outcomes["other slots" if same_intent else "other intent"] += 1
+                print(f"  {reply['said']} -> {' / '.join(final.written for final in accepted)}")
     print(f"of {outcomes.total()} clips whose text hassil understands: {dict(outcomes)}")
 
 
