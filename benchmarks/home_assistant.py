@@ -54,7 +54,10 @@ IN_EACH_AREA |= {"Motion": "binary_sensor", "Evening": "scene"}
 
 def home() -> dict[str, list[Any]]:
     domains = SPOKEN | {f"{area} {thing}": kind for area in AREAS for thing, kind in IN_EACH_AREA.items()}
-    names = [{"in": name, "context": {"domain": domain}} for name, domain in list(domains.items())[:NAMES]]
+    names = [
+        {"in": name, "out": name, "context": {"domain": domain}}
+        for name, domain in list(domains.items())[:NAMES]
+    ]
     return {"name": names, "area": AREAS, "floor": ["Upstairs", "Downstairs"]}
 
 
@@ -89,11 +92,11 @@ def main() -> None:
     sentences["lists"] |= {name: {"values": values} for name, values in lists.items()}
     intents = hassil.Intents.from_dict(sentences)
 
-    def by_hassil(text: str) -> tuple[str, dict[str, str]] | None:
+    def by_hassil(text: str) -> tuple[str, dict[str, Any]] | None:
         found = hassil.recognize_best(text, intents, intent_context={"area": "here"}, best_slot_name="name")
         return found and (
             found.intent.name,
-            {name: str(slot.value).lower().strip() for name, slot in found.entities.items()},
+            {name: slot.value for name, slot in found.entities.items()},
         )
 
     finals = [final for accepted in heard for final in accepted]

@@ -8,7 +8,11 @@ import re
 import pytest
 from num2words import num2words
 
+from escuta.engine import Recognizer
 from escuta.engine.grammar import GrammarError, compile_grammar
+from escuta.engine.grammar.authoring.sampling import random_sentences
+from escuta.models import load_model, read_audio
+from escuta.models.evaluation.transcription import recognise
 
 SAID = {
     ("en", "date"): {
@@ -144,8 +148,6 @@ SHAPES = {
 @pytest.mark.parametrize("language", ["en", "pt"])
 @pytest.mark.parametrize("name", SHAPES)
 def test_whatever_can_be_said_has_a_value_in_the_right_format(name, language):
-    from escuta.engine.grammar.authoring.sampling import random_sentences
-
     grammar = builtin(name, language)
     for words in random_sentences(grammar.automaton, 200, seed=0):
         assert re.fullmatch(SHAPES[name], value(grammar, " ".join(words))), words
@@ -171,3 +173,9 @@ def test_an_untagged_rule_fills_its_own_slot():
 def test_faults(uri, message):
     with pytest.raises(GrammarError, match=message):
         compile_grammar(uri, "en")
+
+
+def test_dictation_is_recognised_with_the_language_model(repository):
+    samples, rate = read_audio(repository / "models" / "sample" / "order.wav")
+    recognizer = Recognizer(load_model("en"), grammar="public <a> = can i get <dictation> {item} with milk;")
+    assert "large coffee" in next(recognise(recognizer, [samples], rate)).slots["item"]
