@@ -1,6 +1,5 @@
 """Checking a grammar over HTTP, for an editor. It is admitted, queued and limited as a stream is."""
 
-import functools
 import json
 import re
 from typing import Any
@@ -13,8 +12,7 @@ from ..errors import ClientGoneError, ServiceError
 from ..grammars.options import ClientOptions, parse
 from ..streams.hub import Hub
 from ..streams.session import Session
-from ..transport.access import check_access, client_address
-from ..transport.connections import CONNECTION, has_hung_up
+from .requests import request_session
 
 router = APIRouter()
 
@@ -26,16 +24,8 @@ _BODY = {"requestBody": {"content": {"application/json": {"schema": {"type": "ob
 async def check(request: Request) -> Response:
     """Compile the options in the body, as a stream's `start` would, and list what is wrong with them."""
     hub: Hub = request.app.state.hub
-    client = client_address(request)
     try:
-        check_access(request, hub.settings)
-    except ServiceError as error:
-        hub.refused("check", client, error)
-        raise
-    connection = request.scope.get(CONNECTION)
-    is_gone = functools.partial(has_hung_up, connection.transport) if connection else None
-    try:
-        async with hub.session("check", client, _ignore, is_gone=is_gone) as session:
+        async with request_session(request, "check", _ignore) as session:
             options = parse(ClientOptions, await _read_json(request, session, hub.settings.max_message_bytes))
             return JSONResponse({"faults": await _faults(options, session)})
     except ClientGoneError:

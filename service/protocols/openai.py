@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import functools
 import math
 from collections.abc import AsyncIterator
 from typing import Any, Literal
@@ -24,8 +23,7 @@ from ..settings import MEGABYTE
 from ..streams.hub import Hub
 from ..streams.intake import AudioFormat
 from ..streams.session import Session
-from ..transport.access import check_access, client_address
-from ..transport.connections import CONNECTION, has_hung_up
+from .requests import request_session
 
 router = APIRouter()
 
@@ -62,22 +60,14 @@ def _request_body() -> dict[str, Any]:
 async def transcribe(request: Request) -> Response:
     """Recognise an audio file of any usual format."""
     hub: Hub = request.app.state.hub
-    client = client_address(request)
-    try:
-        check_access(request, hub.settings)
-    except ServiceError as error:
-        hub.refused("upload", client, error)
-        raise
     finals: list[Final] = []
 
     async def collect(_: Session, events: list[Any]) -> None:
         finals.extend(events)
 
-    connection = request.scope.get(CONNECTION)
-    is_gone = functools.partial(has_hung_up, connection.transport) if connection else None
     try:
         async with (
-            hub.session("upload", client, collect, carries=(Final,), is_gone=is_gone) as session,
+            request_session(request, "upload", collect) as session,
             _form(request, session, hub) as parts,
         ):
             file = parts.get("file")

@@ -13,7 +13,7 @@ from ..lists import Entry, entries
 from ..syntax import Context, GrammarError, Place, shown
 from ..templates.grammar import TemplateInterpreter, template_grammar
 from ..templates.matching import Match
-from ..templates.states import NOTHING, States
+from ..templates.states import NOTHING, STEPS_A_PHRASE, States
 from ..templates.terms import Phrases, Symbol, Term, number_range, spoken
 from .hassil_file import Block, ListDefinition, SentenceFile, read_file
 from .structured import place_in
@@ -22,7 +22,6 @@ from .structured import place_in
 HOME_LISTS = ("name", "area", "floor")
 
 _TENTHS = {None: (), "halves": (5,), "tenths": range(1, 10)}
-_STEPS_A_PHRASE = 30  # that finding how it is said counts as
 
 
 class _Use(NamedTuple):
@@ -176,7 +175,7 @@ class _Reader:
         states = []
         for pieces, state in after.items():
             if pieces not in self._spelled:
-                self.states.spend(_STEPS_A_PHRASE)
+                self.states.spend(STEPS_A_PHRASE)
                 self._spelled[pieces] = self._symbols(pieces)
             symbols = self._spelled[pieces]
             states.append(NOTHING if symbols is None else self.states.chain(symbols, state))
@@ -250,7 +249,7 @@ class _Reader:
         if bounds not in self._phrases:
             values = range(bounds.start, bounds.stop + 1, bounds.step)
             numbers = number_range(values, _TENTHS[bounds.fractions], self._context.language, Place(1, 1))
-            self.states.spend(_STEPS_A_PHRASE * len(numbers))
+            self.states.spend(STEPS_A_PHRASE * len(numbers))
             self._phrases[bounds] = {
                 words: Entry(
                     entry.written if bounds.digits else " ".join(words), entry.value * bounds.multiplier
@@ -271,7 +270,7 @@ class _Reader:
                 if hassil.check_required_context(required, dict(entry.context), allow_missing_keys=True)
                 and hassil.check_excluded_context(excluded, dict(entry.context))
             ]
-            self.states.spend(len(every) + _STEPS_A_PHRASE * len(suitable))
+            self.states.spend(len(every) + STEPS_A_PHRASE * len(suitable))
             chosen = (id(definition), repr(suitable))  # blocks that choose alike share one term
             if chosen not in self._phrases:
                 self._phrases[chosen] = spoken(suitable, self._context.language)

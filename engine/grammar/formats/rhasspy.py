@@ -13,7 +13,7 @@ from ..lists import Entry, entries
 from ..syntax import Context, GrammarError, Place, as_slot, shown
 from ..templates.grammar import TemplateInterpreter, template_grammar
 from ..templates.matching import Match
-from ..templates.states import NOTHING, States
+from ..templates.states import NOTHING, STEPS_A_PHRASE, States
 from ..templates.terms import Symbol, Term, number_range, spoken
 
 _SECTION = re.compile(r"\s*\[([^\[\]|()]+)\]\s*")
@@ -33,7 +33,6 @@ _CONVERTERS: dict[str, Callable[[str], Any]] = {
 }
 _SILENT = {(): Entry("", None)}
 _OPEN = Term(_SILENT, action="open")
-_STEPS_A_PHRASE = 30  # that finding how it is said counts as
 
 
 class _Name(NamedTuple):
@@ -220,7 +219,7 @@ class _Builder:
             values = self._values(name, place)
             self._lists[name] = [_parse(value, place.line) for value in values if _is_template(value)]
             plain = entries(value for value in values if not _is_template(value))
-            self.states.spend(_STEPS_A_PHRASE * len(plain))
+            self.states.spend(STEPS_A_PHRASE * len(plain))
             self._symbols[f"${name}"] = Term(spoken(plain, self._context.language))
         term = self._symbols[f"${name}"]
         start = self.states.chain([term], after) if isinstance(term, Term) and term.phrases else NOTHING
@@ -248,5 +247,5 @@ class _Builder:
         else:
             value = int(item.text) if re.fullmatch("0|-?[1-9][0-9]{0,17}", item.text) else item.text
             phrases = spoken([Entry(item.text, value)], language) or {(): Entry("", "")}
-        self.states.spend(_STEPS_A_PHRASE * len(phrases))
+        self.states.spend(STEPS_A_PHRASE * len(phrases))
         return item.text if list(phrases) == [(item.text,)] else Term(phrases, is_literal=True)

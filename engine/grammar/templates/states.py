@@ -13,6 +13,7 @@ Symbol = TypeVar("Symbol", bound=Hashable)
 
 NOTHING = 0  # the state that accepts no sentence
 MAX_STEPS = 10_000_000  # of work: a few seconds
+STEPS_A_PHRASE = 30  # that finding how it is said counts as
 
 
 class States(Generic[Symbol]):
