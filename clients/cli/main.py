@@ -22,6 +22,7 @@ COMMANDS = {
     "grammar": ("grammar", "Check a grammar, sample it, or parse typed sentences."),
     "enroll": ("enroll", "Teach it your own words from a few recordings."),
     "train": ("train", "Train an acoustic model."),
+    "adapt": ("adapt", "Fine-tune a model on your own recordings."),
     "label": ("label", "Transcribe unlabelled audio with a larger model, for training."),
     "prune": ("prune", "Make a model smaller."),
     "lm": ("lm", "Build a language model from text."),
