@@ -19,8 +19,8 @@ from escuta.models.store.files import read_text
 from escuta.models.training.adaptation import Adaptation, adapt
 from escuta.models.training.pipeline import continuous_network
 
-from .measuring import print_heading, print_row
 from .datasets import add_folders, grammars_folder
+from .measuring import print_heading, print_row
 
 TRAINING_TAKES = 8
 DEV_TAKES = 2

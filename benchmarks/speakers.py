@@ -15,8 +15,8 @@ from escuta.models.corpus.noise_mixing import NoiseMixer
 from escuta.models.evaluation.scoring import Evaluation, evaluate
 from escuta.models.store.files import read_text
 
-from .measuring import print_heading, print_row
 from .datasets import add_folders, grammars_folder
+from .measuring import print_heading, print_row
 
 STEADY_SOUNDS = ("rain", "sea-waves", "helicopter", "fire-crackling", "chainsaw")
 

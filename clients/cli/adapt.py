@@ -7,9 +7,8 @@ from typing import Annotated
 import typer
 
 from .inputs import Jobs
-from .messages import INPUT_FAILED, as_usage, complain, printable
+from .messages import INPUT_FAILED, as_usage, complain, print_table, printable
 from .recognition import Recognition, recognition_options
-from .tables import print_table
 
 app = typer.Typer()
 

@@ -8,6 +8,7 @@ import dataclasses
 import logging
 from pathlib import Path
 
+from ...engine.acoustic.network import Network
 from ..calibration.fitting import calibrate
 from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
@@ -21,6 +22,7 @@ from ..training.mixture_training import MixturePlan, MixtureTraining
 from ..training.network.plan import NetworkPlan
 from ..training.pipeline import (
     continuous_mixtures,
+    continuous_network,
     require_torch,
     train_network,
 )
@@ -32,6 +34,7 @@ MIXTURES = MixturePlan(gaussians=16, silence_gaussians=64)
 MIXTURE_HOURS = 20  # they gain little from more
 COMPACT_GAUSSIANS = 24_000
 NETWORK = NetworkPlan(epochs=16.4)
+FURTHER_TRAINING = NetworkPlan(epochs=2.5, batch_frames=4096, learning_rate=1.3e-3)
 DICTATION_DURATION_WEIGHT = 0.4
 TRIALS = {"grammars": 200, "keyword_lists": 8, "dictated_clips": 45}
 SOURCES = [LIBRISPEECH, AN4, SPEECH_COMMANDS, NOISE, CMUDICT]  # without `--speech`
@@ -47,7 +50,7 @@ def build(corpora: Corpora, work: Path, out: Path, names: list[str]) -> None:
     if "en-compact" in names or not (work / "fixed" / DESCRIPTION).exists():
         _build_mixtures(corpora, work, out / "en-compact" if "en-compact" in names else None)
     if "en" in names:
-        _build_network(corpora, work, out / "en")
+        _build_network(corpora, continuous_mixtures(work / "fixed"), NETWORK, work).save(out / "en")
 
 
 def _build_mixtures(corpora: Corpora, work: Path, compact_folder: Path | None) -> None:
@@ -66,23 +69,28 @@ def _build_mixtures(corpora: Corpora, work: Path, compact_folder: Path | None) -
         calibrated(compact, corpora.trials(fixed)).save(compact_folder)
 
 
-def _build_network(corpora: Corpora, work: Path, folder: Path) -> None:
-    fixed, checkpoint = continuous_mixtures(work / "fixed"), work / "network.safetensors"
+def _build_network(
+    corpora: Corpora, aligner: ContinuousModel, plan: NetworkPlan, work: Path
+) -> ContinuousModel:
+    """If `aligner` is a network, training goes on from its weights."""
     recordings = list(corpora.weights)
     network = train_network(
         recordings,
-        fixed.lexicon,
-        fixed.acoustics,
-        NETWORK,
+        aligner.lexicon,
+        aligner.acoustics,
+        plan,
         corpora.conditions,
-        checkpoint,
+        work / "network.safetensors",
         weights=corpora.weights,
         scarce_words=SCARCE_WORDS,
+        start=aligner.acoustics if isinstance(aligner.acoustics.scorer, Network) else None,
     )
     tuning = dataclasses.replace(network.tuning, duration_weight=DICTATION_DURATION_WEIGHT)
     facts = {"data": corpora.credits, "hours": round(hours_of(recordings, RATE), 1)}
-    model = dataclasses.replace(fixed, acoustics=dataclasses.replace(network, tuning=tuning), training=facts)
-    calibrated(model, corpora.trials(fixed)).save(folder)
+    model = dataclasses.replace(
+        aligner, acoustics=dataclasses.replace(network, tuning=tuning), training=facts
+    )
+    return calibrated(model, corpora.trials(aligner))
 
 
 def main() -> None:
@@ -92,10 +100,24 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path("build/english"), help="for checkpoints")
     parser.add_argument("--out", type=Path, default=PRETRAINED)
     parser.add_argument("--only", choices=["en-compact", "en"], help="en needs the `train` extra")
+    parser.add_argument("--start", metavar="MODEL", help="make en alone, by training this network further")
+    parser.add_argument("--threads", type=int, default=1, help="with --start")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
-    names = [arguments.only] if arguments.only else ["en-compact", "en"]
-    build(Corpora(arguments.corpora, speech=arguments.speech), arguments.work, arguments.out, names)
+    corpora = Corpora(arguments.corpora, speech=arguments.speech)
+    if arguments.start:
+        require_torch()
+        plan = dataclasses.replace(FURTHER_TRAINING, threads=arguments.threads)
+        _build_network(corpora, continuous_network(arguments.start), plan, arguments.work).save(
+            arguments.out / "en"
+        )
+    else:
+        build(
+            corpora,
+            arguments.work,
+            arguments.out,
+            [arguments.only] if arguments.only else ["en-compact", "en"],
+        )
 
 
 if __name__ == "__main__":

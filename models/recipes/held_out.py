@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 def resembles(held_out: Sequence[Sequence[str]]) -> Callable[[Sequence[str]], bool]:
     """A test of whether a sentence has half or more of the trigrams of any in `held_out`."""
-    owners = defaultdict(list)
+    owners: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for number, sentence in enumerate(held_out):
         for trigram in _trigrams(sentence):
             owners[trigram].append(number)

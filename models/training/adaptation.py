@@ -18,9 +18,8 @@ from ..continuous import ContinuousModel
 from ..corpus.augment import Conditions
 from ..corpus.manifest import Clip, read_manifest
 from ..evaluation.scoring import Evaluation, evaluate
-from ..parallel.progress import progress
 from ..store.folder import check_destination
-from .corpus import Recording, log, read_recordings, report_skipped
+from .corpus import Recording, log, read_recordings
 from .network.plan import NetworkPlan
 from .network_alignment import NetworkAligner
 from .pipeline import conditions_for, describe_data, require_torch, work_folder
@@ -31,7 +30,6 @@ LEAST_STEPS = 160
 # Of the way from the old weights to the new. Going only part of it keeps most of the gain, and most of what
 # the recordings do not cover (Wortsman et al., 2022).
 KEPT_CHANGE = 0.6
-MAX_MISFIT = 6.0  # beyond it, a transcript is taken to be of other audio
 GENERAL_SENTENCES = 1500
 SENTENCE_WORDS = 12
 MAX_TRIAL_GRAMMARS = 100
@@ -97,17 +95,7 @@ def _check_apart(clips: Sequence[Clip], dev_clips: Sequence[Clip], dev: Path) ->
 
 
 def _aligned(recordings: Sequence[Recording], model: ContinuousModel) -> list[Example]:
-    aligner, examples = NetworkAligner(model.acoustics, model.lexicon), []
-    for recording in progress(recordings, "Aligning"):
-        try:
-            alignment = aligner.align(recording)
-        except EscutaError as error:
-            report_skipped(recording.name, error)
-            continue
-        if alignment and (alignment.misfit <= MAX_MISFIT or not recording.words):
-            examples.append((recording, alignment.segments))
-        else:
-            report_skipped(recording.name, "its transcript does not fit its audio")
+    examples = list(NetworkAligner(model.acoustics, model.lexicon).examples(recordings))
     if not any(recording.words for recording, _ in examples):
         raise EscutaError("no transcript fits its audio; check the texts, and the model's language")
     return examples

@@ -1,5 +1,6 @@
 """Forced alignment by a trained network, which also tells how well a transcript fits its audio."""
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,14 @@ from ...engine.errors import EscutaError
 from ...engine.frontend import clip_features
 from ...engine.jit.arrays import Floats, Ints
 from ..lexicon.unit_lexicon import UnitLexicon
-from .corpus import Recording, Transcripts
-from .segments import Segments
+from ..parallel.progress import progress
+from .corpus import Recording, Transcripts, report_skipped
+from .segments import Example, Segments
 from .transcript import NO_WORD
 from .trellis import Aligner
 
 BEAMS = (250.0, 600.0)  # natural log
+MAX_MISFIT = 6.0  # beyond it, a transcript is taken to be of other audio
 SCORE_RANGE = 20.0  # below a frame's best; a floor, so that one odd sound does not lose a whole clip
 
 
@@ -56,6 +59,19 @@ class NetworkAligner:
 
     def likeliest_units(self, scores: Floats) -> Ints:
         return self._state_units[scores.argmax(axis=1)]
+
+    def examples(self, recordings: Sequence[Recording]) -> Iterator[Example]:
+        """The recordings whose transcripts fit; the others are reported."""
+        for recording in progress(recordings, "Aligning"):
+            try:
+                alignment = self.align(recording)
+            except EscutaError as error:
+                report_skipped(recording.name, error)
+                continue
+            if alignment and (alignment.misfit <= MAX_MISFIT or not recording.words):
+                yield recording, alignment.segments
+            else:
+                report_skipped(recording.name, "its transcript does not fit its audio")
 
     def align(self, recording: Recording) -> Alignment | None:
         return self.align_scores(recording.words, self.scores(recording.samples))

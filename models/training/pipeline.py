@@ -31,8 +31,9 @@ from .corpus import Recording, Transcripts, fingerprint, hours_of, log, read_rec
 from .mixture_training import MixturePlan, MixtureTraining
 from .network.mix import Mix
 from .network.plan import NetworkPlan
+from .network_alignment import NetworkAligner
 from .passes import mixtures_of, segment
-from .segments import Example, measure_durations, pack_segments, unpack_segments
+from .segments import Example, Segments, measure_durations, pack_segments, unpack_segments
 from .transfer import portuguese_start
 
 # If more of the transcripts' words than this were seen only once, their vocabulary is open (Good-Turing),
@@ -152,20 +153,30 @@ def aligned_examples(
 ) -> list[Example]:
     """The recordings that align; the others are reported. One that is repeated is aligned once.
 
-    The alignments are saved in the file `kept`, from which a resumed run takes them.
+    A network may stand in for `mixtures`. The alignments are saved in the file `kept`, for a resumed run.
     """
-    distinct = list(dict.fromkeys(recordings))
-    means = zlib.crc32(mixtures_of(mixtures).means.tobytes())
-    checkpoint = Checkpoint(kept, fingerprint(distinct, lexicon.names, lexicon.pronunciations, means))
+    distinct, scorer = list(dict.fromkeys(recordings)), mixtures.scorer
+    identity = zlib.crc32(
+        (scorer.filters if isinstance(scorer, Network) else mixtures_of(mixtures).means).tobytes()
+    )
+    checkpoint = Checkpoint(kept, fingerprint(distinct, lexicon.names, lexicon.pronunciations, identity))
     _, saved = checkpoint.load()
     if saved:
         found = {distinct[place]: segments for place, segments in unpack_segments(saved).items()}
     else:
-        utterances = Transcripts(lexicon).utterances(distinct, mixtures.frontend)
-        named = {(u.name, u.words): segments for u, segments in segment(mixtures, utterances).items()}
-        found = {r: named[r.name, r.words] for r in distinct if (r.name, r.words) in named}
+        found = _alignments(distinct, lexicon, mixtures)
         checkpoint.save(1, pack_segments({place: found[r] for place, r in enumerate(distinct) if r in found}))
     return [(recording, found[recording]) for recording in recordings if recording in found]
+
+
+def _alignments(
+    recordings: Sequence[Recording], lexicon: UnitLexicon, aligner: AcousticModel
+) -> dict[Recording, Segments]:
+    if isinstance(aligner.scorer, Network):
+        return dict(NetworkAligner(aligner, lexicon).examples(recordings))
+    utterances = Transcripts(lexicon).utterances(recordings, aligner.frontend)
+    named = {(u.name, u.words): segments for u, segments in segment(aligner, utterances).items()}
+    return {r: named[r.name, r.words] for r in recordings if (r.name, r.words) in named}
 
 
 def english_network(plan: NetworkPlan, name: str | Path = "en") -> AcousticModel | None:
@@ -189,8 +200,12 @@ def train_network(
     *,
     weights: Mapping[Recording, float] | None = None,
     scarce_words: Collection[str] = (),
+    start: AcousticModel | None = None,
 ) -> AcousticModel:
-    """`english` is a network for a Portuguese one to start from. The last two are as in `Mix`."""
+    """`english` is a network for a Portuguese one to start from, and `start` one of the same language.
+
+    `weights` and `scarce_words` are as in `Mix`.
+    """
     from .network.training import NetworkTraining
     from .network.transfer import borrow_weights, fine_tuning
 
@@ -198,7 +213,7 @@ def train_network(
     examples = aligned_examples(recordings, lexicon, mixtures, kept)
     uses = np.array([weights[recording] for recording, _ in examples]) if weights else None
     mix = Mix(examples, uses, scarce_words)
-    training = NetworkTraining(mix, lexicon, fine_tuning(plan) if english else plan, conditions)
+    training = NetworkTraining(mix, lexicon, fine_tuning(plan) if english else plan, conditions, start)
     if english:
         borrow_weights(training.module, training.units, english)
     training.run(checkpoint)

@@ -88,7 +88,8 @@ class Batches:
         without_speech = round(NO_SPEECH_SHARE * self.mix.seconds / np.mean(NO_SPEECH_SECONDS))
         for index in random.permutation(len(examples) + without_speech).tolist():
             if index < len(examples):
-                scene = self._scenes.around(*examples[index], random.choice(SPEEDS), random)
+                recording, segments = examples[index]
+                scene = self._scenes.around(recording, segments, random.choice(SPEEDS), random)
             else:
                 scene = self._scenes.without_speech(random.uniform(*NO_SPEECH_SECONDS), random)
             yield self._distorted(scene, STRETCH if index < whole else CUT_STRETCH, random)

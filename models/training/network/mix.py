@@ -55,7 +55,7 @@ class Mix:
 
     def clips(self, random: Generator) -> list[Example]:
         counts = (self._uses + random.random(len(self.examples))).astype(int)
-        return [self.examples[index] for index in np.repeat(np.arange(len(counts)), counts)]
+        return [self.examples[index] for index in np.repeat(np.arange(len(counts)), counts).tolist()]
 
     def cut_outs(self, clips: Sequence[Example], rate: int, random: Generator) -> Iterator[Example]:
         for recording, segments in clips:
@@ -64,8 +64,8 @@ class Mix:
             yield from cut_phrases(recording, segments, rate, count, random, CLIPPED_SHARE)
         for places in self._scarce_places.values():
             for pick in random.integers(len(places), size=min(SCARCE_CUTS, SCARCE_REPEATS * len(places))):
-                example, word = places[pick]
-                if cut := cut_words(*example, range(word, word + 1), rate, random, CLIPPED_SHARE):
+                (recording, segments), word = places[int(pick)]
+                if cut := cut_words(recording, segments, range(word, word + 1), rate, random, CLIPPED_SHARE):
                     yield cut
 
     @cached_property

@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .operations import product
+from .products import product
 
 MOMENTUM = 0.95
 QUINTIC = (3.4445, -4.775, 2.0315)  # five rounds of it bring every singular value near 1

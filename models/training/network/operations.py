@@ -11,11 +11,7 @@ from ....engine.acoustic.network_batch import POWER_FLOOR
 from ....engine.jit.arrays import Floats
 from ....engine.jit.compiled import kernel
 from ....engine.jit.simd import LANES, load, multiply_add, store
-
-
-def product(left: Tensor, right: Tensor) -> Tensor:
-    """Of two float32 matrices, by numpy: on AMD processors its BLAS is half as fast again as torch's."""
-    return torch.from_numpy(left.detach().numpy() @ right.detach().numpy())
+from .products import product
 
 
 class Linear(torch.nn.Linear):

@@ -1,0 +1,32 @@
+"""Training's integer product, against double precision."""
+
+import numpy as np
+import pytest
+
+torch = pytest.importorskip("torch", reason="training a network needs the `train` extra")
+from escuta.models.training.network.products import product  # noqa: E402
+
+
+def multiplied(left, right):
+    return product(torch.from_numpy(left), torch.from_numpy(right)).numpy()
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_any_shape_layout_and_scale_is_right_to_three_figures(threads, monkeypatch):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+    random = np.random.default_rng(threads)
+    for _ in range(40):
+        rows, depth, columns = random.choice([1, 2, 16, 37, 64, 195, 512, 1100], 3)
+        left = random.normal(size=(rows, depth)) * 10 ** random.uniform(-6, 3, (rows, 1))
+        right = random.normal(size=(depth, columns)) * 10 ** random.uniform(-6, 3, columns)
+        found = multiplied(*(m.astype(np.float32, order=random.choice(["C", "F"])) for m in (left, right)))
+        lengths = np.outer(np.linalg.norm(left, axis=1), np.linalg.norm(right, axis=0))
+        assert (abs(found - left @ right) < 2e-4 * lengths).all()
+
+
+def test_the_largest_sums_do_not_overflow_and_zeros_stay_zero():
+    left = np.zeros((4, 2048), np.float32)
+    left[0], left[1], left[2, 5] = 3, -3, 7
+    np.testing.assert_allclose(multiplied(left, left.T), left @ left.T, rtol=2e-3)
+    left[0, 0] = np.inf  # training skips such a step, so it must show
+    assert not np.isfinite(multiplied(left, left.T)[0, 0])
