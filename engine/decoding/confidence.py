@@ -17,8 +17,9 @@ from .edits import Edit
 MAX_LEAD = 12.0
 # A drone can fit one state for as long as it lasts, so a word loses confidence beyond any human length.
 LONGEST_WORD_SECONDS, LONGEST_LETTER_SECONDS, LOG_ODDS_A_SECOND = 1.2, 0.25, 8.0
-LOG_ODDS_A_SKIP = 0.7  # skip words can soak up other speech, so each is a little suspect
+LOG_ODDS_A_SKIP = 0.5  # skip words can soak up other speech, so each is a little suspect
 STRAY_SECONDS, LOG_ODDS_A_STRAY_SECOND = 0.06, 60.0  # less may be the tail of a word
+EDIT_CAUTION = 0.0  # log odds added to every edit, since a wrong action is worse than asking again
 SIDE_EDIT_SHARE = 0.75  # of its gain that an edit counts for when it touches no slot
 Calibration = Mapping[str, Sequence[float]]
 
@@ -98,7 +99,7 @@ def edit_features(edit: Edit, evidence: Evidence) -> list[float]:
         math.log1p(sum(map(len, edit.removed))),  # a long word has more room for a chance gain
         math.log(max(1, len(edit.added))),  # so have several short ones in its place
         float(edit.is_turning),
-        float(not edit.removed),
+        float(not edit.removed and not edit.replaces_skip),
         float(not edit.added),
         0.1 * evidence.fluency,
         math.log(len(evidence.edits)),
@@ -140,13 +141,16 @@ def confidences(kind: str, evidence: Evidence, calibration: Calibration) -> tupl
     ]
     for edit in evidence.edits:
         for index in edit.words:
-            words[index] *= logistic(-log_odds_of(edit_features(edit, evidence), calibration["edit"]))
+            words[index] *= _chance_unreal(edit, evidence, calibration)
     return unedited * logistic(log_odds - _misfit(evidence.key_fit, calibration)), words
 
 
 def chance_of_no_edit(evidence: Evidence, calibration: Calibration) -> float:
-    rows = (edit_features(edit, evidence) for edit in evidence.edits)
-    return math.prod(logistic(-log_odds_of(row, calibration["edit"])) for row in rows)
+    return math.prod(_chance_unreal(edit, evidence, calibration) for edit in evidence.edits)
+
+
+def _chance_unreal(edit: Edit, evidence: Evidence, calibration: Calibration) -> float:
+    return logistic(-log_odds_of(edit_features(edit, evidence), calibration["edit"]) - EDIT_CAUTION)
 
 
 def _misfit(fit: float, calibration: Calibration) -> float:

@@ -22,7 +22,7 @@ class Edit:
     language: float  # how much likelier the language model finds the added words, as a natural log
     places: range  # of the stretch around the removed words, among the winner's labels
     is_turning: bool = False  # it brings or takes a negation, adds a digit, or opens a question
-    is_key: bool = True  # it adds a word, or touches a slot or a sentence that has none
+    is_key: bool = True  # it adds a word in a pause, or touches a slot or a sentence that has none
     replaces_skip: bool = False  # the first search had a skip phrase there
     words: tuple[int, ...] = ()  # which of the sentence's words are removed
 

@@ -20,6 +20,7 @@ from .verification import Verifier, gather_evidence
 from .wildcards import takes_free_text, with_free_text
 
 DOUBTED = 0.5  # below this confidence, what the open vocabulary found is the better guess at what was said
+SPEAKER_SECONDS = 10.0  # for which the level of an accepted utterance is remembered
 LEAD_IN_SECONDS = 1.0  # that are kept of what comes before the first sign of speech
 
 
@@ -124,6 +125,8 @@ class Reporter:
     def _rejected(self, confidence: float, span: tuple[int, int], heard: Hypothesis) -> list[Final]:
         if self._task.kind == "keyword":
             return []
+        if self._is_background(span):
+            return []
         if self._task.grammar:
             self._before = self._spoken(self._meant(heard, ()), heard.extent or span)
         return [self._acceptance.rejected(confidence, *span, heard.text)]
@@ -183,6 +186,13 @@ class Reporter:
 
     def _spoken(self, words: list[str], span: tuple[int, int], was_accepted: bool = False) -> Spoken:
         return Spoken(words, self._time_of(span[0]), self._time_of(span[1]), was_accepted, self._level)
+
+    def _is_background(self, span: tuple[int, int]) -> bool:
+        """Whether this is a voice far below that of a command just accepted, which needs no answer."""
+        before = self._before
+        if before is None or not before.was_accepted or self._time_of(span[0]) - before.end > SPEAKER_SECONDS:
+            return False
+        return self._level < before.level - self._task.limits["faint_db"][0]
 
     def _just_before(self, span: tuple[int, int]) -> Spoken | None:
         """The same speaker's last utterance, if this one follows it closely."""

@@ -91,7 +91,9 @@ class Verifier:
         if edits:
             key_words = {winner.labels[place] for place in _key_places(winner, self._interpreter)}
             for edit in edits:
-                edit.is_key = not edit.removed or not key_words.isdisjoint(edit.removed)
+                edit.is_key = (
+                    not key_words.isdisjoint(edit.removed) if edit.removed else not edit.replaces_skip
+                )
         return edits
 
 

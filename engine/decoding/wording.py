@@ -35,7 +35,8 @@ class Wording:
             return True
         if not removed and any(word in self.digits.split() for word in added):
             return True
-        return is_opening and not removed and any(word in self.questions.split() for word in added)
+        extra = added[: max(0, len(added) - len(removed))] if is_opening else []
+        return any(word in self.questions.split() for word in extra)
 
     @functools.cached_property
     def _plain_forms(self) -> dict[str, list[str]]:
@@ -57,7 +58,8 @@ _WORDINGS = {
         markers="oh okay alright well so and just now actually yeah yes sir ma'am",
         negations="no not never don't doesn't didn't won't wouldn't can't cannot couldn't shouldn't isn't "
         "aren't wasn't haven't hasn't without nothing none neither nor except stop cancel",
-        questions="did do does is are was were has have had should why who what when where how which if",
+        questions="did do does is are was were has have had should why who what when where how which if "
+        "he she they someone somebody nobody",
         digits="zero one two three four five six seven eight nine",
         articles="a an the my",
         dangling="not never don't doesn't didn't won't can't cannot shouldn't without to the a an my and or "
@@ -71,7 +73,7 @@ _WORDINGS = {
         "|você poderia|eu quero|eu queria|eu gostaria de|gostaria de|eu preciso|deixa eu ver",
         markers="é então bom bem olha tá né aí agora quero queria pode senhor senhora",
         negations="não nunca jamais nem sem nada nenhum nenhuma ninguém exceto pare cancele",
-        questions="quem quando onde como qual porque será se já",
+        questions="quem quando onde como qual porque será se já ele ela eles elas alguém",
         digits="zero um dois três quatro cinco seis meia sete oito nove",
         articles="o a os as meu minha",
         dangling="nunca nem sem o a os as de do da para com e ou mas se que",

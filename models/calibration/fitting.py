@@ -28,6 +28,7 @@ from .regression import logistic_regression
 from .trials import Trial
 
 RIDGE = 0.3
+USUAL_RIDGE = 10.0  # towards the defaults, since drawn near misses are easier than callers' own
 CAUTIOUS_RIDGE = 30.0
 EM_ROUNDS = 25
 BINS = 10
@@ -143,7 +144,9 @@ def _in_sentence(evidence: Evidence, sentence_weights: list[float]) -> Doubles:
 
 def calibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousModel:
     """`model` with its confidence fitted on `trials`."""
-    acoustics = replace(model.acoustics, calibration=fit(run_trials(model, trials)))
+    outcomes = run_trials(model, trials)
+    defaults = calibration_of(replace(model.acoustics, calibration={}))
+    acoustics = replace(model.acoustics, calibration=fit(outcomes, defaults, USUAL_RIDGE))
     return replace(model, acoustics=acoustics)
 
 
