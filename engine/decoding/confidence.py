@@ -19,7 +19,7 @@ MAX_LEAD = 12.0
 LONGEST_WORD_SECONDS, LONGEST_LETTER_SECONDS, LOG_ODDS_A_SECOND = 1.2, 0.25, 8.0
 LOG_ODDS_A_SKIP = 0.5  # skip words can soak up other speech, so each is a little suspect
 STRAY_SECONDS, LOG_ODDS_A_STRAY_SECOND = 0.06, 60.0  # less may be the tail of a word
-EDIT_CAUTION = 0.0  # log odds added to every edit, since a wrong action is worse than asking again
+EDIT_CAUTION = 0.5  # log odds added to every edit, since a wrong action is worse than asking again
 SIDE_EDIT_SHARE = 0.75  # of its gain that an edit counts for when it touches no slot
 Calibration = Mapping[str, Sequence[float]]
 
@@ -30,13 +30,13 @@ DEFAULTS: Calibration = {
     "keyword": [-2.25, -0.34, 1.27, 0.11, 0.0, -0.87, 0.08, 0.1, 0.17, -0.1],
     "sentence_word": [-4.08, 0.74, 0.13, 0.52, -0.12, -0.31, -0.2, 0.22, 1.43, 0.25],
     "dictation_word": [-4.48, 0.48, 0.21, -0.07, 0.37, -0.44, -0.04, 0.33, 1.16],
-    "edit": [-2.5, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
+    "edit": [-2.8, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
     "thresholds": [0.2, 0.5, 0.2],  # for sentences, keywords and dictation
 }
 NETWORK_DEFAULTS: Calibration = {
     "sentence": [-3.87, 1.11, 1.46, -0.19, 4.62, -0.76, 1.49, 0.04, 0.71, -2.16],
     "keyword": [-3.36, 1.18, -0.01, 0.82, 0.0, -0.05, -0.59, 0.35, 1.01, 0.12],
-    "edit": [-2.5, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
+    "edit": [-2.8, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
     "sentence_word": [-4.78, 0.31, 0.31, -0.42, 0.71, -0.05, -0.74, 0.53, 1.11, 0.19],
     "dictation_word": [-0.91, 0.64, 0.48, 0.4, -0.11, 0.15, 0.18, 0.16, -0.11],
 }

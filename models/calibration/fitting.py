@@ -28,8 +28,9 @@ from .regression import logistic_regression
 from .trials import Trial
 
 RIDGE = 0.3
-USUAL_RIDGE = 10.0  # towards the defaults, since drawn near misses are easier than callers' own
+USUAL_RIDGE = 3.0  # towards the defaults, since drawn near misses are easier than callers' own
 CAUTIOUS_RIDGE = 30.0
+FITTED_THRESHOLDS = [0.4, 0.5, 0.2]  # weights fitted on near misses can bear a higher one for sentences
 EM_ROUNDS = 25
 BINS = 10
 
@@ -146,7 +147,8 @@ def calibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousMode
     """`model` with its confidence fitted on `trials`."""
     outcomes = run_trials(model, trials)
     defaults = calibration_of(replace(model.acoustics, calibration={}))
-    acoustics = replace(model.acoustics, calibration=fit(outcomes, defaults, USUAL_RIDGE))
+    fitted = fit(outcomes, defaults, USUAL_RIDGE) | {"thresholds": FITTED_THRESHOLDS}
+    acoustics = replace(model.acoustics, calibration=fitted)
     return replace(model, acoustics=acoustics)
 
 

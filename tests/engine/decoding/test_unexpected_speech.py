@@ -1,0 +1,162 @@
+"""Callers who do not keep to the grammar, with the shipped models."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from escuta.engine import EscutaError, Final, Recognizer
+from escuta.engine.grammar import compile_grammar
+from escuta.models import load_model, read_audio, sample_path
+
+RATE = 16000
+ORDER = "can i get a large coffee with milk"
+ICED_COFFEE = "can i get a dark roast twelve ounce single shot iced coffee with lots of sugar"
+model = functools.cache(load_model)
+
+
+@pytest.fixture(scope="module")
+def order():
+    return read_audio(sample_path(), RATE)[0]
+
+
+def finals_of(samples, name="en", chunk=1600, **options):
+    stream = Recognizer(model(name), **options).stream()
+    events = [
+        event for at in range(0, len(samples), chunk) for event in stream.feed(samples[at : at + chunk])
+    ]
+    return [event for event in events if isinstance(event, Final)] + stream.finish()
+
+
+def actions(finals):
+    return [final.text for final in finals if final.text]
+
+
+@pytest.fixture(scope="module")
+def case(corpora, grammars):
+    folder = corpora.parent / "cases" / "speech"
+
+    def finals(recording, grammar, cut=0):
+        path = folder / grammar if (folder / grammar).exists() else grammars / grammar
+        return finals_of(read_audio(folder / f"{recording}.flac", RATE)[0][cut:], grammar=path.read_text())
+
+    return finals
+
+
+@pytest.mark.parametrize(
+    ("recording", "grammar", "telling_word"),
+    [
+        ("dont-turn-off", "home.gram", "don't"),
+        ("question-unlocks-door", "home.gram", "you"),
+        ("porch-fires-kitchen", "home.gram", "porch"),
+        ("without-milk", "cafe.gram", "without"),
+        ("triple-becomes-double", "cafe-no-triple.gram", "triple"),
+        ("five-digits-for-four", "pin.gram", "seven"),
+    ],
+)
+@pytest.mark.parametrize("cut", [0, 67])
+def test_a_near_miss_is_rejected_and_told(case, recording, grammar, telling_word, cut):
+    (final,) = case(recording, grammar, cut)
+    assert (final.text, final.slots, final.cause) == ("", {}, "no_match")
+    assert telling_word in final.heard.split()
+
+
+@pytest.mark.parametrize(
+    ("recording", "grammar", "ending"),
+    [
+        ("please-rejected", "home.gram", "turn on the kitchen light"),
+        ("please-adds-extra", "cafe.gram", "coffee with almond milk"),
+        ("um-before-order", "cafe.gram", ICED_COFFEE),
+        ("tv-30db-below", "cafe.gram", ICED_COFFEE),
+        ("prompt-echo", "cafe.gram", ICED_COFFEE),
+        ("pause-makes-second-order", "cafe.gram", "iced coffee"),
+    ],
+)
+def test_what_surrounds_a_command_leaves_it_alone(case, recording, grammar, ending):
+    (text,) = actions(case(recording, grammar))
+    assert text.endswith(ending)
+
+
+@pytest.mark.parametrize(
+    ("recording", "answer"), [("refusal-heard-as-yes", "no"), ("yes-thats-right-rejected", "yes")]
+)
+def test_a_natural_answer_is_understood(case, recording, answer):
+    assert [final.slots for final in case(recording, "yesno.gram")] == [{"yesno": answer}]
+
+
+@pytest.mark.parametrize(
+    ("recording", "grammar"),
+    [("dtmf-is-up", "commands.gram"), ("busy-tone-is-yes", "yesno.gram"), ("music-is-yes", "yesno.gram")],
+)
+def test_tones_give_no_words(case, recording, grammar):
+    assert actions(case(recording, grammar)) == []
+
+
+@pytest.mark.parametrize(
+    ("language", "yes", "no", "neither"),
+    [
+        (
+            "en",
+            "yes that's right|of course|yeah yeah sure|that is correct|yes please",
+            "of course not|no that's not right|not correct|absolutely not|no thank you|i don't think so",
+            "i'm not sure|maybe|i don't know|yes that's wrong|no that's right",
+        ),
+        (
+            "pt",
+            "sim está certo|claro que sim|isso mesmo|com certeza|sim por favor",
+            "claro que não|não está certo|com certeza não|isso não|não obrigada",
+            "não sei|talvez|sim está errado",
+        ),
+    ],
+)
+def test_yesno_takes_answers_whose_parts_agree(language, yes, no, neither):
+    grammar = compile_grammar("public <answer> = <yesno>;", language)
+    for value, phrases in {"yes": yes, "no": no}.items():
+        for words in map(str.split, phrases.split("|")):
+            assert grammar.accepts(words) and grammar.interpret(words)[1] == {"yesno": value}, words
+    assert not any(grammar.accepts(phrase.split()) for phrase in neither.split("|"))
+
+
+@pytest.mark.parametrize("name", ["en", "en-compact"])
+def test_one_other_word_is_enough_to_reject(order, name):
+    assert actions(finals_of(order, name, phrases=[ORDER])) == [ORDER]
+    for listed in (ORDER.replace("coffee", "cookie jar"), ORDER.replace("large ", "")):
+        (final,) = finals_of(order, name, phrases=[listed])
+        assert final.text == "" and "large" in final.heard.split()
+
+
+def test_a_list_of_skip_words_replaces_the_usual_ones(order):
+    listed = {"phrases": ["a coffee with milk"]}
+    (final,) = finals_of(order, skip_words=["Can I get", "large"], **listed)
+    assert (final.text, final.heard) == ("a coffee with milk", ORDER)
+    assert [word.word for word in final.words] == final.text.split()
+    assert actions(finals_of(order, **listed)) == actions(finals_of(order, skip_words=[], **listed)) == []
+    assert actions(finals_of(order, skip_words=["large"], phrases=[ORDER, ORDER.replace("large ", "")])) == [
+        ORDER
+    ]
+    for wrong in ("please", ["um"] * 1001):
+        with pytest.raises(EscutaError, match="skip_words"):
+            Recognizer(model("en"), skip_words=wrong, **listed)
+
+
+def test_free_text_fills_its_slot(order):
+    (final,) = finals_of(order, grammar="public <order> = can i get a <dictation> {drink} with milk;")
+    assert (final.text, final.slots) == (ORDER, {"drink": "large coffee"})
+
+
+@pytest.mark.parametrize("name", ["en", "en-compact"])
+def test_a_faint_voice_neither_rejects_a_command_nor_holds_it_back(order, sphinx_data, name):
+    reading = np.concatenate(
+        [read_audio(path, RATE)[0] for path in sorted(sphinx_data.glob("librivox/*.wav"))]
+    )
+    samples = np.pad(order, (2 * RATE, 4 * RATE))
+    samples += reading[: len(samples)] * (order.std() / reading.std() * 10 ** (-28 / 20))
+    finals = finals_of(samples, name, phrases=[ORDER])
+    assert actions(finals) == [ORDER] and finals == finals_of(samples, name, 733, phrases=[ORDER])
+    stream = Recognizer(model(name), phrases=[ORDER], partials=False).stream()
+    assert actions(stream.feed(samples[: 3 * RATE + len(order)])) == [ORDER]
+
+
+def test_a_quiet_speaker_is_heard_alone_and_after_a_loud_one(order):
+    samples = np.concatenate([order, np.zeros(2 * RATE, np.float32), order / 20])
+    assert actions(finals_of(samples, phrases=[ORDER])) == [ORDER, ORDER]
