@@ -150,6 +150,7 @@ MEMBERS: dict[str, str] = {
     "models.lexicon.unit_lexicon:UnitLexicon.lexicon": "phone_lexicon",
     "models.continuous:ContinuousModel.speller": "lexicon",
     "models.training.mixture_training:MixtureTraining.speller": "lexicon",
+    "models.hardware.report:Measurements.recordings": "traces",
 }
 
 # "module:function.argument", "module:Class.argument" or "module:Class.method.argument", likewise.
@@ -157,6 +158,35 @@ ARGUMENTS: dict[str, str] = {
     "engine.words.model:WordModel.judge": "matcher",
     "engine.words.decoder:WordTask.judge": "matcher",
     "models.continuous:ContinuousModel.speller": "lexicon",
+    "engine.search.graph:compile_graph.spellings": "pronunciations",
+    "engine.words.matching:Calibration.confidences.hearing": "match",
+    "models.hardware.export:export.recording": "trace",
+    "models.hardware.export:vectors.recording": "trace",
+    "models.hardware.precision:stage_errors.recordings": "traces",
+    "models.hardware.report:Measurements.recordings": "traces",
+    "models.hardware.timeline:draw_timeline.recording": "trace",
+    "models.hardware.waveform:write_vcd.recording": "trace",
+    "models.language.automaton:assemble.skips": "epsilons",
+    "models.lexicon.lexicon:Lexicon.spelling": "pronouncer",
+    "models.pruning.baselines:correct_shares.rivals": "competitors",
+    "models.pruning.importance:measure_importance.rivals": "competitors",
+    "models.pruning.mmi:MmiStatistics.rival": "denominator",
+    "models.pruning.mmi:MmiStatistics.spoken": "numerator",
+    "models.pruning.mmi:extended_baum_welch.contest": "statistics",
+    "models.pruning.sweep:Sweep.judge": "evaluator",
+    "models.training.corpus:Transcripts.speller": "lexicon",
+    "models.training.corpus:read_recordings.speller": "lexicon",
+    "models.training.flat_start:uniform_states.speller": "lexicon",
+    "models.training.mixture_training:MixtureTraining.speller": "lexicon",
+    "models.training.network.training:NetworkTraining.speller": "lexicon",
+    "models.training.pipeline:aligned_examples.speller": "lexicon",
+    "models.training.pipeline:train_network.speller": "lexicon",
+    "models.words.calibration:Trials.run.judge": "matcher",
+    "service.grammars.catalog:Catalog.compile.choices": "options",
+    "service.grammars.catalog:Catalog.complete.choices": "options",
+    "service.grammars.catalog:Catalog.takes_dictation.choices": "options",
+    "service.grammars.recognizers:Recognizers.get.choices": "options",
+    "service.streams.session:Session.start.choices": "options",
 }
 
 _ROOT = "escuta."

@@ -25,7 +25,7 @@ async def connect_async(
     timeout: float = 120,
     **settings: Any,
 ) -> AsyncIterator["AsyncRemoteStream"]:
-    """As `connect`, for use in an `async with` statement."""
+    """Open a stream, for use in an `async with` statement. The arguments and errors are `connect`'s."""
     try:
         websocket = await open_websocket(**connection_arguments(url, api_key, ssl, timeout))
     except (OSError, WebSocketException) as error:
@@ -40,7 +40,7 @@ async def connect_async(
 
 
 class AsyncRemoteStream:
-    """The methods of `RemoteStream`, as coroutines. One task may iterate while another sends."""
+    """The methods and errors of `RemoteStream`, as coroutines. One task may iterate while another sends."""
 
     def __init__(self, websocket: ClientConnection, timeout: float) -> None:
         self._websocket, self._timeout = websocket, timeout

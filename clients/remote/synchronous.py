@@ -24,9 +24,17 @@ def connect(
     timeout: float = 120,
     **settings: Any,
 ) -> Iterator["RemoteStream"]:
-    """Open a stream, for use in a `with` statement. `settings` are the fields of the `start` message.
+    """Open a stream, for use in a `with` statement.
 
-    `api_key` defaults to $ESCUTA_API_KEY. `timeout` is the longest wait for an answer, in seconds.
+    Args:
+        url: The server's address, such as ws://127.0.0.1:2700.
+        api_key: The default is $ESCUTA_API_KEY.
+        ssl: For wss://, if the system's certificates will not do.
+        timeout: The longest wait for an answer, in seconds.
+        settings: The fields of the `start` message: options, and the audio's format.
+
+    Raises:
+        ServerError: The server cannot be reached, is full, or refuses the key or the settings.
     """
     with contextlib.ExitStack() as stack:
         try:
@@ -39,7 +47,11 @@ def connect(
 
 
 class RemoteStream:
-    """Use from one thread, or from one that calls `send` and `end` and another that iterates."""
+    """Use from one thread, or from one that calls `send` and `end` and another that iterates.
+
+    Any method that sends or waits raises ServerError if the server has reported an error, the connection is
+    lost, or no answer comes in time. The stream is then over, and the error holds the finals not yet taken.
+    """
 
     def __init__(self, websocket: ClientConnection, timeout: float, settings: dict[str, Any]) -> None:
         self._websocket, self._timeout = websocket, timeout

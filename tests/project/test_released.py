@@ -1,5 +1,6 @@
 """What version 0.1.0 offered still works. released/README.md tells where the files there came from."""
 
+import dataclasses
 import importlib
 import inspect
 import json
@@ -45,6 +46,27 @@ def test_every_former_name_leads_somewhere():
     for former, member in former_names.MEMBERS.items():
         owner = pkgutil.resolve_name(f"escuta.{former.rpartition('.')[0]}")
         assert hasattr(owner, member) or re.search(rf"\b{member}(:| =)", inspect.getsource(owner))
+
+
+def test_every_module_function_and_class_is_still_there():
+    for extra in ("torch", "amaranth", "matplotlib", "vcd"):
+        pytest.importorskip(extra)
+    for line in (RELEASED / "definitions.txt").read_text().splitlines():
+        name, *definitions = line.split()
+        module = importlib.import_module(f"escuta.{name}")
+        assert [missing for missing in definitions if not hasattr(module, missing)] == [], name
+
+
+def test_former_members_and_keywords_reach_the_present_ones():
+    model = load_model(RELEASED / "triphone")
+    assert model.speller.spell("red") == model.lexicon.pronounce("red")
+    other = model.lexicon.with_pronunciations({"red": ["B L UW"]})
+    assert dataclasses.replace(model, speller=other).lexicon is other
+    assert pickle.loads(pickle.dumps(model)).describe() == model.describe()
+    for former, argument in former_names.ARGUMENTS.items():
+        if ".network." not in former:  # which needs torch
+            function = pkgutil.resolve_name(f"escuta.{former.rpartition('.')[0]}")
+            assert argument in inspect.signature(function).parameters, former
 
 
 def test_a_former_name_is_the_same_object_however_it_is_asked_for():
