@@ -9,10 +9,12 @@ UNKNOWN_WORD = "[unk]"
 
 @dataclass(frozen=True)
 class Word:
+    """One word of a hypothesis."""
+
     word: str
-    start: float
+    start: float  # seconds from the start of the stream
     end: float
-    confidence: float
+    confidence: float  # from 0 to 1
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,11 @@ def _require_between(name: str, value: float | None, low: float, high: float) ->
 
 @dataclass(frozen=True)
 class Endpointing:
-    """Seconds of trailing silence that end an utterance, and its greatest length."""
+    """Seconds of trailing silence that end an utterance, and its greatest length.
+
+    Raises:
+        EscutaError: A time is over 60 s, a silence is under 0.05 s, or `max_utterance` is under 1 s.
+    """
 
     complete: float = 0.5  # the grammar allows no further word
     extendable: float = 1.0  # the words are a whole sentence, but more could follow
@@ -37,7 +41,11 @@ class Endpointing:
 
 @dataclass(frozen=True)
 class Dtmf:
-    """Keypad input: what keys may mean, and when an entry is over."""
+    """Keypad input: what keys may mean, and when an entry is over.
+
+    Raises:
+        EscutaError: A time is out of range, or `terminator` is not a key.
+    """
 
     # A DTMF grammar's text or a `builtin:` URI, or several by name. Without one, keys match nothing.
     grammar: str | Mapping[str, str] | None = None
@@ -57,7 +65,12 @@ class Dtmf:
 
 @dataclass(frozen=True)
 class Options:
-    """With no `grammar`, `phrases`, `keywords` or `lm`, a continuous model takes dictation."""
+    """With no `grammar`, `grammars`, `phrases`, `keywords` or `lm`, a continuous model takes dictation.
+
+    Raises:
+        EscutaError: A value is out of range, or two of those five are given. Grammars are checked later,
+            by `Recognizer`.
+    """
 
     grammar: str | None = None  # JSGF, SRGS or one phrase a line; the text, not a path
     phrases: Sequence[str] | None = None

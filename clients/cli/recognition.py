@@ -73,7 +73,7 @@ class Recognition:
     reject_threshold: Annotated[
         float | None, _option(_RESULTS, "The least confidence accepted. Default: the model's.", "0..1")
     ] = None
-    alternatives: Annotated[int, _option(_RESULTS, "How many readings of each utterance to list.", "N")] = 0
+    alternatives: Annotated[int, _option(_RESULTS, "How many hypotheses of each utterance to list.", "N")] = 0
     partials: Annotated[bool, _option(_RESULTS, "Report guesses before an utterance ends.")] = True
     endpoint_complete: Annotated[
         float, _option(_ENDPOINTING, "Silence that ends a phrase that nothing can follow.", "SECONDS")

@@ -84,7 +84,7 @@ class Grammar:
 
     def _states_after(self, words: Sequence[str]) -> set[int]:
         automaton = self.automaton
-        states = _with_skips(automaton, {automaton.start})
+        states = _with_epsilons(automaton, {automaton.start})
         for word in words:
             if word not in self._numbers:
                 return set()
@@ -94,7 +94,7 @@ class Grammar:
                 following.update(
                     automaton.arc_targets[arcs][automaton.arc_words[arcs] == self._numbers[word]]
                 )
-            states = _with_skips(automaton, following)
+            states = _with_epsilons(automaton, following)
         return states
 
     @functools.cached_property
@@ -102,6 +102,6 @@ class Grammar:
         return {word: number for number, word in enumerate(self.automaton.words)}
 
 
-def _with_skips(automaton: WordAutomaton, states: set[int]) -> set[int]:
-    offsets = automaton.skip_offsets
-    return states.union(*[automaton.skip_targets[offsets[state] : offsets[state + 1]] for state in states])
+def _with_epsilons(automaton: WordAutomaton, states: set[int]) -> set[int]:
+    offsets = automaton.epsilon_offsets
+    return states.union(*[automaton.epsilon_targets[offsets[state] : offsets[state + 1]] for state in states])

@@ -89,8 +89,10 @@ def _union(automata: Sequence[WordAutomaton]) -> WordAutomaton:
         arcs = automaton.arc_words.tolist(), automaton.arc_targets.tolist(), automaton.arc_weights.tolist()
         for source, word, target, weight in zip(_sources(states, automaton.arc_offsets), *arcs, strict=True):
             graph.arcs[source].setdefault(automaton.words[word], []).append((states[target], -weight))
-        skips = automaton.skip_targets.tolist(), automaton.skip_weights.tolist()
-        for source, target, weight in zip(_sources(states, automaton.skip_offsets), *skips, strict=True):
+        epsilons = automaton.epsilon_targets.tolist(), automaton.epsilon_weights.tolist()
+        for source, target, weight in zip(
+            _sources(states, automaton.epsilon_offsets), *epsilons, strict=True
+        ):
             graph.empties[source].append((states[target], -weight, None))
         for state, weight in zip(states, automaton.final_weights.tolist(), strict=True):
             if weight > -np.inf:

@@ -12,10 +12,10 @@ GARBAGE = "<garbage>"
 class WordAutomaton:
     """A weighted acceptor of word sequences. Weights are natural-log probabilities.
 
-    A sentence scores its best path. A state may have several arcs for a word, in any order. The `skip_`
-    arrays hold the epsilon arcs, which read no word: an n-gram's back-off, or an optional part of a
-    grammar. The search follows at most one before each word and none at the end, so they are transitively
-    closed and `final_weights` already includes them.
+    A sentence scores its best path. A state may have several arcs for a word, in any order. An epsilon arc
+    reads no word: it is an n-gram's back-off, or an optional part of a grammar. The search follows at most
+    one before each word and none at the end, so they are transitively closed and `final_weights` already
+    includes them.
     """
 
     words: tuple[str, ...]
@@ -24,9 +24,9 @@ class WordAutomaton:
     arc_words: Ints  # (arcs,) indices into `words`
     arc_weights: Floats  # (arcs,)
     arc_targets: Ints  # (arcs,)
-    skip_offsets: Ints  # (states + 1,)
-    skip_weights: Floats  # (skips,)
-    skip_targets: Ints  # (skips,)
+    epsilon_offsets: Ints  # (states + 1,)
+    epsilon_weights: Floats  # (epsilons,)
+    epsilon_targets: Ints  # (epsilons,)
     final_weights: Floats  # (states,), -inf where a sentence cannot end
     # Names the content, so that its compiled form can be kept on disk. Empty means do not keep it.
     fingerprint: str = ""

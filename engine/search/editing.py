@@ -32,9 +32,9 @@ def _with_arcs(automaton: WordAutomaton, arcs: Sequence[Arc], new_states: int = 
         np.insert(automaton.arc_words, places, words),
         np.insert(automaton.arc_weights, places, [arc[2] for arc in arcs]),
         np.insert(automaton.arc_targets, places, [arc[3] for arc in arcs]),
-        np.pad(automaton.skip_offsets, (0, new_states), "edge"),
-        automaton.skip_weights,
-        automaton.skip_targets,
+        np.pad(automaton.epsilon_offsets, (0, new_states), "edge"),
+        automaton.epsilon_weights,
+        automaton.epsilon_targets,
         np.pad(automaton.final_weights, (0, new_states), constant_values=-np.inf),
     )
 
@@ -94,7 +94,9 @@ def shortest_completion(automaton: WordAutomaton, state: int) -> list[str]:
             return words
         for source in (
             state,
-            *automaton.skip_targets[automaton.skip_offsets[state] : automaton.skip_offsets[state + 1]],
+            *automaton.epsilon_targets[
+                automaton.epsilon_offsets[state] : automaton.epsilon_offsets[state + 1]
+            ],
         ):
             for arc in range(automaton.arc_offsets[source], automaton.arc_offsets[source + 1]):
                 if (target := int(automaton.arc_targets[arc])) not in seen:

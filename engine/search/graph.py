@@ -172,13 +172,13 @@ def compile_graph(
     weights = (tuning.lm_weight * automaton.arc_weights[arcs] - costs[chosen]).astype(np.float32)
 
     states = np.zeros(automaton.state_count + 1, STATE)
-    states["first_arc"], states["first_epsilon"] = offsets, automaton.skip_offsets
+    states["first_arc"], states["first_epsilon"] = offsets, automaton.epsilon_offsets
     states["best"][:-1] = _reduce(np.maximum, weights, offsets, -np.inf)
     states["final"][:-1] = tuning.lm_weight * automaton.final_weights
     openers = np.uint64(1) << (paths[0] // (len(inventory.openings) + 1)).astype(np.uint64)
     own = _reduce(np.bitwise_or, openers[chosen], offsets, 0)
     states["followers"][:-1] = own | _reduce(
-        np.bitwise_or, own[automaton.skip_targets], automaton.skip_offsets, 0
+        np.bitwise_or, own[automaton.epsilon_targets], automaton.epsilon_offsets, 0
     )
     return Graph(
         nodes,
@@ -189,8 +189,8 @@ def compile_graph(
         weights,
         automaton.arc_targets[arcs].astype(np.int32),
         _peaks(weights, int(np.diff(offsets).max())),
-        (tuning.lm_weight * automaton.skip_weights).astype(np.float32),
-        automaton.skip_targets.astype(np.int32),
+        (tuning.lm_weight * automaton.epsilon_weights).astype(np.float32),
+        automaton.epsilon_targets.astype(np.int32),
         int(automaton.start),
         garbage,
     )

@@ -60,8 +60,8 @@ def _beginnings(automaton: WordAutomaton) -> Iterator[tuple[tuple[str, ...], boo
         following: dict[tuple[str, ...], set[int]] = {}
         for sentence, states in level.items():
             yield sentence, bool(np.isfinite(automaton.final_weights[list(states)]).any())
-            skipped = [automaton.skip_targets[slice(*automaton.skip_offsets[s : s + 2])] for s in states]
-            for state in states.union(*skipped):
+            onward = [automaton.epsilon_targets[slice(*automaton.epsilon_offsets[s : s + 2])] for s in states]
+            for state in states.union(*onward):
                 for arc in range(*automaton.arc_offsets[state : state + 2]):
                     longer = (*sentence, automaton.words[automaton.arc_words[arc]])
                     if longer[-1] != GARBAGE:

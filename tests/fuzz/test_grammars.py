@@ -92,11 +92,11 @@ def any_sentence(automaton, chooser):
     state, words = automaton.start, []
     while len(words) < 12:
         arcs = range(*automaton.arc_offsets[state : state + 2])
-        epsilons = range(*automaton.skip_offsets[state : state + 2])
+        epsilons = range(*automaton.epsilon_offsets[state : state + 2])
         if automaton.final_weights[state] > -1e30 and (chooser.random() < 0.5 or not (arcs or epsilons)):
             return words
         if epsilons and (not arcs or chooser.random() < 0.5):
-            state = automaton.skip_targets[chooser.choice(epsilons)]
+            state = automaton.epsilon_targets[chooser.choice(epsilons)]
         elif arcs:
             arc = chooser.choice(arcs)
             words.append(automaton.words[automaton.arc_words[arc]])

@@ -63,6 +63,8 @@ def test_former_members_and_keywords_reach_the_present_ones():
     other = model.lexicon.with_pronunciations({"red": ["B L UW"]})
     assert dataclasses.replace(model, speller=other).lexicon is other
     assert pickle.loads(pickle.dumps(model)).describe() == model.describe()
+    lm = load_lm(RELEASED / "ngrams.lm")
+    assert (dataclasses.replace(lm, skip_weights=lm.skip_weights - 1).epsilon_weights < lm.skip_weights).all()
     for former, argument in former_names.ARGUMENTS.items():
         if ".network." not in former:  # which needs torch
             function = pkgutil.resolve_name(f"escuta.{former.rpartition('.')[0]}")

@@ -18,8 +18,11 @@ LONGEST_WALK = 60  # words, after which a sentence takes its shortest way to the
 
 def arcs_from(automaton: WordAutomaton, state: int) -> list[tuple[str, float, int]]:
     """The word, weight and target of each way on, over a skip or not."""
-    skips = range(*automaton.skip_offsets[state : state + 2])
-    sources = [(state, 0.0), *[(automaton.skip_targets[at], automaton.skip_weights[at]) for at in skips]]
+    epsilons = range(*automaton.epsilon_offsets[state : state + 2])
+    sources = [
+        (state, 0.0),
+        *[(automaton.epsilon_targets[at], automaton.epsilon_weights[at]) for at in epsilons],
+    ]
     found = []
     for source, before in sources:
         arcs = slice(*automaton.arc_offsets[source : source + 2])

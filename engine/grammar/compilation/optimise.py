@@ -18,13 +18,13 @@ Subset = tuple[tuple[int, float], ...]  # graph states, each with the cost that 
 class State:
     final: float = math.inf
     arcs: list[tuple[str, float, int]] = field(default_factory=list)  # word, cost, target
-    skips: list[tuple[float, int]] = field(default_factory=list)
+    epsilons: list[tuple[float, int]] = field(default_factory=list)
 
 
 def to_automaton(graph: Graph) -> WordAutomaton:
     """Deterministic and minimal, unless that would be much larger than the graph itself."""
     states = _determinise(graph)
-    return pack(_with_skips(graph) if states is None else _minimise(states))
+    return pack(_with_epsilons(graph) if states is None else _minimise(states))
 
 
 class _Closures(dict[int, list[tuple[int, float]]]):
@@ -131,8 +131,8 @@ def _minimise(states: list[State]) -> list[State]:
     return kept
 
 
-def _with_skips(graph: Graph) -> list[State]:
-    """The graph as it is, with each chain of empty arcs made one skip."""
+def _with_epsilons(graph: Graph) -> list[State]:
+    """The graph as it is, with each chain of empty arcs made one epsilon arc."""
     closures = _Closures(graph)
     order, numbers = [START], {START: 0}
 
@@ -150,11 +150,11 @@ def _with_skips(graph: Graph) -> list[State]:
             if found == END:
                 state.final = cost
             elif found != member:
-                state.skips.append((cost, number(found)))
+                state.epsilons.append((cost, number(found)))
         for word, arcs in graph.arcs[member].items():
             state.arcs += [(word, cost, number(target)) for target, cost in dict.fromkeys(arcs)]
         states.append(state)
-        size += len(state.arcs) + len(state.skips)
+        size += len(state.arcs) + len(state.epsilons)
         if size > MAX_ARCS or closures.work > 3 * MAX_ARCS:
             raise EscutaError(
                 f"the grammar expands past the limit of {MAX_ARCS:,} arcs; use fewer optional parts in a row"
@@ -168,7 +168,7 @@ def _offsets(counts: list[int]) -> Ints:
 
 def pack(states: list[State]) -> WordAutomaton:
     arcs = [arc for state in states for arc in state.arcs]
-    skips = [skip for state in states for skip in state.skips]
+    epsilons = [epsilon for state in states for epsilon in state.epsilons]
     words = tuple(sorted({word for word, _, _ in arcs}))
     numbers = {word: number for number, word in enumerate(words)}
     arrays = (
@@ -176,9 +176,9 @@ def pack(states: list[State]) -> WordAutomaton:
         np.array([numbers[word] for word, _, _ in arcs], np.int32),
         np.array([0.0 - cost for _, cost, _ in arcs], np.float32),
         np.array([target for _, _, target in arcs], np.int32),
-        _offsets([len(state.skips) for state in states]),
-        np.array([0.0 - cost for cost, _ in skips], np.float32),
-        np.array([target for _, target in skips], np.int32),
+        _offsets([len(state.epsilons) for state in states]),
+        np.array([0.0 - cost for cost, _ in epsilons], np.float32),
+        np.array([target for _, target in epsilons], np.int32),
         np.array([0.0 - state.final for state in states], np.float32),
     )
     return WordAutomaton(words, 0, *arrays)

@@ -8,9 +8,11 @@ def _weight(automaton, words):
     scores = {automaton.start: 0.0}
     for word in words:
         for state, score in list(scores.items()):
-            for skip in range(*automaton.skip_offsets[state : state + 2]):
-                target = automaton.skip_targets[skip]
-                scores[target] = max(scores.get(target, -math.inf), score + automaton.skip_weights[skip])
+            for epsilon in range(*automaton.epsilon_offsets[state : state + 2]):
+                target = automaton.epsilon_targets[epsilon]
+                scores[target] = max(
+                    scores.get(target, -math.inf), score + automaton.epsilon_weights[epsilon]
+                )
         following = {}
         for state, score in scores.items():
             for arc in range(*automaton.arc_offsets[state : state + 2]):

@@ -59,9 +59,9 @@ def random_model(random, length):
 
 
 def random_automaton(random, states=3):
-    """Not deterministic, with loops, and with skips towards state 0 as in a back-off model."""
+    """Not deterministic, with loops, and with epsilons towards state 0 as in a back-off model."""
     counts = random.integers(2, 6, states)
-    arcs, skips = counts.sum(), [target for source in range(states) for target in range(source)]
+    arcs, epsilons = counts.sum(), [target for source in range(states) for target in range(source)]
     return WordAutomaton(
         tuple("vwxyz"),
         states - 1,
@@ -70,8 +70,8 @@ def random_automaton(random, states=3):
         np.log(random.random(arcs), dtype=np.float32),
         random.integers(states, size=arcs, dtype=np.int32),
         np.cumsum([0, *range(states)], dtype=np.int32),
-        np.log(random.random(len(skips)), dtype=np.float32),
-        np.array(skips, np.int32),
+        np.log(random.random(len(epsilons)), dtype=np.float32),
+        np.array(epsilons, np.int32),
         np.where(np.arange(states) == states - 1, -np.inf, np.log(random.random(states))).astype(np.float32),
     )
 
@@ -81,10 +81,10 @@ def sentence_weight(automaton, words):
     for word in words:
         following = {}
         for state, score in scores.items():
-            skips = range(*automaton.skip_offsets[state : state + 2])
+            epsilons = range(*automaton.epsilon_offsets[state : state + 2])
             for source, cost in [
                 (state, 0),
-                *((automaton.skip_targets[s], automaton.skip_weights[s]) for s in skips),
+                *((automaton.epsilon_targets[s], automaton.epsilon_weights[s]) for s in epsilons),
             ]:
                 for arc in range(*automaton.arc_offsets[source : source + 2]):
                     if automaton.arc_words[arc] == word:
@@ -227,7 +227,7 @@ def test_a_detour_scores_as_a_loop_on_every_state_would(seed):
     random = np.random.default_rng(seed)
     model, automaton = random_model(random, 3), random_automaton(random)
     # A loop could also be taken beyond an epsilon arc, and a detour cannot.
-    automaton = dataclasses.replace(automaton, skip_weights=automaton.skip_weights - 1e3)
+    automaton = dataclasses.replace(automaton, epsilon_weights=automaton.epsilon_weights - 1e3)
     features, sounds = random.normal(size=(60, 13)).astype(np.float32), [*SPELLINGS, [(2, 2), (3, 1, 1)]]
     options = Options(beam=1e5, max_active=5000)
     looped = editing._with_arcs(automaton, [(state, "um", 1.0, state) for state in range(3)])

@@ -26,21 +26,21 @@ def babble():
 
 @pytest.fixture
 def walk():
-    """A sentence's score in an automaton: by its best path, or skipping only when the word has no arc."""
+    """A sentence's score in an automaton: by its best path, or backing off only when the word has no arc."""
 
     def score(automaton, sentence, best=True):
         a, scores = automaton, {automaton.start: 0.0}
         for word in map(a.words.index, sentence):
             after = {}
             for state, so_far in scores.items():
-                skips = slice(*a.skip_offsets[state : state + 2])
-                for source, skip in [
+                epsilons = slice(*a.epsilon_offsets[state : state + 2])
+                for source, backoff in [
                     (state, 0),
-                    *zip(a.skip_targets[skips], a.skip_weights[skips], strict=True),
+                    *zip(a.epsilon_targets[epsilons], a.epsilon_weights[epsilons], strict=True),
                 ]:
                     first, last = a.arc_offsets[source : source + 2]
                     for arc in first + np.flatnonzero(a.arc_words[first:last] == word):
-                        total = so_far + float(skip + a.arc_weights[arc])
+                        total = so_far + float(backoff + a.arc_weights[arc])
                         after[a.arc_targets[arc]] = max(after.get(a.arc_targets[arc], -math.inf), total)
                     if after and not best:
                         break

@@ -133,7 +133,7 @@ def test_a_mixtures_automaton_is_exact_where_listed_and_close_elsewhere(
 
     monkeypatch.setattr(class_automaton, "MAX_CLASS_EPSILONS", 0)
     fewer = to_automaton(mixture)
-    assert len(fewer.skip_targets) < len(automaton.skip_targets) / 2
+    assert len(fewer.epsilon_targets) < len(automaton.epsilon_targets) / 2
     assert np.isfinite([walk(fewer, sentence) for sentence in unseen]).all()
 
 
