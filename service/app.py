@@ -1,6 +1,5 @@
 """The routes."""
 
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST
 
+from .. import __version__
 from .errors import ServiceError, error_response
 from .protocols import aeap, grammar_check, jambonz, native, openai, vosk
 from .streams.hub import Hub
@@ -26,7 +26,7 @@ router = APIRouter()
 
 
 def create_app(hub: Hub) -> FastAPI:
-    app = FastAPI(title="Escuta", version=version("escuta"), description=_DESCRIPTION, redoc_url=None)
+    app = FastAPI(title="Escuta", version=__version__, description=_DESCRIPTION, redoc_url=None)
     app.state.hub = hub
     # Vosk's protocol takes any other websocket, so it comes last.
     for protocol in (native, aeap, jambonz, openai, grammar_check, vosk):

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from ... import __version__
 from .messages import INPUT_FAILED, INTERRUPTED, WRONG_USAGE, UsageError, complain, showing_logs
 
 # A command's module is imported only when it runs, so that none waits for another's libraries.
@@ -62,9 +63,7 @@ def run(arguments: Sequence[str]) -> int:
         with contextlib.nullcontext() if name == "serve" else showing_logs():  # a server has its own logs
             return _run_command(name, rest)
     if name == "--version":
-        from importlib.metadata import version
-
-        print("escuta", version("escuta"))
+        print("escuta", __version__)
         return 0
     if name in ("--help", "-h", "help", ""):
         print(_overview(), file=sys.stdout if name else sys.stderr)

@@ -6,9 +6,9 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from typing import Any
 
+from ... import __version__
 from ...engine.errors import EscutaError
 from .jobs import in_order
 
@@ -52,7 +52,7 @@ class _Cluster:
 
     def run(self, function: Callable[[Any, Any], Any], common: Any, shards: Iterable[Any]) -> Iterator[Any]:
         # As a task, unlike scattered data, it stays with the scheduler and outlives any worker.
-        shared = self._submit(_unpack, version("escuta"), pickle.dumps(common))
+        shared = self._submit(_unpack, __version__, pickle.dumps(common))
         threads = max(1, sum(self._threads().values()))
 
         def submit(shard: Any) -> Any:
@@ -114,8 +114,10 @@ class _Cluster:
 
 
 def _unpack(wanted: str, common: bytes) -> Any:
-    if (found := version("escuta")) != wanted:
-        raise EscutaError(f"a worker has Escuta {found}, not {wanted}; install the same version everywhere")
+    if wanted != __version__:
+        raise EscutaError(
+            f"a worker has Escuta {__version__}, not {wanted}; install the same version everywhere"
+        )
     return pickle.loads(common)
 
 

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import time
-from importlib.metadata import version
 from typing import Any, cast
 
 from pydantic import ConfigDict, Field
@@ -14,6 +13,7 @@ from wyoming.event import async_read_event, async_write_event
 from wyoming.info import AsrModel, AsrProgram, Attribution, Info
 from wyoming.ping import Ping, Pong
 
+from ... import __version__
 from ...engine import EscutaError, Final
 from ...models.evaluation.results import join_finals
 from ..errors import ClientGoneError, ServiceError
@@ -188,7 +188,7 @@ def _audio_format(message: Message) -> AudioFormat:
 
 
 def _describe(hub: Hub) -> Info:
-    credit, release = Attribution(name="Escuta", url=""), version("escuta")
+    credit, release = Attribution(name="Escuta", url=""), __version__
     models = [
         AsrModel(name, credit, True, f"Escuta {name}", release, [hub.catalog.models[name].language])
         for name in hub.catalog.asked_for
