@@ -87,9 +87,11 @@ def _in_another_voice(samples: Floats, chance: random.Random) -> Floats:
     parselmouth = importlib.import_module("parselmouth")
     formants, pitch, pitch_range = (chance.uniform(*span) for span in (FORMANT_RATIO, PITCH_HZ, (0.5, 1.5)))
     sound = parselmouth.Sound(samples, RATE)
-    with contextlib.suppress(parselmouth.PraatError):  # it found no pitch, so the take stays as it is
+    # Where Praat finds no pitch it fails or gives silence, and the take stays as it is.
+    with contextlib.suppress(parselmouth.PraatError):
         sound = parselmouth.praat.call(sound, "Change gender", 60, 500, formants, pitch, pitch_range, 1)
-    return 0.5 * sound.values[0] / abs(sound.values).max()
+    take = sound.values[0] if sound.values.any() else samples
+    return 0.5 * take / abs(take).max()
 
 
 def synthesise(corpora: Path, out: Path, count: int) -> None:
@@ -113,7 +115,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=Path)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--prompts", type=int, default=2000)
+    parser.add_argument("--prompts", type=int, default=900)
     arguments = parser.parse_args()
     synthesise(arguments.corpora, arguments.out, arguments.prompts)
 
