@@ -18,7 +18,7 @@ from ..search.traceback import UNCHANGED, collect, leading_backpointer, leading_
 from .endpoint import CONTINUE, ENDED, IDLE, OUTSHOUTED, SPOTTED
 from .foreground import spread_back
 from .frames import FrameSource, KeptFrames
-from .levels import RECENT_SECONDS, TRACK
+from .levels import TRACK
 from .reporting import Reporter
 from .searching import Search
 from .setup import SearchSetup
@@ -26,6 +26,7 @@ from .setup import SearchSetup
 PIECE_SECONDS = 4  # a long chunk is taken in pieces, so that memory does not grow with it
 MAX_PARTIAL_WORDS = 512
 CUT_MARGIN_SECONDS = 0.5  # the words after a forced cut are still open to revision
+ONSET_SECONDS = 0.06  # before a loud frame; much more, and another voice's last word joins the sentence
 _NO_SAMPLES = np.zeros(0, np.float32)
 
 _leading_words = direct(leading_words)
@@ -130,7 +131,7 @@ class SearchDecoder:
         first, level = self.reporter.earliest_frame(search.state), search.count("foreground")
         frames, track = self._kept.rewind(first)
         searched = search.count("frame") - first
-        spread_back(track[:searched], round(RECENT_SECONDS / self._task.model.frame_seconds))
+        spread_back(track[:searched], round(ONSET_SECONDS / self._task.model.frame_seconds))
         self._source.frames += first
         search.restart()
         # The level holds for as long as a voice has lately been heard, which is sure up to here.
