@@ -31,7 +31,7 @@ format: $(VENV)/.lint ## Fix what ruff can
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-benchmark: $(VENV)/.benchmark ## Compare with PocketSphinx; ARGS names the corpora and grammars folders
+benchmark: $(VENV)/.benchmark ## Compare with PocketSphinx; ARGS names the corpora's folder
 	$(BIN)/python -m benchmarks.compare $(ARGS)
 
 # torch is left out, because locking it would bring in its CUDA build.

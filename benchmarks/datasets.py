@@ -26,8 +26,8 @@ TEST_SETS = {
 
 def add_folders(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("corpora", type=Path, help="the folder with librispeech/, commands/ and the rest")
-    parser.add_argument("grammars", type=Path, nargs="?", help="default: grammars/ beside the corpora")
+    parser.add_argument("grammars", type=Path, nargs="?", help="default: benchmarks/grammars")
 
 
 def grammars_folder(arguments: argparse.Namespace) -> Path:
-    return arguments.grammars or arguments.corpora.resolve().parent / "grammars"
+    return arguments.grammars or Path(__file__).parent / "grammars"

@@ -53,7 +53,7 @@ def corpora():
 
 @pytest.fixture(scope="session")
 def grammars():
-    """The folder that holds coffee.gram, commands.gram and digit.gram."""
+    """The folder that holds w3c/, the test suite of SRGS."""
     return _existing(ROOT.parent / "shared" / "grammars", "see docs/contributing.md")
 
 

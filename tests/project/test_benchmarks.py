@@ -9,19 +9,9 @@ import pytest
 from llvmlite.binding import get_host_cpu_features
 
 
-def test_the_comparison_scores_both_recognisers_on_the_same_clips(corpora, grammars, repository, tmp_path):
+def test_the_comparison_scores_both_recognisers_on_the_same_clips(corpora, repository, tmp_path):
     pytest.importorskip("pocketsphinx")
-    command = [
-        sys.executable,
-        "-m",
-        "benchmarks.compare",
-        corpora,
-        grammars,
-        "--test-set",
-        "coffee",
-        "--limit",
-        "4",
-    ]
+    command = [sys.executable, "-m", "benchmarks.compare", corpora, "--test-set", "coffee", "--limit", "4"]
     command += ["--recogniser", "en", "pocketsphinx", "--json", tmp_path / "rows.json"]
     printed = subprocess.check_output(command, cwd=repository, text=True)
     peer, ours = json.loads((tmp_path / "rows.json").read_text())
