@@ -79,7 +79,7 @@ def print_scaling(model: str, steps: int, runs: int) -> None:
         "right",
         "compile, s",
         "decode, s",
-        "times the row above",
+        "decode, times the row above",
         "times real time",
         "memory, MB",
     )
@@ -91,15 +91,14 @@ def print_scaling(model: str, steps: int, runs: int) -> None:
         rounds = [[in_new_process(model, *case(size)) for size in sizes] for _ in range(runs)]
         for size, *costs in zip(sizes, *rounds, strict=True):
             cost = {figure: statistics.median(one[figure] for one in costs) for figure in costs[0]}
-            total = cost["compile"] + cost["decode"]
             times = [
                 f"{cost['compile']:.3f}",
                 f"{cost['decode']:.3f}",
-                f"{total / previous:.1f}" if previous else "",
+                f"{cost['decode'] / previous:.1f}" if previous else "",
             ]
             speed = [f"{cost['audio'] / cost['decode']:,.0f}", f"{cost['megabytes']:.0f}"]
             print_row([name, f"{size:,}", f"{cost['right']:.0%}", *times, *speed], widths)
-            previous = total
+            previous = cost["decode"]
 
 
 def time_command(arguments: list[str]) -> tuple[float, float]:
