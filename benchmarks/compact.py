@@ -1,4 +1,4 @@
-"""`en-compact` against fixed-size models of the same states and data: the second table of docs/pruning.md.
+"""`en-compact` against fixed-size models of the same states and data: see docs/research/pruning.md.
 
 python -m benchmarks.compact CORPORA FIXED [--every 4]
 

@@ -1,4 +1,4 @@
-"""The tables of docs/portuguese-experiments.md, measured on `lapsbm/dev`.
+"""The tables of docs/research/portuguese.md, measured on `lapsbm/dev`.
 
 python -m benchmarks.portuguese CORPORA [--table models|units|classes]
 """

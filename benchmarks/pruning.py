@@ -1,4 +1,4 @@
-"""GEA against other methods and controls, on AN4 words and LibriSpeech phones: the table of docs/pruning.md.
+"""GEA against other methods and controls, on AN4 words and LibriSpeech phones: see docs/research/pruning.md.
 
 python -m benchmarks.pruning CORPORA [--pictures docs/images]
 

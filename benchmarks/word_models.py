@@ -1,6 +1,6 @@
 """Measure the word models, and write the page that compares them with Segura's and Cipriano's figures.
 
-python benchmarks/word_models.py CORPORA [--out docs/word-models.md]
+python benchmarks/word_models.py CORPORA [--out docs/research/word-models.md]
 """
 
 import functools
@@ -210,7 +210,7 @@ def load_splits(corpora: Path) -> tuple[dict[str, Split], Split]:
     return digits, split(train, dev, 0)
 
 
-def main(corpora: Path, out: Annotated[Path, typer.Option()] = ROOT / "docs" / "word-models.md") -> None:
+def main(corpora: Path, out: Annotated[Path, typer.Option()] = ROOT / "docs/research/word-models.md") -> None:
     digits, commands = load_splits(corpora)
     tasks = [list(digits.values()), [commands]]
     techniques = {

@@ -96,7 +96,7 @@ def _build_network(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=Path)
-    parser.add_argument("--speech", type=Path, help="the further training speech; see docs/training.md")
+    parser.add_argument("--speech", type=Path, help="the further training speech; see docs/corpora.md")
     parser.add_argument("--work", type=Path, default=Path("build/english"), help="for checkpoints")
     parser.add_argument("--out", type=Path, default=PRETRAINED)
     parser.add_argument("--only", choices=["en-compact", "en"], help="en needs the `train` extra")

@@ -136,7 +136,7 @@ def wary_of_short_words(model: ContinuousModel, penalty: float, beam: float) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=Path)
-    parser.add_argument("--speech", type=Path, help="the further training speech; see docs/training.md")
+    parser.add_argument("--speech", type=Path, help="the further training speech; see docs/corpora.md")
     parser.add_argument("--english", default="en", metavar="MODEL", help="the network to start from")
     parser.add_argument("--out", type=Path, default=PRETRAINED)
     parser.add_argument(

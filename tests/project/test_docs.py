@@ -120,6 +120,10 @@ def test_the_manual_names_every_command_and_flag(name):
     assert f"`{name}`" in overview
     manual = (ROOT / "docs" / PAGE_OF_COMMAND.get(name, "command-line.md")).read_text("utf-8")
     manual += overview.partition("## Recognition options")[2].partition("\n## ")[0]
+    # The manual lists an option once, and says that its flag is its name with hyphens.
+    options = (ROOT / "docs/api.md").read_text("utf-8").partition("### Options")[2].partition("\n#")[0]
+    named = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (.*?) \|", options, re.MULTILINE)))
+    manual += " ".join(f"--{option.replace('_', '-')}" for option in named)
     group = load_command(name)
     for command in getattr(group, "commands", {name: group}).values():
         for param in command.params:
