@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,12 +10,13 @@ import numpy as np
 
 from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
+from ..corpus.audio import read_audio
 from ..corpus.augment import Conditions
 from ..corpus.manifest import read_manifest
 from ..lexicon.unit_lexicon import UnitLexicon
 from ..training.corpus import Recording, read_recordings
 from ..training.network.mix import balanced_weights
-from ..training.pipeline import aligned_examples, conditions_for, read_sounds
+from ..training.pipeline import aligned_examples, conditions_for
 from . import credits
 
 RATE = 16000
@@ -42,7 +44,12 @@ FURTHER_PARTS = {
 SOUNDS = "sounds/train"
 TRAINING = tuple(PARTS)
 TUNING = ("librispeech/dev", "an4/test", "commands/dev")
-FURTHER_TUNING = ("voices/dev", "learners/dev")  # with `sounds/dev`, these go with the further speech
+# The speakers and sounds of the further speech that are kept out of training, to fit confidence on.
+SET_ASIDE = {"voices/train": 0.15, "learners/train": 0.06, SOUNDS: 0.12}
+
+
+def _is_set_aside(manifest: str, source: str | None) -> bool:
+    return source is not None and zlib.crc32(source.encode()) / 2**32 < SET_ASIDE.get(manifest, 0.0)
 
 
 class Corpora:
@@ -72,7 +79,7 @@ class Corpora:
         """Every training clip, with its uses in an epoch."""
         weights: dict[Recording, float] = {}
         for name, part in self.parts.items():
-            recordings = self.recordings(name)
+            recordings = [r for r in self.recordings(name) if not _is_set_aside(name, r.speaker)]
             weights |= zip(
                 recordings, (part.weight * balanced_weights(recordings, RATE)).tolist(), strict=True
             )
@@ -94,7 +101,12 @@ class Corpora:
 
     @functools.cached_property
     def sounds(self) -> list[np.ndarray]:
-        return read_sounds(self._manifest(SOUNDS), RATE) if self._speech else []
+        return self._sounds(set_aside=False)
+
+    def _sounds(self, set_aside: bool) -> list[np.ndarray]:
+        clips = read_manifest(self._manifest(SOUNDS)) if self._speech else []
+        own = (clip for clip in clips if _is_set_aside(SOUNDS, clip.path.name) == set_aside)
+        return [sound for clip in own if (sound := read_audio(clip.path, RATE)[0]).any()]
 
     @functools.cached_property
     def conditions(self) -> Conditions:
@@ -103,10 +115,13 @@ class Corpora:
 
     def trials(self, aligner: ContinuousModel, seed: int = 0) -> Trials:
         """From speakers whom no model was trained on."""
-        names = (*TUNING, *(FURTHER_TUNING if self._speech else ()))
-        examples = [
-            aligned_examples(self.recordings(name), aligner.lexicon, aligner.acoustics) for name in names
+        corpora = [self.recordings(name) for name in TUNING]
+        corpora += [
+            [recording for recording in self.recordings(name) if _is_set_aside(name, recording.speaker)]
+            for name in self.parts
+            if name in SET_ASIDE
         ]
-        sounds = read_sounds(self.folder / "sounds" / "dev.jsonl", RATE) if self._speech else []
+        examples = [aligned_examples(own, aligner.lexicon, aligner.acoustics) for own in corpora]
+        sounds = self._sounds(set_aside=True)
         conditions = conditions_for([], self.folder / "noise" / "all.jsonl", RATE)
         return Trials(examples, conditions, seed, [Recording.of("sound", (), sound) for sound in sounds])
