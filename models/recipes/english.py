@@ -34,7 +34,7 @@ MIXTURES = MixturePlan(gaussians=16, silence_gaussians=64)
 MIXTURE_HOURS = 20  # they gain little from more
 COMPACT_GAUSSIANS = 24_000
 NETWORK = NetworkPlan(epochs=16.4)
-FURTHER_TRAINING = NetworkPlan(epochs=2.5, batch_frames=4096, learning_rate=1.3e-3)
+FURTHER_TRAINING = NetworkPlan(epochs=4.5, batch_frames=4096, learning_rate=1.5e-3)
 DICTATION_DURATION_WEIGHT = 0.4
 TRIALS = {"grammars": 200, "keyword_lists": 8, "dictated_clips": 45}
 SOURCES = [LIBRISPEECH, AN4, SPEECH_COMMANDS, NOISE, CMUDICT]  # without `--speech`
