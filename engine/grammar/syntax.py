@@ -159,6 +159,7 @@ class Rule:
     # These are set when references are bound.
     is_command: bool = False  # it can be a sentence's intent
     repeated: frozenset[str] = frozenset()  # the rules that it can match more than once
+    repeated_slots: frozenset[str] = frozenset()  # those that its own tags can set more than once
     is_inert: bool = False  # no meaning hangs on where it starts and ends, so paths need not note that
 
 

@@ -152,25 +152,30 @@ def _find(
 
 
 def _describe(used: list[Rule], rules: dict[Reference, Rule], tags_name_rules: bool) -> None:
-    """Set `repeated` and `is_inert`. A rule comes in `used` before those that it is the first to use."""
+    """Set what repeats, and `is_inert`. A rule comes in `used` before those that it is the first to use."""
     uses = {rule: _uses(rule.body, rules) for rule in used}
     for rule in used:
-        rule.repeated = frozenset(other.name for other, count in uses[rule].items() if other and count > 1)
+        again = [other for other, count in uses[rule].items() if count > 1]
+        rule.repeated = frozenset(other.name for other in again if isinstance(other, Rule))
+        rule.repeated_slots = frozenset(other for other in again if isinstance(other, str))
     for rule in [] if tags_name_rules else used[::-1] * 2:
         has_meaning = rule.public or rule.evaluate or rule.scripting
-        rule.is_inert = not has_meaning and all(other and other.is_inert for other in uses[rule])
+        rule.is_inert = not has_meaning and all(
+            isinstance(other, Rule) and other.is_inert for other in uses[rule]
+        )
 
 
-def _uses(node: Node, rules: dict[Reference, Rule]) -> dict[Rule | None, int]:
-    """The most times that a match of `node` uses each rule, or with None a tag. A repeat counts as twice."""
-    uses: dict[Rule | None, int] = {}
+def _uses(node: Node, rules: dict[Reference, Rule]) -> dict[Rule | str, int]:
+    """The most times that a match of `node` uses each rule, or a tag sets each slot ("" if it names none).
+    A repeat counts as twice."""
+    uses: dict[Rule | str, int] = {}
     match node:
         case Reference():
             uses[rules[node]] = 1
         case Tag():
-            uses[None] = 1
+            uses = {each.slot or "": 1 for each in node.assignments or ()} or {"": 1}
         case Capture():
-            uses = _uses(node.item, rules) | {None: 1}
+            uses = _uses(node.item, rules) | {node.slot: 1}
         case Repeat():
             times = 1 if node.most in (0, 1) else 2
             uses = {rule: times * count for rule, count in _uses(node.item, rules).items()}

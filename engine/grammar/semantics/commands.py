@@ -31,7 +31,7 @@ def commands_in(root: Match, slots_of: Callable[[Match], dict[str, str]]) -> tup
     """
     parent = root
     while True:
-        parts = _parts(parent)
+        parts = parts_of(parent)
         repeats = parent.rule.repeated
         is_recursive = any(child.rule is parent.rule for child in parent.children)
         if len(parts) > 1:
@@ -50,7 +50,7 @@ def commands_in(root: Match, slots_of: Callable[[Match], dict[str, str]]) -> tup
     return parent, []
 
 
-def _parts(parent: Match) -> list[Match]:
+def parts_of(parent: Match) -> list[Match]:
     """Its rules, with `<do> = <one> [and <do>]` read as a repeat."""
     parts, pending = [], [parent]
     while pending:

@@ -10,6 +10,7 @@ from ..compiled import Meaning
 from ..syntax import DisallowedError, GrammarError
 from .commands import commands_in, intent_of, named_command, rounds_of
 from .matches import Match
+from .outer_slots import commands_with_outer_slots
 from .paths import Path, best_path
 from .sisr import Evaluation, flattened
 from .slots import SlotFiller, live, slots_of, spoken
@@ -59,7 +60,7 @@ class GraphInterpreter:
         if self.has_script:
             commands = _by_script(meaning, root, path)
         else:
-            commands = _by_plain_tags(meaning, root, path, filler)
+            commands = _by_plain_tags(meaning, root, path, filler, self.graph)
         meaning.intents = tuple(
             [
                 {"intent": intent or meaning.intent, "slots": slots}
@@ -115,7 +116,7 @@ def _by_script(meaning: Meaning, root: Match, path: Path) -> Commands:
     return [(named_command(part), flattened(part, evaluation.json(part))) for part in parts]
 
 
-def _by_plain_tags(meaning: Meaning, root: Match, path: Path, filler: SlotFiller) -> Commands:
+def _by_plain_tags(meaning: Meaning, root: Match, path: Path, filler: SlotFiller, graph: Graph) -> Commands:
     stored = live(filler.stored)
     meaning.slots = slots_of(stored)
     if root.rule.scripting:
@@ -135,6 +136,14 @@ def _by_plain_tags(meaning: Meaning, root: Match, path: Path, filler: SlotFiller
         inside = filler.stored[match.first_stored : match.last_stored]
         return slots_of(inside) if any(not (each.moved or each.is_own) for each in inside) else {}
 
+    def count_stored(start: int, end: int) -> int | None:
+        alone = best_path(graph, path.words[start:end])
+        if alone is None or not alone.is_complete:
+            return None
+        return SlotFiller(alone.words).fill(alone.steps).last_stored
+
+    if commands := commands_with_outer_slots(root, filler.stored, count_stored):
+        return [(named_command(part), slots_of(found)) for part, found in commands]
     _, parts = commands_in(root, named_slots)
     inside = [live(filler.stored[part.first_stored : part.last_stored]) for part in parts]
     if parts and sum(map(len, inside)) == len(stored):
@@ -142,10 +151,13 @@ def _by_plain_tags(meaning: Meaning, root: Match, path: Path, filler: SlotFiller
     return [(None, slots_of(found)) for found in rounds_of(stored)] if stored else []
 
 
-def _may_repeat(match: Match) -> bool:
-    while not match.rule.repeated and len(match.children) == 1 and match.children[0].rule is not match.rule:
-        match = match.children[0]
-    return bool(match.rule.repeated) or any(child.rule is match.rule for child in match.children)
+def _may_repeat(root: Match) -> bool:
+    pending = [root]
+    for match in pending:
+        if match.rule.repeated or any(child.rule is match.rule for child in match.children):
+            return True
+        pending += match.children
+    return False
 
 
 def _jsgf_value(path: Path, filler: SlotFiller, written: str) -> Any:
