@@ -36,6 +36,10 @@ class Recognition:
     grammar: Annotated[
         Path | None, _option(_LISTEN_FOR, "A grammar in any format, or a builtin: URI.", "FILE")
     ] = None
+    grammars: Annotated[
+        list[str] | None,
+        _option(_LISTEN_FOR, "One of several grammars; results name the one that matched.", "[NAME=]FILE"),
+    ] = None
     grammar_format: Annotated[
         Literal["jsgf", "srgs", "phrases", "hassil", "rhasspy"] | None,
         _option(_LISTEN_FOR, "The grammar's format. Default: by its content."),
@@ -124,6 +128,8 @@ class Recognition:
             files: dict[str, Any] = {}
             if self.grammar:
                 files["grammar"], files["imports"] = load_grammar(self.grammar)
+            if self.grammars:
+                files["grammars"], files["imports"] = _read_grammars(self.grammars)
             keys = self.dtmf
             if keys and not keys.startswith("builtin:"):
                 keys, imports = load_grammar(Path(keys))
@@ -215,6 +221,21 @@ def recognition_options(*, without: tuple[str, ...] = ()) -> Callable[[Callable[
         return gather
 
     return decorate
+
+
+def _read_grammars(entries: list[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """The options `grammars` and `imports`. A grammar with no name takes its file's, less the ending."""
+    grammars: dict[str, str] = {}
+    imports: dict[str, str] = {}
+    for entry in entries:
+        is_bare = entry.startswith("builtin:") or os.path.exists(entry) or "=" not in entry
+        name, _, file = ("", "", entry) if is_bare else entry.partition("=")
+        name = name or (file if file.startswith("builtin:") else Path(file).stem)
+        if name in grammars:
+            raise UsageError(f"two of --grammars are named {name!r}; write one as NAME={file}")
+        grammars[name], others = load_grammar(file)
+        imports |= {f"{name}/{other}": text for other, text in others.items()}
+    return grammars, imports
 
 
 def _read_imports(entries: list[str]) -> dict[str, str]:

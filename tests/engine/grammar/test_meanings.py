@@ -58,6 +58,7 @@ def test_jsgf_values_and_tags(rules, sentence, value, tags):
 
 ONE = "turn (on | off) {state} (fan | lamp) {device}"
 BOTH = [("do", {"state": "on", "device": "fan"}), ("do", {"state": "off", "device": "lamp"})]
+IN_HALL = [(intent, {"room": "hall", **slots}) for intent, slots in BOTH]
 SRGS_ONE = (
     "$one = turn $s {out.state = rules.s} $d {out.device = '' + rules.d}; $s = on | off; $d = fan | lamp;"
 )
@@ -82,7 +83,54 @@ SRGS_ONE = (
             "stop and play jazz",
             [("stop", {}), ("play", {"k": "jazz"})],
         ),
+        (
+            f"public <do> = <one> (and <one>)* [in (hall | den) {{room}}]; <one> = {ONE};",
+            "turn on fan and turn off lamp in hall",
+            IN_HALL,
+        ),
+        (
+            f"public <do> = [<at>] <all>; <at> = hall {{room}}; <all> = <one> [and <all>]; <one> = {ONE};",
+            "hall turn on fan and turn off lamp",
+            IN_HALL,
+        ),
+        (
+            "public <do> = hall {room} <c> and <c>; <c> = <stop> | <play>;"
+            "public <stop> = stop; public <play> = play jazz {k};",
+            "hall stop and play jazz",
+            [("stop", {"room": "hall"}), ("play", {"room": "hall", "k": "jazz"})],
+        ),
+        # Here each command may have a room of its own, so the other must not get it.
+        (
+            f"public <do> = (<one> [in hall {{room}}] [and])+; <one> = {ONE};",
+            "turn on fan and turn off lamp in hall",
+            [BOTH[0], IN_HALL[1]],
+        ),
+        (
+            f"public <do> = (<one> [<at>] [and])+; <at> = in hall {{room}}; <one> = {ONE};",
+            "turn on fan and turn off lamp in hall",
+            [BOTH[0], IN_HALL[1]],
+        ),
+        (
+            f"public <do> = <one> [in hall {{room}}] [and <do>]; <one> = {ONE};",
+            "turn on fan in hall and turn off lamp",
+            [IN_HALL[0], BOTH[1]],
+        ),
+        (
+            f"public <do> = ([hall {{room}}] <one>)+; <one> = {ONE};",
+            "turn on fan hall turn off lamp",
+            [BOTH[0], IN_HALL[1]],
+        ),
         # Each of these is one command, and acting on it twice would be wrong.
+        (
+            "public <do> = [tea {drink}] [with] <with>*; <with> = (milk | ice) {extra};",
+            "tea with milk ice",
+            [("do", {"drink": "tea", "extra": "ice"})],
+        ),
+        (
+            "public <do> = <with>* [in] [tea {drink}]; <with> = (milk | ice) {extra};",
+            "milk ice in tea",
+            [("do", {"drink": "tea", "extra": "ice"})],
+        ),
         (
             "public <do> = tea {drink} <with>+; <with> = (milk | ice) {extra};",
             "tea milk ice",
@@ -193,6 +241,18 @@ def test_the_command_line_gives_it_as_json(cli, tmp_path):
     flags = "--grammar", tmp_path / "own" / "main.abnf", "--imports", f"order={tmp_path / 'order.abnf'}"
     result = json.loads(cli("transcribe", sample_path(), *flags, "--format", "jsonl").out)
     assert (result["value"]["cents"], result["written"][:5], len(result["intents"])) == (350, "Can I", 1)
+
+
+def test_the_command_line_takes_several_grammars_with_their_own_imports(cli, tmp_path):
+    for name, part in {"help": "#ABNF 1.0; root $a; $a = agent;", "menu": ORDER % ""}.items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "main.abnf").write_text("#ABNF 1.0; root $a; $a = $<part.abnf>;")
+        (tmp_path / name / "part.abnf").write_text(part)
+    first, second = (tmp_path / name / "main.abnf" for name in ("help", "menu"))
+    command = "transcribe", sample_path(), "--format", "jsonl", "--grammars", first, "--grammars"
+    result = json.loads(cli(*command, f"order={second}", "--grammars", "builtin:digits?length=4").out)
+    assert (result["grammar"], result["value"]["cents"]) == ("order", 350)
+    assert "two of --grammars are named 'main'" in cli(*command, second).err
 
 
 @pytest.mark.parametrize(
