@@ -7,6 +7,7 @@ from typing import Literal
 from ..engine.contracts import Model
 from ..engine.errors import EscutaError
 from ..engine.grammar import Grammar, GrammarError, compile_keypad, compile_options, grammar_mode
+from ..engine.grammar.authoring.header import header_faults
 from ..engine.grammar.authoring.sound_alike import SoundAlikeSearch
 from ..engine.grammar.syntax import ANY_WORD, Place
 from ..engine.options import Options
@@ -49,7 +50,8 @@ def check_grammar(model: Model, options: Options) -> list[Finding]:
     """The errors of `options.grammar` with this model or, if it has none, the warnings."""
     try:
         grammar = compile_for(model, options)
-        own = [_at(warning.place, "warning", warning.cause) for warning in grammar.warnings]
+        faults = (*header_faults(options.grammar or "", model.language), *grammar.warnings)
+        own = [_at(fault.place, "warning", fault.cause) for fault in faults]
         if grammar.mode == "dtmf":
             return own
         if not isinstance(model, ContinuousModel):

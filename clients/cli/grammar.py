@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ...engine.decoding.wording import normalised_phrases, wording_of
+from ...engine.events import UNKNOWN_WORD
 from ...engine.grammar import Grammar, GrammarError
 from ...engine.grammar.authoring.sampling import random_sentences, sayable
 from ...engine.grammar.authoring.typed import typed_sentence
@@ -112,6 +113,8 @@ def _result(grammar: Grammar, words: list[str]) -> dict[str, Any]:
     except GrammarError as error:
         return {"cause": "no_match", "text": " ".join(words), "error": str(error)}
     del meaning["grammar"]
+    if grammar.reports_unknown and not grammar.spells_out(words):
+        words, meaning["written"] = [UNKNOWN_WORD], UNKNOWN_WORD
     return {"cause": "match", "text": " ".join(words), **meaning}
 
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterator
 
 from ...text.normalise import normalise, readings
+from ..builtins.spelling import letter_names
 from ..compiled import Grammar
 
 MAX_TRIES = 200  # ways to leave out skip words
@@ -18,9 +19,12 @@ def typed_sentence(
         keys = list("".join(text.upper().split()))
         return keys if grammar.accepts(keys) else None
     known = {*grammar.automaton.words, *" ".join(skip_words).split()}
+    names = {letter: name for name, letter in reversed(letter_names(language).items()) if name in known}
 
     def spelled(token: re.Match[str]) -> str:
-        return token[0] if known.issuperset(normalise(token[0], language)) else " ".join(token[0])
+        if known.issuperset(normalise(token[0], language)):
+            return token[0]
+        return " ".join(names.get(character.upper(), character) for character in token[0])
 
     # "BK77" and "pm" are said a character at a time.
     for written in (text, re.sub(r"[^\W\d]+", spelled, text), re.sub(r"\w+", spelled, text)):

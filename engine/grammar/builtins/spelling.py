@@ -75,9 +75,9 @@ def _initial(words: Words) -> str:
 
 
 @functools.cache
-def _letter_names(language: str) -> dict[str, str]:
-    names = string.ascii_lowercase if language == "en" else _PORTUGUESE_NAMES.split()
-    return dict(zip(names, string.ascii_uppercase, strict=True)) | _OTHER_NAMES[language]
+def letter_names(language: str) -> dict[str, str]:
+    names = _PORTUGUESE_NAMES.split() if language == "pt" else string.ascii_lowercase
+    return dict(zip(names, string.ascii_uppercase, strict=True)) | _OTHER_NAMES.get(language, {})
 
 
 @functools.cache
@@ -94,7 +94,7 @@ def _examples(language: str) -> dict[Words, str]:
 @functools.cache
 def _plain_groups(language: str) -> dict[Words, str]:
     """All that needs no state of its own: letters, digits, and "double" either."""
-    names = _letter_names(language)
+    names = letter_names(language)
     groups = {(name,): letter for name, letter in names.items()} | _radio(language) | single_digits(language)
     if language == "en":
         groups |= {(word, name): names[name] * times for word, times in _REPEATS.items() for name in names}
@@ -117,7 +117,7 @@ def codes(language: str, settings: dict[str, int], place: Place) -> Network:
             # "Twenty one" is 21, and never 20 and then 1.
             if not (language == "en" and source == "tens" and words in units):
                 counter.link(source, [words], len(characters), "")
-        for name, letter in _letter_names(language).items():
+        for name, letter in letter_names(language).items():
             counter.link(source, [(name,)], 1, f"said {letter}")
     counter.link("tens", units if language == "en" else [("e", *words) for words in units], 0, "")
     for letter in string.ascii_uppercase:
@@ -137,7 +137,7 @@ def _values(language: str, four_is_for: bool) -> dict[Words, str]:
     joints = [*_AS_IN[language], *(["four"] if four_is_for else [])]
     return values | {
         (name, *joint.split(), *words): letter
-        for name, letter in _letter_names(language).items()
+        for name, letter in letter_names(language).items()
         for words, initial in _examples(language).items()
         if initial == letter
         for joint in joints

@@ -50,6 +50,12 @@ def test_check_gives_each_error_at_its_line(text, lines, cli, file):
     ]
 
 
+def test_check_warns_of_a_language_that_is_not_the_models(cli, file):
+    grammar = file("#ABNF 1.0;\nlanguage pt-BR;\nroot $a; $a = casa;")
+    assert "g.gram:2:1: warning: the grammar is in 'pt-BR'" in cli("grammar", "check", grammar).out
+    assert cli("grammar", "check", grammar, "--model", "pt").out == f"{grammar}: ok\n"
+
+
 def test_samples_parse_and_follow_the_seed(cli, file, monkeypatch):
     grammar = file(CALLS + "public <note> = note <dictation> [<GARBAGE>] now;")
     sampled = cli("grammar", "sample", grammar, "-n", 40, "--seed", 1).out
@@ -65,7 +71,11 @@ def test_parse_takes_text_as_it_is_written(cli, file):
     first, second = map(json.loads, result.out.splitlines())
     assert first["slots"] == {"who": "bob", "time": "0730p"}
     assert (second["cause"], result.status) == ("no_match", 1)
-    assert json.loads(cli("grammar", "parse", "builtin:alphanumeric", "BK77").out)["value"] == "BK77"
+    for model in ("en", "pt"):
+        spelled = cli("grammar", "parse", "builtin:alphanumeric", "BK77", "--model", model)
+        assert json.loads(spelled.out)["value"] == "BK77"
+    unknown = json.loads(cli("grammar", "parse", file('["yes", "[unk]"]'), "who knows").out)
+    assert unknown["text"] == unknown["written"] == "[unk]"
 
 
 def test_parse_with_lists(cli, file):

@@ -7,13 +7,14 @@ import pytest
 
 from escuta.engine.errors import EscutaError
 from escuta.engine.grammar import compile_grammar
+from escuta.engine.grammar.authoring.header import header_faults
 from escuta.engine.grammar.semantics.matches import Match
 from escuta.engine.grammar.semantics.paths import best_path
 from escuta.engine.grammar.semantics.slots import SlotFiller
 from escuta.engine.text.normalise import normalise
 from escuta.models import load_grammar
 
-# Invalid only for a missing or odd header. Escuta has always loaded these, so their sentences match.
+# Invalid only for a missing or odd header. They load with a warning, so their sentences match.
 TOLERATED = {
     "abnf-sih-header-no-newline.gram",
     "language-missing.gram",
@@ -114,6 +115,13 @@ def test_every_file_loads_and_parses_as_it_says(grammars):
     assert len(paths) >= 246
     assert sum(len(sentences(load_grammar(path)[0])) for path in paths) > 300
     assert {path.name: faults for path in paths if (faults := faults_of(path))} == {}
+
+
+def test_a_faulty_header_is_warned_of_and_no_valid_one_is(grammars):
+    texts = {path.name: load_grammar(path)[0] for path in (grammars / "w3c").rglob("*") if path.is_file()}
+    warned = {name for name, text in texts.items() if "SRGS requires" in str(header_faults(text, "en"))}
+    valid = {name for name, text in texts.items() if any(out != "REJECT" for _, out in sentences(text))}
+    assert warned >= TOLERATED and not warned & valid
 
 
 @pytest.mark.parametrize(("old", "new"), [("(well) <3>", "(well) <1-3>"), ('["well",', '["ill",')])
