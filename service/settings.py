@@ -89,6 +89,11 @@ class Settings(BaseSettings):
         return int(self.max_message_mb * MEGABYTE)
 
     @property
+    def compile_seconds_a_character(self) -> float:
+        """Unless the operator set the limit, it grows with a grammar of over a million characters."""
+        return 0.0 if "compile_seconds" in self.model_fields_set else self.compile_seconds / 1e6
+
+    @property
     def idle_call_seconds(self) -> float:
         """The idle limit for a telephone platform, which sends nothing between its questions."""
         return self.idle_seconds if "idle_seconds" in self.model_fields_set else IDLE_CALL_SECONDS

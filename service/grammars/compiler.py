@@ -26,6 +26,7 @@ import psutil
 
 from ...engine import EscutaError, Recognizer
 from ...engine.grammar import GrammarError
+from ...engine.grammar.limits import MAX_CHARACTERS
 from .catalog import Catalog, build_recognizer
 from .options import GRAMMAR_SOURCES
 
@@ -50,6 +51,7 @@ class _Job:
     fields: dict[str, Any]
     size: int
     is_large: bool
+    limit_seconds: float
     deadline: float
     result: asyncio.Future[Compiled]  # done also once nobody awaits it
 
@@ -57,8 +59,9 @@ class _Job:
 class Compiler:
     """The queue of jobs, smallest first. Create it before the models are used, and call it on the loop."""
 
-    def __init__(self, catalog: Catalog, limit_seconds: float) -> None:
-        self._limit_seconds = limit_seconds
+    def __init__(self, catalog: Catalog, limit_seconds: float, seconds_a_character: float = 0.0) -> None:
+        """A job has the longer of `limit_seconds` and what its size earns it."""
+        self._limit_seconds, self._seconds_a_character = limit_seconds, seconds_a_character
         parts = shared_parts(catalog)
         self._copy = tempfile.TemporaryFile()  # noqa: SIM115
         pickle.dump((catalog.models, catalog.lms, parts), self._copy, pickle.HIGHEST_PROTOCOL)
@@ -72,8 +75,9 @@ class Compiler:
 
     async def compile(self, fields: dict[str, Any], size: int, is_large: bool) -> Compiled:
         """Cancelling this drops the job. Its time in the queue counts against the limit."""
-        deadline = time.monotonic() + self._limit_seconds
-        job = _Job(fields, size, is_large, deadline, asyncio.get_running_loop().create_future())
+        limit = max(self._limit_seconds, round(min(size, MAX_CHARACTERS) * self._seconds_a_character))
+        result = asyncio.get_running_loop().create_future()
+        job = _Job(fields, size, is_large, limit, time.monotonic() + limit, result)
         self._waiting.append(job)
         self._review()
         return await job.result
@@ -112,7 +116,7 @@ class Compiler:
         self._reviewed_at = now
         for job in (*self._waiting, *self._running.values()):
             if now > job.deadline and not job.result.done():
-                job.result.set_exception(too_slow(self._limit_seconds))
+                job.result.set_exception(too_slow(job.limit_seconds))
         self._waiting = [job for job in self._waiting if not job.result.done()]
         for process, job in self._running.items():
             job.is_large |= process.job_seconds() > SMALL_JOB_SECONDS

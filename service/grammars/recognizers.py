@@ -39,7 +39,7 @@ class Recognizers:
         self._compiling: dict[bytes, asyncio.Task[Recognizer]] = {}
         self._awaiting = Counter[bytes]()
         self._warm: set[tuple[str | None, str]] = set()
-        self._compiler = Compiler(catalog, settings.compile_seconds)
+        self._compiler = Compiler(catalog, settings.compile_seconds, settings.compile_seconds_a_character)
         self._local_thread = ThreadPoolExecutor(1, "compiling")
         self._local_turn = asyncio.Lock()
         self._next_local = 0.0

@@ -60,8 +60,8 @@ def queue(monkeypatch):
     )
 
     @contextlib.asynccontextmanager
-    async def queue(limit=60):
-        compiler = Compiler(Catalog(Settings(model=["commands"])), limit)
+    async def queue(limit=60, seconds_a_character=0.0):
+        compiler = Compiler(Catalog(Settings(model=["commands"])), limit, seconds_a_character)
 
         def submit(name, size=1, is_large=False):
             return asyncio.create_task(compiler.compile({"name": name}, size, is_large))
@@ -109,6 +109,19 @@ def test_jobs_that_turn_out_large_make_way_and_are_still_done(queue):
                 assert await job == (name, 0)
 
     asyncio.run(main())
+
+
+def test_a_long_list_has_longer_unless_the_operator_set_the_limit(queue):
+    async def main():
+        async with queue(0.05, Settings().compile_seconds_a_character) as (submit, processes):
+            long = submit("long", size=3_000_000, is_large=True)
+            with pytest.raises(EscutaError, match="did not compile"):
+                await submit("short")
+            (await holder_of("long", processes)).finish()
+            assert await long == ("long", 0)
+
+    asyncio.run(main())
+    assert Settings(compile_seconds=20).compile_seconds_a_character == 0
 
 
 def test_the_wait_counts_against_the_limit(queue):
