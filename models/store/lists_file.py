@@ -5,6 +5,7 @@ from typing import Any
 
 from ...engine.errors import EscutaError
 from ...engine.grammar import GrammarError
+from ...engine.grammar.formats import clean
 from ...engine.grammar.formats.structured import load_json_or_yaml
 from ...engine.grammar.lists import check_lists
 from .files import read_text
@@ -17,7 +18,7 @@ def read_lists(path: str | Path) -> dict[str, list[Any]]:
     path = Path(path)
     if path.is_dir():
         return _slot_files(path)
-    text = read_text(path)
+    text = clean(read_text(path))
     try:
         lists = load_json_or_yaml(text)
         if isinstance(lists, dict) and isinstance(lists.get("lists"), dict):
@@ -44,6 +45,6 @@ def _slot_files(folder: Path) -> dict[str, list[Any]]:
         if file.is_file() and "/." not in f"/{name}":
             if len(lists) == MAX_SLOT_FILES:
                 raise EscutaError(f"{folder} has more than the limit of {MAX_SLOT_FILES:,} files")
-            lines = [line.strip() for line in read_text(file).splitlines()]
+            lines = [line.strip() for line in clean(read_text(file)).splitlines()]
             lists[name] = [line for line in lines if line and not line.startswith("#")]
     return dict(sorted(lists.items()))

@@ -16,7 +16,7 @@ from .foreign import identify
 
 _COMMENTS = r"(?:\s+|//[^\n]*|/\*.*?\*/|#(?![ \t]*(?:JSGF|ABNF))[^\n]*)*+"
 _HASSIL = r"""^["']?intents["']?[ \t]*:|\A\s*\{.*?intents"?\s*:|\A\s*builtin:home-assistant\s*\Z"""
-_RHASSPY = r"(?:\s+|[#;][^\n]*)*+\[(?!unk\])[^\W\d][^\[\]\n]*\][ \t]*\n"
+_RHASSPY = r"(?:\s+|[#;][^\n]*)*+\[(?!unk\])[^\W\d][^\[\]\n]*\](?:[ \t]*|[ \t]+[#;][^\n]*)\n"
 
 
 def _starts_with(pattern: str) -> Callable[[str], object]:

@@ -23,6 +23,8 @@ _MARKED = (
     ("Rasa training data", _REWRITE, r"^nlu:[ \t]*$|^## intent:"),
     ("a Picovoice Rhino context", _REWRITE, r"^context:\s+expressions:"),
     ("a Chatito or Chatette file", _REWRITE, r"^%\[\w"),
+    ("Markdown", "remove the ``` lines around the grammar", r"\A\s*```"),
+    ("JSON with a comment", "remove the comment", r'\A(?:\s*+//[^\n]*+)++\s*+[\[{]\s*"'),
     (
         "JSON",
         'only an array of phrases, or Home Assistant\'s sentences with their "intents", is read',

@@ -82,7 +82,7 @@ def read_file(text: str, language: str) -> SentenceFile:
     if text.strip().lower() == STOCK:
         return _validated(_stock(language, required=True), text)
     own = _validated(load_json_or_yaml(text), text)
-    if own.language and base_language(own.language) != language:
+    if own.language and base_language(own.language.strip()) != language:
         cause = f"these sentences are in {shown(own.language)}, but the model's language is {language!r}"
         raise GrammarError(place_in(text, "language"), cause)
     stock = _stock(language, required=bool(own.extends))

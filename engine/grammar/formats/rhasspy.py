@@ -17,6 +17,7 @@ from ..templates.states import NOTHING, STEPS_A_PHRASE, States
 from ..templates.terms import Symbol, Term, number_range, spoken
 
 _SECTION = re.compile(r"\s*\[([^\[\]|()]+)\]\s*")
+_COMMENT = re.compile(r"^\s*[#;].*|\s(?:;|#(?! ?\d)).*")  # "combo #1" is said
 _RULE = re.compile(r"\s*([\w-]+)\s*=")
 _TOKEN = re.compile(
     r"""(?P<rule><[^<>]*>) | (?P<tag>\s*\{[^{}]*\}) | (?P<output>:(?:\([^()]*\)|[^\s()\[\]{}<>|!]*))
@@ -100,7 +101,7 @@ def read(text: str, context: Context) -> Grammar:
     rules: dict[str, _Group] = {}
     intent = None
     for number, line in enumerate(text.split("\n"), 1):
-        if not line.strip() or line.lstrip().startswith(("#", ";")):
+        if not (line := _COMMENT.sub("", line)).strip():
             continue
         if section := _SECTION.fullmatch(line):
             intent = section[1].strip()
@@ -108,6 +109,8 @@ def read(text: str, context: Context) -> Grammar:
         elif intent is None:
             raise GrammarError(Place(number, 1), "a sentence must come under its intent, written as [Name]")
         elif rule := _RULE.match(line):
+            if not line[rule.end() :].strip():
+                raise GrammarError(Place(number, 1), f"rule {shown(rule[1])} is empty")
             rules[f"{intent}.{rule[1]}"] = _parse(" " * rule.end() + line[rule.end() :], number)
         else:
             sentences[intent].append(_parse(line.replace("\\[", " ["), number))

@@ -137,8 +137,8 @@ def test_a_file_can_extend_the_stock_sentences():
 
 RHASSPY = r"""
 # the lights
-[Light]
-colors = (red | green:lime)
+[Light]  ; every room's
+colors = (red | green:lime)  # not blue
 turn (on | off){state!upper} [the:] ($lamps){name}
 \[please] make it <colors>{color} (:){domain:light}
 dim to (0..100,5){level} [percent]
@@ -192,6 +192,7 @@ def test_lists_from_a_file_or_a_folder(encoding, tmp_path):
         "b.yaml": "name:\r\n- Café\r\n- on\r\n- 007\r\n",
         "c.yaml": "lists:\n  name:\n    values: [Café, on, 007]",
         "slots/name": "Café\non\n\n007\n",
+        "d.yaml": "name: [Cafe\u0301, on, 007]" if encoding != "cp1252" else "name: [Café, on, 007]",
     }
     for name, text in files.items():
         (tmp_path / name).write_bytes(text.encode(encoding))
@@ -247,6 +248,9 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for 
         ("version: 3\nnlu:\n- intent: greet", 2, "Rasa"),
         ("commands:\n  - lights on", 1, "this is YAML"),
         ('{"phrases": ["on"]}', 1, "this is JSON"),
+        ('// lights\n["on", "off"]', 1, "JSON with a comment"),
+        ("```jsgf\npublic <a> = on;\n```", 1, "Markdown"),
+        ("[A]\nsize = # to do\nget <size>", 2, "rule 'size' is empty"),
         ("FSG_BEGIN a\nNUM_STATES 2", 1, "Sphinx finite-state"),
         ("\\data\\\nngram 1=2", 1, "ARPA"),
         ("S : NS_B CALL NS_E", 1, "Julius"),
