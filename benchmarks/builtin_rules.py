@@ -71,7 +71,7 @@ def main() -> None:
         outcome(value_heard(recognizers["alphanumeric"], audio), text.replace(" ", ""))
         for audio, text in spelled.items()
     )
-    widths = print_heading({"clips": 18, "count": 0, "right": 0, "wrong": 0, "rejected": 0})
+    widths = print_heading({"clips": 18, "count": 0, "right": 6, "wrong": 6, "rejected": 0})
     for name, count in counts.items():
         shares = [f"{count[kind] / count.total():.1%}" for kind in ("right", "wrong", "rejected")]
         print_row([name, count.total(), *shares], widths)
