@@ -1,7 +1,8 @@
 """Finding a keypad's tones (DTMF, ITU-T Q.23) in audio at any rate, and taking them out.
 
 A window holds a key if two steady sinusoids, one of each group and each close to its nominal frequency,
-account for nearly all of its power. Speech seldom does that even once, and a key needs several in a row.
+account for nearly all of its power. A key needs several such windows in a row. Two harmonics of a vowel can
+pass that test, so the spectrum of those windows together must also have no third peak.
 """
 
 import functools
@@ -28,6 +29,9 @@ LEAST_POWER = 10 ** (-48 / 10)  # of each tone, as a mean square
 MOST_TWIST = 10 ** (10 / 10)  # between the two tones' powers
 LEAST_PURITY = 0.8  # the pair's share of the power
 LEAST_NOMINAL_PURITY = 0.25  # the same at the nominal frequencies, which spares most windows the search
+# Beside the highest peak. Such vowels had one above -15 dB, and keys in 15 dB of noise have none above -21.
+MOST_THIRD_PEAK = 10 ** (-17 / 10)
+PEAK_OFFSET, PEAK_LOBE_HZ = 0.02, 50  # a tone's own peak is this near to its nominal frequency
 
 
 class Tone(NamedTuple):
@@ -94,6 +98,14 @@ def _find_keys(samples: Floats, sinusoids: Floats, keys: Ints) -> None:
         keys[index] = _key_in(samples[first : first + length], sinusoids)
 
 
+def _has_third_peak(samples: Floats, rate: int, key: int) -> bool:
+    size = 2 * len(samples)
+    powers = abs(np.fft.rfft((samples - samples.mean()) * np.hanning(len(samples)), size)) ** 2
+    nominal = np.array([[ROW_HZ[key // 4]], [COLUMN_HZ[key % 4]]])
+    is_apart = abs(np.fft.rfftfreq(size, 1 / rate) - nominal) > PEAK_OFFSET * nominal + PEAK_LOBE_HZ
+    return bool(powers[is_apart.all(axis=0)].max() > MOST_THIRD_PEAK * powers.max())
+
+
 class ToneFilter:
     """One stream's detector. Samples are counted from the start of the stream; its own begin at `origin`.
 
@@ -101,9 +113,11 @@ class ToneFilter:
     """
 
     def __init__(self, rate: int, origin: int = 0) -> None:
+        self._rate = rate
         self._sinusoids = _sinusoids(rate)
         self._hop = rate // HOPS_A_SECOND
         self._window = WINDOW_HOPS * self._hop
+        self._press = self._window + (PRESS_WINDOWS - 1) * self._hop  # the samples that make a key
         self.delay = self._window + (PRESS_WINDOWS + 1) * self._hop
         self._held = np.zeros(0, np.float32)
         self._held_from = origin
@@ -117,7 +131,7 @@ class ToneFilter:
 
     def process(self, samples: Floats) -> list[Tone]:
         """Take samples, shape (n,), full scale 1.0, and report keys as they are pressed and released."""
-        kept_from = min(self._passed, self._next_window)
+        kept_from = max(min(self._passed, self._next_window - self._press), self._held_from)
         self._held = np.concatenate([self._held[kept_from - self._held_from :], samples], dtype=np.float32)
         self._held_from = kept_from
         waiting = self._held[self._next_window - kept_from :]
@@ -153,6 +167,9 @@ class ToneFilter:
         self._run = self._run + 1 if key == self._candidate else 1
         self._candidate = key
         is_new = key not in (NO_KEY, self._key) and self._run >= PRESS_WINDOWS
+        if is_new:
+            end = now - self._held_from
+            is_new = not _has_third_peak(self._held[end - self._press : end], self._rate, key)
         if self._key != NO_KEY:
             if key == self._key:
                 self._end = now
@@ -162,7 +179,7 @@ class ToneFilter:
                 self._key = NO_KEY
         if is_new:
             self._key = key
-            self._start = now - self._window - (PRESS_WINDOWS - 1) * self._hop
+            self._start = now - self._press
             self._end = now
             tones.append(Tone(now, LAYOUT[key], self._start, None))
         return tones

@@ -67,6 +67,13 @@ def test_tones_outside_it_are_not(line):
     assert pressed(dial(EVERY_KEY, **line)) == ""
 
 
+def test_two_strong_harmonics_of_a_voice_are_no_key():
+    """The fourth and fifth of 238 Hz are those of the star key."""
+    harmonics = np.sin(2 * np.pi * 238 * np.outer(np.arange(1600) / 8000, [3, 4, 5]))
+    assert pressed((harmonics @ [0, 0.1, 0.1]).astype(np.float32)) == "*"
+    assert pressed((harmonics @ [0.025, 0.1, 0.1]).astype(np.float32)) == ""
+
+
 def test_a_short_gap_does_not_repeat_a_key():
     audio = dial("7", on=0.2)
     audio[1000:1080] = 0
