@@ -1,8 +1,8 @@
 """Telling speech from other sound as it begins.
 
 A small recurrent network of its own does this, on the telephone band. An acoustic model looks too far ahead
-to stop a prompt in time, and not every kind has a score for "no speech". The network sees absolute levels,
-since nothing else sets a faint echo apart from a caller. `models.recipes.speech_detector` trains it.
+to stop a prompt in time, and not every kind has a score for "no speech". Levels are absolute, since
+nothing else sets a faint echo apart from a caller. `models.recipes.speech_detector` trains the network.
 """
 
 import functools
@@ -26,7 +26,10 @@ FLOOR_DB, CENTRE_DB, SPREAD_DB = -85.0, -55.0, 20.0  # a band's level, as the ne
 SENSITIVITY_RANGE_DB = 40.0
 
 LIKELY = 0.8  # the probability that starts speech
-POSSIBLE = 0.1  # enough to believe the decoder when it finds words there
+POSSIBLE = 0.2  # below this, a sound beside a key's tone is not speech
+SUREST_WORDS = 0.98  # no confidence counts for more, so words alone cannot make speech of an echo
+FAINTEST_DB = -44.0  # speech whose peaks stay below this level is echo
+PEAK_FALL_DB = 0.5  # in a step
 # In steps of 20 ms:
 REMINDER_STEPS = 25  # between reports of speech that goes on
 ONSET_STEPS = 15  # the longest that a decision is taken to follow its sound's onset
@@ -126,10 +129,11 @@ class SpeechDetector:
         self._spare_frames = np.zeros((0, 1 + BANDS), np.float32)
         self._history = np.zeros((HISTORY_STEPS, 2), np.float32)  # a ring of what `_score` gives
         self._steps = 0
+        self._peak_db = -math.inf
         self._reported = -REMINDER_STEPS
 
     def process(self, samples: Floats) -> list[Heard]:
-        """Take at most a few seconds, shape (n,). Report speech as it begins, and while it goes on."""
+        """Take at most a few seconds, shape (n,). Report speech as it begins, and as it goes on."""
         frames = self._frontend.process(samples)
         if len(self._spare_frames):
             frames = np.concatenate([self._spare_frames, frames])
@@ -137,20 +141,17 @@ class SpeechDetector:
         self._spare_frames = frames[len(steps) * FRAMES_A_STEP :]
         gain = (self.sensitivity - 0.5) * SENSITIVITY_RANGE_DB * math.log(10) / 10
         _score(_weights(), frames, gain - self._full_scale, self._state, steps)
-        heard = []
-        for step, scored in enumerate(steps.tolist(), self._steps):
-            self._history[step % HISTORY_STEPS] = scored
-            if scored[0] >= LIKELY and step - self._reported >= REMINDER_STEPS:
-                self._reported = step
-                heard.append(Heard(self._end_of(step), self._end_of(self._onset(step)) - self._step_samples))
-        self._steps += len(steps)
-        return heard
+        heard = [self._follow(probability, level) for probability, level in steps.tolist()]
+        return [one for one in heard if one]
 
     def was_possible(self, first: int, last: int) -> bool:
-        """Whether there may have been speech between two samples, or in the last 15 s of a longer span."""
-        last_step = self._step_at(last)
-        first_step = max(self._step_at(first), last_step - 3 * HISTORY_STEPS // 4)
-        return bool((self._recall(first_step, last_step)[:, 0] >= POSSIBLE).any())
+        """Whether there may have been speech between two samples."""
+        return self._likeliest(first, last) >= POSSIBLE
+
+    def believes(self, first: int, last: int, confidence: float) -> bool:
+        """Whether words that the decoder found there make speech likely: the two odds are multiplied."""
+        own, words = self._likeliest(first, last), min(confidence, SUREST_WORDS)
+        return own * words * (1 - LIKELY) > (1 - own) * (1 - words) * LIKELY
 
     def is_undecided(self, sample: int) -> bool:
         """Whether a sound has only just begun at this sample, and may yet prove to be speech."""
@@ -158,11 +159,29 @@ class SpeechDetector:
         levels = self._recall(step - ONSET_STEPS, step)[:, 1]
         return bool((levels - np.minimum.accumulate(levels) >= ONSET_RISE_DB).any())
 
+    def _follow(self, probability: float, level_db: float) -> Heard | None:
+        step = self._steps
+        self._steps += 1
+        self._peak_db = max(level_db, self._peak_db - PEAK_FALL_DB)
+        if self._peak_db < FAINTEST_DB:
+            probability = 0.0
+        self._history[step % HISTORY_STEPS] = probability, level_db
+        if probability < LIKELY or step - self._reported < REMINDER_STEPS:
+            return None
+        self._reported = step
+        return Heard(self._end_of(step), self._onset(step))
+
+    def _likeliest(self, first: int, last: int) -> float:
+        """The greatest probability between two samples, or in the last 15 s of a longer span."""
+        last_step = self._step_at(last)
+        first_step = max(self._step_at(first), last_step - 3 * HISTORY_STEPS // 4)
+        return float(self._recall(first_step, last_step)[:, 0].max(initial=0))
+
     def _onset(self, step: int) -> int:
-        """The first of the recent steps that is nearly as loud as the loudest, or well above the quietest."""
+        """The sample at which the level rose well above the recent least, or nearly to the greatest."""
         levels = self._recall(step - ONSET_STEPS, step)[:, 1]
         loud = levels >= min(levels.min() + ONSET_RISE_DB, levels.max() - ONSET_RISE_DB / 2)
-        return step - len(levels) + 1 + int(loud.argmax())
+        return self._end_of(step - len(levels) + int(loud.argmax()))
 
     def _recall(self, first: int, last: int) -> Floats:
         return self._history[np.arange(max(first, 0), last + 1) % HISTORY_STEPS]

@@ -164,8 +164,9 @@ class Turn:
     # Speech
 
     @property
-    def _follows_speech(self) -> bool:
-        return self._options.no_input is not None or SpeechStart.kind in self._options.events
+    def _awaits_speech(self) -> bool:
+        follows_speech = self._options.no_input is not None or SpeechStart.kind in self._options.events
+        return follows_speech and self._speech is None
 
     @property
     def _is_keys_only(self) -> bool:
@@ -181,7 +182,7 @@ class Turn:
             self._speech.given_up = self._patience()
             return []
         is_tail = start < self._speech_ended + TAIL or start < self._tone_ended
-        if not self._follows_speech or self._keys_have_the_turn or is_tail:
+        if not self._awaits_speech or self._keys_have_the_turn or is_tail:
             return []
         limit = start + self._options.endpointing.max_utterance + DECODER_LEAD
         self._speech = _Speech(start, limit, self._patience())
@@ -203,6 +204,8 @@ class Turn:
         for event in () if self._keys_have_the_turn else decoded:
             if isinstance(event, Final):
                 events += self._on_final(event)
+            elif isinstance(event, Partial) and self._is_quiet_since_tone():
+                continue  # it is a guess at the hole that the tone left
             elif isinstance(event, Partial) and self._speech is None and self._options.no_input is not None:
                 self._partial = event
             else:
@@ -212,23 +215,26 @@ class Turn:
     def _on_final(self, final: Final) -> list[Event]:
         self._partial = None
         events: list[Event] = []
+        span = round(final.start * self._rate), round(final.end * self._rate)
         if self._speech and final.end > self._speech.start:
             longest = self._options.endpointing.max_utterance
             if final.cause == "no_match" and final.end + TAIL >= self._speech.start + longest:
                 final = dataclasses.replace(final, cause="too_long")  # not every kind of decoder says so
             self._speech = None
-        elif self._follows_speech and self._speech is None and final.text and self._may_hold_speech(final):
+        elif self._awaits_speech and final.text and self._detector.believes(*span, final.confidence):
             events = self._announce(final.start)
         elif self._options.no_input is not None:
             return []  # a cough, music or an echo is no answer, whatever the decoder made of it
-        elif final.start <= self._tone_ended + TAIL and not self._may_hold_speech(final):
+        elif final.start <= self._tone_ended + TAIL and not self._detector.was_possible(*span):
             return []  # nor is the hole that a tone leaves
         self._speech_ended = final.end
         return [*events, final]
 
-    def _may_hold_speech(self, final: Final) -> bool:
-        first, last = round(final.start * self._rate), round(final.end * self._rate)
-        return self._detector.was_possible(first, last)
+    def _is_quiet_since_tone(self) -> bool:
+        if self._speech or self._tone_ended == -math.inf:
+            return False
+        first = round((min(self._tone_ended, self._now) - TAIL) * self._rate)
+        return not self._detector.was_possible(first, self._position)
 
     def _end_speech(self) -> list[Event]:
         events = self._screen(self._flush_decoder())

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from escuta.engine import Endpointing, EscutaError, Final, KeyPress, Partial, Recognizer, SpeechStart
+from escuta.engine.turn.speech import SpeechDetector
 from escuta.models import load_model
 
 RATE = 8000
@@ -92,6 +93,25 @@ def test_asking_for_events_changes_no_result(ten):
     plain, asked = hear(listening(), *audio), hear(listening(events=BOTH), *audio)
     assert outline(plain) == [("match", "speech", "ten of clubs")] * 2
     assert asked[1::2] == plain and outline(asked[::2]) == ["speech_start"] * 2
+
+
+def test_what_is_not_a_caller_neither_starts_speech_nor_answers(ten):
+    busy = np.concatenate([chord(0.5, 480, 620), quiet(0.5)] * 2)
+    tune = np.concatenate([chord(0.3, note, 2 * note, 3 * note) for note in (262, 330, 392, 523, 392)])
+    echo = ten * (10 ** (-50 / 20) / ten[:4800].reshape(-1, 160).std(axis=1).max())
+    for sound in (busy, tune, echo):
+        events = hear(listening(events=BOTH, no_input=4), quiet(0.5), sound, quiet(4), partials=True)
+        assert outline(events) == [("no_input", "speech", "")]
+    keen = listening(events=BOTH, no_input=4, sensitivity=1)
+    assert outline(hear(keen, quiet(0.5), echo, quiet(3)))[0] == "speech_start"
+
+
+@pytest.mark.parametrize(
+    "own, confidence, expected", [(0.5, 0.9, True), (0.5, 0.6, False), (0.15, 0.99, True), (0.02, 1.0, False)]
+)
+def test_a_doubtful_sound_is_speech_only_if_its_words_are_sure(monkeypatch, own, confidence, expected):
+    monkeypatch.setattr(SpeechDetector, "_likeliest", lambda *_: own)
+    assert SpeechDetector(RATE).believes(0, RATE, confidence) == expected
 
 
 def test_the_no_input_timer_runs_once_from_each_start():
