@@ -3,7 +3,8 @@
     python -m benchmarks.mrcp live CORPORA GRAMMAR [--calls 200] [--seconds 30]
     python -m benchmarks.mrcp dropped CORPORA GRAMMAR [--calls 10000]
 
-GRAMMAR is coffee.gram. Each prints one JSON object, with the load average that it started under.
+GRAMMAR is benchmarks/grammars/coffee.gram.
+Each prints one JSON object, with the load average that it started under.
 """
 
 import argparse
@@ -106,6 +107,12 @@ class Line:
         return None
 
 
+def work_done(server: Server) -> np.ndarray:
+    """Seconds of processor time, and of audio."""
+    used = sum(psutil.Process(server.process.pid).cpu_times()[:2])
+    return np.array([used, server.metric("audio_seconds_total")])
+
+
 def live(arguments: argparse.Namespace) -> dict[str, Any]:
     """The server and its children have one core, and the callers the others."""
     orders, grammar = read_orders(arguments), arguments.grammar.read_text()
@@ -116,17 +123,17 @@ def live(arguments: argparse.Namespace) -> dict[str, Any]:
             first.request("RECOGNIZE", grammar, No_Input_Timeout=1000 * NO_INPUT_SECONDS)
         selector, results, dialled = selectors.DefaultSelector(), [], 0
         lines = [Line(server, selector, grammar) for _ in range(arguments.calls)]
-        process, began, before = psutil.Process(server.process.pid), time.monotonic(), None
+        began, before = time.monotonic(), None
         while (elapsed := time.monotonic() - began) < RAMP_SECONDS + arguments.seconds:
             if before is None and elapsed >= RAMP_SECONDS:
-                before, results = sum(process.cpu_times()[:2]), []
+                before, results = work_done(server), []
             for line in lines[: int(len(lines) * elapsed / RAMP_SECONDS) + 1]:
                 if line.call is None:
                     line.dial(orders[dialled % len(orders)])
                     dialled += 1
                 line.send_due(time.monotonic())
             results += filter(None, [key.data.read() for key, _ in selector.select(0.002)])
-        used = sum(process.cpu_times()[:2]) - (before or 0)
+        used, decoded = work_done(server) - before
         megabytes = server.megabytes()
         for line in lines:
             if line.call:
@@ -138,7 +145,8 @@ def live(arguments: argparse.Namespace) -> dict[str, Any]:
         "within_200_ms": round(float((delays <= 200).mean()), 4),
         "delay_ms": {f"p{p}": round(float(np.percentile(delays, p))) for p in (50, 95, 100)},
         "same_words": round(float(np.mean([same for _, same in results])), 4),
-        "cpu_ms_a_call_second": round(1000 * used / arguments.seconds / arguments.calls, 2),
+        "cores": round(used / arguments.seconds, 2),
+        "cpu_ms_an_audio_second": round(1000 * used / decoded, 2),
         "megabytes": round(megabytes),
     }
 

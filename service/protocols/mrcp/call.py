@@ -215,6 +215,8 @@ class Call:
     def _read_round(self) -> None:
         self._read_packets()
         settings, now = self._shared.hub.settings, time.monotonic()
+        if self._requests:  # it is the client that waits
+            self._active_at = now
         # A platform may well send nothing between its questions, but then it keeps its connection.
         is_between_questions = self.control is not None and not self._resource.is_listening
         patience = settings.idle_call_seconds if is_between_questions else settings.idle_seconds

@@ -25,10 +25,11 @@ def matches(hypotheses: Sequence[Alternative], mode: str | None) -> bytes:
             interpretation.set("grammar", hypothesis.grammar)
             result.attrib.setdefault("grammar", hypothesis.grammar)
         interpretation.set("confidence", confidence)
-        if hypothesis.intent:
-            interpretation.attrib |= {"xmlns:escuta": OWN_NAMESPACE, "escuta:intent": hypothesis.intent}
         meaning = (hypothesis.slots or hypothesis.text) if hypothesis.value is None else hypothesis.value
-        _fill(SubElement(interpretation, "instance"), meaning)
+        instance = SubElement(interpretation, "instance")
+        if hypothesis.intent:
+            instance.attrib |= {"xmlns:escuta": OWN_NAMESPACE, "escuta:intent": hypothesis.intent}
+        _fill(instance, meaning)
         attributes = {"mode": mode} if mode else {}
         SubElement(interpretation, "input", attributes, confidence=confidence).text = hypothesis.text
     return _document(result)

@@ -61,6 +61,8 @@ _FIELDS: dict[str, tuple[Callable[[str], Any], str | None]] = {
     # Platforms send these as a matter of course. They are kept, and have no effect.
     "Speed-Vs-Accuracy": (_fraction, "0.5"),
     "Early-No-Match": (_boolean, "false"),
+    "Set-Cookie": (str, ""),
+    "Set-Cookie2": (str, ""),
     "New-Audio-Channel": (_boolean, "false"),
     **dict.fromkeys(
         ("Logging-Tag", "Vendor-Specific-Parameters", "Cache-Control", "Media-Type", "Accept-Charset"),

@@ -13,6 +13,7 @@ from aiosipua.message import SipRequest, SipResponse
 from ...errors import ServiceError
 from ...streams.hub import Hub
 from ...transport.access import check_address
+from ...transport.connections import keep_alive
 from . import sdp
 from .call import PROTOCOL, Call, Shared
 from .fetching import Fetcher
@@ -173,7 +174,7 @@ class MrcpServer:
         except ServiceError as error:
             self._hub.refused(PROTOCOL, host, error)
             return False
-        writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        keep_alive(writer.transport)
         return True
 
     async def _serve_sip(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

@@ -1,6 +1,7 @@
 """Whole calls to one real server."""
 
 import http.server
+import json
 import random
 import socket
 import subprocess
@@ -12,6 +13,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import soundfile
+
+from escuta.models import read_audio, sample_path
 
 CARDS = """<?xml version="1.0"?>
 <grammar xmlns="http://www.w3.org/2001/06/grammar" version="1.0" xml:lang="en-US"
@@ -344,3 +347,21 @@ def test_sipp(mrcp, program, tmp_path, transport):
     ]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert result.returncode == 0, result.stdout[-3000:] + result.stderr
+
+
+@pytest.mark.parametrize("name", ["speech", "keys", "parameters"])
+def test_requests_recorded_from_unimrcps_client(mrcp, platform, name):
+    recorded = json.loads(Path(__file__).with_name("unimrcp.json").read_text())
+    with platform.Call(mrcp.sip_port) as call:
+        call.open_control(call.invite(recorded["offer"].replace("4000", str(call.rtp.getsockname()[1]))))
+        for request in recorded[name]:
+            call.control.sendall(request.replace("X" * 32 + "@speechrecog", call.channel).encode())
+            assert call.hear().start[3] == "200"
+        if name == "speech":
+            order = np.pad(read_audio(sample_path(), 8000)[0], (0, 8000))
+            call.play(call.packets(platform.mu_law(order)))
+            assert outcome(call)[1].findtext("{*}instance/{*}size") == "L"
+        elif name == "keys":
+            call.press("1234")
+            call.play(call.packets(b"\xff" * 42_000))
+            assert outcome(call)[1].findtext("{*}instance") == "1234"
