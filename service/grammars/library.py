@@ -51,6 +51,11 @@ class Library:
             )
             raise ServiceError("unknown_model", f"grammar is {name[:80]!r}; this server has: {offer}")
 
+    def refuse_misspelt(self, grammar: object) -> None:
+        """Take one word for a name. Otherwise a slip in a name would become a phrase to listen for."""
+        if self.texts and isinstance(grammar, str) and len(grammar.split()) == 1 and "<" not in grammar:
+            self.require(grammar)
+
     def resolve(self, fields: dict[str, Any]) -> dict[str, Any]:
         """Keywords of `Options`, with each grammar's name replaced by its text and imports."""
         fields, imports = dict(fields), dict(fields.get("imports", {}))

@@ -161,11 +161,10 @@ class _Aeap(Channel):
 
     def _read_settings(self) -> ClientOptions:
         catalog, fields = self.hub.catalog, _nested(self._settings)
-        language, grammar = fields.pop("language", None), fields.get("grammar")
+        language = fields.pop("language", None)
         if language and "model" not in fields:
             fields["model"] = catalog.for_language(str(language))
-        if catalog.grammars and isinstance(grammar, str) and len(grammar.split()) == 1 and "<" not in grammar:
-            catalog.library.require(grammar)  # a slip in a name would become a phrase to listen for
+        catalog.library.refuse_misspelt(fields.get("grammar"))
         # With a timer running, a cough gives no final, and so does not end SpeechBackground.
         usual = {"partials": False, "no_input": catalog.defaults.no_input or MAX_TIMER_SECONDS}
         options = parse(ClientOptions, usual | fields)

@@ -96,6 +96,7 @@ class _Jambonz(Channel):
                 names=[n[:80] for n in sorted(unknown)],
             )
         options = parse(ClientOptions, {"partials": start.partials} | fields)
+        catalog.library.refuse_misspelt(options.grammar)
         if options.model is None and options.mode != "hardware":
             options = options.updated(ClientOptions(model=catalog.for_language(start.language)))
         hints = [hint if isinstance(hint, str) else hint.phrase for hint in parse(Hints, start.options).hints]

@@ -210,6 +210,7 @@ def test_jambonzs_hints_are_favoured_in_dictation(talk, server, sphinx_data):
     [
         (jambonz_start(language="ja-JP"), "ja-JP"),
         (jambonz_start(encoding="MULAW"), "encoding"),
+        (jambonz_start(options={"grammar": "carts"}), "carts"),
         (b"ab", "start"),
     ],
 )
