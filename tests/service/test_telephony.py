@@ -250,7 +250,9 @@ def exchange(local, cards, tmp_path_factory):
     folder = tmp_path_factory.mktemp("exchange")
     (folder / "sitecustomize.py").write_text("import escuta.service.server as s; s.PING_SECONDS = 0.05")
     flags = "--model en --events speech_start --no-partials --alternatives 2 --drain-seconds 3 --phrases"
-    with local.Server(*flags.split(), ",".join(cards.phrases), env={"PYTHONPATH": str(folder)}) as running:
+    named = "--grammars", cards.grammar_file.parent  # so that it is not ready before its compiler is
+    env = {"PYTHONPATH": str(folder)}
+    with local.Server(*flags.split(), ",".join(cards.phrases), *named, env=env) as running:
         yield running
 
 
