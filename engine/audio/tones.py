@@ -55,7 +55,7 @@ def _power(window: Floats, sinusoids: Floats, tone: int, offset: int) -> float:
     for n in range(len(window)):
         real += window[n] * sinusoids[tone, offset, 0, n]
         imaginary += window[n] * sinusoids[tone, offset, 1, n]
-    return 2 * (real * real + imaginary * imaginary) / len(window) ** 2
+    return float(2 * (real * real + imaginary * imaginary) / len(window) ** 2)
 
 
 @kernel(fast_math=True, allocates=False)

@@ -54,7 +54,7 @@ class Heard(NamedTuple):
 
 @functools.cache
 def _weights() -> Weights:
-    arrays = safetensors.numpy.load((resources.files(__package__) / WEIGHTS_FILE).read_bytes())
+    arrays = safetensors.numpy.load((resources.files(str(__package__)) / WEIGHTS_FILE).read_bytes())
     return pin(Weights(**{name: array.astype(np.float32) for name, array in arrays.items()}))
 
 

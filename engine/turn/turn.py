@@ -268,7 +268,7 @@ class Turn:
         is_recent = self._now - when <= SAME_KEY or (was_tone and self._tone_ended == math.inf)
         is_repeat = key == last_key and is_tone != was_tone and is_recent
         self._last_press = ("" if is_repeat else key, is_tone, self._now)
-        return is_repeat
+        return bool(is_repeat)
 
     def _enter(self, key: str, start: float) -> list[Event]:
         if self._entry is None:

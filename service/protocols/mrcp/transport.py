@@ -123,7 +123,8 @@ class SipTransport:
     ) -> None:
         """`patience` is the seconds to wait for the first message, and for each later one."""
         number = next(self._numbers)
-        peer = Peer(*writer.get_extra_info("peername")[:2], self._sockets.worker, number)
+        host, port = writer.get_extra_info("peername")[:2]
+        peer = Peer(host, port, self._sockets.worker, number)
         self._writers[number] = writer
         try:
             for seconds in itertools.chain(patience[:1], itertools.repeat(patience[1])):
