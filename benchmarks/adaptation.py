@@ -13,10 +13,10 @@ from pathlib import Path
 
 from escuta.engine import Options, Recognizer
 from escuta.models import load_model
+from escuta.models.adaptation import Adaptation, adapt
 from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest, write_manifest
 from escuta.models.evaluation.scoring import evaluate
 from escuta.models.store.files import read_text
-from escuta.models.training.adaptation import Adaptation, adapt
 from escuta.models.training.pipeline import continuous_network
 
 from .datasets import add_folders, grammars_folder

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from escuta.engine import Recognizer
 from escuta.engine.acoustic import network
-from escuta.engine.decoding import decoder
+from escuta.engine.decoding import decoder, searching
 from escuta.engine.decoding.task import SearchTask
 from escuta.engine.frontend import Frontend
 from escuta.engine.jit.simd import LANES
@@ -41,7 +41,7 @@ STAGES: dict[str, list[tuple[Any, str]]] = {
     "opening": [(Stream, "__init__")],
     "frontend": [(Frontend, "process"), (Frontend, "finish")],
     "network": [(network._Queue, "add"), (network._Queue, "run")],
-    "search": [(decoder, "_search")],
+    "search": [(searching, "_search")],
     "result": [(decoder.SearchDecoder, "_end"), (decoder.SearchDecoder, "_cut")],
 }
 NOTES = """
@@ -98,7 +98,7 @@ def scorer_operations(task: SearchTask, work: Callable[[], object]) -> float:
     tally, scorer = Counter[str](), task.model.scorer
     with (
         _watching(network._Queue, "add", tally, "steps", lambda _, memory, *__: memory.counts[network.RUN]),
-        _watching(decoder, "_search", tally, "blocks", lambda *a: int(a[3].counters[GAUSSIANS_SCORED])),
+        _watching(searching, "_search", tally, "blocks", lambda *a: int(a[4].counters[GAUSSIANS_SCORED])),
     ):
         work()
     if isinstance(scorer, network.Network):

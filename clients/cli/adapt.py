@@ -32,7 +32,7 @@ def adapt(
 
     Give the --grammar that you will use, to be measured with it. Run the same command again to resume.
     """
-    from ...models.training import adaptation
+    from ...models import adaptation
     from ...models.training.pipeline import continuous_network
 
     with as_usage():

@@ -16,7 +16,7 @@ def final(text, start, confidence=0.9, pace=0.25, **more):
 
 def test_silence_and_rejected_speech_have_every_field_and_no_words():
     nothing = {"duration": 2, "text": "", "confidence": 0, "words": [], "intent": None, "slots": {}}
-    nothing |= {"written": "", "value": None, "grammar": None, "tags": [], "intents": []}
+    nothing |= {"written": "", "value": None, "grammar": None, "tags": [], "intents": [], "heard": ""}
     assert join_finals([], 2) == join_finals([final("", 0, 0.2)], 2) == nothing
 
 

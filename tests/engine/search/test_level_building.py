@@ -19,9 +19,10 @@ def cards(count=None):
 
 
 def wide(model):
-    """A beam that loses nothing here, and no endpoints."""
+    """A beam that loses nothing here, and no endpoints. Level Building skips no words."""
     beam = 6 * model.acoustics.tuning.grammar_beam
-    return {"beam": beam, "max_active": 20_000, "reject": False, "endpointing": Endpointing(60, 60, 60, 60)}
+    endless = Endpointing(60, 60, 60, 60)
+    return {"beam": beam, "max_active": 20_000, "reject": False, "endpointing": endless, "skip_words": []}
 
 
 @pytest.fixture(scope="module")

@@ -15,10 +15,10 @@ def released(repository, tmp_path, monkeypatch):
 
 
 def test_a_graph_with_a_changed_byte_or_cut_short_is_made_again(released, tmp_path, caplog):
-    model, (samples, _) = load_model(released / "triphone"), read_audio(released / "en.flac")
+    samples, _ = read_audio(released / "en.flac")
 
     def heard():
-        stream = Recognizer(model, reject=False).stream()
+        stream = Recognizer(load_model(released / "triphone"), reject=False).stream()
         return stream.feed(samples) + stream.finish()
 
     expected = heard()

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from escuta.models import load_model
+from escuta.models import adaptation, load_model
 from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest, write_manifest
-from escuta.models.training import adaptation
 
 pytest.importorskip("torch", reason="adapting needs the `train` extra")
 

@@ -8,22 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.errors import EscutaError
-from ...engine.jit.arrays import Ints
-from ...engine.options import Options
-from ...engine.recognizer import Recognizer
-from ..calibration.fitting import recalibrate
-from ..calibration.trials import Trials
-from ..continuous import ContinuousModel
-from ..corpus.augment import Conditions
-from ..corpus.manifest import Clip, read_manifest
-from ..evaluation.scoring import Evaluation, evaluate
-from ..store.folder import check_destination
-from .corpus import Recording, log, read_recordings
-from .network.plan import NetworkPlan
-from .network_alignment import NetworkAligner
-from .pipeline import conditions_for, describe_data, require_torch, work_folder
-from .segments import Example
+from ..engine.errors import EscutaError
+from ..engine.jit.arrays import Ints
+from ..engine.options import Options
+from ..engine.recognizer import Recognizer
+from .calibration.fitting import recalibrate
+from .calibration.trials import Trials
+from .continuous import ContinuousModel
+from .corpus.augment import Conditions
+from .corpus.manifest import Clip, read_manifest
+from .evaluation.scoring import Evaluation, evaluate
+from .store.folder import check_destination
+from .training.corpus import Recording, log, read_recordings
+from .training.network.plan import NetworkPlan
+from .training.network_alignment import NetworkAligner
+from .training.pipeline import conditions_for, describe_data, require_torch, work_folder
+from .training.segments import Example
 
 PLAN = NetworkPlan(epochs=6, batch_frames=1536, learning_rate=4e-4, weight_decay=0.0, trunk_only=True)
 LEAST_STEPS = 160
@@ -104,7 +104,7 @@ def _aligned(recordings: Sequence[Recording], model: ContinuousModel) -> list[Ex
 def _fine_tuned(
     model: ContinuousModel, examples: Sequence[Example], job: Adaptation, checkpoint: Path
 ) -> ContinuousModel:
-    from .network.training import NetworkTraining
+    from .training.network.training import NetworkTraining
 
     rate = model.acoustics.frontend.sample_rate
     conditions = conditions_for([recording for recording, _ in examples], job.noise, rate)
