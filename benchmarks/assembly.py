@@ -48,7 +48,9 @@ def hot_kernels() -> dict[str, Any]:
 
 def instructions(kernel: Any) -> dict[str, Any]:
     """Of the kernel's own function, without its callees and its Python wrapper."""
-    signature, compiled = next(iter(kernel.overloads.items()))
+    signature = next(iter(getattr(kernel, "parts", None) or kernel.overloads))
+    kernel.compile(signature)  # on its own, since it has only been compiled into its callers
+    compiled = kernel.overloads[signature]
     whole = kernel.inspect_asm(signature)
     own = whole.partition(f"\n{compiled.fndesc.mangled_name}:")[2].partition(".Lfunc_end")[0]
     packed = _PACKED.findall(own)

@@ -1,5 +1,6 @@
 """The decorator for compiled kernels, and the folder where their machine code is kept."""
 
+import contextlib
 import functools
 import getpass
 import hashlib
@@ -7,13 +8,16 @@ import os
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
 import numpy as np
 from numba.core.runtime.nrt import rtsys
+from numba.core.sigutils import normalize_signature
+
+from . import linking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +25,26 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp", "afn"}
 
 _decorating = threading.Lock()
+_thread = threading.local()
+
+
+class NotCachedError(Exception):
+    """Within `cache_only`, a kernel or a graph would have had to be compiled."""
+
+
+@contextlib.contextmanager
+def cache_only() -> Iterator[None]:
+    """Let this thread load what the cache has, and compile nothing."""
+    _thread.is_cache_only = True
+    try:
+        yield
+    finally:
+        _thread.is_cache_only = False
+
+
+def note_cache_miss() -> None:
+    if getattr(_thread, "is_cache_only", False):
+        raise NotCachedError
 
 
 @functools.cache
@@ -48,18 +72,18 @@ def _writable(folder: Path) -> bool:
 
 
 @functools.cache
-def _pinning_source() -> bytes:
-    return Path(__file__).with_name("pinned.py").read_bytes()
+def _shared_source() -> bytes:
+    return b"".join(Path(__file__).with_name(name).read_bytes() for name in ("pinned.py", "linking.py"))
 
 
 @functools.cache
 def _fingerprint(module_name: str) -> str:
-    """A digest of a module, of the constants and kernels that it imports, and of how tuples are pinned.
+    """A digest of a module, of the constants and kernels that it imports, and of how they are compiled.
 
     Numba watches only a kernel's own file, so it would keep stale code when any of the others changed.
     """
     module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes() + _pinning_source())
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes() + _shared_source())
     constants = [value for value in vars(module).values() if isinstance(value, int | float | np.generic)]
     digest.update(repr(constants).encode())
     if cast(Any, numba).config.BOUNDSCHECK:
@@ -86,17 +110,23 @@ def _load_without_compiler(dispatcher: Any) -> None:
         return
     usual = cache.load_overload
 
-    def load(signature: Any, context: Any) -> Any:
-        try:
+    def read(signature: Any, context: Any) -> Any:
+        with contextlib.suppress(Exception):
             rtsys.initialize(context)
             return cache._load_overload(signature, context)
-        except Exception:
-            pass
         try:
             return usual(signature, context)
         except Exception:  # a power cut can leave a cached file cut short
             cache.flush()
             return None
+
+    def load(signature: Any, context: Any) -> Any:
+        found = read(signature, context)
+        # Two processes that save different signatures at once can give them the same file.
+        if found is not None and found.signature.args == normalize_signature(signature)[0]:
+            return found
+        note_cache_miss()
+        return None
 
     cache.load_overload = load
 
@@ -129,9 +159,12 @@ def kernel(
                     fastmath=FAST_MATH if fast_math else False,
                     forceinline=inline,
                     _nrt=allocates,
+                    **({"pipeline_class": linking.Linker} if linking.IS_SUPPORTED else {}),
                 )
                 dispatcher = compile_(target)
                 _load_without_compiler(dispatcher)
+                if linking.IS_SUPPORTED and dispatcher is not target:  # NUMBA_DISABLE_JIT
+                    linking.link_into_callers(dispatcher)
                 return cast(Function, dispatcher)
             finally:
                 config.CACHE_DIR = previous

@@ -4,6 +4,7 @@ numba checks and unpacks every array of a tuple on each call from Python, and co
 every call between kernels. A pinned tuple is laid out once. Python and kernels both read it by attribute.
 """
 
+import functools
 import hashlib
 from typing import Any, TypeVar, cast
 
@@ -90,14 +91,20 @@ def _member_type(kind: Any) -> Any:
 
 def _array_at(context: Any, builder: Any, array_type: Any, address: Any, shape: list[Any]) -> Any:
     """An array that owns nothing, so that counting its references is free."""
-    array = context.make_array(array_type)(context, builder)
     element = context.get_data_type(array_type.dtype)
     strides = [_WORD(context.get_abi_sizeof(element))]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
-    data = builder.inttoptr(address, element.as_pointer())
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+    # Numba's own helper would go through the stack, in four times the instructions to compile.
+    model = context.data_model_manager[array_type]
+    array, place = model.get_value_type()(None), model.get_field_position
+    array = builder.insert_value(array, builder.inttoptr(address, element.as_pointer()), place("data"))
+    array = builder.insert_value(array, functools.reduce(builder.mul, shape), place("nitems"))
+    array = builder.insert_value(array, strides[-1], place("itemsize"))
+    for axis, (length, stride) in enumerate(zip(shape, strides, strict=True)):
+        array = builder.insert_value(array, length, [place("shape"), axis])
+        array = builder.insert_value(array, stride, [place("strides"), axis])
+    return array
 
 
 @intrinsic

@@ -5,6 +5,7 @@ Kernels put one *frame* in each lane, so a frame's result does not depend on its
 how many frames arrived together. Addresses are flat element offsets into contiguous arrays, unchecked.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -40,6 +41,11 @@ floats: Any = _VectorType("float32x16", FLOATS)
 integers: Any = _VectorType("int32x16", INTEGERS)
 
 
+def features_of(context: Any) -> list[str]:
+    """Those of the processor that is being compiled for, such as "+avx2"."""
+    return context.codegen().magic_tuple()[2].split(",")
+
+
 def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     """Call an LLVM intrinsic by name."""
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
@@ -48,7 +54,7 @@ def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 def address(context: Any, builder: Any, signature: Any, arguments: Any, pointee: Any) -> Any:
     """A pointer to element `arguments[1]` of the array `arguments[0]`."""
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    data = context.data_model_manager[signature.args[0]].get(builder, arguments[0], "data")
     return builder.bitcast(builder.gep(data, [arguments[1]]), pointee.as_pointer())
 
 
@@ -169,11 +175,28 @@ def _load_first(context: Any, builder: Any, signature: Any, arguments: Any, spar
     return call(builder, name, spare.type, pointer, ir.IntType(32)(4), mask, spare)
 
 
+def _fold_singly(
+    context: Any, builder: Any, signature: Any, arguments: Any, start: Any, element: Any, take: Any
+) -> Any:
+    """For processors with no masked load, such as ARM's, on which LLVM would branch for every lane."""
+    total, first = (
+        cgutils.alloca_once_value(builder, start),
+        address(context, builder, signature, arguments, element),
+    )
+    with cgutils.for_range(builder, arguments[2]) as loop:
+        builder.store(take(builder.load(total), builder.load(builder.gep(first, [loop.index]))), total)
+    return builder.load(total)
+
+
 @intrinsic
 def largest_of(_: Any, array: Any, offset: Any, count: Any) -> Any:
     """The largest of `count` floats, from none (-inf) to LANES."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if "+avx2" not in features_of(context):
+            least = FLOATS.element(-math.inf)
+            take = functools.partial(_larger, builder)
+            return _fold_singly(context, builder, signature, arguments, least, FLOATS.element, take)
         return fold_largest(
             builder, _load_first(context, builder, signature, arguments, _constant(-math.inf))
         )
@@ -186,11 +209,24 @@ def count_below(_: Any, array: Any, offset: Any, count: Any, bound: Any) -> Any:
     """How many of `count` 32-bit integers, at most LANES, are less than `bound`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bounds = broadcast(builder, builder.trunc(arguments[3], ir.IntType(32)), INTEGERS)
+        bound, zero = builder.trunc(arguments[3], ir.IntType(32)), arguments[2].type(0)
+
+        def take(count: Any, value: Any) -> Any:
+            return builder.add(count, builder.zext(builder.icmp_signed("<", value, bound), count.type))
+
+        if "+avx2" not in features_of(context):
+            return _fold_singly(context, builder, signature, arguments, zero, bound.type, take)
+        bounds = broadcast(builder, bound, INTEGERS)
         below = builder.icmp_signed("<", _load_first(context, builder, signature, arguments, bounds), bounds)
         return builder.zext(builder.ctpop(builder.bitcast(below, ir.IntType(LANES))), ir.IntType(64))
 
     return types.int64(array, types.intp, types.intp, types.intp), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set. There must be one."""
+    return types.int64(types.uint64), lambda _c, builder, _s, given: builder.cttz(given[0], ir.IntType(1)(1))
 
 
 @intrinsic
