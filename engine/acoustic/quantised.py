@@ -1,9 +1,10 @@
 """Matrix products in 8 bits. Sums are exact integers, so every processor and batch size gives the same."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 
 from ..jit.arrays import Array, Floats, boolean, int64
@@ -15,6 +16,7 @@ from ..jit.simd import (
     address,
     broadcast,
     call,
+    features_of,
     floats,
     fold_largest,
     integers,
@@ -33,6 +35,16 @@ TILE_OUTPUTS = 4 * LANES
 TILE_FRAMES = 4
 TILE_LINES = 4  # cache lines of weights that each step reads
 PREFETCH_BYTES = 2048
+_SUM_OF_PRODUCTS = """
+define i32 @sum(<16 x i8> %a, <16 x i8> %b) {
+  %wide_a = sext <16 x i8> %a to <16 x i32>
+  %wide_b = sext <16 x i8> %b to <16 x i32>
+  %products = mul <16 x i32> %wide_a, %wide_b
+  %sum = call i32 @llvm.vector.reduce.add.v16i32(<16 x i32> %products)
+  ret i32 %sum
+}
+declare i32 @llvm.vector.reduce.add.v16i32(<16 x i32>)
+"""
 
 
 class Matrices(NamedTuple):
@@ -93,8 +105,25 @@ def _dot_with_pairs(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
     return total
 
 
-def _features(context: Any) -> list[str]:
-    return context.codegen().magic_tuple()[2].split(",")
+def _dot_signed(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
+    """ARM's product takes signed bytes, so inputs are taken as 128 less, and `_whole_sums` makes that up."""
+    quarter, octets = ir.VectorType(ir.IntType(32), 4), ir.VectorType(ir.IntType(8), LANES)
+    inputs, sums = builder.xor(inputs, INTEGERS([0x80808080] * LANES)), []
+    for first in range(0, LANES, 4):
+        lanes = quarter(list(range(first, first + 4)))
+        so_far, *pair = (builder.shuffle_vector(v, v, lanes) for v in (total, inputs, weights))
+        pair = (builder.bitcast(vector, octets) for vector in pair)
+        sums.append(call(builder, "llvm.aarch64.neon.sdot.v4i32.v16i8", quarter, so_far, *pair))
+    eight = ir.VectorType(ir.IntType(32), 8)(list(range(8)))
+    halves = builder.shuffle_vector(*sums[:2], eight), builder.shuffle_vector(*sums[2:], eight)
+    return builder.shuffle_vector(*halves, INTEGERS(list(range(LANES))))
+
+
+@functools.cache
+def _has_signed_dot(codegen: Any) -> bool:
+    """LLVM may know it from an ARM processor's name and not list it, so it is given a sum to compile."""
+    is_arm = codegen.magic_tuple()[0].startswith(("aarch64", "arm64"))
+    return is_arm and "sdot" in codegen._tm.emit_assembly(binding.parse_assembly(_SUM_OF_PRODUCTS))
 
 
 @intrinsic
@@ -102,7 +131,7 @@ def _parts_at_once(_: Any) -> Any:
     """How many vectors of a tile's outputs to sum together. Without AVX-512 the registers hold only one."""
 
     def generate(context: Any, *_: Any) -> Any:
-        return ir.IntType(64)(TILE_LINES if "+avx512vnni" in _features(context) else 1)
+        return ir.IntType(64)(TILE_LINES if "+avx512vnni" in features_of(context) else 1)
 
     return types.int64(), generate
 
@@ -112,7 +141,7 @@ def _dot(_: Any, total: Any, inputs: Any, weights: Any) -> Any:
     """Add to each lane the products of its four unsigned bytes of `inputs` and signed bytes of `weights`."""
 
     def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        features = _features(context)
+        features = features_of(context)
         total, inputs, weights = arguments
         if "+avx512vnni" in features:
             from llvmlite.binding import llvm_version_info
@@ -122,6 +151,8 @@ def _dot(_: Any, total: Any, inputs: Any, weights: Any) -> Any:
             return call(builder, "llvm.x86.avx512.vpdpbusd.512", INTEGERS, total, *pair)
         if "+avx2" in features:
             return _dot_with_pairs(builder, total, inputs, weights)
+        if _has_signed_dot(context.codegen()):
+            return _dot_signed(builder, total, inputs, weights)
         top = INTEGERS([24] * LANES)
         for shift in (INTEGERS([bits] * LANES) for bits in (0, 8, 16, 24)):
             unsigned = builder.lshr(builder.shl(inputs, shift), top)
@@ -166,8 +197,17 @@ def _no_sum(_: Any) -> Any:
 
 
 @intrinsic
-def _as_floats(_: Any, values: Any) -> Any:
-    return floats(integers), lambda _c, builder, _s, arguments: builder.sitofp(arguments[0], FLOATS)
+def _whole_sums(_: Any, totals: Any, weight_sums: Any) -> Any:
+    """What `_dot` has added up, as floats."""
+
+    def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        totals, weight_sums = arguments
+        if _has_signed_dot(context.codegen()):
+            owed = builder.mul(builder.fptosi(weight_sums, INTEGERS), INTEGERS([128] * LANES))
+            totals = builder.add(totals, owed)
+        return builder.sitofp(totals, FLOATS)
+
+    return floats(integers, floats), generate
 
 
 @intrinsic
@@ -215,8 +255,9 @@ def _emit(
 ) -> None:
     for part in range(_parts_at_once()):
         own = column + part * LANES
-        offset = load(matrices.sums, own) * splat_at(ranges, 2 * frame + 1)
-        product = multiply_add(_as_floats(sums[part]), splat_at(ranges, 2 * frame), offset)
+        weight_sums = load(matrices.sums, own)
+        offset = weight_sums * splat_at(ranges, 2 * frame + 1)
+        product = multiply_add(_whole_sums(sums[part], weight_sums), splat_at(ranges, 2 * frame), offset)
         store(
             results,
             at + part * LANES,
