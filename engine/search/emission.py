@@ -8,7 +8,7 @@ from ..jit.compiled import kernel
 from ..jit.pinned import floats_at
 from ..jit.simd import LANES, element
 from .inventory import Inventory
-from .tokens import BLOCK_STAMP, GAUSSIANS_SCORED, Scratch
+from .tokens import BLOCK_STAMP, GAUSSIANS_SCORED, RUN_STAMP, Scratch
 
 
 class Frame(NamedTuple):
@@ -25,6 +25,7 @@ class Frame(NamedTuple):
 def frame_at(inventory: Inventory, scratch: Scratch, frames: Floats, first: int, row: int) -> Frame:
     """Row `row` of `frames`, which must be taken in order from row `first`."""
     address, stride, stamp = int64(frames[row].ctypes.data), 1, uint64(0)
+    scratch.counters[RUN_STAMP] += uint64(row == first)  # the last run may have been in another graph
     if len(inventory.gaussians):
         lane = (row - first) % LANES
         if lane == 0:

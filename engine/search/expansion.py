@@ -5,14 +5,25 @@ Beside a `tree`, which is the graph or its overlay, goes `flag`: 0 or OVERLAY, a
 
 from typing import Any
 
-from ..jit.arrays import float32, int64, uint32, uint64
+from ..jit.arrays import Records, float32, int64, uint32, uint64
 from ..jit.compiled import kernel
-from ..jit.simd import prefetch
+from ..jit.pinned import floats_at
+from ..jit.simd import LANES, count_below, element, largest_of, lowest_bit, prefetch
 from .arcs import IMPOSSIBLE, best_weight, first_at_least
 from .emission import Frame, emission
 from .graph import LONE_UNIT, Graph
 from .overlay import NO_ENTRY, OVERLAY, RETURN, is_detour, local, owner, pronunciation_at, state_at
-from .tokens import CANDIDATES, CANDIDATES_A_TOKEN, LEAF, PAUSE, SLOT_STAMP, Scratch, SearchState
+from .tokens import (
+    CANDIDATES,
+    CANDIDATES_A_TOKEN,
+    LEAF,
+    LOOK_AHEADS,
+    PAUSE,
+    RUN_STAMP,
+    SLOT_STAMP,
+    Scratch,
+    SearchState,
+)
 
 ONE = uint64(1)
 ANY_FOLLOWER = ~uint64(0)
@@ -73,33 +84,94 @@ def _enter_leaves(
 
 
 @kernel(inline=True, allocates=False)
+def _hmm_of(frame: Frame, node: Records, left: int) -> int:
+    return node.hmm if left < 0 else frame.inventory.openings[uint32(node.hmm), uint32(left)]
+
+
+@kernel(inline=True, allocates=False)
+def _promising(
+    tree: Graph, frame: Frame, first: int, last: int, low: int, high: int, left: int,
+    score: float, cutoff: float, max_emission: float,
+) -> int:  # fmt: skip
+    """A bit for each of nodes first:last that lies among arcs low:high, and whose sound may pass `cutoff`.
+
+    Few do, and which is unpredictable, so there is no branch here. A ready score is cheaper than the look-up
+    of the arcs, but one that must be computed is dearer.
+    """
+    least, most = tree.arc_pronunciations[uint64(low)], tree.arc_pronunciations[uint64(high - 1)]
+    bits = uint64(0)
+    for index in range(last - 1, first - 1, -1):
+        node = tree.nodes[uint32(index)]
+        tied = frame.inventory.hmms[uint32(_hmm_of(frame, node, left))].state0
+        bound = max_emission if frame.stamp else element(floats_at(frame.address, 0), tied)
+        bits += bits + uint64((score + bound > cutoff) & (least < node.high) & (most >= node.low))
+    return bits
+
+
+@kernel(inline=True, allocates=False)
+def _look_ahead(
+    tree: Graph, scratch: Scratch, node: Records, number: int, low: int, high: int
+) -> tuple[int, int, float]:
+    """Those of arcs low:high that pass through a node, and their best weight.
+
+    A token asks the same in frame after frame, so the answer for a long range is remembered.
+    """
+    words, size = tree.arc_pronunciations, high - low
+    if size <= LANES:
+        start, end = (
+            low + count_below(words, low, size, node.low),
+            low + count_below(words, low, size, node.high),
+        )
+        return start, end, largest_of(tree.arc_weights, start, end - start)
+    key = uint64(number << 32 | high)  # the end of a range tells whose arcs they are
+    known = scratch.look_aheads[first_slot(number, high, int64(0), uint64(LOOK_AHEADS - 1))]
+    if known.key != key or known.stamp != scratch.counters[RUN_STAMP]:
+        start = first_at_least(words, low, high, int64(node.low))
+        end = first_at_least(words, start, high, int64(node.high))
+        known.key, known.stamp = key, scratch.counters[RUN_STAMP]
+        known.low, known.high, known.best = start, end, best_weight(tree, start, end)
+    return int64(known.low), int64(known.high), known.best
+
+
+@kernel(inline=True, allocates=False)
 def _enter_nodes(
     tree: Graph, search: SearchState, frame: Frame, flag: int,
     first: int, last: int, state: int, low: int, high: int, left: int,
     score: float, ahead: float, back: int, cutoff: float, max_emission: float,
 ) -> float:  # fmt: skip
     """Enter those of nodes first:last that arcs low:high pass through. `left` is -1 below the root."""
-    inventory = frame.inventory
-    for index in range(first, last):
-        if low >= high:
-            break
-        node = tree.nodes[uint32(index)]
-        if tree.arc_pronunciations[uint64(low)] >= node.high or (left >= 0 and node.hmm == LONE_UNIT):
-            continue
-        hmm = node.hmm if left < 0 else inventory.openings[uint32(node.hmm), uint32(left)]
-        tied = inventory.hmms[uint32(hmm)].state0
-        # A ready score is cheaper than the look-up, and one that must be computed is dearer.
-        bound = max_emission if frame.stamp else emission(frame, tied)
-        if score + ahead + bound <= cutoff:
-            continue
-        start = first_at_least(tree.arc_pronunciations, low, high, int64(node.low))
-        low = first_at_least(tree.arc_pronunciations, start, high, int64(node.high))
-        best = best_weight(tree, start, low)
-        if score + best + bound > cutoff:
-            heard = score + best + emission(frame, tied)
-            place = (index | flag, state, hmm, hmm, start, low)
-            cutoff = offer(search, frame.scratch, place, best, heard, back, cutoff)
+    while first < last and low < high:
+        end = min(first + 64, last)
+        bits = _promising(tree, frame, first, end, low, high, left, score + ahead, cutoff, max_emission)
+        while bits:
+            index = first + lowest_bit(bits)
+            bits &= bits - ONE
+            node = tree.nodes[uint32(index)]
+            hmm = _hmm_of(frame, node, left)
+            tied = frame.inventory.hmms[uint32(hmm)].state0
+            bound = max_emission if frame.stamp else emission(frame, tied)
+            start, low, best = _look_ahead(tree, frame.scratch, node, index | flag, low, high)
+            if score + best + bound > cutoff:
+                heard = score + best + emission(frame, tied)
+                place = (index | flag, state, hmm, hmm, start, low)
+                cutoff = offer(search, frame.scratch, place, best, heard, back, cutoff)
+        first = end
     return cutoff
+
+
+@kernel(inline=True, allocates=False)
+def _fetch_for(graph: Graph, token: Records) -> None:
+    """Start to fetch what extending a token will read."""
+    if uint32(token.node) >= len(graph.nodes):  # it is in a last unit, a pause or the overlay
+        return
+    node = graph.nodes[uint32(token.node)]
+    prefetch(graph.arc_pronunciations, token.low)
+    prefetch(graph.arc_pronunciations, token.high - 1)
+    prefetch(graph.arc_weights, token.low)
+    prefetch(graph.arc_targets, token.low)
+    prefetch(graph.pronunciations, node.low)
+    for child in (0, 2, 5, 7):  # a cache line holds two nodes and a half
+        prefetch(graph.nodes, min(node.first_child + child, node.last_child))
 
 
 @kernel(allocates=False)
@@ -110,10 +182,8 @@ def extend_within_words(
     """Extend the first `count` exits that are inside a word."""
     exits = frame.scratch.exits
     for index in range(count):
-        coming = exits[min(index + FETCH_AHEAD, count - 1)]
-        prefetch(graph.nodes, max(0, coming.node) & (OVERLAY - 1))
-        prefetch(graph.arc_pronunciations, coming.low)
-        prefetch(graph.arc_weights, coming.low)
+        prefetch(graph.nodes, max(0, exits[min(index + 2 * FETCH_AHEAD, count - 1)].node) & (OVERLAY - 1))
+        _fetch_for(graph, exits[min(index + FETCH_AHEAD, count - 1)])
         token = exits[index]
         if token.node >= 0 and token.best - gain + max_emission > cutoff:
             flag = int64(token.node & OVERLAY)
@@ -277,6 +347,7 @@ def begin_words(
                     graph, overlay, search, frame, flag, origin,
                     low, split, left, score, back, cutoff, max_emission,
                 )  # fmt: skip
+                first += 1
             cutoff = _enter_nodes(
                 tree, search, frame, flag, first, last,
                 origin, low, high, left, score, ahead, back, cutoff, max_emission,

@@ -7,7 +7,7 @@ as that word would be. Each step down the tree replaces the amount, and the word
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,7 @@ STATE = np.dtype(
     [("followers", "u8"), ("first_arc", "i4"), ("first_epsilon", "i4"), ("best", "f4"), ("final", "f4")]
 )
 BLOCK = 16  # arcs under each entry of `peaks`; no more than one vector
+ARCS_AT_ONCE = 1 << 17
 PRONUNCIATION_WEIGHT = 0.7  # natural log, for each variant of a word after its usual one
 
 
@@ -122,6 +123,31 @@ def _peaks(weights: Floats, longest_range: int) -> Floats:
     return np.stack(rows)
 
 
+def _blocks_of_states(arc_offsets: Ints) -> Iterator[tuple[int, int]]:
+    """Ranges of states with about ARCS_AT_ONCE arcs. Sorting them all at once would take 70 bytes an arc."""
+    starts = np.searchsorted(arc_offsets, np.arange(ARCS_AT_ONCE, arc_offsets[-1], ARCS_AT_ONCE))
+    return itertools.pairwise(sorted({0, *starts.tolist(), len(arc_offsets) - 1}))
+
+
+def _sorted_arcs(
+    automaton: WordAutomaton, first: int, last: int, counts: Array, ranks: Ints
+) -> tuple[Array, Array, Array]:
+    """The arcs of states first:last, once for each pronunciation of their word, in the tree's order.
+
+    Return each one's arc in the automaton and its pronunciation, and the states' offsets among them.
+    `counts`, shape (words,), are of pronunciations, and `ranks` are their places in the tree.
+    """
+    low, high = automaton.arc_offsets[[first, last]]
+    words = automaton.arc_words[low:high]
+    ends = np.concatenate([[0], counts[words].cumsum()])
+    arcs = np.repeat(np.arange(high - low), counts[words])
+    offsets = ends[automaton.arc_offsets[first : last + 1] - low]
+    chosen = ((counts.cumsum() - counts)[words] - ends[:-1])[arcs] + np.arange(len(arcs))
+    sources = np.repeat(np.arange(last - first), np.diff(offsets))
+    by_rank = np.argsort(sources * len(ranks) + ranks[chosen], kind="stable")
+    return low + arcs[by_rank], chosen[by_rank], offsets
+
+
 def compile_graph(
     automaton: WordAutomaton,
     pronunciations: Pronunciations,
@@ -160,23 +186,23 @@ def compile_graph(
         tuning.word_penalty + tuning.lm_weight * PRONUNCIATION_WEIGHT * variant,
     )
 
-    copies = counts[automaton.arc_words]  # one arc for each pronunciation
-    ends = np.concatenate([[0], copies.cumsum()])
-    arcs, offsets = np.repeat(np.arange(len(copies), dtype=np.int32), copies), ends[automaton.arc_offsets]
-    chosen = (firsts[automaton.arc_words] - ends[:-1])[arcs] + np.arange(len(arcs))
-    by_rank = np.argsort(
-        np.repeat(np.arange(automaton.state_count) * len(flat), np.diff(offsets)) + ranks[chosen],
-        kind="stable",
-    )
-    arcs, chosen = arcs[by_rank], chosen[by_rank]
-    weights = (tuning.lm_weight * automaton.arc_weights[arcs] - costs[chosen]).astype(np.float32)
-
     states = np.zeros(automaton.state_count + 1, STATE)
-    states["first_arc"], states["first_epsilon"] = offsets, automaton.epsilon_offsets
-    states["best"][:-1] = _reduce(np.maximum, weights, offsets, -np.inf)
-    states["final"][:-1] = tuning.lm_weight * automaton.final_weights
+    size = int(counts @ np.bincount(automaton.arc_words, minlength=len(counts)))
+    arc_ranks, targets = np.empty(size, np.int32), np.empty(size, np.int32)
+    weights = np.empty(size, np.float32)
     openers = np.uint64(1) << (paths[0] // (len(inventory.openings) + 1)).astype(np.uint64)
-    own = _reduce(np.bitwise_or, openers[chosen], offsets, 0)
+    own = np.zeros(automaton.state_count, np.uint64)
+    for first, last in _blocks_of_states(automaton.arc_offsets):
+        arcs, chosen, offsets = _sorted_arcs(automaton, first, last, counts, ranks)
+        done = states["first_arc"].item(first)
+        block = slice(done, done + len(arcs))
+        arc_ranks[block], targets[block] = ranks[chosen], automaton.arc_targets[arcs]
+        weights[block] = tuning.lm_weight * automaton.arc_weights[arcs] - costs[chosen]
+        states["first_arc"][first : last + 1] = done + offsets
+        states["best"][first:last] = _reduce(np.maximum, weights[block], offsets, -np.inf)
+        own[first:last] = _reduce(np.bitwise_or, openers[chosen], offsets, 0)
+    states["first_epsilon"] = automaton.epsilon_offsets
+    states["final"][:-1] = tuning.lm_weight * automaton.final_weights
     states["followers"][:-1] = own | _reduce(
         np.bitwise_or, own[automaton.epsilon_targets], automaton.epsilon_offsets, 0
     )
@@ -185,10 +211,10 @@ def compile_graph(
         roots,
         leaves[order],
         states,
-        ranks[chosen],
+        arc_ranks,
         weights,
-        automaton.arc_targets[arcs].astype(np.int32),
-        _peaks(weights, int(np.diff(offsets).max())),
+        targets,
+        _peaks(weights, int(np.diff(states["first_arc"]).max())),
         (tuning.lm_weight * automaton.epsilon_weights).astype(np.float32),
         automaton.epsilon_targets.astype(np.int32),
         int(automaton.start),

@@ -36,6 +36,10 @@ BOUNDARY = np.dtype(
     + [(name, "i4") for name in ("state", "origin", "left", "backpointer")],
     align=True,
 )
+# The arcs low:high that pass through a node, and their `best` weight. `key` names the node and the state.
+LOOK_AHEAD = np.dtype(
+    [("key", "u8"), ("stamp", "u8"), ("low", "i4"), ("high", "i4"), ("best", "f4")], align=True
+)
 PROGRESS = np.dtype(
     [
         (name, "i4")
@@ -117,7 +121,7 @@ def new_search(
 
 
 class Scratch(NamedTuple):
-    """Holds nothing from one call to the next but the two stamps and a tally."""
+    """Holds nothing from one call to the next but the stamps and a tally."""
 
     counters: Array  # see below
     candidates: Records  # of TOKEN
@@ -129,9 +133,11 @@ class Scratch(NamedTuple):
     parts: Floats
     scores: Floats  # (states, LANES)
     scored: Array  # the stamp of the block that each state's scores are for
+    look_aheads: Records  # of LOOK_AHEAD: a hash table of the latest, good while RUN_STAMP stands
 
 
-SLOT_STAMP, BLOCK_STAMP, CANDIDATES, GAUSSIANS_SCORED = range(4)
+SLOT_STAMP, BLOCK_STAMP, CANDIDATES, GAUSSIANS_SCORED, RUN_STAMP = range(5)
+LOOK_AHEADS = 1 << 13
 HISTOGRAM_BINS = 256
 CANDIDATES_A_TOKEN = 8
 
@@ -145,7 +151,7 @@ def scratch_for(tokens: int, states: int, dimensions: int) -> Scratch:
     if key not in cache:
         size = key[0]
         scratch = Scratch(
-            np.zeros(4, np.uint64),
+            np.zeros(5, np.uint64),
             np.zeros(CANDIDATES_A_TOKEN * size + 4096, TOKEN),
             np.zeros(size, TOKEN),
             np.zeros(2 * size, BOUNDARY),
@@ -155,6 +161,7 @@ def scratch_for(tokens: int, states: int, dimensions: int) -> Scratch:
             aligned_rows(MAX_GAUSSIANS),
             aligned_rows(key[1]),
             np.zeros(key[1], np.uint64),
+            np.zeros(LOOK_AHEADS, LOOK_AHEAD),
         )
         cache[key] = pin(scratch)
     return cache[key]
