@@ -30,6 +30,9 @@ class Tuning:
     grammar_max_active: int = 300
     grammar_word_penalty: float = 20.0  # a grammar's words are otherwise free, and noise would add some
     grammar_duration_weight: float = 6.0
+    # For dictation alone, in place of `beam` and `max_active`, of which verification takes shares. 0 is none.
+    dictation_beam: float = 0.0
+    dictation_max_active: int = 0
 
     def for_grammars(self) -> "Tuning":
         return replace(

@@ -23,6 +23,7 @@ from .hypotheses import SearchSpace
 from .open_vocabulary import OpenVocabulary, second_pass_limits
 from .wording import Wording
 
+LEAST_TOKENS = 10
 IDLE_SECONDS = 8.0  # with no word, after which the search starts afresh
 SPOTTING_SECONDS = 0.3  # that a keyword must stay on the best path
 LEAST_SOUND_SECONDS = 0.15  # less is not reported as a rejected utterance
@@ -120,7 +121,7 @@ class SearchSetup:
         if self.options.max_active:
             return self.options.max_active
         if self.kind == "dictation":
-            return tuning.max_active
+            return max(LEAST_TOKENS, tuning.dictation_max_active or tuning.max_active)
         return min(tuning.max_active, tuning.grammar_max_active + len(self.graph.pronunciations) // 4)
 
     @cached_property
@@ -129,6 +130,8 @@ class SearchSetup:
         usual = tuning.beam if self.kind == "dictation" else tuning.grammar_beam
         limits["beam"] = beam = self.options.beam or usual
         limits["word_beam"] = beam * (tuning.word_beam / tuning.beam if self.kind == "dictation" else 1)
+        if self.kind == "dictation" and tuning.dictation_beam and not self.options.beam:
+            limits["beam"] = tuning.dictation_beam
         limits["silence_penalty"], limits["filler_penalty"] = tuning.silence_penalty, tuning.filler_penalty
         limits["emission_margin"] = EMISSION_MARGIN * tuning.lm_weight + max(0, beam - usual)
         limits["loop_beam"] = tuning.filler_penalty + LOOP_BEAM * tuning.lm_weight

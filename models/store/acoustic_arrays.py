@@ -45,6 +45,7 @@ _TUNING_RANGES: dict[str, Range] = {
     **dict.fromkeys(("duration_weight", "grammar_duration_weight"), (0, 1e4)),
     **dict.fromkeys(("beam", "word_beam", "grammar_beam"), (1, LARGE)),
     **dict.fromkeys(("max_active", "grammar_max_active"), (10, LARGE)),
+    **dict.fromkeys(("dictation_beam", "dictation_max_active"), (0, LARGE)),
 }
 _CALIBRATION_RANGES: dict[str, Range] = {"thresholds": (0, 1)}
 
