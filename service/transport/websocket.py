@@ -5,6 +5,7 @@ and so every fault, is left to it.
 """
 
 import asyncio
+import struct
 import time
 import weakref
 from collections import deque
@@ -24,8 +25,12 @@ LINGER_SECONDS = 15
 # What is parsed ahead of the stream, so that it can take several messages in one turn.
 AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 64
 PATIENCE_SECONDS = 0.22  # a little over the usual time for two more messages
+# Reading a short message costs more than decoding it. A stream that waits for this many at once has them left
+# with the operating system for a moment, and read together. A request behind them waits as long.
+GATHERED_MESSAGES, GATHERING_SECONDS = 6, 0.09
 # RFC 6455, 5.2: final and binary, with no extension; masked, with its length in the next two bytes.
-_START = b"\x82\xfe"
+_START = 0x82FE
+_read_start = struct.Struct(">HH").unpack_from
 _HEADER_BYTES = 8
 _LEAST_BYTES = 126
 
@@ -44,6 +49,8 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         self.read_paused = True  # tells the parent to leave the socket alone
         self._backlog = bytearray()
         self._next_slice: asyncio.Handle | None = None
+        self._gathering: asyncio.TimerHandle | None = None
+        self._wanted_bytes = 0
         self._rest_seconds = 0.0
         self._between_messages = False
         self.mailbox = Mailbox()
@@ -61,7 +68,9 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
 
     def data_received(self, data: bytes) -> None:
         if len(data) <= SLICE_BYTES and not self._backlog and not self._rest_seconds and self._is_wanted():
-            self._parse(data)
+            if 0 < GATHERED_MESSAGES * self._parse(data) <= self._wanted_bytes and not self._gathering:
+                self.transport.pause_reading()
+                self._gathering = self.loop.call_later(GATHERING_SECONDS, self._read_on)
         else:
             self._backlog += data
             self.transport.pause_reading()
@@ -73,13 +82,18 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         return not self.mailbox.is_empty
 
     async def receive(self, wanted_bytes: int = 0) -> Any:
+        self._wanted_bytes = wanted_bytes
+        if not wanted_bytes:
+            self._read_on()
         if self._backlog:
             self._go_on()
         return await self.mailbox.get(wanted_bytes)
 
     def on_task_complete(self, task: asyncio.Task[None]) -> None:
         super().on_task_complete(task)
+        self._wanted_bytes = 0
         if not self.disconnected:
+            self._read_on()
             self._go_on()  # the client's closing frame may lie in the backlog
             # A plain close waits for ever on a client that does not read.
             self._abort_timer = self.loop.call_later(LINGER_SECONDS, self.transport.abort)
@@ -93,6 +107,13 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
 
     def _is_wanted(self) -> bool:
         return self.mailbox.has_room or self.close_sent
+
+    def _read_on(self) -> None:
+        if self._gathering:
+            self._gathering.cancel()
+            self._gathering = None
+            if not self._backlog and not self.transport.is_closing():
+                self.transport.resume_reading()
 
     def _go_on(self) -> None:
         if self._backlog and not self._next_slice and self._is_wanted():
@@ -113,19 +134,21 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         else:
             self.transport.resume_reading()
 
-    def _parse(self, data: bytes) -> None:
+    def _parse(self, data: bytes) -> int:
+        """Return the size of the last message if all of `data` took the short cut, and else 0."""
         if self._between_messages and not self.close_sent:
             payloads, data = split_audio(data)
-            for payload in payloads:
-                self.mailbox.put_nowait({"type": "websocket.receive", "bytes": payload})
-            if not data:
-                self._rest_seconds = 0.0
-                return
+            if payloads:
+                self.mailbox.put_audio(payloads)
+                if not data:
+                    self._rest_seconds = 0.0
+                    return len(payloads[-1])
         started = time.perf_counter()
         super().data_received(data)
         self._between_messages = is_between_messages(self.conn)
         spent = time.perf_counter() - started
         self._rest_seconds = min(4 * spent, 0.02) if spent > SLOW_SLICE_SECONDS else 0.0
+        return 0
 
     def handle_ping(self) -> None:
         # Pongs are written whether or not the client reads.
@@ -165,14 +188,18 @@ class Mailbox:
         self._messages.append(message)
         self._bytes += _size(message)
         self.texts += "text" in message
-        if self._waiter is None:
-            if self.on_texts and "text" in message:
-                self.on_texts(True)
-            return
-        if self._is_worth_taking():
-            self._wake()
-        else:
-            self._wake_later()
+        if self._waiter:
+            self._tell_reader()
+        elif self.on_texts and "text" in message:
+            self.on_texts(True)
+
+    def put_audio(self, pieces: list[bytes]) -> None:
+        """As `put_nowait` of a message for each."""
+        for piece in pieces:
+            self._messages.append({"type": "websocket.receive", "bytes": piece})
+            self._bytes += len(piece)
+        if self._waiter:
+            self._tell_reader()
 
     async def get(self, wanted_bytes: int = 0) -> Message:
         """Audio waits, for up to PATIENCE_SECONDS, until there are `wanted_bytes` or text follows."""
@@ -203,6 +230,12 @@ class Mailbox:
         is_all_audio = not self.texts and "bytes" in self._messages[-1]
         return self._bytes >= self._wanted_bytes or not is_all_audio or not self.has_room
 
+    def _tell_reader(self) -> None:
+        if self._is_worth_taking():
+            self._wake()
+        else:
+            self._wake_later()
+
     def _wake_later(self) -> None:
         if self._timer is None:
             self._timer = self._loop.call_later(PATIENCE_SECONDS, self._wake)
@@ -230,11 +263,11 @@ def is_between_messages(parser: Protocol) -> bool:
 
 def split_audio(data: bytes) -> tuple[list[bytes], bytes]:
     """The payloads of the plain binary frames that `data` starts with, and the rest."""
-    payloads = []
-    while data and (end := _end_of_frame(data, 0)):
-        payloads.append(apply_mask(data[_HEADER_BYTES:end], data[4:_HEADER_BYTES]))
-        data = data[end:]
-    return payloads, data
+    payloads, at = [], 0
+    while end := _end_of_frame(data, at):
+        payloads.append(apply_mask(data[at + _HEADER_BYTES : end], data[at + 4 : at + _HEADER_BYTES]))
+        at = end
+    return payloads, data[at:]
 
 
 def whole_audio_bytes(data: bytearray, enough: int) -> int:
@@ -247,6 +280,8 @@ def whole_audio_bytes(data: bytearray, enough: int) -> int:
 
 def _end_of_frame(data: bytes | bytearray, start: int) -> int:
     """0 unless a whole plain binary frame lies at `start`."""
-    size = int.from_bytes(data[start + 2 : start + 4])
+    if start + _HEADER_BYTES > len(data):
+        return 0
+    kind, size = _read_start(data, start)
     end = start + _HEADER_BYTES + size
-    return end if data.startswith(_START, start) and size >= _LEAST_BYTES and end <= len(data) else 0
+    return end if kind == _START and size >= _LEAST_BYTES and end <= len(data) else 0

@@ -113,20 +113,23 @@ def test_waiting_audio_is_joined_up_to_a_size_and_never_past_a_request():
 
 
 def test_a_busy_server_gives_the_same_finals_and_needs_no_end_to_send_them(
-    cards, offline, local, hub_constants
+    cards, offline, small_server, hub_constants
 ):
     always = hub_constants(BUSY_FROM_STREAMS=-1, BUSY_LOAD=-1, CALM_LOAD=-1)
     samples = np.pad(cards.both, (0, 24000))
     expected = [final["text"] for final in offline(samples, grammar=cards.grammar)]
-    with (
-        local.Server("--model", "en", env=always) as server,
-        connect(server.ws, grammar=cards.grammar, timeout=30) as stream,
-    ):
-        for at in range(0, len(samples), 1600):
-            stream.send(samples[at : at + 1600])
-            time.sleep(0.01)
-        finals = (event.text for event in stream if isinstance(event, Final))
-        assert list(itertools.islice(finals, 2)) == expected
+    with small_server(env=always) as server:
+        for size in (1600, 320):  # messages of 20 ms are left to gather, and read together
+            with connect(server.ws, timeout=30) as stream:
+                for at in range(0, len(samples), size):
+                    stream.send(samples[at : at + size])
+                    time.sleep(size / 160_000)
+                finals = (event.text for event in stream if isinstance(event, Final))
+                assert list(itertools.islice(finals, 2)) == expected
+                for at in range(0, len(cards.ten), size):
+                    stream.send(cards.ten[at : at + size])
+                    time.sleep(size / 160_000)
+                assert [final.text for final in stream.finish()][-1] == "ten of clubs"
 
 
 @pytest.mark.parametrize("audio_came_first", [False, True])
