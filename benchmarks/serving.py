@@ -13,14 +13,17 @@ import json
 import os
 import socket
 import struct
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
+import soxr
 from websockets.asyncio.client import connect as open_websocket
 
 from escuta.clients import connect
@@ -36,18 +39,26 @@ from .local_server import Server, haproxy, wait_for
 Figures = dict[str, Any]
 
 
+def at_rate(recording: CallerAudio, rate: int) -> CallerAudio:
+    samples = soxr.resample(np.frombuffer(recording.pcm, "<i2"), recording.sample_rate, rate)
+    return recording if rate == recording.sample_rate else CallerAudio(samples.tobytes(), rate)
+
+
 class Bench:
     def __init__(self, arguments: argparse.Namespace) -> None:
         self.arguments = arguments
         self.grammar = arguments.grammar.read_text()
         self.clips = read_manifest(arguments.corpora / "coffee" / "dev.jsonl")[: arguments.clips]
-        self.recordings = [read_recording(clip) for clip in self.clips]
+        self.recordings = [at_rate(read_recording(clip), arguments.rate) for clip in self.clips]
 
     def server(self, *flags: object, core: int | None = None) -> Server:
         return Server("--model", self.arguments.model, "--grammar", self.arguments.grammar, *flags, core=core)
 
     def plan(self, url: str) -> LoadPlan:
-        return LoadPlan(url, {"grammar": self.grammar}, self.arguments.streams, 9, self.arguments.seconds)
+        given = self.arguments
+        return LoadPlan(
+            url, {"grammar": self.grammar}, given.streams, 9, given.seconds, given.message_ms / 1000
+        )
 
     @contextmanager
     def one_core_server(self) -> Iterator[Server]:
@@ -56,6 +67,41 @@ class Bench:
         with self.server(core=core) as server:
             os.sched_setaffinity(0, others or [core])
             yield server
+
+    def start(self) -> Figures:
+        """The first start with default settings on an empty cache, and the next."""
+        with tempfile.TemporaryDirectory() as cache:
+            return {name: self._start(cache) for name in ("first", "later")}
+
+    def _start(self, cache: str) -> Figures:
+        def family_megabytes() -> float:
+            """Pages that they share are counted once."""
+            total = 0
+            for process in (worker, *worker.children()):
+                with suppress(psutil.Error):
+                    total += process.memory_full_info().pss
+            return total / 2**20
+
+        started, server, peak = time.monotonic(), Server(env={"ESCUTA_CACHE": cache}), 0.0
+        worker = psutil.Process(server.process.pid)
+        while not server.log("ready") and server.process.poll() is None:
+            peak = max(peak, family_megabytes())
+            time.sleep(0.2)
+        with server:
+            figures = {
+                "ready_seconds": time.monotonic() - started,
+                "cpu_seconds": sum(worker.cpu_times()[:4]),
+                "worker_mb": server.megabytes(),
+                "peak_mb_with_children": peak,
+            }
+            for name, options in (("orders", {"grammar": self.grammar}), ("dictation", {})):
+                for recording in self.recordings[:5]:
+                    with connect(server.ws, sample_rate=recording.sample_rate, **options) as stream:
+                        stream.send(recording.pcm)
+                        stream.finish()
+                figures[f"worker_mb_after_{name}"] = server.megabytes()
+            figures["mb_with_children"] = family_megabytes()
+        return {name: round(figure, 1) for name, figure in figures.items()}
 
     def live(self) -> Figures:
         """Latency, accuracy, processor time and memory of live streams on one core."""
@@ -214,12 +260,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("measurement", choices=["live", "hostile", "ten-hours", "churn", "drain", "workers"])
+    parser.add_argument(
+        "measurement", choices=["start", "live", "hostile", "ten-hours", "churn", "drain", "workers"]
+    )
     parser.add_argument("corpora", type=Path)
     parser.add_argument("grammar", type=Path)
     parser.add_argument("--model", default="en")
     parser.add_argument("--streams", type=int, default=300)
     parser.add_argument("--seconds", type=float, default=20, help="time at full load")
+    parser.add_argument("--message-ms", type=float, default=100, help="the audio in each live message")
+    parser.add_argument("--rate", type=int, default=16000, help="of the audio in `live`, in hertz")
     parser.add_argument("--clips", type=int, default=200)
     arguments = parser.parse_args()
     load_average = round(os.getloadavg()[0], 2)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .audio.resampler import MIN_RATE, Resampler
 from .contracts import Task
 from .jit.arrays import Floats
 
@@ -18,4 +17,3 @@ def rehearse(task: Task) -> None:
     decoder = task.decoder(0.0)
     decoder.accept(buzz(task.sample_rate))
     decoder.flush()
-    Resampler(MIN_RATE, 2 * MIN_RATE).drain()  # a telephone's has a kernel

@@ -66,11 +66,16 @@ class ContinuousModel:
         """What a grammar's results are verified against: the language's model, else this model's own."""
         known = _vocabularies.setdefault(self, {})
         if None not in known:
-            language = base_language(self.language)
-            lm = language if language in shipped_lms() else self.lm
-            has_few_words = lm is None or self.lexicon.kind == "word"
-            known[None] = None if has_few_words else self._language_graph(lm, logging.DEBUG)
+            lm = self.verifying_lm
+            known[None] = None if lm is None else self._language_graph(lm, logging.DEBUG)
         return known[None]
+
+    @property
+    def verifying_lm(self) -> str | Path | None:
+        if self.lexicon.kind == "word":
+            return None
+        language = base_language(self.language)
+        return language if language in shipped_lms() else self.lm
 
     def _lexicon_for(self, grammar: Grammar, options: Options) -> UnitLexicon:
         """The user's entries outrank the grammar's lexicons. A word with no sound is named at its line."""

@@ -13,7 +13,7 @@ import numpy as np
 from ...engine.acoustic.model import AcousticModel
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Array
-from ...engine.jit.compiled import cache_folder
+from ...engine.jit.compiled import cache_folder, note_cache_miss
 from ...engine.search import graph as graph_module
 from ...engine.search import inventory as inventory_module
 from ...engine.search.graph import NODE, PRONUNCIATION, STATE, Graph
@@ -53,6 +53,7 @@ def cached_graph(key: str, build: Callable[[], Compiled]) -> Compiled:
             return _read(path)
         except EscutaError:
             log.warning("the cached graph %s is damaged, and is being made again", path)
+    note_cache_miss()
     log.info("compiling the language model for this acoustic model; later starts reuse it")
     graph, words = build()
     with contextlib.suppress(EscutaError, OSError):  # a full disk only makes the next start slow
@@ -74,6 +75,7 @@ def _read(path: Path) -> Compiled:
     arrays, numbers = read_arrays(path)
     if numbers.pop("crc32", None) != _checksum(path, arrays, numbers):
         raise EscutaError(f"{path} is damaged")
+    arrays, _ = read_arrays(path)  # mapped afresh, so the process holds only the pages that its searches read
     with contextlib.suppress(OSError):
         path.touch()
     words = tuple(arrays.pop("words").tobytes().decode().split("\n"))

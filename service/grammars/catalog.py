@@ -24,21 +24,22 @@ class Catalog:
         """Open everything, so that a damaged file is refused before the server listens."""
         shipped = sorted(shipped_models(), key=lambda name: name != DEFAULT_MODEL)
         named = _by_name(settings.model or shipped or [DEFAULT_MODEL], "--model")
-        folders = {name: find_model(where) for name, where in named.items()}
-        self.models = {name: load_model(folder) for name, folder in folders.items()}
+        self.folders = {name: find_model(where) for name, where in named.items()}
+        self.models = {name: load_model(folder) for name, folder in self.folders.items()}
         self.facts = {name: model.describe() for name, model in self.models.items()}
         self.asked_for = list(self.models)
         self.default = self.asked_for[0]
-        if HARDWARE_MODEL in shipped and HARDWARE_MODEL not in folders and not self._for_hardware():
+        if HARDWARE_MODEL in shipped and HARDWARE_MODEL not in self.folders and not self._for_hardware():
+            self.folders[HARDWARE_MODEL] = find_model(HARDWARE_MODEL)
             self.models[HARDWARE_MODEL] = load_model(HARDWARE_MODEL)
             self.facts[HARDWARE_MODEL] = self.models[HARDWARE_MODEL].describe()
 
-        lm_files = {name: Path(where) for name, where in _by_name(settings.lm, "--lm").items()}
+        self.lm_files = {name: Path(where) for name, where in _by_name(settings.lm, "--lm").items()}
         self.lms: dict[str, Any] = {}
-        if lm_files:
+        if self.lm_files:
             from ...models import load_lm
 
-            self.lms = {name: load_lm(path) for name, path in lm_files.items()}
+            self.lms = {name: load_lm(path) for name, path in self.lm_files.items()}
 
         self._max_active = settings.max_active
         self.library = Library(settings.grammars)

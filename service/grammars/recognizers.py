@@ -18,6 +18,7 @@ from ..runtime.metrics import Metrics
 from ..settings import MEGABYTE, Settings
 from .catalog import Catalog
 from .compiler import WARMING_GRAMMAR, Compiled, Compiler, too_slow
+from .loader import Loader
 from .options import ClientOptions, Fields
 
 # A short list cannot expand as a grammar can. It takes milliseconds, so it need not queue for a process.
@@ -40,6 +41,7 @@ class Recognizers:
         self._awaiting = Counter[bytes]()
         self._warm: set[tuple[str | None, str]] = set()
         self._compiler = Compiler(catalog, settings.compile_seconds, settings.compile_seconds_a_character)
+        self._loader = Loader(catalog)
         self._local_thread = ThreadPoolExecutor(1, "compiling")
         self._local_turn = asyncio.Lock()
         self._next_local = 0.0
@@ -73,6 +75,9 @@ class Recognizers:
     def release(self, user: object) -> None:
         self._users.pop(user, None)
 
+    async def load_default_model(self) -> None:
+        await self._loader.load(self._catalog.complete(ClientOptions()))
+
     def start_compiler(self) -> None:
         self._compiler.keep_one_ready()
 
@@ -81,18 +86,23 @@ class Recognizers:
 
     def close(self) -> None:
         self._local_thread.shutdown(wait=False, cancel_futures=True)
+        self._loader.close()
         self._compiler.close()
 
     async def _compile(self, key: bytes, options: ClientOptions, size: int, is_trusted: bool) -> Recognizer:
+        if options.source is None:  # a grammar is built first, so that a faulty one is refused at once
+            await self._loader.load(options)
         started = time.monotonic()
         try:
             recognizer, size = await self._build(options, size, is_trusted)
+            seconds = time.monotonic() - started
+            await self._loader.load(options)
             if (options.model, options.mode) not in self._warm:  # or the decoding thread would load kernels
                 await asyncio.wrap_future(self._local_thread.submit(warm_up, recognizer))
                 self._warm.add((options.model, options.mode))
         except EscutaError as error:
             raise ServiceError("bad_options", str(error), getattr(error, "place", None)) from None
-        self._metrics.compile_seconds.observe(time.monotonic() - started)
+        self._metrics.compile_seconds.observe(seconds)
         self._make_room(size)
         self._cache[key] = recognizer, size
         self._cached_bytes += size
@@ -141,12 +151,12 @@ class Recognizers:
 
 
 async def warm_models(settings: Settings, catalog: Catalog, recognizers: Recognizers) -> None:
-    """Build the graphs and load the kernels that would otherwise hold up every stream on their first use."""
+    """Make ready the models that the operator named, or else the default. Others wait for a client."""
 
     async def prepare(name: str, **fields: object) -> None:
         await recognizers.get(catalog.complete(ClientOptions(model=name, **fields)), None)
 
-    for name in catalog.asked_for:
+    for name in catalog.asked_for if settings.model else [catalog.default]:
         try:
             await prepare(name)
         except ServiceError as error:

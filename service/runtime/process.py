@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import ctypes
 from collections.abc import Coroutine
 from typing import Any, TypeVar
 
@@ -15,6 +16,12 @@ def allow_many_files() -> None:
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard if hard > 0 else max(soft, 10240), hard))
+
+
+def return_free_memory() -> None:
+    """glibc keeps what start-up has freed unless it is asked."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def run_loop(main: Coroutine[Any, Any, Result]) -> Result:

@@ -15,6 +15,7 @@ from ..grammars.recognizers import Recognizers, warm_models
 from ..home_assistant.follower import HomeFollower
 from ..runtime.logs import log
 from ..runtime.metrics import Metrics
+from ..runtime.process import return_free_memory
 from ..settings import Settings
 from .scheduler import Scheduler
 from .session import Deliver, Session
@@ -49,14 +50,16 @@ class Hub:
         return self._drain_deadline is not None
 
     async def warm_up(self) -> None:
-        slow = "warming up; the first start takes a minute or two"
+        slow = "warming up; the first start compiles the engine"
         notice = asyncio.get_running_loop().call_later(SLOW_START_SECONDS, log, slow)
+        await self.recognizers.load_default_model()
         if self.settings.home_assistant:
             home = HomeFollower(self.settings, self.catalog, self.recognizers)
             await home.start()
             self._following = asyncio.create_task(home.follow())
         await warm_models(self.settings, self.catalog, self.recognizers)
-        gc.freeze()  # or each full collection would walk the compiler's million objects while streams wait
+        gc.freeze()  # or each full collection would walk every object of start-up while streams wait
+        return_free_memory()
         self.recognizers.start_compiler()
         if self.catalog.grammars:  # a call's own options make it compile one again, and a caller cannot wait
             await self.recognizers.await_compiler()

@@ -13,6 +13,7 @@ from websockets.sync.client import connect
 from escuta.engine import Final, Recognizer
 from escuta.models import load_model
 from escuta.models.evaluation.results import final_json
+from escuta.models.store.folder import shipped_models
 from escuta.service.grammars.catalog import Catalog
 from escuta.service.settings import Settings
 from escuta.service.streams.hub import Hub
@@ -64,7 +65,9 @@ def server(local, cards, tmp_path_factory):
     (folder / "text").write_text("".join(f"{rank} of {suit}\n" for rank in ranks for suit in suits))
     assert run(["lm", str(folder / "text"), "--out", str(folder / "cards.lm")]) == 0
     flags = ("--wyoming-port", 0, "--lm", folder / "cards.lm", "--grammars", cards.grammar_file.parent)
-    with local.Server(*flags) as running:
+    # Named, so that no test's time limit has to cover compiling a model.
+    models = ",".join(sorted(shipped_models(), key=lambda name: name != "en"))
+    with local.Server("--model", models, *flags) as running:
         yield running
 
 
