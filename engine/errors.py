@@ -6,6 +6,6 @@ class EscutaError(ValueError):
 
 
 NO_HARDWARE = (
-    "this model cannot run in hardware mode, which takes word models with a hardware part: "
-    "use --model commands, or make one with `escuta enroll --hardware`"
+    "hardware mode takes English phrases with --model en, or a word model with a hardware part: "
+    "give --phrases, use --model commands, or make one with `escuta enroll --hardware`"
 )

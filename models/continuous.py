@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from ..engine.acoustic.model import AcousticModel, Tuning
+from ..engine.contracts import Task
 from ..engine.decoding.open_vocabulary import OpenVocabulary
 from ..engine.decoding.setup import inventory_of
 from ..engine.decoding.task import SearchTask
 from ..engine.decoding.wildcards import takes_free_text
 from ..engine.decoding.wording import normalised_phrases, wording_of
-from ..engine.errors import NO_HARDWARE, EscutaError
-from ..engine.grammar import Grammar, GrammarError, compile_options, compile_phrases
+from ..engine.errors import EscutaError
+from ..engine.grammar import Grammar, compile_options, compile_phrases
 from ..engine.grammar.syntax import ANY_WORD
 from ..engine.jit.arrays import Array
 from ..engine.options import Options
@@ -49,9 +50,11 @@ class ContinuousModel:
     def language(self) -> str:
         return self.lexicon.language
 
-    def prepare(self, options: Options) -> SearchTask:
+    def prepare(self, options: Options) -> Task:
         if options.mode == "hardware":
-            raise EscutaError(NO_HARDWARE)
+            from .typed_phrases import prepare_typed
+
+            return prepare_typed(options, self.lexicon)
         lexicon = self.lexicon.with_pronunciations(options.pronunciations)
         if options.keywords is not None:
             automaton = spotting(compile_phrases(options.keywords, self.language).automaton)
@@ -60,7 +63,7 @@ class ContinuousModel:
         grammar = compile_options(options, self.language)
         if grammar is None:
             return self._dictation(options, lexicon)
-        return self._sentences(grammar, options, self._lexicon_for(grammar, options))
+        return self._sentences(grammar, options, self.lexicon.for_grammar(grammar, options))
 
     def open_vocabulary(self) -> OpenVocabulary | None:
         """What a grammar's results are verified against: the language's model, else this model's own."""
@@ -76,24 +79,6 @@ class ContinuousModel:
             return None
         language = base_language(self.language)
         return language if language in shipped_lms() else self.lm
-
-    def _lexicon_for(self, grammar: Grammar, options: Options) -> UnitLexicon:
-        """The user's entries outrank the grammar's lexicons. A word with no sound is named at its line."""
-        own = {word for written in options.pronunciations for word in normalise(written, self.language)}
-        from_lexicons = {word: ways for word, ways in grammar.pronunciations.items() if word not in own}
-        lexicon = self.lexicon.with_pronunciations({**from_lexicons, **options.pronunciations})
-        phone_lexicon = lexicon.phone_lexicon
-        for word in grammar.automaton.words:
-            if (
-                word != ANY_WORD
-                and word in grammar.places
-                and (lexicon.kind == "word" or not phone_lexicon.knows(word))
-            ):
-                try:
-                    lexicon.pronounce(word)
-                except EscutaError as error:
-                    raise GrammarError(grammar.places[word], str(error)) from None
-        return lexicon
 
     def _sentences(self, grammar: Grammar, options: Options, lexicon: UnitLexicon) -> SearchTask:
         automaton, wording = grammar.automaton, wording_of(self.language)

@@ -65,6 +65,7 @@ async def models(request: Request) -> dict[str, Any]:
             "default": name == catalog.default,
             "words": facts.get("words"),
             "hardware": catalog.runs_in_hardware(name),
+            "hardware_phrases": catalog.takes_hardware_phrases(name),
         }
         for name, facts in catalog.facts.items()
     ]

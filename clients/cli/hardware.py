@@ -24,7 +24,7 @@ app = typer.Typer(help="Measure, trace, export and synthesise the FPGA datapath.
 _hardware_options = recognition_options(
     without=(
         *TURN_FLAGS,
-        *("mode", "keywords", "skip_words", "lm", "boost", "pronunciations", "alternatives", "partials"),
+        *("mode", "keywords", "skip_words", "lm", "boost", "alternatives", "partials"),
         *("endpoint_extendable", "endpoint_incomplete", "beam", "max_active", "word_count"),
     )
 )
@@ -66,8 +66,8 @@ def report(
         print(json.dumps(summary))
     else:
         print_table(report_rows(summary))
-    if timeline and measurements.recordings:
-        draw_timeline(max(measurements.recordings, key=lambda each: bool(each.decisions)), timeline)
+    if timeline and measurements.traces:
+        draw_timeline(max(measurements.traces, key=lambda each: bool(each.decisions)), timeline)
     elif timeline:
         raise EscutaError(f"no audio was read, so {timeline} was not drawn")
     if miss:
@@ -107,7 +107,7 @@ def export(
         Path | None, typer.Option(metavar="FILE", help="Make the test vectors from this clip, not a buzz.")
     ] = None,
 ) -> None:
-    """Write Verilog, memory contents and a self-checking testbench. Its clock is 600 kHz unless set."""
+    """Write Verilog, memory contents and a self-checking testbench. Its clock is slow unless set."""
     from ...models.hardware import export as exporting
     from ...models.hardware.extra import require
 
@@ -115,7 +115,7 @@ def export(
     with as_usage():
         exporting.check_destination(out)
     task = _task(recognition)
-    trace = _record(task, audio, task.clock_hz if recognition.clock_hz else exporting.TEST_CLOCK_HZ)
+    trace = _record(task, audio, task.clock_hz if recognition.clock_hz else exporting.bench_clock_hz(task))
     exporting.export(task, trace, out)
     _describe(task, trace, out)
 

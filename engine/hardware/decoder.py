@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..words.decoder import UNKNOWN, spread_words
 from ..words.vocabulary import Vocabulary, hypothesis
 from . import design
 from .emulator import Decision, Emulator, load_memories
-from .image import Image
+from .image import Image, PhoneImage
 from .reference import to_pcm
 
 # A clock can be too slow for any word to come out, so lost samples are looked at on this grid as well.
@@ -47,12 +47,15 @@ class HardwareTask:
 
     def __init__(
         self,
-        image: Image,
+        image: Image | PhoneImage,
         words: Sequence[str],
         vocabulary: Vocabulary,
         calibration: Calibration,
         options: Options,
+        in_floating_point: Callable[[Floats], list[str]] | None = None,
     ) -> None:
+        """`in_floating_point` gives the words in a clip's samples, by the same method with no rounding."""
+        self.in_floating_point = in_floating_point
         self.image = image
         self.words = tuple(words[index] for index in vocabulary.meanings)  # as the circuit numbers them
         self.meanings = list(vocabulary.meanings.values())
@@ -152,4 +155,4 @@ class HardwareDecoder:
         timing: dict[str, Any] = {"clock_hz": self._task.clock_hz, "cycles": int(stage_cycles.sum())}
         for name, cycles in (("latency", wait + compute), ("wait", wait), ("compute", compute)):
             timing |= {f"{name}_cycles": cycles, f"{name}_us": cycles * 1e6 / self._task.clock_hz}
-        return timing | {"stages": dict(zip(design.STAGES, stage_cycles.tolist(), strict=True))}
+        return timing | {"stages": dict(zip(self.emulator.stages, stage_cycles.tolist(), strict=True))}

@@ -26,6 +26,16 @@ STAGE_BITS = {
     "decision": 53,
 }
 STAGES = tuple(STAGE_BITS)
+# The phone datapath has the same stages up to the detector, and the same decision.
+PHONE_STAGE_BITS = {
+    **{name: STAGE_BITS[name] for name in STAGES[: STAGES.index("features")]},
+    "features": 9,
+    "gaussians": 18,
+    "emission": 20,
+    "viterbi": STAGE_BITS["viterbi"],
+    "decision": STAGE_BITS["decision"],
+}
+PHONE_STAGES = tuple(PHONE_STAGE_BITS)
 
 HOP = 84
 FRAME = 3 * HOP
@@ -94,6 +104,41 @@ SCALED = 1 << 28  # on a frame's first state: SCALE_STEP was taken off this fram
 CHAIN_END = 1 << 29
 FRAME_END = 1 << 30
 UTTERANCE_END = 1 << 31
+
+# The phone datapath's features: at each step, a trained projection of the cepstra around it.
+STEP_FRAMES = 3
+TAP_FRAMES = 2
+TAPS = 2 * FEATURE_DELAY // TAP_FRAMES + 1  # from the newest frame back
+TERMS = TAPS * FRAME_WORDS  # of one feature
+BIAS_INPUT = 64  # stands in for the last term's value, the oldest peak
+WEIGHT_FRACTION = PRODUCT_SHIFT - CEPSTRUM_FRACTION
+DIMENSIONS = 26
+
+# A Gaussian is a word for each dimension, with a mean and a scale of 8 bits each, and then a tail:
+# its constant, what its state costs the phone loop, and two marks.
+GAUSSIAN_WORDS = DIMENSIONS + 1
+MAX_GAUSSIANS = (1 << 15) // GAUSSIAN_WORDS  # two of the UP5K's four large RAMs
+SCALE_FRACTION = 11  # of 1 / (deviation * sqrt(2))
+GAP_FRACTION = 5  # of a scaled distance from the mean, which has 8 bits
+DISTANCE_SHIFT = 2 * GAP_FRACTION - 3  # from a sum of their squares to SCORE_UNIT
+CONSTANT_BITS = 10
+COST_BITS = 4
+COST_SHIFT = 2  # costs are in half nats
+ENDS_MIXTURE = 1 << 14
+ENDS_POOL = 1 << 15  # a pool is all the tied states of one half of a phone
+LAST_ROW = 1 << 16  # above a score; and above this, the mark of an utterance's last step
+
+# A word of the graph is one HMM state: its row of scores, what entering it costs, and its kind.
+PHONE_STATES = 2
+ROW_BITS = 9
+KIND_BITS = 3
+# A pronunciation runs from OPENS to CLOSES. A junction, the other kinds, follows a word's pronunciations,
+# and holds the best of them through any silence.
+INSIDE, OPENS, CLOSES = range(3)
+ENDS_WORD, ENDS_PHRASE, ENDS_PHRASES, ENDS_LOOP = range(4, 8)
+GRAPH_STATES = 2048
+MAX_PHRASES = MAX_CHAINS - 1  # the phone loop is numbered after them
+PHONE_EMISSION_BITS = 12  # above them: the cost, the kind, and the mark of an utterance's last step
 
 # The result, from bit 0. `age` counts frames from the word's end to the utterance's, `length` from its start.
 RESULT_FIELDS = {"word": 6, "rival": 6, "accepted": 1, "margin": 16, "age": 12, "length": 12}

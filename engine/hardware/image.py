@@ -1,12 +1,15 @@
-"""What is loaded into the datapath before it listens: a model in fixed point, and three settings."""
+"""What is loaded into the datapath before it listens: a model in fixed point, and a few settings."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from ..jit.arrays import Array
 from . import design
-from .tables import roms
+from .tables import Rom, roms
+
+_FRAME_WORDS = design.FRAME + 2 * design.FFT_SIZE + design.DCT_WORDS + design.HISTORY_WORDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,7 @@ class Image:
     wait_frames: int  # quiet frames that end an utterance
     longest_frames: int
     least_margin: int  # of the best word over its rival, to be accepted
+    stage_bits: ClassVar[dict[str, int]] = design.STAGE_BITS
 
     def memories(self) -> dict[str, Array]:
         """The 16-bit words of each memory, in the order that they are loaded."""
@@ -36,13 +40,55 @@ class Image:
     def memory_bits(self) -> dict[str, int]:
         """Of the whole circuit: fixed tables, working memories, and this model."""
         tables = {name: rom.bits * len(rom.words) for name, rom in roms().items()}
-        frame_words = design.FRAME + 2 * design.FFT_SIZE + design.DCT_WORDS + design.HISTORY_WORDS
         vector_words = design.STREAMS << design.PAIR_BITS
         return {
             "rom": sum(tables.values()) + tables["squares"],  # the quantiser has two
-            "ram": 16 * (frame_words + vector_words) + (16 + design.FRAME_COUNT_BITS) * self.stay.size,
+            "ram": 16 * (_FRAME_WORDS + vector_words) + (16 + design.FRAME_COUNT_BITS) * self.stay.size,
             "model": 16 * sum(len(words) for name, words in self.memories().items() if name != "settings"),
         }
+
+    def roms(self) -> dict[str, Rom]:
+        return roms()
+
+    def load_words(self) -> Array:
+        return np.concatenate(list(self.memories().values()))
+
+
+@dataclass(frozen=True, eq=False)
+class PhoneImage:
+    """For the phone datapath. `design` gives the layout of each word."""
+
+    words: int  # phrases
+    projection: Array  # (DIMENSIONS, TERMS)
+    gaussians: Array  # (gaussians, GAUSSIAN_WORDS)
+    graph: Array  # (states,), which end with the phone loop's
+    wait_frames: int
+    longest_frames: int
+    least_margin: int
+    head_start: int  # of every phrase over the phone loop
+    stage_bits: ClassVar[dict[str, int]] = design.PHONE_STAGE_BITS
+
+    def memories(self) -> dict[str, Array]:
+        """The 16-bit words of each memory, in the order that they are loaded."""
+        settings = [self.wait_frames, self.longest_frames, self.least_margin, self.words, self.head_start]
+        return {
+            "settings": _words(np.array(settings), "<i2"),
+            "projection": _words(self.projection, "<i2"),
+            "gaussians": _words(self.gaussians, "<u2"),
+            "graph": _words(np.pad(self.graph, (0, design.GRAPH_STATES - len(self.graph))), "<u2"),
+        }
+
+    def memory_bits(self) -> dict[str, int]:
+        """Of the whole circuit: fixed tables, working memories, and this model."""
+        paths = (16 + design.FRAME_COUNT_BITS) * design.GRAPH_STATES
+        return {
+            "rom": sum(rom.bits * len(rom.words) for rom in self.roms().values()),
+            "ram": 16 * (_FRAME_WORDS + (1 << design.ROW_BITS)) + 8 * design.GAUSSIAN_WORDS + paths,
+            "model": 16 * (self.projection.size + self.gaussians.size + design.GRAPH_STATES),
+        }
+
+    def roms(self) -> dict[str, Rom]:
+        return {name: rom for name, rom in roms().items() if name != "feature_terms"}
 
     def load_words(self) -> Array:
         return np.concatenate(list(self.memories().values()))

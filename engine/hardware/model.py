@@ -1,5 +1,6 @@
 """The part of a word model that the datapath runs."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,12 +20,13 @@ from .image import Image
 FRAME_RATE = design.SAMPLE_RATE / design.HOP
 
 
-def detector_frames(endpointing: Endpointing) -> tuple[int, int]:
+def detector_frames(endpointing: Endpointing, bridges_pauses: bool = False) -> tuple[int, int]:
     """The quiet frames that end an utterance, and its greatest length.
 
     `complete` is sized to bridge the pauses between words. A lone word has none, so half of it is enough.
     """
-    wait = max(round(endpointing.complete / 2 * FRAME_RATE), design.MIN_WAIT_FRAMES)
+    seconds = endpointing.complete if bridges_pauses else endpointing.complete / 2
+    wait = min(max(round(seconds * FRAME_RATE), design.MIN_WAIT_FRAMES), design.MAX_FRAMES)
     return wait, min(round(endpointing.max_utterance * FRAME_RATE), design.MAX_FRAMES)
 
 
@@ -83,7 +85,9 @@ class HardwareModel:
             *detector_frames(options.endpointing),
             math.ceil(min(max(least_margin, design.LOG_ZERO), 32767)),
         )
-        return HardwareTask(image, self.words, vocabulary, self.calibration, options)
+        words = [self.words[index] for index in winners]
+        exact = functools.partial(self.recognise_in_floating_point, options=options, words=words)
+        return HardwareTask(image, self.words, vocabulary, self.calibration, options, exact)
 
     def chain_scores(self, codes: Array) -> Array:
         """Each chain's best score in floating point, for one utterance's codes, shape (frames, streams)."""

@@ -61,15 +61,38 @@ def features(words: Array) -> Floats:
     return result
 
 
-def analyse(samples: Floats, wait_frames: int, longest_frames: int) -> tuple[Floats, Array, list[slice]]:
-    """A clip and the silence after it: its features, each frame's c0, and the frames of each utterance."""
+def detect(samples: Floats, wait_frames: int, longest_frames: int) -> tuple[Floats, list[slice]]:
+    """A clip and the silence after it: its cepstra and peaks, (frames, FRAME_WORDS), and its utterances."""
     pcm = np.pad(to_pcm(samples), (0, design.FRAME + (wait_frames + 2) * design.HOP))
     cepstra = dct(log(filters(power(window(preemphasise(pcm))))))
-    loudness = cepstra[:, 0].astype(np.float64)
-    peaks, marks = _detect(loudness * _C0_UNIT, wait_frames, longest_frames)
+    peaks, marks = _detect(cepstra[:, 0].astype(np.float64) * _C0_UNIT, wait_frames, longest_frames)
     words = np.column_stack([cepstra, peaks / _C0_UNIT]).astype(np.float32)
     bounds = zip(np.flatnonzero(marks > 0), np.flatnonzero(marks < 0), strict=False)
-    return features(words), loudness, [slice(first, last + 1) for first, last in bounds]
+    return words, [slice(first, last + 1) for first, last in bounds]
+
+
+def analyse(samples: Floats, wait_frames: int, longest_frames: int) -> tuple[Floats, Array, list[slice]]:
+    """As `detect`, but with the discrete datapath's features, and each frame's c0."""
+    words, utterances = detect(samples, wait_frames, longest_frames)
+    return features(words), words[:, 0].astype(np.float64), utterances
+
+
+def splice(history: Array, frames: Array) -> Floats:
+    """What the phone datapath projects at each of `frames`, shape (frames, TERMS).
+
+    `history` has shape (n, FRAME_WORDS), and reaches 2 * FEATURE_DELAY frames before the first of them.
+    """
+    taps = frames[:, None] - design.TAP_FRAMES * np.arange(design.TAPS)
+    terms = history.take(taps, axis=0).reshape(len(frames), design.TERMS).astype(np.float32)
+    terms[:, -1] = design.BIAS_INPUT
+    return terms
+
+
+def steps(words: Floats, utterance: slice) -> Floats:
+    """`splice` at every third frame of an utterance and at its last, from the results of `detect`."""
+    frames = np.append(np.arange(utterance.start, utterance.stop - 1, design.STEP_FRAMES), utterance.stop - 1)
+    before = 2 * design.FEATURE_DELAY
+    return splice(np.pad(words, ((before, 0), (0, 0))), frames + before)
 
 
 def quantise(vectors: Floats, codebook: Array) -> Array:
@@ -115,6 +138,33 @@ def viterbi(
                 best[chain] = score
                 ends[chain] = frame
     return best, ends
+
+
+@kernel
+def phrase_scores(scores: Floats, rows: Array, costs: Floats, kinds: Array) -> Array:
+    """Each phrase's best score and then the phone loop's, with silence, which scores 0, on either side.
+
+    `scores` has shape (steps, rows). The other arrays describe the graph, each of shape (states,).
+    """
+    paths = np.full(len(rows), -1e30)
+    paths[-1] = 0
+    for step in range(len(scores)):
+        entry = 0.0
+        before = leaving = -1e30
+        for state in range(len(rows)):
+            kind = kinds[state]
+            old = paths[state]
+            if kind >= design.ENDS_WORD:
+                paths[state] = max(old, leaving - costs[state])
+                entry = old if kind == design.ENDS_WORD else paths[-1] if kind == design.ENDS_PHRASES else 0.0
+                leaving = -1e30
+            else:
+                entering = (entry if kind == design.OPENS else before) - costs[state]
+                paths[state] = max(old, entering) + scores[step, rows[state]]
+                if kind == design.CLOSES:
+                    leaving = max(leaving, paths[state])
+            before = old
+    return paths[kinds >= design.ENDS_PHRASE]
 
 
 @kernel

@@ -1,5 +1,6 @@
 """A recogniser of enrolled words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from ..frontend import FrontendConfig
 from ..options import Options
 from .decoder import WordTask
 from .matching import Calibration, Matcher
-from .vocabulary import choose_words
+from .vocabulary import NotEnrolledError, choose_words
 
 KINDS = ("mvq", "discrete", "semicontinuous", "dtw", "vq")
 _UNSUPPORTED = ("keywords", "lm", "boost", "pronunciations", "beam", "max_active")
@@ -24,8 +25,19 @@ class WordModel:
     matcher: Matcher
     calibration: Calibration
     hardware: Any = None  # the same words for the FPGA datapath
+    typed_phrases: Callable[[Options], Task] | None = None  # what hardware mode does with any other words
 
     def prepare(self, options: Options) -> Task:
+        if options.mode != "hardware" or self.typed_phrases is None:
+            return self._prepare_words(options)
+        if options.pronunciations:
+            return self.typed_phrases(options)
+        try:
+            return self._prepare_words(options)
+        except NotEnrolledError:
+            return self.typed_phrases(options)
+
+    def _prepare_words(self, options: Options) -> Task:
         for name in _UNSUPPORTED:
             if getattr(options, name) not in (None, (), [], {}):
                 raise EscutaError(

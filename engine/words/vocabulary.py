@@ -17,6 +17,10 @@ from ..text.normalise import normalise
 NAMES_SHOWN = 12
 
 
+class NotEnrolledError(EscutaError):
+    """A sentence of the grammar is none of the model's words."""
+
+
 @dataclass(frozen=True, eq=False)
 class Vocabulary:
     meanings: dict[int, Meaning]  # the words listened for, by index
@@ -41,7 +45,7 @@ def choose_words(words: Sequence[str], language: str, options: Options) -> Vocab
     for sentence, complete in _beginnings(grammar.automaton):
         if sentence not in (known if complete and sentence else beginnings):
             names = ", ".join(words[:NAMES_SHOWN]) + (", ..." if len(words) > NAMES_SHOWN else "")
-            raise EscutaError(
+            raise NotEnrolledError(
                 f"{' '.join(sentence)!r} was not enrolled, and a word model hears one entry at a time; "
                 f"choose from: {names}"
             )

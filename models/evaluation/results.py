@@ -91,9 +91,10 @@ def _word_json(word: Word) -> dict[str, Any]:
 def _join_hardware(timings: list[dict[str, Any]]) -> dict[str, Any]:
     """Busy cycles add up; the latency is that of the slowest decision."""
     slowest = max(timings, key=lambda timing: timing["latency_cycles"])
+    names = dict.fromkeys(name for timing in timings for name in timing["stages"])
     return slowest | {
         "cycles": sum(timing["cycles"] for timing in timings),
-        "stages": {name: sum(timing["stages"][name] for timing in timings) for name in slowest["stages"]},
+        "stages": {name: sum(timing["stages"].get(name, 0) for timing in timings) for name in names},
     }
 
 

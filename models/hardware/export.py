@@ -10,7 +10,7 @@ import numpy as np
 from ...engine.errors import EscutaError
 from ...engine.hardware import design
 from ...engine.hardware.decoder import HardwareTask
-from ...engine.hardware.tables import roms
+from ...engine.hardware.image import PhoneImage
 from ...engine.jit.arrays import Array
 from ..store.files import replacing
 from .extra import require
@@ -24,18 +24,33 @@ setattr -set ram_style "huge" *emission.stream*/m:*
 synth_ice40 -top escuta_board -dsp -spram -json board.json
 """
 TEST_CLOCK_HZ = 600_000  # fast enough for real time, with few idle cycles to simulate
+PHONE_TEST_CLOCK_HZ = 2_400_000
+
+
+def bench_clock_hz(task: HardwareTask) -> int:
+    return PHONE_TEST_CLOCK_HZ if isinstance(task.image, PhoneImage) else TEST_CLOCK_HZ
+
+
+def up5k_script(task: HardwareTask) -> str:
+    if isinstance(task.image, PhoneImage):
+        return UP5K_SCRIPT.replace("*emission.stream*/m:*", "*.weights/m:* *.mixtures/m:* *.graph/m:*")
+    return UP5K_SCRIPT
 
 
 def verilog(task: HardwareTask, top: str) -> str:
-    """`top` is "datapath" or "board". Only the numbers of words and chains shape the circuit."""
+    """`top` is "datapath" or "board". Only the numbers of words and chains, or of Gaussians, shape it."""
     require("amaranth")
     from amaranth.back.verilog import convert
 
     from ...engine.hardware.rtl.board import Board
-    from ...engine.hardware.rtl.datapath import Datapath
+    from ...engine.hardware.rtl.datapath import Datapath, PhoneDatapath
     from ...engine.hardware.rtl.link import LOADED_MEMORY
 
-    datapath = Datapath(task.image.words, *task.image.stay.shape)
+    image = task.image
+    if isinstance(image, PhoneImage):
+        datapath = PhoneDatapath(len(image.gaussians))
+    else:
+        datapath = Datapath(image.words, *image.stay.shape)
     text = convert(Board(datapath) if top == "board" else datapath, name=f"escuta_{top}", emit_src=False)
     # Yosys starts each `always @*` with a declaration's value, which under SystemVerilog rules is no event.
     text = re.sub(r"reg (\\\$auto\$verilog_backend\S+) += 0;", r"reg \1 ;\n  initial \1 = 0;", text)
@@ -73,7 +88,7 @@ def export(task: HardwareTask, trace: Trace, folder: Path) -> None:
         "format_version": EXPORT_VERSION,
         "words": task.words,
         "sample_rate": design.SAMPLE_RATE,
-        "stages": design.STAGES,
+        "stages": list(task.image.stage_bits),
         "result_fields": design.RESULT_FIELDS,
         "model_memories": {name: len(words) for name, words in task.image.memories().items()},
         "confidence": {"slope": task.calibration.slope / design.SCORE_UNIT, "bias": task.calibration.bias},
@@ -83,9 +98,9 @@ def export(task: HardwareTask, trace: Trace, folder: Path) -> None:
         "datapath.v": verilog(task, "datapath"),
         "board.v": verilog(task, "board"),
         "testbench.v": Path(__file__).with_name("testbench.v").read_text(),
-        "up5k.ys": UP5K_SCRIPT,
+        "up5k.ys": up5k_script(task),
         "model.bin": task.image.load_words().astype(">u2").tobytes(),
-        **{f"roms/{name}.hex": _hex(rom.words.tolist(), rom.bits) for name, rom in roms().items()},
+        **{f"roms/{name}.hex": _hex(rom.words.tolist(), rom.bits) for name, rom in task.image.roms().items()},
         **vectors(task, trace),
     }
     for name, content in files.items():

@@ -12,7 +12,6 @@ from ...engine import EscutaError, Final, Recognizer
 from ...engine.hardware import design
 from ...engine.hardware.decoder import HardwareTask
 from ...engine.hardware.emulator import Emulator
-from ...engine.hardware.model import HardwareModel
 from ...engine.hardware.reference import to_pcm
 from ...engine.jit.arrays import Array, Floats
 from ...engine.words.decoder import UNKNOWN
@@ -67,9 +66,8 @@ class Measurements:
         self.fixed.append(
             score_clip(clip, " ".join(f.text for f in finals if f.text != UNKNOWN), None, language)
         )
-        model: HardwareModel = vars(self.recognizer.model)["hardware"]
-        heard = model.recognise_in_floating_point(samples, self.recognizer.options, task.words)
-        self.floating.append(score_clip(clip, " ".join(heard), None, language))
+        if task.in_floating_point:
+            self.floating.append(score_clip(clip, " ".join(task.in_floating_point(samples)), None, language))
         self.lowest_clock_hz = lowest_clock(task, pcm, self.lowest_clock_hz)
         if probed and len(pcm):
             self.traces.append(record(task, pcm[: PROBED_SECONDS * design.SAMPLE_RATE]))
@@ -78,7 +76,8 @@ class Measurements:
         """Every figure, as JSON. Rates are fractions, and None where nothing was measured."""
         fixed = Evaluation(self.fixed)
         floating = Evaluation(self.floating)
-        cycles = {name: [timing["stages"][name] for timing in self.timings] for name in design.STAGES}
+        stages = self.task.image.stage_bits
+        cycles = {name: [timing["stages"][name] for timing in self.timings] for name in stages}
         return {
             "format_version": REPORT_VERSION,
             "clips": len(self.fixed),
@@ -101,7 +100,7 @@ class Measurements:
                     "max_cycles": max(cycles[name], default=None),
                     "saturations": self.saturations[name],
                 }
-                for name in design.STAGES
+                for name in stages
             },
             "saturations": self.saturations.total(),
             "stage_errors": stage_errors(self.traces),

@@ -49,7 +49,8 @@ def draw_timeline(trace: Trace, path: Path) -> None:
 
 
 def _draw_stages(axes: Any, trace: Trace, first: int, length: int, scale: float) -> None:
-    for row, stage in enumerate(design.STAGES):
+    stages = list(trace.stage_bits)
+    for row, stage in enumerate(stages):
         starts, lengths = trace.busy(stage)
         shown = (starts + lengths > first) & (starts < first + length)
         bars: list[list[float]] = []
@@ -59,5 +60,5 @@ def _draw_stages(axes: Any, trace: Trace, first: int, length: int, scale: float)
             else:
                 bars.append([start * scale, cycles * scale])
         axes.broken_barh(bars, (row - 0.35, 0.7), color=_WORK, linewidth=0.3)
-    axes.set_yticks(range(len(design.STAGES)), design.STAGES)
-    axes.set(xlim=(0, length * scale * 1.005), ylim=(len(design.STAGES) - 0.5, -0.5))
+    axes.set_yticks(range(len(stages)), stages)
+    axes.set(xlim=(0, length * scale * 1.005), ylim=(len(stages) - 0.5, -0.5))

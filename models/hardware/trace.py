@@ -1,6 +1,6 @@
 """One clip through the emulator with every stage probed: the source of traces, vectors and error figures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Trace:
     changes: Array  # rows of (cycle, stage, probe)
     decisions: list[Decision]
     overruns: int
+    stage_bits: dict[str, int] = field(default_factory=design.STAGE_BITS.copy)
 
     def outputs(self, stage: str) -> Array:
         """The words that a stage handed on, in order."""
@@ -36,7 +37,7 @@ class Trace:
         return cycles[edges > 0], cycles[edges < 0] - cycles[edges > 0]
 
     def _spans(self, stage: str) -> tuple[Array, Array, Array]:
-        firsts, _, probes = self.changes[self.changes[:, 1] == design.STAGES.index(stage)].T
+        firsts, _, probes = self.changes[self.changes[:, 1] == list(self.stage_bits).index(stage)].T
         return firsts, np.diff(firsts, append=self.cycles), probes
 
 
@@ -55,6 +56,6 @@ def record(task: HardwareTask, pcm: Array, clock_hz: int | None = None, run_out:
         decisions += emulator.run(silence)
         added += len(silence)
     overruns = emulator.take_overruns() + sum(decision.overruns for decision in decisions)
-    return Trace(
-        emulator.clock_hz, np.pad(pcm, (0, added)), emulator.cycle, emulator.changes, decisions, overruns
-    )
+    pcm = np.pad(pcm, (0, added))
+    stage_bits = task.image.stage_bits
+    return Trace(emulator.clock_hz, pcm, emulator.cycle, emulator.changes, decisions, overruns, stage_bits)

@@ -21,7 +21,7 @@ def write_vcd(trace: Trace, path: Path) -> None:
         signals = [
             {name: writer.register_var(("escuta", stage), name, "wire", 1, 0) for name in _FLAGS}
             | {"data": writer.register_var(("escuta", stage), "data", "wire", bits, 0)}
-            for stage, bits in design.STAGE_BITS.items()
+            for stage, bits in trace.stage_bits.items()
         ]
         result = {
             name: writer.register_var(("escuta", "result"), name, "wire", bits)

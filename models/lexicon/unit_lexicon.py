@@ -8,6 +8,10 @@ from functools import cached_property
 
 from ...engine.acoustic.units import SILENCE_NAME
 from ...engine.errors import EscutaError
+from ...engine.grammar import Grammar, GrammarError
+from ...engine.grammar.syntax import ANY_WORD
+from ...engine.options import Options
+from ...engine.text.normalise import normalise
 from . import syllables
 from .lexicon import Lexicon, load_lexicon
 
@@ -32,6 +36,24 @@ class UnitLexicon:
 
     def with_pronunciations(self, extra: Mapping[str, Sequence[str]]) -> "UnitLexicon":
         return dataclasses.replace(self, pronunciations={**self.pronunciations, **extra}) if extra else self
+
+    def for_grammar(self, grammar: Grammar, options: Options) -> "UnitLexicon":
+        """The user's entries outrank the grammar's lexicons. A word with no sound is named at its line."""
+        own = {word for written in options.pronunciations for word in normalise(written, self.language)}
+        from_lexicons = {word: ways for word, ways in grammar.pronunciations.items() if word not in own}
+        lexicon = self.with_pronunciations({**from_lexicons, **options.pronunciations})
+        phone_lexicon = lexicon.phone_lexicon
+        for word in grammar.automaton.words:
+            if (
+                word != ANY_WORD
+                and word in grammar.places
+                and (lexicon.kind == "word" or not phone_lexicon.knows(word))
+            ):
+                try:
+                    lexicon.pronounce(word)
+                except EscutaError as error:
+                    raise GrammarError(grammar.places[word], str(error)) from None
+        return lexicon
 
     def fitted_to(self, transcripts: Iterable[Sequence[str]]) -> "UnitLexicon":
         """The lexicon whose units are those that `transcripts` have examples of."""

@@ -25,4 +25,7 @@ def train(
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     noises, others = background(corpora, sample_rate)
     entry, arrays = train_part(words, takes, sample_rate, noises=noises, others=others)
-    return entry | {"also_trained_on": "LibriSpeech (CC BY 4.0), as speech to reject"}, arrays
+    return entry | {
+        "typed_phrases": True,
+        "also_trained_on": "LibriSpeech (CC BY 4.0), as speech to reject",
+    }, arrays

@@ -1,6 +1,7 @@
 """A word model in a model folder."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from ...engine.acoustic.discrete import Codebooks
+from ...engine.contracts import Task
 from ...engine.errors import EscutaError
 from ...engine.frontend import FrontendConfig
 from ...engine.jit.arrays import Array
+from ...engine.options import Options
 from ...engine.words.chains import Chains
 from ...engine.words.matching import EVIDENCE, Calibration, Durations, Matcher
 from ...engine.words.model import KINDS, WordModel
@@ -71,8 +74,18 @@ def restore(description: Mapping[str, Any], arrays: Mapping[str, Array], folder:
     if part := hardware_part(description, arrays):
         from .hardware_part import restore_part
 
-        return dataclasses.replace(model, hardware=restore_part(model.words, *part))
+        model = dataclasses.replace(model, hardware=restore_part(model.words, *part))
+        if part[0].get("typed_phrases") is True:
+            typed = functools.partial(_prepare_typed, model.language)
+            model = dataclasses.replace(model, typed_phrases=typed)
     return model
+
+
+def _prepare_typed(language: str, options: Options) -> Task:
+    from ..lexicon.unit_lexicon import UnitLexicon
+    from ..typed_phrases import prepare_typed
+
+    return prepare_typed(options, UnitLexicon(language, "triphone"))
 
 
 def restore_software(description: Mapping[str, Any], arrays: Mapping[str, Array], folder: Path) -> WordModel:

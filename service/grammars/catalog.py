@@ -8,6 +8,7 @@ from ...engine.contracts import Model
 from ...engine.text.normalise import base_language
 from ...models import load_model
 from ...models.store.folder import find_model, shipped_models
+from ...models.typed_phrases import takes_typed_phrases
 from ..errors import ServiceError
 from ..settings import Settings
 from .library import Library
@@ -103,6 +104,13 @@ class Catalog:
     def runs_in_hardware(self, name: str) -> bool:
         return bool(self.facts[name].get("hardware"))
 
+    def takes_hardware_phrases(self, name: str) -> bool:
+        """Whether it runs in hardware mode on phrases that were never recorded."""
+        model = self.models[name]
+        if self.facts[name]["kind"] == "continuous":
+            return takes_typed_phrases(model.language)
+        return getattr(model, "typed_phrases", None) is not None
+
     def _for_hardware(self) -> str | None:
         able = [name for name in self.models if self.runs_in_hardware(name)]
         return able[0] if able else None
@@ -124,8 +132,10 @@ class Catalog:
         is_alike = all(
             self.facts[name][fact] == self.facts[self.default][fact] for fact in ("kind", "language")
         )
-        unsuited = set() if is_alike else set(_WORDED_OPTIONS)
-        if not self.runs_in_hardware(name):
+        is_typed = self.defaults.mode == "hardware" and self.defaults.has_source
+        is_typed = is_typed and self.takes_hardware_phrases(name)
+        unsuited = set() if is_alike or is_typed else set(_WORDED_OPTIONS)
+        if not (self.runs_in_hardware(name) or is_typed):
             unsuited |= {"mode", "clock_hz"}
         fields = {field: value for field, value in self.defaults.given().items() if field not in unsuited}
         return ClientOptions.model_construct(set(fields), **fields)

@@ -37,6 +37,7 @@ public <switch> = turn (on | off) {state}
     name: "Phone menu",
     language: "en",
     say: "technical support",
+    fitsHardware: true,
     grammar: "billing\ntechnical support\nopening hours\nspeak to an agent\nrepeat that\n",
   },
   {

@@ -161,10 +161,18 @@ function pickModel(suits) {
   if (chosenModel() && !suits(chosenModel())) page.model.value = (models.find(suits) ?? chosenModel()).id;
 }
 
+// Whether the circuit can listen for what is in the editor. The server says if an edited grammar is too large.
+function typesForHardware() {
+  const { grammar } = choices();
+  const example = EXAMPLES.find((each) => each.grammar === grammar);
+  return grammar !== null && chosenModel().hardware_phrases && (!example || example.fitsHardware);
+}
+
 function useExample() {
   const { grammar, language } = EXAMPLES[page.example.value];
   page.grammar.value = grammar;
   if (language) pickModel((model) => model.kind !== "words" && model.language.startsWith(language));
+  page.hardware.checked &&= chosenModel().hardware || typesForHardware();
   settingsChanged();
 }
 
@@ -177,7 +185,7 @@ async function loadModels() {
   report(null);
   page["key-form"].hidden = true;
   page.model.replaceChildren(...models.map(({ id, language }) => new Option(`${id} (${language})`, id)));
-  page.hardware.disabled = !models.some((model) => model.hardware);
+  page.hardware.disabled = !models.some((model) => model.hardware || model.hardware_phrases);
   const spoken = ({ language }) => !language || models.some((model) => model.language.startsWith(language));
   const options = EXAMPLES.flatMap((example, at) => (spoken(example) ? [new Option(example.name, at)] : []));
   page.example.replaceChildren(...options);
@@ -196,13 +204,15 @@ page.clear.onclick = () => {
 page.example.onchange = useExample;
 page.grammar.onchange = settingsChanged;
 page.model.onchange = () => {
-  page.hardware.checked &&= chosenModel().hardware;
+  page.grammar.disabled = chosenModel().kind === "words";
+  page.hardware.checked &&= chosenModel().hardware || typesForHardware();
+  softwareModel = page.model.value;
   settingsChanged();
 };
 page.hardware.onchange = () => {
   if (page.hardware.checked) {
     softwareModel = page.model.value;
-    pickModel((model) => model.hardware);
+    if (!typesForHardware()) pickModel((model) => model.hardware);
   } else {
     page.model.value = softwareModel;
   }

@@ -102,6 +102,14 @@ def test_a_grammars_error_is_shown(page, browser, cards):
     assert "line 3" in page("#error:not([hidden])").text
 
 
+def test_the_hardware_switch_keeps_a_list_of_phrases(page, browser, cards):
+    set_grammar(browser, "ten of clubs\nseven of clubs")
+    page("#hardware").send_keys(Keys.SPACE)
+    assert page("#model").get_attribute("value") == "en"
+    page("#file").send_keys(str(cards.wav))
+    assert "gaussians" in page(".stages").text and page(".words").text == "ten of clubs"
+
+
 def test_the_hardware_switch_draws_cycles_and_fits_a_phone(page, browser):
     phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)

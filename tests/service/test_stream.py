@@ -143,6 +143,13 @@ def test_hardware_mode_takes_the_commands_model_and_reports_cycles(recognise, of
     assert timing["stages"]
 
 
+def test_flipping_the_mode_keeps_the_phrases(recognise, cards):
+    flip = [{"type": "flush"}, {"type": "configure", "mode": "hardware"}]
+    heard = recognise(cards.ten, *flip, cards.pause, cards.ten, phrases=["ten of clubs", "queen of hearts"])
+    assert heard.texts == ["ten of clubs"] * 2
+    assert "hardware" not in heard.finals[0] and heard.finals[1]["hardware"]["stages"]["gaussians"]
+
+
 def test_configure_switches_between_software_and_hardware(recognise, cards):
     flush, to = {"type": "flush"}, lambda **options: {"type": "configure", **options}
     heard = recognise(

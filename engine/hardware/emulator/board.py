@@ -8,7 +8,8 @@ from ...jit.arrays import Array
 from ...jit.compiled import kernel
 from .. import design
 from ..design import FRAME, HOP, SAMPLE_RATE
-from .datapath import power_up, tick
+from .datapath import SCORER, power_up, tick
+from .gaussians import run_gaussians
 from .link import Record, registers
 
 # A probe is a stage's state during one cycle: these flags, and above them its output while that is valid.
@@ -53,6 +54,7 @@ class Emulator:
 
     def __init__(self, memories: Array, clock_hz: int, traced: bool = False) -> None:
         self.clock_hz = clock_hz
+        self.stages = design.PHONE_STAGES if memories["gaussian_words"][0] else design.STAGES
         self._memories = memories
         self._datapath, self._links = power_up()
         self._bench = np.zeros(1, _BENCH)
@@ -75,7 +77,7 @@ class Emulator:
 
     @property
     def saturations(self) -> dict[str, int]:
-        return dict(zip(design.STAGES, self._links["saturations"][1:].tolist(), strict=True))
+        return dict(zip(self.stages, self._links["saturations"][1:].tolist(), strict=True))
 
     @property
     def changes(self) -> Array:
@@ -92,8 +94,8 @@ class Emulator:
         if self._changes is None:
             return self._run(pcm, _NO_CHANGES)
         decisions = []
-        # No frame keeps the stages busy for 16,384 cycles, and fewer than eight are ever in the pipeline.
-        changes = np.empty((8 * 16_384 * 2, 3), np.int64)
+        # No frame changes the probes 32,768 times, and fewer than eight are ever in the pipeline.
+        changes = np.empty((8 * 32_768, 3), np.int64)
         for first in range(0, len(pcm), HOP):
             self._bench["changes"] = 0
             decisions += self._run(pcm[first : first + HOP], changes)
@@ -160,7 +162,7 @@ def _run(
                 for stage in range(_STAGES):
                     out = links[stage + 1]
                     bench.outputs[stage] = out.data << PROBE_FLAG_BITS | VALID if out.valid else 0
-            asleep = awake == 0
+            was_awake = awake
             busy, awake = tick(d, memories, links, awake)
             if converter.valid:
                 converter.valid = 0
@@ -168,8 +170,14 @@ def _run(
             if traced:
                 _record_changes(links, bench, busy, changes)
             bench.cycle += 1
-            if asleep:  # no register can change before the next sample
+            if not was_awake:  # no register can change before the next sample
                 bench.cycle = bench.due
+            elif was_awake == awake == 1 << SCORER and d.gaussians.issuing:  # as in most cycles
+                out = links[SCORER + 1]
+                cycles = run_gaussians(d.gaussians, memories, out, bench.due - bench.cycle)
+                bench.cycle += cycles
+                out.busy_cycles += cycles
+                awake |= out.valid << (SCORER + 1)
         bench.awake = awake
     return count
 

@@ -7,14 +7,16 @@ import numpy as np
 from ...jit.arrays import Array
 from ...jit.compiled import kernel
 from .. import design
-from ..image import Image
+from ..image import Image, PhoneImage
 from ..tables import roms
 from .cepstrum import FILTERS, LOG, step_filters, step_log
 from .decision import DECISION, step_decision
 from .detector import DETECTOR, step_detector
 from .fft import FFT, step_fft
 from .framing import PREEMPHASIS, WINDOW, step_preemphasis, step_window
+from .gaussians import GAUSSIANS, PROJECTION, step_gaussians, step_projection
 from .link import LINK, Record
+from .phone_search import PHONE_EMISSION, PHONE_VITERBI, step_phone_emission, step_phone_viterbi
 from .quantiser import QUANTISER, step_quantiser
 from .transform import TRANSFORM, step_dct, step_features
 from .viterbi import EMISSION, VITERBI, step_emission, step_viterbi
@@ -23,29 +25,45 @@ _LAYOUTS = (
     *(PREEMPHASIS, WINDOW, FFT, FILTERS, LOG, TRANSFORM),
     *(DETECTOR, TRANSFORM, QUANTISER, EMISSION, VITERBI, DECISION),
 )
-DATAPATH = np.dtype(list(zip(design.STAGES, _LAYOUTS, strict=True)), align=True)
+# A circuit has these in place of the four stages from `features` on, if it listens for typed phrases.
+_PHONE_LAYOUTS = {
+    "projection": PROJECTION,
+    "gaussians": GAUSSIANS,
+    "phone_emission": PHONE_EMISSION,
+    "phone_viterbi": PHONE_VITERBI,
+}
+DATAPATH = np.dtype([*zip(design.STAGES, _LAYOUTS, strict=True), *_PHONE_LAYOUTS.items()], align=True)
+SCORER = design.PHONE_STAGES.index("gaussians")
 
 _MEMORY_FIELDS: list[Any] = [
-    *((name, np.int64) for name in ("words", "states", "chain_states")),
+    *((name, np.int64) for name in ("words", "states", "chain_states", "step_frames", "gaussian_words")),
     *((name, np.int64, rom.words.shape) for name, rom in roms().items()),
-    ("settings", np.int32, (3,)),
+    ("settings", np.int32, (5,)),
     ("codebook", np.int32, (design.CODEBOOK_WORDS,)),
     ("stay", np.int32, (design.MAX_STATES,)),
     ("enter", np.int32, (design.MAX_STATES,)),
     ("emission", np.int16, (design.STREAMS, design.MAX_STATES * design.CODEWORDS // 2)),
+    ("projection", np.int16, (design.DIMENSIONS * design.TERMS,)),
+    ("gaussians", np.uint16, (design.MAX_GAUSSIANS * design.GAUSSIAN_WORDS,)),
+    ("graph", np.uint16, (design.GRAPH_STATES,)),
 ]
 MEMORIES = np.dtype(_MEMORY_FIELDS, align=True)
 
 
-def load_memories(image: Image) -> Array:
+def load_memories(image: Image | PhoneImage) -> Array:
     """The ROMs and a loaded model, as one record that any number of emulators can share."""
     memories = np.zeros(1, MEMORIES)
-    memories["words"], memories["states"] = image.words, image.stay.size
-    memories["chain_states"] = image.stay.shape[1]
+    memories["words"] = image.words
     loaded = image.memories()
-    for stream in range(design.STREAMS):
-        table = loaded.pop(f"emission{stream}")
-        memories["emission"][0, stream, : len(table)] = table.view("<i2")
+    if isinstance(image, PhoneImage):
+        memories["step_frames"] = design.STEP_FRAMES
+        memories["gaussian_words"] = image.gaussians.size
+    else:
+        memories["step_frames"] = 1
+        memories["states"], memories["chain_states"] = image.stay.size, image.stay.shape[1]
+        for stream in range(design.STREAMS):
+            table = loaded.pop(f"emission{stream}")
+            memories["emission"][0, stream, : len(table)] = table.view("<i2")
     for name, words in (loaded | {name: rom.words for name, rom in roms().items()}).items():
         memories[name][0, : len(words)] = words
     return memories
@@ -55,7 +73,7 @@ def power_up() -> tuple[Array, Array]:
     """The registers after a reset, and the links: the converter's, then each stage's output."""
     datapath, links = np.zeros(1, DATAPATH), np.zeros(len(design.STAGES) + 1, LINK)
     datapath["decision"]["best"] = datapath["decision"]["second"] = design.LOG_ZERO
-    links["ready"][-1] = 1
+    links["ready"][[SCORER + 1, -1]] = 1
     return datapath, links
 
 
@@ -68,14 +86,11 @@ def tick(d: Record, memories: Record, links: Array, awake: int) -> tuple[int, in
     flags = 0
     if awake & 1 << 11:
         flags |= _note(links, 11, step_decision(d.decision, memories, links[11], links[12]))
-    if awake & 1 << 10:
-        flags |= _note(links, 10, step_viterbi(d.viterbi, memories, links[10], links[11]))
-    if awake & 1 << 9:
-        flags |= _note(links, 9, step_emission(d.emission, memories, links[9], links[10]))
-    if awake & 1 << 8:
-        flags |= _note(links, 8, step_quantiser(d.quantiser, memories, links[8], links[9]))
-    if awake & 1 << 7:
-        flags |= _note(links, 7, step_features(d.features, memories, links[7], links[8]))
+    if awake & 0b1111 << 7:
+        if memories.gaussian_words:
+            flags |= _tick_phones(d, memories, links, awake)
+        else:
+            flags |= _tick_words(d, memories, links, awake)
     if awake & 1 << 6:
         flags |= _note(links, 6, step_detector(d.detector, memories, links[6], links[7]))
     if awake & 1 << 5:
@@ -92,6 +107,34 @@ def tick(d: Record, memories: Record, links: Array, awake: int) -> tuple[int, in
         flags |= _note(links, 0, step_preemphasis(d.preemphasis, links[0], links[1]))
     busy, valid = flags & 0xFFFF, flags >> 16
     return busy, busy | valid | valid << 1
+
+
+@kernel(inline=True, allocates=False)
+def _tick_words(d: Record, memories: Record, links: Array, awake: int) -> int:
+    flags = 0
+    if awake & 1 << 10:
+        flags |= _note(links, 10, step_viterbi(d.viterbi, memories, links[10], links[11]))
+    if awake & 1 << 9:
+        flags |= _note(links, 9, step_emission(d.emission, memories, links[9], links[10]))
+    if awake & 1 << 8:
+        flags |= _note(links, 8, step_quantiser(d.quantiser, memories, links[8], links[9]))
+    if awake & 1 << 7:
+        flags |= _note(links, 7, step_features(d.features, memories, links[7], links[8]))
+    return flags
+
+
+@kernel(inline=True, allocates=False)
+def _tick_phones(d: Record, memories: Record, links: Array, awake: int) -> int:
+    flags = 0
+    if awake & 1 << 10:
+        flags |= _note(links, 10, step_phone_viterbi(d.phone_viterbi, memories, links[10], links[11]))
+    if awake & 1 << 9:
+        flags |= _note(links, 9, step_phone_emission(d.phone_emission, memories, links[9], links[10]))
+    if awake & 1 << 8:
+        flags |= _note(links, 8, step_gaussians(d.gaussians, memories, links[8], links[9]))
+    if awake & 1 << 7:
+        flags |= _note(links, 7, step_projection(d.projection, memories, links[7], links[8]))
+    return flags
 
 
 @kernel(inline=True, allocates=False)

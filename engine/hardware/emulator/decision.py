@@ -17,7 +17,7 @@ def step_decision(r: Record, memories: Record, source: Record, out: Record) -> b
         r.margin, r.state = saturate(r.best - r.second, 16, out), REPORTING
     elif r.state == REPORTING:
         accepted = r.margin >= signed(memories.settings[2], 16)
-        times = r.frame - r.end | (r.end - r.start & MAX_FRAMES) << 12
+        times = r.frame - r.end & MAX_FRAMES | (r.end - r.start & MAX_FRAMES) << 12
         emit(out, r.word | r.rival << 6 | accepted << 12 | (r.margin & 0xFFFF) << 13 | times << 29)
         r.best, r.second, r.frame, r.start, r.end, r.state = LOG_ZERO, LOG_ZERO, 0, 0, 0, LISTENING
     elif not taken:
@@ -30,7 +30,7 @@ def step_decision(r: Record, memories: Record, source: Record, out: Record) -> b
         if source.data & design.UTTERANCE_END:
             r.state = SUBTRACTING
         elif source.data & design.FRAME_END:
-            r.frame += 1
+            r.frame = r.frame + memories.step_frames & MAX_FRAMES
     return True
 
 

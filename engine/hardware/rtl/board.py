@@ -4,7 +4,7 @@ from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from .datapath import Datapath
+from .datapath import Pipeline
 from .link import Circuit, Wire, control, data, named
 
 FLASH_OFFSET = 0x10_0000  # well past an iCE40 bitstream
@@ -63,7 +63,7 @@ class Board(wiring.Component):
     to_flash: Wire
     from_flash: Wire
 
-    def __init__(self, datapath: Datapath) -> None:
+    def __init__(self, datapath: Pipeline) -> None:
         spi = {
             "flash_select_n": Out(1, init=1),
             "flash_clock": Out(1),

@@ -11,7 +11,9 @@ from .decision import Decision
 from .detector import Detector
 from .fft import Fft
 from .framing import Preemphasis, Window
+from .gaussians import Gaussians, Projection
 from .link import Circuit, LoadedMemory, Stage, Wire, control, data, named
+from .phone_search import PhoneEmission, PhoneViterbi
 from .quantiser import Quantiser
 from .transform import Transform
 from .viterbi import Emission, Viterbi
@@ -19,7 +21,7 @@ from .viterbi import Emission, Viterbi
 PROBE_BITS = 64
 
 
-class Datapath(wiring.Component):
+class Pipeline(wiring.Component):
     """Give it `Image.load_words()` after a reset, at most one a cycle. Once `loaded`, it takes samples.
 
     `probes` shows every stage to a testbench, and costs nothing if left unconnected.
@@ -35,8 +37,7 @@ class Datapath(wiring.Component):
     result: Wire
     probes: Wire
 
-    def __init__(self, words: int, chains: int, chain_states: int = design.WORD_STATES) -> None:
-        self._words, self._chains, self._chain_states = words, chains, chain_states
+    def __init__(self) -> None:
         super().__init__(
             {
                 "load_valid": In(1),
@@ -51,18 +52,21 @@ class Datapath(wiring.Component):
             }
         )
 
+    def back_end(self, least_margin: Wire) -> tuple[dict[str, Stage], list[Wire]]:
+        """The stages after the detector, and the settings that they add."""
+        raise NotImplementedError
+
     def elaborate(self, platform: object) -> Module:
         m: Circuit = Module()
         wait, longest = data(design.FRAME_COUNT_BITS), data(design.FRAME_COUNT_BITS)
         least_margin = data(signed(16))
+        back_end, settings = self.back_end(least_margin)
         stages: list[Stage] = [
             *(Preemphasis("preemphasis"), Window("window"), Fft("fft"), Filters("filters"), Log("log")),
-            *(Transform("dct"), Detector(wait, longest), Transform("features"), Quantiser()),
-            Emission(self._chains * self._chain_states),
-            Viterbi(self._chains, self._chain_states),
-            Decision(self._words, least_margin),
+            *(Transform("dct"), Detector(wait, longest), *back_end.values()),
         ]
-        for index, (name, stage) in enumerate(zip(design.STAGES, stages, strict=True)):
+        names = [*design.STAGES[: -len(back_end)], *back_end]
+        for index, (name, stage) in enumerate(zip(names, stages, strict=True)):
             m.submodules[name] = stage
             if index:
                 wiring.connect(m, stages[index - 1].out, stage.source)
@@ -75,9 +79,8 @@ class Datapath(wiring.Component):
         m.d.comb += [first.valid.eq(self.sample_valid & self.loaded), first.payload.eq(self.sample)]
         m.d.comb += [last.ready.eq(1), self.result_valid.eq(last.valid), self.result.eq(last.payload)]
         m.d.sync += self.overrun.eq(first.valid & ~first.ready)
-        self._load(
-            m, [wait, longest, least_margin], [memory for stage in stages for memory in stage.memories]
-        )
+        memories = [memory for stage in stages for memory in stage.memories]
+        self._load(m, [wait, longest, least_margin, *settings], memories)
         return named(m, locals())
 
     def _load(self, m: Circuit, settings: list[Wire], memories: list[LoadedMemory]) -> None:
@@ -89,8 +92,44 @@ class Datapath(wiring.Component):
             with m.If(address == Array(depth - 1 for depth in depths)[region]):
                 m.d.sync += [address.eq(0), region.eq(region + 1)]
             for index, setting in enumerate(settings):
-                with m.If((region == 0) & (address[:2] == index)):
+                with m.If((region == 0) & (address[: (len(settings) - 1).bit_length()] == index)):
                     m.d.sync += setting.eq(self.load_data)
         for index, memory in enumerate(memories, 1):
             m.d.comb += memory.load.eq(self.load_valid & (region == index))
             m.d.comb += [memory.load_address.eq(address), memory.load_data.eq(self.load_data)]
+
+
+class Datapath(Pipeline):
+    """Discrete HMMs of whole words."""
+
+    def __init__(self, words: int, chains: int, chain_states: int = design.WORD_STATES) -> None:
+        self._words, self._chains, self._chain_states = words, chains, chain_states
+        super().__init__()
+
+    def back_end(self, least_margin: Wire) -> tuple[dict[str, Stage], list[Wire]]:
+        return {
+            "features": Transform("features"),
+            "quantiser": Quantiser(),
+            "emission": Emission(self._chains * self._chain_states),
+            "viterbi": Viterbi(self._chains, self._chain_states),
+            "decision": Decision(self._words, least_margin),
+        }, []
+
+
+class PhoneDatapath(Pipeline):
+    """Gaussian mixtures of phones. The phrases are data, so one circuit serves every list."""
+
+    def __init__(self, gaussians: int) -> None:
+        self._gaussians = gaussians
+        super().__init__()
+
+    def back_end(self, least_margin: Wire) -> tuple[dict[str, Stage], list[Wire]]:
+        phrases = data(design.RESULT_FIELDS["word"])
+        head_start = data(signed(16))
+        return {
+            "features": Projection(),
+            "gaussians": Gaussians(self._gaussians),
+            "emission": PhoneEmission(),
+            "viterbi": PhoneViterbi(head_start),
+            "decision": Decision(phrases, least_margin, design.STEP_FRAMES),
+        }, [phrases, head_start]

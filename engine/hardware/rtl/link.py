@@ -6,7 +6,7 @@ from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..design import STAGE_BITS, STAGES
+from ..design import STAGE_BITS
 from ..tables import roms
 
 Wire = Any  # an Amaranth value: the library has no annotations to check against
@@ -21,10 +21,9 @@ class Stage(wiring.Component):
     out: Wire
     busy: Wire
 
-    def __init__(self, name: str) -> None:
-        before = STAGES.index(name) - 1
-        source_bits = STAGE_BITS[STAGES[before]] if before >= 0 else 16
-        widths: Wire = source_bits, STAGE_BITS[name]
+    def __init__(self, name: str, stage_bits: dict[str, int] = STAGE_BITS) -> None:
+        source_bits = [16, *stage_bits.values()][list(stage_bits).index(name)]
+        widths: Wire = source_bits, stage_bits[name]
         source, out = map(stream.Signature, widths)
         super().__init__({"source": In(source), "out": Out(out), "busy": Out(1)})
         self.memories: list[LoadedMemory] = []

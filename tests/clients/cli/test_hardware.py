@@ -69,6 +69,16 @@ def test_trace_is_a_vcd_that_holds_the_word(cli, manifest, tmp_path):
     assert f"\nb{load_model('commands').words.index('yes'):b} {names['word']}\n".encode() in changes
 
 
+def test_report_and_trace_take_typed_phrases(cli, manifest, tmp_path):
+    pytest.importorskip("vcd")
+    flags = ("--phrases", "yes,left,lights on", "--no-reject")
+    report = json.loads(cli("hardware", "report", manifest, "--json", *flags).out)
+    assert report["word_error"] == report["floating_point_word_error"] == 0.5
+    assert report["stages"]["gaussians"]["mean_cycles"] and report["lowest_clock_hz"] < 6e6
+    done = cli("hardware", "trace", manifest.with_name("yes.wav"), "--out", tmp_path / "t.vcd", *flags)
+    assert ": yes\n" in done.out and b"module gaussians" in (tmp_path / "t.vcd").read_bytes()
+
+
 def test_export_keeps_a_users_files(cli, tmp_path):
     pytest.importorskip("amaranth")
     (tmp_path / "notes.txt").write_text("mine")

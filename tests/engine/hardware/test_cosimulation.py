@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from escuta.engine import Recognizer
 from escuta.engine.hardware import design
 from escuta.engine.hardware.emulator import Emulator, load_memories
 from escuta.engine.hardware.emulator.board import PROBE_FLAG_BITS, TAKEN, VALID
-from escuta.models.hardware.export import TEST_CLOCK_HZ, buzz, export, vectors
+from escuta.models.hardware.export import PHONE_TEST_CLOCK_HZ, TEST_CLOCK_HZ, buzz, export, vectors
 from escuta.models.hardware.trace import record
 
 pytest.importorskip("amaranth")
@@ -67,9 +68,27 @@ def bench(exported, program):
     return build(program, exported, "testbench.v", "datapath.v")
 
 
+@pytest.fixture(scope="module")
+def phone_task(model):
+    return Recognizer(model, mode="hardware", phrases=["can i get a", "a large latte", "lights on"]).task
+
+
+@pytest.fixture(scope="module")
+def phone_export(phone_task, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("phones")
+    export(phone_task, record(phone_task, NOISE[:100], PHONE_TEST_CLOCK_HZ), folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def phone_bench(phone_export, program):
+    return build(program, phone_export, "testbench.v", "datapath.v")
+
+
 @pytest.fixture
-def agree(bench, tmp_path):
+def agree(request, tmp_path):
     def agree(task, recording):
+        bench = request.getfixturevalue("phone_bench" if "gaussians" in recording.stage_bits else "bench")
         output = run([bench], tmp_path, vectors(task, recording)).stdout
         assert f"PASS: {recording.cycles} cycles" in output, output
         for decision in recording.decisions:
@@ -135,6 +154,47 @@ def test_a_random_model_with_saturation_and_forced_cuts(task, agree):
     agree(task, recording)
 
 
+def test_phrases_in_real_speech(phone_task, speech, agree):
+    task = with_image(phone_task, wait_frames=design.MIN_WAIT_FRAMES)
+    recording = record(task, speech[:7000], PHONE_TEST_CLOCK_HZ)
+    assert recording.decisions and not recording.overruns
+    agree(task, recording)
+
+
+def test_random_gaussians_with_saturation_scaling_stalls_and_forced_cuts(phone_task, agree):
+    random = np.random.default_rng(2)
+    image = phone_task.image
+    gaussians = random.integers(0, 1 << 12, image.gaussians.shape)
+    gaussians[:, -1] = (
+        random.integers(0, design.ENDS_MIXTURE, len(gaussians)) | image.gaussians[:, -1] >> 14 << 14
+    )
+    silent = np.flatnonzero(image.gaussians[:, -1] & design.ENDS_MIXTURE)[0] + 1
+    gaussians[:silent, :-1] |= 0xF000  # so that every other state runs away from silence
+    graph = np.concatenate(
+        [
+            np.tile(image.graph[: np.flatnonzero(image.graph >> 13 == design.ENDS_PHRASE)[-1] + 1], 15),
+            image.graph,
+        ]
+    )
+    task = with_image(
+        phone_task,
+        words=33,
+        projection=random.integers(-400, 400, image.projection.shape),
+        gaussians=gaussians,
+        graph=graph | random.integers(0, 16, len(graph)) << design.ROW_BITS,
+        longest_frames=80,
+        wait_frames=design.MIN_WAIT_FRAMES,
+    )
+    pcm = np.resize(NOISE[:1500] >> np.repeat([0, 9], [900, 600]).astype(np.int16), 11_000)
+    emulator = Emulator(task.memories, 1_300_000)
+    emulator.run(pcm)
+    assert emulator.saturations["features"] and emulator.saturations["emission"]
+    recording = record(task, pcm, 1_300_000)
+    assert len(recording.decisions) == 2 and recording.overruns
+    assert (recording.outputs("viterbi") & design.SCALED).astype(bool).sum() > 8
+    agree(task, recording)
+
+
 @pytest.mark.parametrize("fault", ["a bit", "a cycle"])
 def test_the_testbench_notices(task, bench, tmp_path, fault):
     recording = record(task, NOISE[:400], TEST_CLOCK_HZ, run_out=False)
@@ -164,7 +224,9 @@ def test_the_board_boots_from_flash_and_reports(task, exported, program, tmp_pat
     assert run([bench], tmp_path, vectors(task, recording)).stdout.splitlines()[0] == f"result {result}"
 
 
-def test_memory_bits_are_those_of_the_verilog(task, exported):
+@pytest.mark.parametrize("fixtures", [("task", "exported"), ("phone_task", "phone_export")])
+def test_memory_bits_are_those_of_the_verilog(request, fixtures):
+    task, exported = map(request.getfixturevalue, fixtures)
     memories = re.findall(r"reg \[(\d+):0\] \w+ \[(\d+):0\];", (exported / "datapath.v").read_text())
     bits = sum((int(width) + 1) * (int(depth) + 1) for width, depth in memories)
     assert bits == sum(task.image.memory_bits().values())
