@@ -21,6 +21,7 @@ LOG_ODDS_A_SKIP = 0.5  # skip words can soak up other speech, so each is a littl
 STRAY_SECONDS, LOG_ODDS_A_STRAY_SECOND = 0.06, 60.0  # less may be the tail of a word
 EDIT_CAUTION = 0.5  # log odds added to every edit, since a wrong action is worse than asking again
 SIDE_EDIT_SHARE = 0.75  # of its gain that an edit counts for when it touches no slot
+SLIGHT_EDIT_SHARE = 0.25
 Calibration = Mapping[str, Sequence[float]]
 
 # Fitted for the shipped models. Evidence is in units of the language-model weight, so they carry over
@@ -90,7 +91,10 @@ def sentence_features(evidence: Evidence) -> list[float]:
 
 def edit_features(edit: Edit, evidence: Evidence) -> list[float]:
     """Twelve in all."""
-    gain = min(max(edit.gain, -5.0), 40.0) * (1.0 if edit.is_key or edit.is_turning else SIDE_EDIT_SHARE)
+    share = (
+        SLIGHT_EDIT_SHARE if edit.is_slight else 1.0 if edit.is_key or edit.is_turning else SIDE_EDIT_SHARE
+    )
+    gain = min(max(edit.gain, -5.0), 40.0) * share
     return [
         1.0,
         0.1 * gain,

@@ -10,6 +10,8 @@ from .hypotheses import Hypothesis
 from .wording import Wording, skippable
 
 LOST_WORD_GAIN = 15.0  # beside a wildcard the two paths' scores say nothing, so a lost word counts this much
+# Inside a sentence, "so" or "hello" is far more often an unlisted word ("soy", "whole") than a skip word.
+INNER_SKIP_GAIN = 7.0
 
 
 @dataclass
@@ -21,9 +23,10 @@ class Edit:
     gain: float  # of the acoustic score, in units of the language-model weight
     language: float  # how much likelier the language model finds the added words, as a natural log
     places: range  # of the stretch around the removed words, among the winner's labels
-    is_turning: bool = False  # it brings or takes a negation, adds a digit, or opens a question
+    is_turning: bool = False  # it changes a negation or a number, or opens a question
     is_key: bool = True  # it adds a word in a pause, or touches a slot or a sentence that has none
-    replaces_skip: bool = False  # the first search had a skip phrase there
+    replaces_skip: bool = False  # the first search had a skip phrase there, before or after the sentence
+    is_slight: bool = False  # it has only words such as "of", which a breath or a slur can sound like
     words: tuple[int, ...] = ()  # which of the sentence's words are removed
 
     @functools.cached_property
@@ -87,10 +90,15 @@ def find_edits(
         language -= sum(
             winner.plausibility.get(place, 0.0) for place in own if winner.labels[place] not in added
         )
+        before, after = any(winner.labels[: own.start]), any(winner.labels[own.stop :])
+        is_inner = (before or removed[:1] == added[:1]) and (after or removed[-1:] == added[-1:])
         removed, added = _without_common_ends(removed, added)
-        is_turning = wording.turns(removed, added, not any(winner.labels[: own.start]))
+        is_turning = wording.turns(removed, added, not before)
         edit = Edit(removed, added, gain / scale, language / scale, own, is_turning)
-        edit.replaces_skip = any(winner.texts[place] != winner.labels[place] for place in own)
+        if any(winner.texts[place] != winner.labels[place] for place in own):
+            edit.gain += INNER_SKIP_GAIN * (is_inner and len(added) > len(removed))
+            edit.replaces_skip = not is_inner
+        edit.is_slight = wording.are_slight([*removed, *added])
         edits.append(edit)
     return edits
 

@@ -19,6 +19,9 @@ class Wording:
     negations: str = ""
     questions: str = ""  # words that, added at the start, make a question or a report of a command
     digits: str = ""
+    spoken_zeros: str = ""  # digits only where the grammar has them
+    numbers: str = ""  # beside the digits
+    links: str = ""  # short words that seldom bear on a command
     articles: str = ""  # one may stand for another, or be left out
     dangling: str = ""  # no sentence ends with one of these
     contractions: str = ""  # "short=long"
@@ -28,7 +31,12 @@ class Wording:
         return [*filter(None, self.courtesies.split("|")), *markers]
 
     def turns(self, removed: Sequence[str], added: Sequence[str], is_opening: bool) -> bool:
-        """Whether an edit negates a sentence, adds a digit or, if it `is_opening`, makes a question of it."""
+        """Whether an edit negates a sentence, changes a number or its digits or, if it `is_opening`, asks."""
+        numbers = {*self.digits.split(), *self.numbers.split()}
+        if numbers & {*removed} - {*added} and numbers & {*added} - {*removed}:
+            return True
+        if len(added) < len(removed) and {*removed} <= {*self.digits.split(), *self.spoken_zeros.split()}:
+            return True
         if len(removed) > 1 or (removed and len(added) > 2):
             return False  # in a long edit, any short word may turn up
         if any(word in self.negations.split() for word in {*removed} ^ {*added}):
@@ -37,6 +45,9 @@ class Wording:
             return True
         extra = added[: max(0, len(added) - len(removed))] if is_opening else []
         return any(word in self.questions.split() for word in extra)
+
+    def are_slight(self, words: Iterable[str]) -> bool:
+        return {*words} <= {*self.links.split(), *self.articles.split()}
 
     @functools.cached_property
     def _plain_forms(self) -> dict[str, list[str]]:
@@ -61,6 +72,10 @@ _WORDINGS = {
         questions="did do does is are was were has have had should why who what when where how which if "
         "he she they someone somebody nobody",
         digits="zero one two three four five six seven eight nine",
+        spoken_zeros="oh",
+        numbers="ten eleven twelve thirteen fourteen fifteen sixteen seventeen eighteen nineteen twenty "
+        "thirty forty fifty sixty seventy eighty ninety hundred thousand million half single double triple",
+        links="of and in at as it i",
         articles="a an the my",
         dangling="not never don't doesn't didn't won't can't cannot shouldn't without to the a an my and or "
         "but if of with should did",
@@ -75,6 +90,9 @@ _WORDINGS = {
         negations="não nunca jamais nem sem nada nenhum nenhuma ninguém exceto pare cancele",
         questions="quem quando onde como qual porque será se já ele ela eles elas alguém",
         digits="zero um dois três quatro cinco seis meia sete oito nove",
+        numbers="dez onze doze treze catorze quinze dezesseis dezessete dezoito dezenove vinte trinta "
+        "quarenta cinquenta sessenta setenta oitenta noventa cem cento mil milhão",
+        links="de do da e em que",
         articles="o a os as meu minha",
         dangling="nunca nem sem o a os as de do da para com e ou mas se que",
         contractions="pra=para|tá=está|tô=estou",

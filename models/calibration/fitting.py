@@ -28,7 +28,8 @@ from .regression import logistic_regression
 from .trials import Trial
 
 RIDGE = 0.3
-USUAL_RIDGE = 3.0  # towards the defaults, since drawn near misses are easier than callers' own
+USUAL_RIDGE = 3.0  # towards the defaults
+EDIT_RIDGE = 30.0  # drawn near misses are odd sentences, which the language model finds too easily
 CAUTIOUS_RIDGE = 30.0
 FITTED_THRESHOLDS = [0.4, 0.5, 0.2]  # weights fitted on near misses can bear a higher one for sentences
 EM_ROUNDS = 25
@@ -133,7 +134,8 @@ def _fit_noisy_or(
         blame = ~right / np.maximum(1 - whole, 1e-9)
         fitted[kind] = regress(sentences, 1 - np.minimum(1, blame * (1 - fits)), prior.get(kind), ridge)
         if fits_edits:
-            fitted["edit"] = regress(edits, np.minimum(1, blame[owners] * (1 - unreal)), prior["edit"], ridge)
+            real = np.minimum(1, blame[owners] * (1 - unreal))
+            fitted["edit"] = regress(edits, real, prior["edit"], max(ridge, EDIT_RIDGE))
     return fitted
 
 

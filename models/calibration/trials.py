@@ -25,6 +25,7 @@ RATE = 16000
 IN_GRAMMAR = 0.8  # the rest is unrelated speech or other sound
 NEAR_MISS = 0.3  # of the sentences, which the grammar has with one word changed
 SHORT_ANSWERS = 0.12  # of the grammars, which are <yesno> or a few single words
+COUNTED = 0.5  # of those over a closed vocabulary, which want so many words, as a PIN does
 DISTORTED = 0.45
 TRIALS_A_GRAMMAR = 12
 SHORT_SECONDS = 5
@@ -87,6 +88,9 @@ class Trials:
             if random.random() < SHORT_ANSWERS:
                 yield from self._short_answers(pools)
                 continue
+            if any(pool is own for own in self._trimmed) and random.random() < COUNTED:
+                yield from self._counted(pool)
+                continue
             options = self._grammar(spoken, pool)
             for recording in spoken:
                 if random.random() < IN_GRAMMAR:
@@ -106,6 +110,21 @@ class Trials:
         options = Options(grammar=f"public <trial> = {rule};", reject_threshold=0, partials=False)
         for _ in range(TRIALS_A_GRAMMAR):
             yield self._trial(options, self._other_sound([pool for pool in brief if pool] or pools, 0.4))
+
+    def _counted(self, pool: Sequence[Recording]) -> Iterator[Trial]:
+        """Strings of words, some of which have one too many or too few."""
+        random = self._random
+        singles = _draw([recording for recording in pool if len(recording.words) == 1], 24, random)
+        if not singles:
+            return
+        count = int(random.integers(3, 6))
+        rule = f"({_choice(_vocabulary(singles))}) " * count
+        options = Options(grammar=f"public <trial> = {rule};", reject_threshold=0, partials=False)
+        for _ in range(TRIALS_A_GRAMMAR):
+            said = _draw(singles, count + random.choice([-1, 0, 0, 0, 1]), random)
+            parts = [np.pad(recording.samples, (0, int(random.integers(RATE // 4)))) for recording in said]
+            words = [recording.words[0] for recording in said]
+            yield self._trial(options, Recording.of("string", words, np.concatenate(parts)))
 
     def _near_miss(self, words: tuple[str, ...], vocabulary: Sequence[str]) -> tuple[str, ...]:
         """`words` with one left out (a negation, if any), added, or replaced by any or a like one."""
