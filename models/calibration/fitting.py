@@ -31,7 +31,8 @@ RIDGE = 0.3
 USUAL_RIDGE = 3.0  # towards the defaults
 EDIT_RIDGE = 30.0  # drawn near misses are odd sentences, which the language model finds too easily
 CAUTIOUS_RIDGE = 30.0
-FITTED_THRESHOLDS = [0.4, 0.5, 0.2]  # weights fitted on near misses can bear a higher one for sentences
+# Fitted on near misses, a network can bear a higher threshold for sentences. Mixtures would lose too many.
+FITTED_THRESHOLDS = {"network": [0.4, 0.5, 0.2]}
 EM_ROUNDS = 25
 BINS = 10
 
@@ -149,7 +150,8 @@ def calibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousMode
     """`model` with its confidence fitted on `trials`."""
     outcomes = run_trials(model, trials)
     defaults = calibration_of(replace(model.acoustics, calibration={}))
-    fitted = fit(outcomes, defaults, USUAL_RIDGE) | {"thresholds": FITTED_THRESHOLDS}
+    thresholds = FITTED_THRESHOLDS.get(model.describe()["scorer"], defaults["thresholds"])
+    fitted = fit(outcomes, defaults, USUAL_RIDGE) | {"thresholds": list(thresholds)}
     acoustics = replace(model.acoustics, calibration=fitted)
     return replace(model, acoustics=acoustics)
 

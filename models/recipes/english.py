@@ -36,7 +36,8 @@ COMPACT_GAUSSIANS = 24_000
 NETWORK = NetworkPlan(epochs=16.4)
 FURTHER_TRAINING = NetworkPlan(epochs=4.5, batch_frames=4096, learning_rate=1.5e-3)
 DICTATION_DURATION_WEIGHT = 0.4
-TRIALS = {"grammars": 200, "keyword_lists": 8, "dictated_clips": 45}
+DICTATION = {"duration_weight": DICTATION_DURATION_WEIGHT, "dictation_beam": 10.0, "dictation_max_active": 1000}
+TRIALS = {"grammars": 400, "keyword_lists": 16, "dictated_clips": 45}
 SOURCES = [LIBRISPEECH, AN4, SPEECH_COMMANDS, NOISE, CMUDICT]  # without `--speech`
 
 
@@ -85,7 +86,7 @@ def _build_network(
         scarce_words=SCARCE_WORDS,
         start=aligner.acoustics if isinstance(aligner.acoustics.scorer, Network) else None,
     )
-    tuning = dataclasses.replace(network.tuning, duration_weight=DICTATION_DURATION_WEIGHT)
+    tuning = dataclasses.replace(network.tuning, **DICTATION)
     facts = {"data": corpora.credits, "hours": round(hours_of(recordings, RATE), 1)}
     model = dataclasses.replace(
         aligner, acoustics=dataclasses.replace(network, tuning=tuning), training=facts
