@@ -39,6 +39,7 @@ from .held_out import resembles
 GAUSSIANS = 16  # a state, of which GEA keeps half
 SILENCE_GAUSSIANS = 32
 NETWORK = NetworkPlan(epochs=16, frame_level_share=0.05, states=400)
+DICTATION_WORD_PENALTY = 1.5  # without it, the network adds short words
 TRIALS = {"grammars": 70, "keyword_lists": 5, "dictated_clips": 45}
 SOURCES = [LAPSBM, *ENGLISH_SOURCES]
 LABELLED = "portuguese/labelled.jsonl"
@@ -116,7 +117,8 @@ def network_model(corpus: Corpus, aligner: ContinuousModel, start: str | Path = 
     # Confidence is English's: it was fitted on far more speakers and kinds of grammar than LapsBM offers.
     # The check for near misses is left out, because it has been measured in English alone.
     calibration = {name: weights for name, weights in english.calibration.items() if name != "misfit"}
-    acoustics = dataclasses.replace(acoustics, calibration=calibration)
+    tuning = dataclasses.replace(acoustics.tuning, word_penalty=DICTATION_WORD_PENALTY)
+    acoustics = dataclasses.replace(acoustics, calibration=calibration, tuning=tuning)
     inherited = continuous_network(start).training["data"]
     data = [LAPSBM, *([HTS_BR] if corpus.further else []), *inherited]
     facts = {"data": data, "hours": round(hours_of(recordings, RATE), 2)}

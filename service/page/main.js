@@ -138,8 +138,8 @@ async function transcribe(file) {
   form.set("options", JSON.stringify(choices()));
   form.set("file", file);
   try {
-    const { segments, duration } = await request("v1/audio/transcriptions", { method: "POST", body: form });
-    segments.forEach(show);
+    const { segments, rejected, duration } = await request("v1/audio/transcriptions", { method: "POST", body: form });
+    [...segments, ...rejected].sort((one, other) => one.start - other.start).forEach(show);
     const outcome = segments.length ? "" : ", with nothing recognised";
     page.status.textContent = `${file.name}: ${duration.toFixed(1)} s of audio${outcome}.`;
   } catch (error) {

@@ -170,6 +170,7 @@ def _respond(form: Form, finals: list[Final], duration: float, language: str | N
     if form.response_format == "verbose_json":
         segments = [_segment(number, final) for number, final in enumerate(f for f in finals if f.text)]
         result.pop("utterances", None)
+        result["rejected"] = [final_json(final) for final in finals if not final.text]
         return JSONResponse({"task": "transcribe", "language": language, **result, "segments": segments})
     del result["words"]
     return JSONResponse(result)

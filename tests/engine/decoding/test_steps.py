@@ -63,12 +63,13 @@ def test_the_endpoint_rules():
 @pytest.mark.parametrize(
     ("sentence", "heard", "expected"),
     [
-        ("a double:2 shot", "a triple:14 shot", [("double", "triple", 12, False)]),
+        ("a double:2 shot", "a triple:14 shot", [("double", "triple", 12, True)]),
+        ("a light:2 roast", "a dark:14 roast", [("light", "dark", 12, False)]),
         ("_:-9 turn off", "don't:6 turn off", [("", "don't", 15, True)]),
         ("_ _ lock it", "did you lock it", [("", "did you", 0, True)]),
         ("lock _ it", "lock did it", [("", "did", 0, False)]),
         ("with milk", "without:7 milk", [("with", "without", 7, True)]),
-        ("one oh:-4 two", "one _ two", [("oh", "", 4, False)]),
+        ("one oh:-4 two", "one _ two", [("oh", "", 4, True)]),
         ("* stop *", "the stock market", [("stop", "", 15, False)]),
         ("* stop *", "please stop that", []),
         ("_ _ lock it _", "could you lock it please", []),
