@@ -60,7 +60,7 @@ def _unpack_level(order: int, below: Level, arrays: Mapping[str, Array]) -> Leve
     level = Level.blank(contexts, below.words[suffixes], suffixes)
     level.log_probs[:] = _unpack_weights(f"{order}.log_probs", arrays, count)
     bits = integers(arrays, f"{order}.has_backoff", (-(-count // 8),), 0, 255, np.uint8)
-    has_backoff = np.unpackbits(bits, count=count).view(bool)
+    has_backoff = np.unpackbits(np.asarray(bits, np.uint8), count=count).view(bool)
     level.backoffs[has_backoff] = _unpack_weights(f"{order}.backoffs", arrays, int(has_backoff.sum()))
     return level
 

@@ -36,7 +36,11 @@ COMPACT_GAUSSIANS = 24_000
 NETWORK = NetworkPlan(epochs=16.4)
 FURTHER_TRAINING = NetworkPlan(epochs=4.5, batch_frames=4096, learning_rate=1.5e-3)
 DICTATION_DURATION_WEIGHT = 0.4
-DICTATION = {"duration_weight": DICTATION_DURATION_WEIGHT, "dictation_beam": 10.0, "dictation_max_active": 1000}
+DICTATION = {
+    "duration_weight": DICTATION_DURATION_WEIGHT,
+    "dictation_beam": 10.0,
+    "dictation_max_active": 1000,
+}
 TRIALS = {"grammars": 400, "keyword_lists": 16, "dictated_clips": 45}
 SOURCES = [LIBRISPEECH, AN4, SPEECH_COMMANDS, NOISE, CMUDICT]  # without `--speech`
 

@@ -121,6 +121,7 @@ def describe_acoustics(model: AcousticModel) -> tuple[dict[str, Any], dict[str, 
         "calibration": model.calibration,
     }
     arrays = unit_arrays(model.units)
+    assert isinstance(model.scorer, Network | Mixtures)
     arrays |= model.scorer.arrays() if isinstance(model.scorer, Network) else mixture_arrays(model.scorer)
     if model.filler:
         arrays |= mixture_arrays(model.filler, prefix="filler")

@@ -204,4 +204,4 @@ def _converted(
         if not low <= extreme <= high:
             raise ValueError(f"{name} holds {extreme:g}; its values must be from {low:g} to {high:g}")
     with np.errstate(over="ignore"):  # a log probability may become -inf
-        return np.require(array, dtype, "CAW")
+        return np.require(array, dtype, ["C", "A", "W"])

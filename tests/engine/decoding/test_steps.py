@@ -80,6 +80,24 @@ def test_edits_are_the_differences_that_matter(sentence, heard, expected):
     assert edits_of(sentence, heard) == expected
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "is_inner"),
+    [
+        ("with so milk", "with soy:5 milk", True),
+        ("with milk um", "with almond:5 milk", True),
+        ("so with milk", "soy:5 with milk", False),
+    ],
+)
+def test_a_word_taken_for_a_skip_word_counts_most_inside_the_sentence(first, second, is_inner):
+    winner, heard = path(first, ["with", "milk"]), path(second, ["with", "milk"])
+    (edit,) = find_edits(winner, heard, SKIPPED, ENGLISH, 1.0, lambda words: False)
+    assert not edit.removed and edit.replaces_skip != is_inner and (edit.gain > 5) == is_inner
+
+
+def test_only_links_and_articles_are_slight():
+    assert ENGLISH.are_slight(["a", "of"]) and not ENGLISH.are_slight(["of", "off"])
+
+
 def test_another_wording_of_the_same_meaning_is_no_edit():
     assert edits_of("i get tea", "i have tea", lambda words: words == ["i", "have", "tea"]) == []
 
