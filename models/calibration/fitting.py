@@ -53,6 +53,7 @@ def run_trials(model: ContinuousModel, trials: Iterable[Trial]) -> list[Outcome]
     for trial in progress(trials, "Running trials"):
         if task is None or task.options is not trial.options:
             task = model.prepare(trial.options)
+        assert isinstance(task, SearchTask)
         decoder, evidence = SearchDecoder(task, task.inventory, 0.0, None), list[Evidence]()
         decoder.reporter.evidence = evidence
         events = [*decoder.accept(trial.samples), *decoder.flush()]
