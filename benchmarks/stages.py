@@ -45,10 +45,10 @@ STAGES: dict[str, list[tuple[Any, str]]] = {
     "result": [(decoder.SearchDecoder, "_end"), (decoder.SearchDecoder, "_cut")],
 }
 NOTES = """
-Figures are microseconds of CPU time for 10 ms of audio, with the share of the whole. "result" is the lattice,
-confidence and slots. Mixtures are scored within the search, as the beam reaches them. The scorer's limit is
-the arithmetic that it was asked for, at the pace of the matrix product above (four times that for the 8-bit
-network on a processor with VNNI)."""
+Figures are microseconds of CPU time for 10 ms of audio, with the share of the whole. "result" is
+verification, confidence and slots. Mixtures are scored within the search, as the beam reaches them. The
+scorer's limit is the arithmetic that it was asked for, at the pace of the matrix product above (four times
+that for the 8-bit network on a processor with VNNI)."""
 
 
 def _least_seconds(work: Callable[[], object]) -> float:
@@ -74,9 +74,11 @@ def _watching(
     function = getattr(owner, name)
 
     def watched(*arguments: Any, **keywords: Any) -> Any:
-        before, earlier = gauge(*arguments), tally[key]
+        before, earlier = gauge(*arguments), tally.copy()
         result = function(*arguments, **keywords)
-        tally[key] = earlier + gauge(*arguments) - before  # so that a nested call is not counted twice
+        for name in tally:  # so that a nested call is not counted twice
+            tally[name] = earlier[name]
+        tally[key] += gauge(*arguments) - before
         return result
 
     with patch.object(owner, name, watched):

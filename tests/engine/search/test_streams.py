@@ -187,7 +187,9 @@ def test_alternatives_are_distinct_ranked_and_have_their_own_slots(model, forwar
     chances = [other.confidence for other in final.alternatives]
     assert chances == sorted(chances, reverse=True) and sum(chances) <= 1.001
     assert all(other.slots["distance"] in other.text.split() for other in final.alternatives)
-    assert min(final.words, key=lambda word: word.confidence).word == final.slots["distance"]
+    (unopposed,) = finals_of(Recognizer(model, grammar=MOVES, reject=False), forward)
+    assert final.words[2].word == final.slots["distance"]
+    assert final.words[2].confidence < unopposed.words[2].confidence
 
 
 def test_keywords_are_spotted_while_the_speech_goes_on(model, reading):

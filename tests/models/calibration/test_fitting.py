@@ -24,7 +24,7 @@ def one_word(gain):
 
 
 def test_an_edit_takes_the_blame_that_only_it_explains():
-    gains = np.random.default_rng(0).uniform(0, 30, 300)
+    gains = np.random.default_rng(0).uniform(0, 30, 1500)
     outcomes = [
         Outcome("sentence", one_word(gain), np.ones(1, bool), bool(gain < 20), None) for gain in gains
     ]
