@@ -26,7 +26,7 @@ def test_the_lift_grammar_fills_its_slot(example, sentence, slots, speak, reposi
 
 
 def test_the_dialling_grammar_fills_its_slot(speak, repository):
-    """One of the few synthetic requests that the model gets whole; the manual gives the rate."""
+    """One of the few synthetic requests that the model gets whole."""
     grammar = (repository / "examples" / "discagem.gram").read_text("utf-8")
     speech = speak("quero discar meia dois meia sete três quatro", voice="pt-br")
     finals = hear(Recognizer(load_model("pt"), grammar=grammar), speech)
