@@ -89,12 +89,15 @@ def sentence_features(evidence: Evidence) -> list[float]:
     return [1.0, *map(math.asinh, spread), lead**0.5, lead, math.log(seconds), math.log(len(evidence.fits))]
 
 
+def _share_of_gain(edit: Edit) -> float:
+    if edit.is_slight:
+        return SLIGHT_EDIT_SHARE
+    return 1.0 if edit.is_key or edit.is_turning else SIDE_EDIT_SHARE
+
+
 def edit_features(edit: Edit, evidence: Evidence) -> list[float]:
     """Twelve in all."""
-    share = (
-        SLIGHT_EDIT_SHARE if edit.is_slight else 1.0 if edit.is_key or edit.is_turning else SIDE_EDIT_SHARE
-    )
-    gain = min(max(edit.gain, -5.0), 40.0) * share
+    gain = min(max(edit.gain, -5.0), 40.0) * _share_of_gain(edit)
     return [
         1.0,
         0.1 * gain,

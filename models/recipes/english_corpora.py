@@ -10,13 +10,12 @@ import numpy as np
 
 from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
-from ..corpus.audio import read_audio
 from ..corpus.augment import Conditions
 from ..corpus.manifest import read_manifest
 from ..lexicon.unit_lexicon import UnitLexicon
 from ..training.corpus import Recording, read_recordings
 from ..training.network.mix import balanced_weights
-from ..training.pipeline import aligned_examples, conditions_for
+from ..training.pipeline import aligned_examples, audible_sounds, conditions_for
 from . import credits
 
 RATE = 16000
@@ -106,7 +105,7 @@ class Corpora:
     def _sounds(self, set_aside: bool) -> list[np.ndarray]:
         clips = read_manifest(self._manifest(SOUNDS)) if self._speech else []
         own = (clip for clip in clips if _is_set_aside(SOUNDS, clip.path.name) == set_aside)
-        return [sound for clip in own if (sound := read_audio(clip.path, RATE)[0]).any()]
+        return audible_sounds(own, RATE)
 
     @functools.cached_property
     def conditions(self) -> Conditions:

@@ -5,7 +5,7 @@ import importlib.util
 import shutil
 import zlib
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from ...engine.text.normalise import base_language
 from ..continuous import OWN_LM, ContinuousModel
 from ..corpus.audio import read_audio
 from ..corpus.augment import Conditions
-from ..corpus.manifest import read_manifest
+from ..corpus.manifest import Clip, read_manifest
 from ..language import Text, kneser_ney, write_lm
 from ..language.storage import find_lm, is_lm, read_lm
 from ..lexicon.unit_lexicon import UnitLexicon
@@ -116,8 +116,12 @@ def continuous_network(name: str | Path) -> ContinuousModel:
 
 
 def read_sounds(manifest: Path, rate: int) -> list[Floats]:
+    return audible_sounds(read_manifest(manifest), rate)
+
+
+def audible_sounds(clips: Iterable[Clip], rate: int) -> list[Floats]:
     """The clips that are not silent, each of shape (n,)."""
-    return [sound for clip in read_manifest(manifest) if (sound := read_audio(clip.path, rate)[0]).any()]
+    return [sound for clip in clips if (sound := read_audio(clip.path, rate)[0]).any()]
 
 
 def conditions_for(recordings: Sequence[Recording], noise: Path | None, rate: int) -> Conditions:
