@@ -31,9 +31,9 @@ from .english_corpora import RATE, Corpora
 from .scarce_words import SCARCE_WORDS
 
 MIXTURES = MixturePlan(gaussians=16, silence_gaussians=64)
-MIXTURE_HOURS = 20  # they gain little from more
+MIXTURE_HOURS = 12  # they gain little from more
 COMPACT_GAUSSIANS = 24_000
-NETWORK = NetworkPlan(epochs=16.4)
+NETWORK = NetworkPlan(epochs=36, frame_level_share=0.02)
 FURTHER_TRAINING = NetworkPlan(epochs=4.5, batch_frames=4096, learning_rate=1.5e-3)
 DICTATION_DURATION_WEIGHT = 0.4
 DICTATION = {
@@ -49,13 +49,14 @@ def calibrated(model: ContinuousModel, trials: Trials) -> ContinuousModel:
     return calibrate(model, trials.of_every_kind(**TRIALS))
 
 
-def build(corpora: Corpora, work: Path, out: Path, names: list[str]) -> None:
+def build(corpora: Corpora, work: Path, out: Path, names: list[str], threads: int = 1) -> None:
     if "en" in names:
         require_torch()
     if "en-compact" in names or not (work / "fixed" / DESCRIPTION).exists():
         _build_mixtures(corpora, work, out / "en-compact" if "en-compact" in names else None)
     if "en" in names:
-        _build_network(corpora, continuous_mixtures(work / "fixed"), NETWORK, work).save(out / "en")
+        plan = dataclasses.replace(NETWORK, threads=threads)
+        _build_network(corpora, continuous_mixtures(work / "fixed"), plan, work).save(out / "en")
 
 
 def _build_mixtures(corpora: Corpora, work: Path, compact_folder: Path | None) -> None:
@@ -106,7 +107,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=PRETRAINED)
     parser.add_argument("--only", choices=["en-compact", "en"], help="en needs the `train` extra")
     parser.add_argument("--start", metavar="MODEL", help="make en alone, by training this network further")
-    parser.add_argument("--threads", type=int, default=1, help="with --start")
+    parser.add_argument("--threads", type=int, default=1, help="for the network")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     corpora = Corpora(arguments.corpora, speech=arguments.speech)
@@ -122,6 +123,7 @@ def main() -> None:
             arguments.work,
             arguments.out,
             [arguments.only] if arguments.only else ["en-compact", "en"],
+            arguments.threads,
         )
 
 

@@ -47,8 +47,8 @@ def _mask(features: Floats, random: Generator) -> None:
     """Hide bands and moments (Park et al., 2019). Zero is the running mean."""
     for _ in range(2):
         low = random.integers(1, features.shape[1])
-        features[:, low : low + random.integers(0, 6)] = 0
-    for first in random.integers(len(features), size=len(features) // 150):
+        features[:, low : low + random.integers(0, 7)] = 0
+    for first in random.integers(len(features), size=len(features) // 120):
         features[first : first + random.integers(0, 8)] = 0
 
 

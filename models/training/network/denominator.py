@@ -54,13 +54,13 @@ def _propagate(masses: Floats, across: int, along: int, table: Floats, result: F
     count, _, padded = table.shape
     for b in range(count):
         for j in range(0, padded, LANES):
-            even, odd = splat(0.0), splat(0.0)
+            first = second = third = fourth = splat(0.0)
             for i in range(count):
                 term = multiply_add(
-                    splat_at(masses, b * across + i * along), load(table, (b * count + i) * padded + j), even
+                    splat_at(masses, b * across + i * along), load(table, (b * count + i) * padded + j), first
                 )
-                even, odd = odd, term
-            store(result, b * padded + j, even + odd)
+                first, second, third, fourth = second, third, fourth, term
+            store(result, b * padded + j, first + second + third + fourth)
 
 
 @kernel(fast_math=True)

@@ -18,8 +18,10 @@ CLIPPED_SHARE = 0.25  # of cut-out phrases
 SPEAKER_SECONDS = 900.0
 SENTENCE_TAKES = 2
 WORD_TAKES = 300  # of a word said alone
+# Fewer count for more, down to this many, or the manner of a lone word would tell which word it is.
+LEAST_WORD_TAKES = 20
 # An epoch has this many cut-outs of each scarce word, using none of its examples more than a few times.
-SCARCE_CUTS = 250
+SCARCE_CUTS = 350
 SCARCE_REPEATS = 5
 
 
@@ -31,8 +33,10 @@ def balanced_weights(recordings: Sequence[Recording], rate: int) -> Doubles:
         seconds[recording.speaker] += len(recording.pcm) / rate
     weights = np.ones(len(recordings))
     for index, recording in enumerate(recordings):
-        allowed = SENTENCE_TAKES if len(recording.words) > 1 else WORD_TAKES
-        weights[index] = min(1.0, allowed / takes[recording.words])
+        if len(recording.words) > 1:
+            weights[index] = min(1.0, SENTENCE_TAKES / takes[recording.words])
+        elif takes[recording.words] >= LEAST_WORD_TAKES:
+            weights[index] = WORD_TAKES / takes[recording.words]
         if recording.speaker:
             weights[index] *= min(1.0, SPEAKER_SECONDS / seconds[recording.speaker])
     return np.sqrt(weights)

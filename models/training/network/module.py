@@ -1,5 +1,8 @@
 """The network of `engine.acoustic.network`, in torch."""
 
+import itertools
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -7,6 +10,7 @@ from torch.nn import functional
 from ....engine.acoustic.network import DELAYED_BLOCKS, STEM_FRAMES, STRIDE, Layer, Network
 from ....engine.acoustic.quantised import quantise
 from .operations import Linear, filter_channels, unit_power
+from .perceptron import Rounded, add_perceptron
 
 TAPS = 8  # a power of two, for the engine's ring buffer
 INPUT_SCALE = 0.3  # brings log energies near unit variance
@@ -21,11 +25,13 @@ class Block(nn.Module):
         self.filters = nn.Parameter(filters)
         self.expand, self.reduce = Linear(width, hidden), Linear(hidden, width)
 
-    def forward(self, trunk: Tensor, live: Tensor) -> Tensor:
+    def rounded(self) -> Rounded:
+        return Rounded.of(self.expand, self.reduce)
+
+    def forward(self, trunk: Tensor, live: Tensor, rounded: Rounded | None = None) -> Tensor:
         trunk = trunk * live
-        filtered = filter_channels(trunk, self.filters)
-        branch = self.reduce(self.expand(unit_power(filtered)).relu_())
-        return branch.add_(trunk.roll(1, 0) if self.delayed else trunk)
+        shortcut, filtered = trunk.roll(1, 0) if self.delayed else trunk, filter_channels(trunk, self.filters)
+        return add_perceptron(shortcut, filtered, self.expand, self.reduce, rounded or self.rounded())
 
 
 class Module(nn.Module):
@@ -39,17 +45,20 @@ class Module(nn.Module):
         )
         self.frame_head, self.sequence_head = Linear(width, states), Linear(width, states)
 
-    def forward(self, features: Tensor, live: Tensor) -> Tensor:
+    @property
+    def typed_blocks(self) -> list[Block]:
+        return [block for block in self.blocks if isinstance(block, Block)]
+
+    def forward(self, features: Tensor, live: Tensor, rounded: Sequence[Rounded] = ()) -> Tensor:
         """The trunk, shape (frames, width), for `features`, shape (STRIDE * frames, inputs).
 
         Clips lie end to end. `live`, shape (frames, 1), is 0 in the gap before each, so that it starts
-        with no history, as a stream does.
+        with no history, as a stream does. Calls with the same weights can share the blocks' `rounded` form.
         """
         padded = functional.pad(features * INPUT_SCALE, (0, 0, STEM_FRAMES - STRIDE, 0))
-        trunk = self.stem(padded.unfold(0, STEM_FRAMES, STRIDE).transpose(1, 2).flatten(1))
-        live = live.to(trunk.dtype)
-        for block in self.blocks:
-            trunk = block(trunk, live)
+        trunk = self.stem(padded.unfold(0, STEM_FRAMES, STRIDE).transpose(1, 2).flatten(1)).float()
+        for block, own in itertools.zip_longest(self.blocks, rounded):
+            trunk = block(trunk, live, own)
         return unit_power(trunk)
 
     def export(self, head: nn.Linear, offsets: Tensor | float = 0.0) -> Network:
@@ -58,7 +67,7 @@ class Module(nn.Module):
         def layer(linear: nn.Linear, scale: float = 1.0, shift: Tensor | float = 0.0) -> Layer:
             return *quantise(linear.weight.detach().numpy() * scale), (linear.bias + shift).detach().numpy()
 
-        blocks = [block for block in self.blocks if isinstance(block, Block)]
+        blocks = self.typed_blocks
         inner = [layer(linear) for block in blocks for linear in (block.expand, block.reduce)]
         filters = torch.stack([block.filters.detach().T for block in blocks]).contiguous()
         return Network([layer(self.stem, INPUT_SCALE), *inner, layer(head, shift=offsets)], filters.numpy())

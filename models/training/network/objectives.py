@@ -44,9 +44,7 @@ class Objectives:
         """Gradients: lattice-free MMI's for `scores`, and that of cross-entropy on the new alignment for any
         `logits`. Then MMI's loss a frame.
         """
-        scores = scores.detach().to(torch.float32, copy=True)
-        gradient = scores * OUTPUT_DECAY
-        relative = scores.sub_(scores.amax(dim=1, keepdim=True)).clamp_(min=-SCORE_RANGE)
+        gradient, relative = scores.detach().float() * OUTPUT_DECAY, _relative(scores)
         likelihoods, loss, found = relative.exp().numpy(), 0.0, []
         for frames, segments in batch.clips:
             if spoken := self._realigner.posteriors(segments, relative.numpy()[frames]):
@@ -65,8 +63,15 @@ class Objectives:
         return gradients, loss / float(weights.sum())
 
 
+def _relative(scores: Tensor) -> Tensor:
+    """To each frame's best. The floor also spares the processor its slow, denormal numbers."""
+    scores = scores.detach().to(torch.float32, copy=True)
+    return scores.sub_(scores.amax(dim=1, keepdim=True)).clamp_(min=-SCORE_RANGE)
+
+
 def _cross_entropy(logits: Tensor, rows: Tensor, states: Tensor, weights: Tensor) -> tuple[Tensor, float]:
-    chances = torch.softmax(logits.detach(), dim=1, dtype=torch.float32)
-    loss = -float(weights @ chances[rows, states].clamp(min=1e-20).log())
-    chances *= torch.zeros(len(logits)).index_add_(0, rows, weights)[:, None]
+    chances = _relative(logits).exp_()
+    totals = chances.sum(dim=1)
+    loss = -float(weights @ (chances[rows, states] / totals[rows]).log())
+    chances *= (torch.zeros(len(logits)).index_add_(0, rows, weights) / totals)[:, None]
     return chances.index_put_((rows, states), -weights, accumulate=True), loss

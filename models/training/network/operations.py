@@ -2,15 +2,13 @@
 
 from typing import Any, cast
 
-import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from ....engine.acoustic.network_batch import POWER_FLOOR
 from ....engine.jit.arrays import Floats
 from ....engine.jit.compiled import kernel
-from ....engine.jit.simd import LANES, load, multiply_add, store
+from ....engine.jit.simd import LANES, load, multiply_add, splat, store
 from .products import product
 
 
@@ -31,25 +29,32 @@ def unit_power(values: Tensor) -> Tensor:
     return cast(Tensor, _UnitPower.apply(values))
 
 
-def _convolve(values: Tensor, filters: Tensor) -> Tensor:
-    image, weights = values[None, None].permute(0, 3, 1, 2), filters.to(values.dtype)[:, None, None]
-    filtered = functional.conv2d(image, weights, padding=(0, filters.shape[1] - 1), groups=len(filters))
-    return filtered.permute(0, 2, 3, 1).flatten(0, 2)
+@kernel(allocates=False)
+def _filter(values: Floats, filters: Floats, filtered: Floats) -> None:
+    """`filters` has shape (taps, channels)."""
+    taps, width = filters.shape
+    for frame in range(len(values)):
+        for at in range(0, width, LANES):
+            total = splat(0.0)
+            for tap in range(max(0, taps - 1 - frame), taps):
+                past = load(values, (frame - taps + 1 + tap) * width + at)
+                total = multiply_add(past, load(filters, tap * width + at), total)
+            store(filtered, frame * width + at, total)
 
 
 @kernel(allocates=False)
-def _correlate(values: Floats, gradient: Floats, totals: Floats) -> None:
-    taps, width = totals.shape
+def _filter_back(
+    values: Floats, filters: Floats, gradient: Floats, by_values: Floats, by_filters: Floats
+) -> None:
+    taps, width = filters.shape
     for frame in range(len(values)):
-        for tap in range(max(0, taps - 1 - frame), taps):
-            past = (frame - taps + 1 + tap) * width
-            for at in range(0, width, LANES):
-                total = load(totals, tap * width + at)
-                store(
-                    totals,
-                    tap * width + at,
-                    multiply_add(load(values, past + at), load(gradient, frame * width + at), total),
-                )
+        for at in range(0, width, LANES):
+            total, value = splat(0.0), load(values, frame * width + at)
+            for tap in range(max(0, frame + taps - len(values)), taps):
+                later, own = load(gradient, (frame + taps - 1 - tap) * width + at), tap * width + at
+                total = multiply_add(later, load(filters, own), total)
+                store(by_filters, own, multiply_add(later, value, load(by_filters, own)))
+            store(by_values, frame * width + at, total)
 
 
 class _Affine(torch.autograd.Function):
@@ -70,15 +75,17 @@ class _Affine(torch.autograd.Function):
 class _ChannelFilter(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, values: Tensor, filters: Tensor) -> Tensor:
-        ctx.save_for_backward(values, filters)
-        return _convolve(values, filters)[: len(values)]
+        ctx.kept = [part.detach().float().contiguous().numpy() for part in (values, filters.T)]
+        filtered = torch.empty(values.shape)
+        _filter(ctx.kept[0], ctx.kept[1], filtered.numpy())
+        return filtered
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, Tensor]:
-        (values, filters), gradient = ctx.saved_tensors, gradients[0].contiguous()
-        totals = np.zeros(filters.shape[::-1], np.float32)
-        _correlate(values.detach().float().contiguous().numpy(), gradient.float().numpy(), totals)
-        return _convolve(gradient, filters.flip(1))[-len(values) :], torch.from_numpy(totals).T
+        (values, filters), gradient = ctx.kept, gradients[0].contiguous().numpy()
+        by_values, by_filters = torch.empty(values.shape), torch.zeros(filters.shape)
+        _filter_back(values, filters, gradient, by_values.numpy(), by_filters.numpy())
+        return by_values, by_filters.T
 
 
 class _UnitPower(torch.autograd.Function):

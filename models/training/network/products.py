@@ -1,12 +1,10 @@
-"""Matrix products for training, which are two thirds of its time.
+"""Matrix products for training, in the fastest form that the processor has.
 
 AVX2 multiplies 16-bit integers twice as fast as floats, and they are more exact here than the bfloat16 that
 newer processors train in. Every row of the left matrix and column of the right is scaled to the same length,
 so that, by the Cauchy-Schwarz inequality, no 32-bit sum can overflow.
 """
 
-import functools
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -39,33 +37,30 @@ BLOCK_ROWS = 64
 TILE_ROWS = 4
 
 
+def has_bfloat16() -> bool:
+    """Elsewhere it is emulated, and slower than float32."""
+    return torch.cpu._is_avx512_bf16_supported()
+
+
 def product(left: Tensor, right: Tensor) -> Tensor:
-    """Of two float32 matrices."""
-    first, second = left.detach().numpy(), right.detach().numpy()
+    """Of two matrices, both float32 or both bfloat16."""
+    if left.dtype == torch.bfloat16 and has_bfloat16():
+        return left @ right
+    first, second = left.detach().float().numpy(), right.detach().float().numpy()
     if torch.backends.cpu.get_cpu_capability() == "AVX2":
-        return torch.from_numpy(integer_product(first, second, torch.get_num_threads()))
+        return torch.from_numpy(integer_product(first, second))
     return torch.from_numpy(first @ second)  # on AMD processors numpy's BLAS is faster than torch's
 
 
-def integer_product(left: Floats, right: Floats, threads: int = 1) -> Floats:
+def integer_product(left: Floats, right: Floats) -> Floats:
     """Shape (m, k) by (k, n), to about four figures."""
     rows, columns = len(left), right.shape[1]
     left, right = _padded(left, LANES, 2), np.ascontiguousarray(_padded(right, 2, LANES))
     result = np.empty((len(left), right.shape[1]), np.float32)
     by_columns = left.T.flags.c_contiguous
     stored = left.T if by_columns else np.ascontiguousarray(left)
-    edges = np.linspace(0, len(left) // LANES, threads + 1).astype(int) * LANES
-
-    def multiply(part: int) -> None:
-        _multiply(stored, by_columns, edges[part], edges[part + 1], right, result)
-
-    list((map if threads == 1 else _pool(threads).map)(multiply, range(threads)))
+    _multiply(stored, by_columns, right, result)
     return np.ascontiguousarray(result[:rows, :columns])
-
-
-@functools.cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads)
 
 
 def _padded(matrix: Floats, rows: int, columns: int) -> Floats:
@@ -176,9 +171,9 @@ def _emit(sums: Any, scale: Any, adds: bool, result: Floats, at: int) -> None:
 
 
 @kernel
-def _multiply(left: Floats, by_columns: bool, first: int, last: int, right: Floats, result: Floats) -> None:
-    """Rows `first` to `last` of `result`. `left` is transposed if `by_columns`."""
-    width, block = right.shape[1], max(LANES, last - first) if by_columns else BLOCK_ROWS
+def _multiply(left: Floats, by_columns: bool, right: Floats, result: Floats) -> None:
+    """`left` is transposed if `by_columns`."""
+    width, block = right.shape[1], len(result) if by_columns else BLOCK_ROWS
     left_codes, left_steps = np.empty(block * DEPTH // 2, np.int32), np.empty(block, np.float32)
     right_codes, right_steps = np.empty(width * DEPTH // 2 + LANES, np.int32), np.empty(width, np.float32)
     right_codes = right_codes[-right_codes.ctypes.data % 64 // 4 :]
@@ -187,8 +182,8 @@ def _multiply(left: Floats, by_columns: bool, first: int, last: int, right: Floa
         pairs = depth // 2
         _encode_columns(right, 0, start, depth, right_codes, right_steps)
         down, along = (1, LANES) if by_columns else (pairs, 1)
-        for top in range(first, last, block):
-            steps = left_steps[: min(block, last - top)]
+        for top in range(0, len(result), block):
+            steps = left_steps[: min(block, len(result) - top)]
             if by_columns:
                 _encode_columns(left, top, start, depth, left_codes, steps)
             else:

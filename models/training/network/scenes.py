@@ -23,11 +23,11 @@ KEPT_PAUSE_SECONDS = (0.05, 0.6)  # at either end of a clip; the rest would only
 PADDED_SHARE = 0.15
 SECOND_VOICE_SHARE = 0.14
 INTERRUPTED_SHARE = 0.08  # a sound comes before or after the speech
-ACCOMPANIED_SHARE = 0.08  # one lies under it
+ACCOMPANIED_SHARE = 0.14  # one lies under it
 CLEAN_SHARE = 0.15
 FAINT_SHARE = 0.12  # from a microphone set far too low
-TELEPHONE_SHARE = 0.33
-CALL_SHARE = 0.6  # of those
+TELEPHONE_SHARE = 0.36
+CALL_SHARE = 0.5  # of those
 
 SECOND_VOICE_DB = (15.0, 35.0)  # below the speaker
 FAINT_PEAK_DB = (-58.0, -32.0)
@@ -136,7 +136,7 @@ class Scenes:
     def _accompanied(self, scene: Scene, random: Generator) -> Scene:
         scene = self._with_waits(scene, random)
         sound = self._sound(len(scene.samples), random)
-        return scene._replace(samples=add_noise(scene.samples, sound, random.uniform(6, 28), self._rate))
+        return scene._replace(samples=add_noise(scene.samples, sound, random.uniform(3, 26), self._rate))
 
     def _sound(self, length: int, random: Generator) -> Floats:
         """A recorded sound, a tune or tones."""

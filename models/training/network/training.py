@@ -1,6 +1,7 @@
 """Training a network on the alignments of a mixture model: frame by frame, then on whole sequences."""
 
 import dataclasses
+import functools
 import itertools
 import zlib
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
+from torch import Tensor
 
 from ....engine.acoustic.durations import Durations
 from ....engine.acoustic.model import NETWORK_TUNING, AcousticModel
@@ -28,10 +30,12 @@ from ..network_alignment import network_of
 from ..segments import Example
 from .batches import Batch, Batches
 from .mix import Mix
-from .module import Module
+from .module import Block, Module
 from .muon import Muon
 from .objectives import Objectives
+from .perceptron import Rounded
 from .plan import NetworkPlan
+from .products import has_bfloat16
 from .targets import tie_biphones
 from .transfer import restored_module
 
@@ -39,6 +43,7 @@ FRONTEND = FrontendConfig(kind="fbank", filters=39, differences=0, prior_frames=
 WARM_UP = 0.015  # of the steps
 COOL_DOWN = 0.6
 CHECKPOINT_STEPS = 100
+PART_FRAMES = 1500  # a larger batch is taken in parts, which suit the cache and can be given to threads
 LEAST_BATCH_FRAMES = 512  # a small corpus gets smaller batches, and so enough steps
 
 
@@ -71,20 +76,22 @@ class NetworkTraining:
         self.objectives = Objectives(self.units, [*sequences, *other_sentences], frame_seconds)
         frames = mix.seconds / frame_seconds
         batch_frames = min(plan.batch_frames, max(LEAST_BATCH_FRAMES, int(frames) // 100))
-        self.batches = Batches(mix, self.frontend, conditions, batch_frames)
+        self._parts = max(1, batch_frames // PART_FRAMES)
+        self.batches = Batches(mix, self.frontend, conditions, batch_frames // self._parts)
         self.steps = max(2, round(plan.epochs * frames / batch_frames))
         self.fingerprint = fingerprint(recordings, plan, lexicon.names, bool(conditions), round(frames))
         torch.manual_seed(0)
-        torch.set_num_threads(plan.threads)
+        _prepare_thread()
+        self._pool = ThreadPoolExecutor(plan.threads, initializer=_prepare_thread)
         if start:
             self.module = restored_module(network_of(start), self.units.state_count)
         else:
             self.module = Module(self.frontend.dimensions, self.units.state_count, plan.width, plan.blocks)
         for head in (self.module.frame_head, self.module.sequence_head):
             head.requires_grad_(not plan.trunk_only)
+        self._learning = [parameter for parameter in self.module.parameters() if parameter.requires_grad]
         self.state_counts = torch.ones(self.units.state_count)
-        self._half_precision = torch.cpu._is_avx512_bf16_supported()  # elsewhere it is emulated, and slower
-        self.optimisers = _optimisers(self.module, plan, self._half_precision)
+        self.optimisers = _optimisers(self.module, plan, self._pool)
 
     def _tie(self, examples: Sequence[Example], lexicon: UnitLexicon, frame_seconds: float) -> Units:
         cepstra = FrontendConfig(differences=1)
@@ -100,6 +107,7 @@ class NetworkTraining:
     def _frame_level_steps(self) -> int:
         return 0 if self._start else max(1, round(self.plan.frame_level_share * self.steps))
 
+    @threadpool_limits.wrap(1, "blas")
     def run(self, checkpoint_file: Path | None = None) -> None:
         # Other mixtures lead to other tied states, for which the saved output layers would be wrong.
         basis = zlib.crc32(self.units.hmm_states[self.units.table].tobytes())
@@ -111,11 +119,10 @@ class NetworkTraining:
             self.restore(saved)
         losses = []
         steps = progress(range(done, self.steps), "Training the network")
-        for step, batch in zip(steps, self._prefetched(done), strict=False):
+        for step, parts in zip(steps, self._prefetched(done), strict=False):
             if step == self._frame_level_steps and not self._start:
                 self._start_sequence_training()
-            with threadpool_limits(self.plan.threads, "blas"):
-                losses.append(self._step(step, batch))
+            losses.append(self._step(step, parts))
             if (step + 1) % CHECKPOINT_STEPS == 0 or step + 1 in (self._frame_level_steps, self.steps):
                 criterion = "cross-entropy" if step < self._frame_level_steps else "MMI loss"
                 log.info("step %d of %d: %s %.4f a frame", step + 1, self.steps, criterion, np.mean(losses))
@@ -140,13 +147,13 @@ class NetworkTraining:
             )
         return AcousticModel(self.frontend, self.units, network, None, durations, NETWORK_TUNING)
 
-    def _prefetched(self, first_step: int) -> Iterator[Batch]:
+    def _prefetched(self, first_step: int) -> Iterator[list[Batch]]:
         batches = itertools.chain.from_iterable(map(self.batches.epoch, itertools.count(first_step * 1000)))
         with ThreadPoolExecutor(1) as thread:
-            coming = thread.submit(next, batches)
+            coming = thread.submit(list, itertools.islice(batches, self._parts))
             while True:
-                batch, coming = coming.result(), thread.submit(next, batches)
-                yield batch
+                parts, coming = coming.result(), thread.submit(list, itertools.islice(batches, self._parts))
+                yield parts
 
     def _log_priors(self) -> torch.Tensor:
         """Posteriors divided by these serve as likelihoods."""
@@ -158,22 +165,35 @@ class NetworkTraining:
             self.module.sequence_head.weight.copy_(self.module.frame_head.weight)
             self.module.sequence_head.bias.copy_(self.module.frame_head.bias - self._log_priors())
 
-    def _step(self, step: int, batch: Batch) -> float:
-        with torch.autocast("cpu", torch.bfloat16, enabled=self._half_precision):
-            trunk = self.module(torch.from_numpy(batch.features), torch.from_numpy(batch.live))
+    def _gradients(
+        self, step: int, rounded: list[Rounded], batch: Batch
+    ) -> tuple[Sequence[Tensor | None], float]:
+        """That of each learning parameter, and the loss."""
+        with torch.autocast("cpu", torch.bfloat16, enabled=has_bfloat16()):
+            trunk = self.module(torch.from_numpy(batch.features), torch.from_numpy(batch.live), rounded)
             scores = self.module.sequence_head(trunk) if step >= self._frame_level_steps else None
             logits = None if self.plan.trunk_only else self.module.frame_head(trunk)
         if scores is not None:
             gradients, loss = self.objectives.sequence_level(batch, scores, logits)
         else:
             assert logits is not None
-            _, states = self.objectives.labels(batch)
-            self.state_counts += torch.bincount(states, minlength=self.units.state_count)
             gradients, loss = self.objectives.frame_level(batch, logits)
         outputs = [output for output in (scores, logits) if output is not None]
-        torch.autograd.backward(
-            outputs, [g.to(output.dtype) for g, output in zip(gradients, outputs, strict=True)]
+        gradients = [g.to(output.dtype) for g, output in zip(gradients, outputs, strict=True)]
+        return torch.autograd.grad(outputs, self._learning, gradients, allow_unused=True), loss
+
+    def _step(self, step: int, parts: list[Batch]) -> float:
+        for part in parts if step < self._frame_level_steps else ():
+            self.state_counts += torch.bincount(
+                self.objectives.labels(part)[1], minlength=self.units.state_count
+            )
+        rounded = list(self._pool.map(Block.rounded, self.module.typed_blocks))
+        gradients, losses = zip(
+            *self._pool.map(functools.partial(self._gradients, step, rounded), parts), strict=True
         )
+        for parameter, first, *others in zip(self._learning, *gradients, strict=True):
+            if first is not None:
+                parameter.grad = functools.reduce(Tensor.add_, others, first.contiguous())
         # Both optimisers are blind to scale, so this only evens out the batches.
         if torch.nn.utils.clip_grad_norm_(self.module.parameters(), 1.0).isfinite():
             share = (step + 1) / self.steps
@@ -182,7 +202,7 @@ class NetworkTraining:
                 optimiser.param_groups[0]["lr"] = rate
                 optimiser.step()
         self.module.zero_grad()
-        return loss
+        return float(np.mean(losses))
 
     def _arrays(self) -> dict[str, Array]:
         tensors = {f"module/{name}": value for name, value in self.module.state_dict().items()}
@@ -206,12 +226,17 @@ class NetworkTraining:
             optimiser.load_state_dict({**optimiser.state_dict(), "state": states})
 
 
-def _optimisers(module: Module, plan: NetworkPlan, half_precision: bool) -> list[torch.optim.Optimizer]:
+def _prepare_thread() -> None:
+    """Torch's own threads spin while they wait, so they crawl when a core is shared."""
+    torch.set_num_threads(1)
+
+
+def _optimisers(module: Module, plan: NetworkPlan, pool: ThreadPoolExecutor) -> list[torch.optim.Optimizer]:
     """Muon for the blocks' matrices, and AdamW for all else."""
     matrices, others = [], []
     for name, parameter in module.named_parameters():
         (matrices if name.endswith(("expand.weight", "reduce.weight")) else others).append(parameter)
     return [
-        Muon(matrices, plan.weight_decay, half_precision),
+        Muon(matrices, plan.weight_decay, has_bfloat16(), pool.map),
         torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.01),
     ]

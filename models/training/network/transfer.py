@@ -12,7 +12,7 @@ from ....engine.acoustic.units import Units
 from ....engine.errors import EscutaError
 from ....engine.jit.arrays import Floats
 from ..transfer import english_phones
-from .module import INPUT_SCALE, Block, Module
+from .module import INPUT_SCALE, Module
 from .plan import NetworkPlan
 
 
@@ -43,7 +43,7 @@ def _load_network(module: Module, network: Network, shares: Floats) -> None:
     """`shares`, shape (the module's states, the network's), makes each output from the network's."""
     stem, *inner, head = map(_restored, network.layers)
     _load(module.stem, stem[0] / INPUT_SCALE, stem[1])
-    for at, block in enumerate(block for block in module.blocks if isinstance(block, Block)):
+    for at, block in enumerate(module.typed_blocks):
         block.filters.data = torch.tensor(network.filters[at].T).contiguous()
         _load(block.expand, *inner[2 * at])
         _load(block.reduce, *inner[2 * at + 1])

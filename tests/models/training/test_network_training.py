@@ -28,10 +28,11 @@ def biphones():
     )
 
 
-def test_denominator_posteriors_are_the_gradient_of_a_plain_forward_pass(biphones):
+@pytest.mark.parametrize("spread", [4, 30])
+def test_denominator_posteriors_are_the_gradient_of_a_plain_forward_pass(biphones, spread):
     random = np.random.default_rng(0)
     denominator = Denominator(biphones, [random.integers(COUNT, size=50)])
-    scores = torch.tensor(-4 * random.random((9, biphones.state_count)), requires_grad=True)
+    scores = torch.tensor(-spread * random.random((9, biphones.state_count)), requires_grad=True)
     trigram, start = (
         torch.tensor(denominator._onward[..., :COUNT]).double(),
         torch.tensor(denominator._start).double(),
@@ -46,7 +47,7 @@ def test_denominator_posteriors_are_the_gradient_of_a_plain_forward_pass(biphone
     posteriors = np.zeros(scores.shape, np.float32)
     total = denominator.posteriors(scores.detach().exp().float().numpy(), posteriors)
     assert total == pytest.approx(reached.sum().log().item(), abs=1e-4)
-    np.testing.assert_allclose(posteriors, scores.grad, atol=1e-5)
+    np.testing.assert_allclose(posteriors, scores.grad, atol=1e-4)
 
 
 def test_realignment_follows_the_scores_but_only_so_far(biphones):
@@ -77,6 +78,23 @@ def test_hand_written_gradients_are_torchs():
     torch.testing.assert_close(
         *(torch.autograd.grad(output, [values, filters], probe) for output in outputs), atol=1e-4, rtol=1e-4
     )
+
+
+def test_a_perceptron_in_8_bits_has_nearly_torchs_gradients():
+    from escuta.models.training.network.perceptron import Rounded, add_perceptron
+
+    torch.manual_seed(0)
+    expand, reduce = torch.nn.Linear(64, 128), torch.nn.Linear(128, 64)
+    expand.bias.data = 4 * expand.bias.data.sign()  # so that rounding turns no rectifier on or off
+    shortcut, values, probe = (torch.randn(150, 64, requires_grad=True) for _ in range(3))
+    outputs = (
+        add_perceptron(shortcut, 5 * values, expand, reduce, Rounded.of(expand, reduce)),
+        shortcut + reduce(expand(torch.nn.functional.rms_norm(5 * values, (64,))).relu()),
+    )
+    inputs = [shortcut, values, *expand.parameters(), *reduce.parameters()]
+    found = ([output, *torch.autograd.grad(output, inputs, probe)] for output in outputs)
+    for ours, theirs in zip(*found, strict=True):
+        assert (ours - theirs).norm() < 0.015 * theirs.norm()
 
 
 def test_each_clip_of_a_batch_scores_as_it_does_in_the_engine():

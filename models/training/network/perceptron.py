@@ -1,0 +1,177 @@
+"""A block's two-layer perceptron, which is most of training's work.
+
+Outputs and the gradients of inputs come from the engine's 8-bit products, and only the gradients of weights
+from 16-bit ones (SwitchBack; Wortsman et al., 2023). So the network also learns to bear that rounding.
+"""
+
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ....engine.acoustic.network_batch import CACHE_LINE, POWER_FLOOR
+from ....engine.acoustic.quantised import Matrices, encode, multiply, pack, quantise
+from ....engine.jit.arrays import Array, Floats, boolean, int64
+from ....engine.jit.compiled import kernel
+from .products import product
+
+TILE = 64  # frames that pass through both layers together, so that they stay in the cache
+
+
+class Rounded(NamedTuple):
+    """The layers in 8 bits: in order, and transposed in reverse order."""
+
+    onward: Matrices
+    backward: Matrices
+
+    @staticmethod
+    def of(expand: nn.Linear, reduce: nn.Linear) -> "Rounded":
+        layers = [(layer.weight.detach().numpy(), layer.bias.detach().numpy()) for layer in (expand, reduce)]
+        transposed = [(w.T.copy(), np.zeros(w.shape[1], np.float32)) for w, _ in reversed(layers)]
+        return Rounded(*(pack([(*quantise(w), biases) for w, biases in way]) for way in (layers, transposed)))
+
+
+def add_perceptron(
+    shortcut: Tensor, values: Tensor, expand: nn.Linear, reduce: nn.Linear, rounded: Rounded
+) -> Tensor:
+    """`shortcut + reduce(relu(expand(unit_power(values))))`, each of shape (frames, width)."""
+    parameters = expand.weight, expand.bias, reduce.weight, reduce.bias
+    return cast(Tensor, _Perceptron.apply(shortcut, values, rounded, *parameters))
+
+
+class _Perceptron(torch.autograd.Function):
+    @staticmethod
+    def forward(
+        ctx: Any, shortcut: Tensor, values: Tensor, rounded: Rounded, expand: Tensor, *_: Tensor
+    ) -> Tensor:
+        inputs, hidden = _halves(len(values), expand.shape[1]), _halves(len(values), len(expand))
+        gains, outputs = np.empty(len(values), np.float32), torch.empty_like(values)
+        given = (part.detach().numpy() for part in (shortcut, values))
+        _forward(rounded.onward, *given, gains, inputs, hidden, outputs.numpy())
+        ctx.kept = rounded.backward, gains, inputs, hidden
+        return outputs
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        (matrices, gains, inputs, hidden), gradient = ctx.kept, gradients[0].contiguous()
+        by_values, by_outputs, by_hidden = (
+            torch.empty_like(gradient),
+            np.empty_like(inputs),
+            np.empty_like(hidden),
+        )
+        by_biases = torch.zeros(hidden.shape[1])
+        _backward(
+            matrices,
+            gradient.numpy(),
+            gains,
+            inputs,
+            hidden,
+            by_outputs,
+            by_hidden,
+            by_biases.numpy(),
+            by_values.numpy(),
+        )
+        by_expand, by_reduce = _outer_sum(by_hidden, inputs), _outer_sum(by_outputs, hidden)
+        return gradient, by_values, None, by_expand, by_biases, by_reduce, gradient.sum(dim=0)
+
+
+def _halves(rows: int, columns: int) -> Array:
+    """Room for the bits of bfloat16s, which numpy lacks."""
+    return np.empty((rows, columns), np.int16)
+
+
+def _outer_sum(left: Array, right: Array) -> Tensor:
+    first, second = (torch.from_numpy(bits).view(torch.bfloat16) for bits in (left, right))
+    return product(first.T, second).float()
+
+
+@kernel(inline=True, allocates=False)
+def _halved(value: float) -> Any:
+    return np.int16((np.float32(value).view(np.uint32) + np.uint32(0x8000)) >> np.uint32(16))
+
+
+@kernel(inline=True, allocates=False)
+def _widened(bits: Any) -> Any:
+    return np.uint32(np.uint32(np.uint16(bits)) << np.uint32(16)).view(np.float32)
+
+
+@kernel
+def _room(widest: int) -> tuple[Floats, Array, Floats]:
+    row = widest + CACHE_LINE
+    return np.empty((TILE, row), np.float32), np.empty((TILE, row), np.uint8), np.empty((TILE, 2), np.float32)
+
+
+@kernel(fast_math=True)
+def _forward(
+    matrices: Matrices,
+    shortcut: Floats,
+    values: Floats,
+    gains: Floats,
+    inputs: Array,
+    hidden: Array,
+    outputs: Floats,
+) -> None:
+    width, inner = values.shape[1], hidden.shape[1]
+    tile, codes, ranges = _room(max(width, inner))
+    for first in range(0, len(values), TILE):
+        count = min(TILE, len(values) - first)
+        for row, frame in enumerate(range(first, first + count)):
+            power = np.float32(0.0)
+            for channel in range(width):
+                power += values[frame, channel] * values[frame, channel]
+            gains[frame] = gain = np.float32(1 / np.sqrt(power / width + POWER_FLOOR))
+            for channel in range(width):
+                inputs[frame, channel] = _halved(values[frame, channel] * gain)
+            encode(values, frame * width, width, boolean(False), codes, ranges, row)
+            ranges[row, 0] *= gain
+            ranges[row, 1] *= gain
+        multiply(matrices, int64(0), codes, ranges, count, tile)
+        for row, frame in enumerate(range(first, first + count)):
+            for channel in range(inner):
+                hidden[frame, channel] = _halved(max(tile[row, channel], np.float32(0.0)))
+            encode(tile, row * tile.shape[1], inner, boolean(True), codes, ranges, row)
+        multiply(matrices, int64(1), codes, ranges, count, tile)
+        for row, frame in enumerate(range(first, first + count)):
+            for channel in range(width):
+                outputs[frame, channel] = shortcut[frame, channel] + tile[row, channel]
+
+
+@kernel(fast_math=True)
+def _backward(
+    matrices: Matrices,
+    gradient: Floats,
+    gains: Floats,
+    inputs: Array,
+    hidden: Array,
+    by_outputs: Array,
+    by_hidden: Array,
+    by_biases: Floats,
+    by_values: Floats,
+) -> None:
+    width, inner = gradient.shape[1], hidden.shape[1]
+    tile, codes, ranges = _room(max(width, inner))
+    for first in range(0, len(gradient), TILE):
+        count = min(TILE, len(gradient) - first)
+        for row, frame in enumerate(range(first, first + count)):
+            for channel in range(width):
+                by_outputs[frame, channel] = _halved(gradient[frame, channel])
+            encode(gradient, frame * width, width, boolean(False), codes, ranges, row)
+        multiply(matrices, int64(0), codes, ranges, count, tile)
+        for row, frame in enumerate(range(first, first + count)):
+            for channel in range(inner):
+                tile[row, channel] *= np.float32(hidden[frame, channel] > 0)
+            for channel in range(inner):
+                by_hidden[frame, channel] = _halved(tile[row, channel])
+                by_biases[channel] += tile[row, channel]
+            encode(tile, row * tile.shape[1], inner, boolean(False), codes, ranges, row)
+        multiply(matrices, int64(1), codes, ranges, count, tile)
+        for row, frame in enumerate(range(first, first + count)):
+            along, gain = np.float32(0.0), gains[frame]
+            for channel in range(width):
+                along += tile[row, channel] * _widened(inputs[frame, channel])
+            along /= np.float32(width)
+            for channel in range(width):
+                by_values[frame, channel] = (
+                    tile[row, channel] - _widened(inputs[frame, channel]) * along
+                ) * gain
