@@ -157,3 +157,22 @@ def cut_words(
     pcm = recording.pcm[round(start * sample_rate) : round(end * sample_rate)]
     spoken = recording.words[words.start : words.stop]
     return Recording(recording.name, spoken, pcm, recording.speaker), segments.cut(first, last, start, end)
+
+
+def join_clips(clips: Sequence[Example], pauses: Array, sample_rate: int) -> Example:
+    """End to end, each followed by its item of `pauses`, in seconds."""
+    pcm, words = np.zeros(0, np.int16), tuple[str, ...]()
+    units, owners, starts = [], [], []
+    for (recording, segments), pause in zip(clips, pauses.tolist(), strict=True):
+        units += segments.units.tolist()
+        owners += np.where(segments.words == NO_WORD, NO_WORD, segments.words + len(words)).tolist()
+        starts += (segments.edges[:-1] + len(pcm) / sample_rate).tolist()
+        pcm, words = np.concatenate([pcm, recording.pcm]), words + recording.words
+        if pause:
+            units, owners, starts = [*units, SILENCE], [*owners, NO_WORD], [*starts, len(pcm) / sample_rate]
+            pcm = np.pad(pcm, (0, round(pause * sample_rate)))
+    is_pause = np.equal(owners, NO_WORD)
+    kept = ~(is_pause & np.append(False, is_pause[:-1]))
+    edges = np.append(np.array(starts)[kept], len(pcm) / sample_rate)
+    joined = Segments(np.array(units, np.int32)[kept], np.array(owners, np.int32)[kept], edges)
+    return Recording(clips[0][0].name, words, pcm, clips[0][0].speaker), joined

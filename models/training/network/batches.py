@@ -21,7 +21,7 @@ SPEEDS = (0.88, 0.92, 0.96, 1.0, 1.0, 1.04, 1.08, 1.125)
 NO_SPEECH_SHARE = 0.06  # of the length of the speech
 NO_SPEECH_SECONDS = (1.0, 3.5)
 # A word said alone is slower than the same word cut from a sentence.
-CUT_STRETCH = (0.95, 1.55)
+CUT_STRETCH = (0.88, 1.55)
 STRETCH = (0.88, 1.15)
 
 

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from ....engine.jit.arrays import Doubles
 from ..corpus import Recording
-from ..segments import Example, cut_phrases, cut_words
+from ..segments import Example, cut_phrases, cut_words, join_clips
 
 SECONDS_A_CUT = 6.0  # and one more from every clip of several words
 CLIPPED_SHARE = 0.25  # of cut-out phrases
@@ -23,6 +23,11 @@ LEAST_WORD_TAKES = 20
 # An epoch has this many cut-outs of each scarce word, using none of its examples more than a few times.
 SCARCE_CUTS = 350
 SCARCE_REPEATS = 5
+SCARCE_CLIPPED_SHARE = 0.4
+# Some end a string of the same speaker's, or a short word that stands apart would be taken for a noise.
+STRING_WORDS = (1, 5)  # more
+STRING_PAUSE_SECONDS = (0.04, 0.3)
+STRING_SHARE = 0.3
 
 
 def balanced_weights(recordings: Sequence[Recording], rate: int) -> Doubles:
@@ -68,9 +73,28 @@ class Mix:
             yield from cut_phrases(recording, segments, rate, count, random, CLIPPED_SHARE)
         for places in self._scarce_places.values():
             for pick in random.integers(len(places), size=min(SCARCE_CUTS, SCARCE_REPEATS * len(places))):
-                (recording, segments), word = places[int(pick)]
-                if cut := cut_words(recording, segments, range(word, word + 1), rate, random, CLIPPED_SHARE):
-                    yield cut
+                chosen, own = [places[int(pick)]], self._speakers_places[places[int(pick)][0][0].speaker]
+                if own and random.random() < STRING_SHARE:
+                    chosen += [
+                        own[at] for at in random.integers(len(own), size=random.integers(*STRING_WORDS))
+                    ]
+                cuts = [
+                    cut
+                    for example, word in chosen[::-1]
+                    if (cut := cut_words(*example, range(word, word + 1), rate, random, SCARCE_CLIPPED_SHARE))
+                ]
+                pauses = random.uniform(*STRING_PAUSE_SECONDS, len(cuts)) * (random.random(len(cuts)) < 0.75)
+                yield from [join_clips(cuts, pauses, rate)] if len(cuts) > 1 else cuts
+
+    @cached_property
+    def _speakers_places(self) -> dict[str | None, list[tuple[Example, int]]]:
+        """Of scarce words and lone ones."""
+        places, wanted = defaultdict(list), set(self.scarce_words)
+        for example in (example for example in self.examples if example[0].speaker):
+            for index, word in enumerate(example[0].words):
+                if word in wanted or len(example[0].words) == 1:
+                    places[example[0].speaker].append((example, index))
+        return places
 
     @cached_property
     def _scarce_places(self) -> dict[str, list[tuple[Example, int]]]:
