@@ -22,7 +22,7 @@ from ..engine.grammar.syntax import ANY_WORD
 from ..engine.jit.arrays import Array
 from ..engine.options import Options
 from ..engine.search.automaton import GARBAGE, WordAutomaton
-from ..engine.search.editing import boosting, renamed, spotting, with_skip_state
+from ..engine.search.editing import boosting, renamed, spotting, strung, with_skip_state
 from ..engine.search.graph import compile_graph
 from ..engine.search.overlay import detours, joined
 from ..engine.text.normalise import base_language, normalise
@@ -91,10 +91,13 @@ class ContinuousModel:
             skip_words = [p for p in normalised_phrases(usual, self.language) if _can_say(lexicon, p)]
         else:
             skip_words = normalised_phrases(tuple(options.skip_words), self.language)
+        digits = strung(automaton, wording.digits.split()) if options.reject else []
+        digits = [digit for digit in digits if digit not in skip_words]
+        has_detours = bool(skip_words or digits)
         graph, words = self._compile(
-            with_skip_state(automaton, skip_words) if skip_words else automaton, lexicon
+            with_skip_state(automaton, skip_words, digits) if has_detours else automaton, lexicon
         )
-        overlay = (detours(graph, automaton.state_count), words) if skip_words else None
+        overlay = (detours(graph, automaton.state_count), words) if has_detours else None
         return SearchTask(
             self.acoustics, graph, words, grammar, options, overlay, frozenset(skip_words), wording,
             self.open_vocabulary,

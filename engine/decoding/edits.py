@@ -12,6 +12,7 @@ from .wording import Wording, skippable
 LOST_WORD_GAIN = 15.0  # beside a wildcard the two paths' scores say nothing, so a lost word counts this much
 # Inside a sentence, "so" or "hello" is far more often an unlisted word ("soy", "whole") than a skip word.
 INNER_SKIP_GAIN = 7.0
+EXTRA_DIGIT_GAIN = 5.0
 
 
 @dataclass
@@ -101,6 +102,15 @@ def find_edits(
         edit.is_slight = wording.are_slight([*removed, *added])
         edits.append(edit)
     return edits
+
+
+def extra_digits(winner: Hypothesis, skip_words: Collection[str], scale: float) -> list[Edit]:
+    """Those that the first search found where the sentence has no room: see `editing.with_skip_state`."""
+    return [
+        Edit([], [text], EXTRA_DIGIT_GAIN + max(0.0, fit) / scale, 0.0, range(place, place + 1), True)
+        for place, (text, label, fit) in enumerate(zip(winner.texts, winner.labels, winner.fits, strict=True))
+        if text != label and text not in skip_words
+    ]
 
 
 def _differing(winner: Hypothesis, heard: Hypothesis) -> Iterator[tuple[range, range]]:

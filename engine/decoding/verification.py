@@ -5,7 +5,7 @@ import math
 from ..jit.arrays import Records
 from ..search.automaton import GARBAGE
 from .confidence import MAX_LEAD, Evidence
-from .edits import Edit, find_edits
+from .edits import Edit, extra_digits, find_edits
 from .frames import KeptFrames
 from .hypotheses import Hypothesis
 from .meaning import Interpreter
@@ -75,10 +75,11 @@ class Verifier:
         return seconds * max((int(pause.sum()) for pause in pauses), default=0)
 
     def edits(self, winner: Hypothesis, heard: Hypothesis) -> list[Edit]:
-        if heard is winner:
-            return []
         task = self._task
         scale = task.model.tuning.lm_weight
+        extra = extra_digits(winner, task.skip_words, scale) if task.kind == "sentence" else []
+        if heard is winner:
+            return extra
 
         def keeps_meaning(labels: list[str]) -> bool:
             words = [label for label in labels if label]
@@ -94,7 +95,7 @@ class Verifier:
                 edit.is_key = (
                     not key_words.isdisjoint(edit.removed) if edit.removed else not edit.replaces_skip
                 )
-        return edits
+        return edits + extra
 
 
 def gather_evidence(

@@ -13,6 +13,7 @@ from .automaton import GARBAGE, WordAutomaton
 BOOST_CHANCE = 2e-3
 MAX_BOOSTED_SHARE = 0.2  # of all words, for the boosted phrases together
 SKIP_COST = 4.0  # natural log: a skipped phrase must fit this much better than the grammar's own words
+EXTRA_DIGIT_COST = 0.5
 
 Arc = tuple[int, str, float, int]  # source, word, weight, target
 
@@ -71,10 +72,30 @@ def boosting(phrases: Sequence[Sequence[str]]) -> tuple[WordAutomaton, dict[int,
     return _with_arcs(empty, arcs, len(arcs)), ends
 
 
-def with_skip_state(automaton: WordAutomaton, phrases: Sequence[str]) -> WordAutomaton:
-    """`automaton` with one more state, which nothing leads to, and there an arc for each whole phrase."""
+def with_skip_state(
+    automaton: WordAutomaton, phrases: Sequence[str], digits: Sequence[str] = ()
+) -> WordAutomaton:
+    """`automaton` with one more state, which nothing leads to, and there an arc for each whole phrase.
+
+    `digits` cost less there, so that one too many is found, and not taken for a pause or for "hey".
+    """
     state = automaton.state_count
-    return _with_arcs(automaton, [(state, phrase, -SKIP_COST, state) for phrase in phrases], 1)
+    costs = dict.fromkeys(phrases, SKIP_COST) | dict.fromkeys(digits, EXTRA_DIGIT_COST)
+    return _with_arcs(automaton, [(state, phrase, -cost, state) for phrase, cost in costs.items()], 1)
+
+
+def strung(automaton: WordAutomaton, words: Sequence[str]) -> list[str]:
+    """`words`, if somewhere any of them may follow any other; else none."""
+    numbers = [number for number, word in enumerate(automaton.words) if word in words]
+    if not words or len(numbers) < len(words) - 1:
+        return []
+    arcs = np.flatnonzero(np.isin(automaton.arc_words, numbers))
+    sources = np.searchsorted(automaton.arc_offsets, arcs, "right") - 1
+    offers = np.bincount(sources, minlength=automaton.state_count) >= len(numbers)
+    owners = np.repeat(np.arange(automaton.state_count), np.diff(automaton.epsilon_offsets))
+    offers[owners[offers[automaton.epsilon_targets]]] = True
+    follows = offers[sources] & offers[automaton.arc_targets[arcs]]
+    return [automaton.words[number] for number in numbers] if follows.any() else []
 
 
 def renamed(automaton: WordAutomaton, old: str, new: str) -> WordAutomaton:
