@@ -33,6 +33,7 @@ RISE_SECONDS = 0.24  # after which a louder voice is taken to have reached its l
 # In units of the language-model weight:
 DURATION_CAP = 4.0
 FAINT_COST = 50.0  # for a second of words in faint frames
+INNER_SKIP_COST = 4.0  # beyond that of a skip word before or after the sentence
 LOOP_BEAM = 3.0  # beyond the cost of one more sound
 EMISSION_MARGIN = 0.6  # the most that a state is expected to gain on the phone loop in a frame
 
@@ -136,6 +137,7 @@ class SearchSetup:
         limits["emission_margin"] = EMISSION_MARGIN * tuning.lm_weight + max(0, beam - usual)
         limits["loop_beam"] = tuning.filler_penalty + LOOP_BEAM * tuning.lm_weight
         limits["longest_word_cost"] = DURATION_CAP * tuning.lm_weight
+        limits["inner_detour_cost"] = INNER_SKIP_COST * tuning.lm_weight
         # Only a grammar listens to one speaker; a transcript or a keyword may be anybody's.
         limits["faint_db"] = FAINT_DB if self.kind == "sentence" else EVERY_VOICE
         limits["faint_cost"] = FAINT_COST * tuning.lm_weight * self.model.frame_seconds

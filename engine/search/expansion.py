@@ -28,6 +28,7 @@ from .tokens import (
 ONE = uint64(1)
 ANY_FOLLOWER = ~uint64(0)
 DETOUR_NARROWING = float32(0.4)  # of the beam: detours are offered everywhere, so only good paths take them
+AFTER_PAUSE_SHARE = float32(0.3)  # of the cost of one inside a sentence: people pause before they say "um"
 FETCH_AHEAD = 4  # tokens; a language model's arcs fit in no cache
 
 
@@ -254,8 +255,8 @@ def _add_boundary(
 
 @kernel(allocates=False)
 def add_boundaries(
-    graph: Graph, overlay: Graph, scratch: Scratch,
-    count: int, state: int, left: int, followers: int, score: float, back: int, least: float, beam: float,
+    graph: Graph, overlay: Graph, search: SearchState, scratch: Scratch,
+    count: int, state: int, left: int, followers: int, score: float, back: int, least: float,
 ) -> int:  # fmt: skip
     """Let words begin at `state`, and beyond its epsilon arcs and in the overlay if they can beat `least`."""
     tree = owner(graph, overlay, state)
@@ -270,7 +271,10 @@ def add_boundaries(
     if overlay.start != NO_ENTRY and not state & OVERLAY:
         entry = overlay.states[overlay.start]
         if is_detour(overlay):
-            least += DETOUR_NARROWING * beam
+            least += DETOUR_NARROWING * search.progress[0].beam
+            if state != graph.start and own.final == IMPOSSIBLE:
+                is_apart = search.backpointers[back].pronunciation == PAUSE
+                score -= search.limits[0].inner_detour_cost * (AFTER_PAUSE_SHARE if is_apart else float32(1))
         if followers & entry.followers and score + entry.best > least:
             target = overlay.start | OVERLAY
             origin = state if is_detour(overlay) else target
@@ -307,9 +311,8 @@ def end_words(
             place = (PAUSE, state, 0, silence, 0, 0)
             cutoff = offer(search, scratch, place, float32(0), score + pausing, paused, cutoff)
         boundaries = add_boundaries(
-            graph, overlay, scratch, boundaries, state, left, followers,
+            graph, overlay, search, scratch, boundaries, state, left, followers,
             float32(score - gain), back, float32(cutoff - gain - limits.emission_margin),
-            search.progress[0].beam,
         )  # fmt: skip
     return boundaries, cutoff
 

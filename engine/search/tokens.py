@@ -72,6 +72,7 @@ LIMITS = np.dtype(
             "loop_beam",
             "emission_margin",
             "longest_word_cost",
+            "inner_detour_cost",
             "faint_db",
             "faint_slope",
             "faint_cost",

@@ -130,8 +130,8 @@ def step(graph: Graph, overlay: Graph, search: SearchState, frame: Frame, gain: 
     if progress.frame == 0:  # speech may start at the first sample, with no pause before it
         pause = search.tokens[0]
         boundaries = add_boundaries(
-            graph, overlay, scratch, boundaries, int64(pause.state), int64(0), ANY_FOLLOWER,
-            float32(-gain), int64(0), IMPOSSIBLE, progress.beam,
+            graph, overlay, search, scratch, boundaries, int64(pause.state), int64(0), ANY_FOLLOWER,
+            float32(-gain), int64(0), IMPOSSIBLE,
         )  # fmt: skip
         pause.best = pause.score0 = (
             emission(frame, inventory.hmms[pause.hmm].state0) - gain - limits.silence_penalty
