@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..engine.acoustic.mixtures import Mixtures
 from ..engine.acoustic.model import AcousticModel, Tuning
 from ..engine.contracts import Task
 from ..engine.decoding.open_vocabulary import OpenVocabulary
@@ -181,7 +182,7 @@ class ContinuousModel:
             "scorer": scorer.kind,
             "units": self.lexicon.kind,
             "states": self.acoustics.units.state_count,
-            "gaussians": len(scorer.gaussians[1]),
+            "gaussians": len(scorer.weights) if isinstance(scorer, Mixtures) else 0,
             "parameters": scorer.parameters,
             "sample_rate": self.acoustics.frontend.sample_rate,
             "lm": self.lm.name if isinstance(self.lm, Path) else self.lm,

@@ -38,8 +38,7 @@ def rehearsals_for(model: Model, folder: Path, mode: str, dictates: bool, lm: Pa
 
 
 def _vocabulary(model: ContinuousModel, _: Any) -> None:
-    if vocabulary := model.open_vocabulary():
-        vocabulary.state_after("")
+    model.open_vocabulary()
     model.lexicon.pronounce("zorblax")
 
 

@@ -12,15 +12,13 @@ import ssl
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import uvicorn
 
 from ..engine import EscutaError
 from .app import create_app
 from .grammars.catalog import Catalog
-from .protocols.mrcp.server import MrcpServer
-from .protocols.mrcp.transport import Sockets, open_sockets
 from .protocols.wyoming import WyomingConnection
 from .runtime.logs import log, set_up_logging
 from .runtime.process import allow_many_files, run_loop
@@ -31,6 +29,9 @@ from .transport.access import is_loopback
 from .transport.connections import HttpConnection
 from .transport.websocket import WebSocketConnection
 
+if TYPE_CHECKING:
+    from .protocols.mrcp.transport import Sockets
+
 BACKLOG = 4096
 PING_SECONDS = 20
 CLOSING_SECONDS = 1.0
@@ -40,7 +41,7 @@ CLOSING_SECONDS = 1.0
 class Listeners:
     http: socket.socket
     wyoming: socket.socket | None
-    mrcp: Sockets | None = None
+    mrcp: "Sockets | None" = None
 
 
 def serve(settings: Settings) -> None:
@@ -60,6 +61,8 @@ def serve(settings: Settings) -> None:
         where["wyoming"] = f"tcp://{host}:{wyoming[0].getsockname()[1]}"
     mrcp: list[Sockets] | list[None] = [None] * settings.workers
     if settings.sip_port is not None:
+        from .protocols.mrcp.transport import open_sockets
+
         mrcp = open_sockets(settings, functools.partial(_listen, settings.host))
         where["sip"] = f"sip:{host}:{mrcp[0].udp.getsockname()[1]}"
     listeners = [Listeners(*sockets) for sockets in zip(http, wyoming, mrcp, strict=True)]
@@ -143,8 +146,11 @@ async def _serve(
             sock=listeners.wyoming,
             backlog=BACKLOG,
         )
-    mrcp = MrcpServer(hub, listeners.mrcp) if listeners.mrcp else None
-    if mrcp:
+    mrcp = None
+    if listeners.mrcp:
+        from .protocols.mrcp.server import MrcpServer  # its libraries take 0.3 s and 10 MB
+
+        mrcp = MrcpServer(hub, listeners.mrcp)
         await mrcp.start()
     warming, watching = asyncio.create_task(hub.warm_up()), asyncio.create_task(hub.watch())
     try:

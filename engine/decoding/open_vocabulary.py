@@ -34,24 +34,38 @@ WORD_BEAM = 0.5
 MAX_ACTIVE = 0.04
 FREE_MAX_ACTIVE = 0.2  # where there is no sentence to lean on
 LEAST_ACTIVE = 50
+REMEMBERED_WORDS = 5000
 
 
 class OpenVocabulary:
-    """A language model's graph. Immutable, and shared by all the tasks of a model."""
+    """A language model's graph. It is shared by all the tasks of a model."""
 
     def __init__(self, graph: Graph, words: tuple[str, ...]) -> None:
         self.graph, self.words = graph, words
         self.pinned_graph = pin(graph)
+        self._found: dict[str, int] = {}
 
     @cached_property
-    def _pronunciations(self) -> dict[str, int]:
-        """One of each word's; which one hardly matters to the language model."""
-        owners = self.graph.pronunciations["word"].tolist()
-        return {self.words[word]: pronunciation for pronunciation, word in enumerate(owners)}
+    def _by_hash(self) -> tuple[Array, Array]:
+        """The pronunciations and their words' hashes, sorted by those: a quarter of a dictionary's memory."""
+        hashes = np.fromiter(map(hash, self.words), np.int64)[self.graph.pronunciations["word"]]
+        order = np.argsort(hashes, kind="stable")
+        return order.astype(np.int32), hashes[order]
+
+    def _find(self, word: str) -> int:
+        """One of its pronunciations; which one hardly matters to the language model."""
+        if (found := self._found.get(word)) is None:
+            if len(self._found) >= REMEMBERED_WORDS:
+                self._found.clear()
+            pronunciations, hashes = self._by_hash
+            same = pronunciations[hashes.searchsorted(hash(word)) : hashes.searchsorted(hash(word), "right")]
+            own = [at for at in same.tolist() if self.words[self.graph.pronunciations["word"][at]] == word]
+            found = self._found[word] = own[-1] if own else UNLISTED
+        return found
 
     def state_after(self, word: str) -> int:
         """The language model's state when all that it knows of the past is `word`."""
-        weight, target = follow(self.pinned_graph, self._hub, self._pronunciations.get(word, UNLISTED))
+        weight, target = follow(self.pinned_graph, self._hub, self._find(word))
         return target if weight > -np.inf else self._hub
 
     @cached_property
@@ -97,7 +111,7 @@ class OpenVocabulary:
                 parts = text.split()
                 cost = 0.0 if winner.labels[place] else SKIP_WORD_COST * scale
                 records.append((winner.pronunciations[place] & ~OVERLAY, len(parts), cost, departure, 0.0))
-                listed += [self._pronunciations.get(part, UNLISTED) for part in parts]
+                listed += map(self._find, parts)
                 places.append(place)
                 departure = DEPARTURE_COST * scale
         records.append((0, 0, 0.0, departure if places else 0.0, 0.0))

@@ -6,7 +6,7 @@ from ..acoustic.model import AcousticModel
 from ..jit.pinned import pin
 from ..options import Options
 from ..search.automaton import WordAutomaton
-from ..search.chain import CHAIN_WORD, ChainCosts, chain_overlay
+from ..search.chain import CHAIN_WORD, UNLISTED, ChainCosts, chain_overlay, follow
 from ..search.graph import compile_graph
 from ..search.traceback import collect, leading_backpointer, leading_words, rebase
 from ..warming import buzz
@@ -36,6 +36,7 @@ def rehearse_results(model: AcousticModel) -> None:
     Hypotheses(task.space, search.backpointers, np.zeros(len(search.backpointers), np.float32), 1.0, False)
     graph, costs = pin(task.graph), ChainCosts(0.0, 0.0, 0.0, 0.0)
     chain_overlay(graph, graph, np.zeros(1, CHAIN_WORD), np.zeros(0, np.int32), costs)
+    follow(graph, 0, UNLISTED)
 
 
 def _search_for_one_word(model: AcousticModel) -> tuple[SearchSetup, Search]:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 LETTER_TO_SOUND = PRETRAINED / "en-letter-to-sound" / "graphones.safetensors"
 _LONGEST_INITIALS = 4
+_PAGE_LINES = 24
 
 _VOWELS = "AA AE AH AO AW AX AY EH ER EY IH IY OW OY UH UW"
 _CONSONANTS = "B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH"
@@ -97,30 +98,37 @@ class English:
     phone_classes = phone_sets(_CLASSES)
 
     def __init__(self) -> None:
-        self._data = _read_dictionary()
+        self._checksum = zlib.crc32(_read_dictionary())
 
     @functools.cached_property
-    def _lines(self) -> list[str]:
-        # Searching sorted lines starts ten times sooner than parsing them all.
-        return sorted(self._data.decode().splitlines())
+    def _pages(self) -> tuple[list[str], list[str]]:
+        """Runs of sorted lines, and the first of each. Parsing all would take far more time and memory."""
+        lines = sorted(_read_dictionary().decode().splitlines())
+        firsts = range(0, len(lines), _PAGE_LINES)
+        pages = ["\n" + "\n".join(lines[at : at + _PAGE_LINES]) + "\n" for at in firsts]
+        return pages, [page[1 : page.index("\n", 1)] for page in pages]
+
+    def _starting_with(self, prefix: str) -> Iterator[str]:
+        pages, firsts = self._pages
+        for page in pages[max(0, bisect.bisect(firsts, prefix) - 1) : bisect.bisect(firsts, prefix + "~")]:
+            end = 0
+            while start := page.find("\n" + prefix, end) + 1:
+                end = page.index("\n", start)
+                yield page[start:end]
 
     @property
     def fingerprint(self) -> str:
-        return f"en-2-{zlib.crc32(LETTER_TO_SOUND.read_bytes(), zlib.crc32(self._data)):08x}"
+        return f"en-2-{zlib.crc32(LETTER_TO_SOUND.read_bytes(), self._checksum):08x}"
 
     def entries(self) -> Iterator[tuple[str, Pronunciation]]:
-        for line in self._lines:
+        for line in (line for page in self._pages[0] for line in page.strip().splitlines()):
             yield line.partition(" ")[0].partition("(")[0], _phones(line)
 
     def look_up(self, word: str) -> list[Pronunciation]:
-        lines = self._lines
-        found = []
-        for prefix in (word + " ", word + "("):
-            at = bisect.bisect_left(lines, prefix)
-            while at < len(lines) and lines[at].startswith(prefix):
-                found.append(_phones(lines[at]))
-                at += 1
-        return list(dict.fromkeys(found))
+        lines = (
+            (*self._starting_with(word + " "), *self._starting_with(word + "(")) if "\n" not in word else ()
+        )
+        return list(dict.fromkeys(map(_phones, lines)))
 
     def guess(self, word: str) -> list[Pronunciation]:
         if word.endswith("'s") and (stems := self.look_up(word[:-2]) or self._sound_out(word[:-2])):

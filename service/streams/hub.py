@@ -12,7 +12,6 @@ from ...engine.events import Event, Final, Partial
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.catalog import Catalog
 from ..grammars.recognizers import Recognizers, warm_models
-from ..home_assistant.follower import HomeFollower
 from ..runtime.logs import log
 from ..runtime.metrics import Metrics
 from ..runtime.process import return_free_memory
@@ -54,13 +53,16 @@ class Hub:
         notice = asyncio.get_running_loop().call_later(SLOW_START_SECONDS, log, slow)
         await self.recognizers.load_default_model()
         if self.settings.home_assistant:
+            from ..home_assistant.follower import HomeFollower
+
             home = HomeFollower(self.settings, self.catalog, self.recognizers)
             await home.start()
             self._following = asyncio.create_task(home.follow())
         await warm_models(self.settings, self.catalog, self.recognizers)
         gc.freeze()  # or each full collection would walk every object of start-up while streams wait
         return_free_memory()
-        self.recognizers.start_compiler()
+        if self.settings.model or self.catalog.grammars:  # otherwise it waits for the first grammar
+            self.recognizers.start_compiler()
         if self.catalog.grammars:  # a call's own options make it compile one again, and a caller cannot wait
             await self.recognizers.await_compiler()
         notice.cancel()
