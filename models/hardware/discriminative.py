@@ -49,17 +49,8 @@ def _neighbours(codebook: Floats) -> Array:
 
 
 @kernel
-def _descend(
-    emission: Floats,
-    codes: Array,
-    entered: Array,
-    scores: Array,
-    ends: Array,
-    label: int,
-    words: int,
-    step: float,
-) -> None:
-    """Raise the scores along the right chain's best path, and lower those along its competitors'."""
+def chain_gradients(scores: Array, label: int, words: int) -> Array:
+    """Overwrite each chain's score with the criterion's gradient, or with 0 where that is slight."""
     if label < 0:
         label = words
         for filler in range(words, len(scores)):
@@ -78,9 +69,26 @@ def _descend(
         total += scores[chain]
     for chain in range(len(scores)):
         gradient = (chain == label) - scores[chain] / total
+        scores[chain] = gradient if abs(gradient) > 0.01 else 0
+    return scores
+
+
+@kernel
+def _descend(
+    emission: Floats,
+    codes: Array,
+    entered: Array,
+    scores: Array,
+    ends: Array,
+    label: int,
+    words: int,
+    step: float,
+) -> None:
+    """Raise the scores along the right chain's best path, and lower those along its competitors'."""
+    for chain, gradient in enumerate(chain_gradients(scores, label, words)):
         frame = ends[chain]
         state = (chain + 1) * WORD_STATES - 1
-        while abs(gradient) > 0.01 and frame >= 0 and state >= chain * WORD_STATES:
+        while gradient and frame >= 0 and state >= chain * WORD_STATES:
             for stream in range(STREAMS):
                 emission[stream, codes[frame, stream], state] += step * gradient
             state -= entered[frame, state]

@@ -38,10 +38,17 @@ def word_examples(
     """Each take as it is, then distorted. The last quarter is held out: manifests keep a speaker together."""
     for index, take in enumerate(takes):
         held_out = index >= len(takes) - (len(takes) + 1) // 4
-        for copy in range(max(MIN_COPIES, EXAMPLES_A_WORD // len(takes))):
-            yield from clip_examples(
-                label, _distort(take, conditions, random) if copy else take, held_out, copy > 0
-            )
+        count = max(MIN_COPIES, EXAMPLES_A_WORD // len(takes))
+        yield from copies(label, take, count, held_out, conditions, random)
+
+
+def copies(
+    label: int, take: Floats, count: int, held_out: bool, conditions: Conditions, random: Generator
+) -> Iterator[Example]:
+    for copy in range(count):
+        yield from clip_examples(
+            label, _distort(take, conditions, random) if copy else take, held_out, copy > 0
+        )
 
 
 def other_examples(

@@ -14,11 +14,13 @@ from ...engine.hardware.model import HardwareModel
 from ...engine.jit.arrays import Array, Floats
 from ..calibration.regression import logistic_regression
 from ..corpus.augment import Conditions
-from ..words.codebook import train_codebook
+from ..words.codebook import nearest, train_codebook
 from ..words.hardware_part import store_part
 from ..words.markov import train_hmm
+from . import codebooks
 from .discriminative import SHARPNESS, refine
 from .examples import MIN_OTHERS, OTHER, OTHERS_SHARE, Example, other_examples, word_examples
+from .joint import train_jointly
 
 FILLERS = 4
 MAX_WORDS = design.MAX_CHAINS - FILLERS
@@ -66,28 +68,41 @@ def make_examples(
 
 
 def fit(words: Sequence[str], examples: Sequence[Example]) -> HardwareModel:
-    sample = np.concatenate(
-        [each.vectors[: each.spoken.stop + 8] for each in _spread(examples, CODEBOOK_EXAMPLES)]
+    codebook = codebooks.cluster(_spread(examples, CODEBOOK_EXAMPLES))
+    codes = _coded(examples, codebook)
+    trial = _fit_chains(
+        words, codebook, {each: codes[each] for each in examples if not each.held_out}, FILLERS
     )
-    streams = np.split(sample, np.cumsum(design.STREAM_SIZES)[:-1], axis=1)
-    codebook = np.hstack([train_codebook(stream, design.CODEWORDS) for stream in streams])
-    codes = {each: reference.quantise(each.vectors.astype(np.float32), codebook) for each in examples}
-    trial = _fit_chains(words, codebook, {each: codes[each] for each in examples if not each.held_out})
     calibration = _calibrate(trial, {each: codes[each] for each in examples if each.held_out})
-    return dataclasses.replace(_fit_chains(words, codebook, codes), calibration=calibration)
+    return dataclasses.replace(_fit_chains(words, codebook, codes, FILLERS), calibration=calibration)
+
+
+def fit_to_corpus(words: Sequence[str], examples: Sequence[Example], fillers: int) -> HardwareModel:
+    """As `fit`, but the codewords learn to tell words apart too, which takes thousands of examples a word."""
+    learnt = [each for each in examples if not each.held_out]
+    codebook = codebooks.discriminate(
+        codebooks.cluster(_spread(learnt, CODEBOOK_EXAMPLES)), learnt, len(words)
+    )
+    first = _fit_chains(words, codebook, _coded(_spread(learnt, len(learnt) // 3), codebook), fillers)
+    model = train_jointly(first, learnt)
+    calibration = _calibrate(model, _coded([each for each in examples if each.held_out], model.codebook))
+    return dataclasses.replace(model, calibration=calibration)
+
+
+def _coded(examples: Sequence[Example], codebook: Floats) -> dict[Example, Array]:
+    return {each: reference.quantise(each.vectors.astype(np.float32), codebook) for each in examples}
 
 
 def _spread(examples: Sequence[Example], count: int) -> list[Example]:
     return [examples[index] for index in np.random.default_rng(0).permutation(len(examples))[:count]]
 
 
-def _fit_chains(words: Sequence[str], codebook: Floats, codes: dict[Example, Array]) -> HardwareModel:
+def _fit_chains(
+    words: Sequence[str], codebook: Floats, codes: dict[Example, Array], fillers: int
+) -> HardwareModel:
     """Baum-Welch on each stream alone, then discriminative steps on all of them together."""
     groups = [[each for each in codes if each.label == label] for label in range(len(words))]
-    by_length = sorted((each for each in codes if each.label == OTHER), key=lambda each: len(each.vectors))
-    groups += [
-        [by_length[index] for index in part] for part in np.array_split(range(len(by_length)), FILLERS)
-    ]
+    groups += _filler_groups([each for each in codes if each.label == OTHER], fillers)
     hmms = [
         [
             train_hmm(
@@ -107,6 +122,22 @@ def _fit_chains(words: Sequence[str], codebook: Floats, codes: dict[Example, Arr
     enter = np.concatenate([np.append(0, hmm.log_next[:-1]) for hmm in hmms[0]]).astype(np.float32)
     model = HardwareModel(tuple(words), codebook, emission, stay, enter, _UNCALIBRATED)
     return refine(model, list(codes.values()), np.array([each.label for each in codes]))
+
+
+def _filler_groups(others: list[Example], count: int) -> list[list[Example]]:
+    """A few fillers share out the other sounds by length, and many by what they sound like."""
+    if count <= FILLERS:
+        by_length = sorted(others, key=lambda each: len(each.vectors))
+        return [[by_length[index] for index in part] for part in np.array_split(range(len(others)), count)]
+    outlines = np.array([_outline(each) for each in others], np.float32)
+    groups = nearest(outlines, train_codebook(outlines, count), 1)[0][:, 0]
+    return [[others[index] for index in np.flatnonzero(groups == group)] for group in np.unique(groups)]
+
+
+def _outline(example: Example) -> Array:
+    """The cepstra at five points through the sound."""
+    frames = np.linspace(example.spoken.start, example.spoken.stop - 1, 7)[1:-1].astype(np.int64)
+    return example.vectors[frames, : design.STREAM_SIZES[0]].ravel()
 
 
 def _log_silence(codes: dict[Example, Array]) -> Array:

@@ -1,4 +1,4 @@
-"""Train the `commands` model: python -m escuta.models.recipes.commands CORPORA"""
+"""Train the `commands` model: python -m escuta.models.recipes.commands CORPORA --speech SPEECH"""
 
 import argparse
 from pathlib import Path
@@ -40,6 +40,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=Path)
     parser.add_argument("--out", type=Path, default=PRETRAINED / "commands")
+    parser.add_argument("--speech", type=Path, help="the larger corpora, for the hardware part")
     only = parser.add_mutually_exclusive_group()
     only.add_argument("--only-hardware", action="store_true", help="keep the software part in --out")
     only.add_argument("--only-software", action="store_true", help="keep any hardware part in --out")
@@ -59,6 +60,8 @@ def main() -> None:
         print(check)
     if arguments.only_software:
         part = storage.hardware_part(*read_model(out)) if out.exists() else None
+    elif arguments.speech:
+        part = commands_hardware.train_on_more(arguments.corpora, arguments.speech, corpus.words)
     else:
         part = commands_hardware.train(
             arguments.corpora, corpus.words, corpus.samples_by_word(), corpus.sample_rate

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from escuta.engine import Recognizer
+from escuta.engine import Final, Recognizer
 from escuta.engine.hardware import design
 from escuta.engine.hardware.reference import to_pcm
 from escuta.models import load_model, sample_path
@@ -23,3 +23,21 @@ def speech():
     """A second of a real voice, as int16 at the datapath's rate."""
     samples, rate = read_audio(sample_path(), design.SAMPLE_RATE)
     return to_pcm(samples[np.flatnonzero(abs(samples) > 0.05)[0] :][:rate])
+
+
+@pytest.fixture(scope="session")
+def listen():
+    """`listen(model, samples, piece, **settings)` gives the finals, with the audio cut into pieces."""
+
+    def listen(model, samples, piece=None, **settings):
+        stream = Recognizer(model, mode="hardware", **settings).stream(design.SAMPLE_RATE)
+        pieces = np.split(samples, range(piece, len(samples), piece)) if piece else [samples]
+        events = [event for chunk in pieces for event in stream.feed(chunk)] + stream.finish()
+        return [event for event in events if isinstance(event, Final)]
+
+    return listen
+
+
+@pytest.fixture(scope="session")
+def texts():
+    return lambda finals: [final.text for final in finals]

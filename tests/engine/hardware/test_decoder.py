@@ -16,17 +16,6 @@ RATE = design.SAMPLE_RATE
 WORDS = ["yes", "left", "stop"]
 
 
-def listen(model, samples, piece=None, **settings):
-    stream = Recognizer(model, mode="hardware", **settings).stream(RATE)
-    pieces = np.split(samples, range(piece, len(samples), piece)) if piece else [samples]
-    events = [event for chunk in pieces for event in stream.feed(chunk)] + stream.finish()
-    return [event for event in events if isinstance(event, Final)]
-
-
-def texts(finals):
-    return [final.text for final in finals]
-
-
 @pytest.fixture(scope="module")
 def spoken(speak):
     """A word in each second, 0.1 s into it."""
@@ -37,7 +26,7 @@ def spoken(speak):
     return samples.ravel()
 
 
-def test_words_are_found_where_they_were_said(model, spoken):
+def test_words_are_found_where_they_were_said(model, spoken, listen, texts):
     finals = listen(model, spoken)
     assert texts(finals) == WORDS
     for second, final in enumerate(finals):
@@ -47,11 +36,11 @@ def test_words_are_found_where_they_were_said(model, spoken):
 
 
 @pytest.mark.parametrize("piece", [37, 4001])
-def test_finals_do_not_depend_on_how_audio_is_cut(model, spoken, piece):
+def test_finals_do_not_depend_on_how_audio_is_cut(model, spoken, piece, listen):
     assert listen(model, spoken, piece) == listen(model, spoken)
 
 
-def test_timing_adds_up(model, spoken):
+def test_timing_adds_up(model, spoken, listen):
     timing = listen(model, spoken[:RATE], clock_hz=2e6)[0].hardware
     assert timing["clock_hz"] == 2_000_000 and timing["overruns"] == 0
     assert tuple(timing["stages"]) == design.STAGES and timing["cycles"] == sum(timing["stages"].values())
@@ -60,25 +49,25 @@ def test_timing_adds_up(model, spoken):
     assert 250_000 < timing["wait_us"] < 400_000 and 5000 < timing["compute_cycles"] < 8000
 
 
-def test_the_clock_changes_the_time_and_not_the_words(model, spoken):
+def test_the_clock_changes_the_time_and_not_the_words(model, spoken, listen):
     slow, fast = (listen(model, spoken, clock_hz=clock) for clock in (1e6, 1e10))
     assert [(f.text, f.confidence, f.end) for f in slow] == [(f.text, f.confidence, f.end) for f in fast]
     assert slow[0].hardware["compute_us"] == pytest.approx(1e4 * fast[0].hardware["compute_us"])
 
 
 @pytest.mark.parametrize("clock_hz", [1e3, 1e5, 3e5])
-def test_a_slow_clock_is_reported_even_if_no_word_comes_out(model, spoken, clock_hz):
+def test_a_slow_clock_is_reported_even_if_no_word_comes_out(model, spoken, clock_hz, listen):
     finals = listen(model, spoken, clock_hz=clock_hz)
     assert 0 < sum(final.hardware["overruns"] for final in finals) < len(spoken)
     assert all(0 <= final.start <= final.end <= len(WORDS) for final in finals)
 
 
-def test_the_wait_is_a_setting(model, spoken):
+def test_the_wait_is_a_setting(model, spoken, listen):
     (final,) = listen(model, spoken[:RATE], endpointing=Endpointing(complete=1.2))
     assert final.text == "yes" and 600_000 < final.hardware["wait_us"] < 750_000
 
 
-def test_times_do_not_jump_after_a_flush(model, spoken):
+def test_times_do_not_jump_after_a_flush(model, spoken, listen, texts):
     stream = Recognizer(model, mode="hardware", partials=False).stream(RATE)
     cut = RATE * 6 // 10
     finals = stream.feed(spoken[:cut]) + stream.flush() + stream.feed(spoken[cut:]) + stream.finish()
@@ -93,26 +82,26 @@ def test_partials_come_before_the_final(model, spoken):
 
 
 @pytest.mark.parametrize("level", [0, 3, 100, 3000])
-def test_silence_and_steady_noise_give_no_words(model, level):
+def test_silence_and_steady_noise_give_no_words(model, level, listen, texts):
     finals = listen(model, np.random.default_rng(0).normal(0, level, 4 * RATE).astype(np.int16))
     assert not any(texts(finals))
     assert level > 3 or not finals
 
 
-def test_other_speech_is_rejected_unless_asked_otherwise(model, speech):
+def test_other_speech_is_rejected_unless_asked_otherwise(model, speech, listen, texts):
     assert texts(listen(model, speech)) == [""]
     (final,) = listen(model, speech, reject=False)
     assert final.text in model.words and final.confidence < 0.3
 
 
-def test_the_threshold_is_on_the_confidence(model, spoken):
+def test_the_threshold_is_on_the_confidence(model, spoken, listen, texts):
     confidence = listen(model, spoken[:RATE])[0].confidence
     odds = confidence / (1 - confidence)
     for factor, text in ((0.99, "yes"), (1.01, "")):
         assert texts(listen(model, spoken[:RATE], reject_threshold=1 - 1 / (1 + odds * factor))) == [text]
 
 
-def test_a_grammar_narrows_the_words_and_fills_slots(model, spoken):
+def test_a_grammar_narrows_the_words_and_fills_slots(model, spoken, listen, texts):
     grammar = "#JSGF V1.0; grammar g; public <move> = left {way} | right {way} | stop;"
     finals = listen(model, spoken, grammar=grammar)
     assert [(f.text, f.intent, f.slots) for f in finals] == [
@@ -143,6 +132,13 @@ def test_hardware_mode_needs_no_extra():
 
 
 def test_accuracy_on_unseen_speakers(model, corpora):
-    clips = evenly_spaced(read_manifest(corpora / "commands" / "dev.jsonl"), 240)
+    clips = read_manifest(corpora / "commands" / "dev.jsonl")
     audio = [read_audio(clip.path) for clip in clips]
-    assert evaluate(Recognizer(model, mode="hardware"), clips, audio).word_error <= 0.15
+    assert evaluate(Recognizer(model, mode="hardware"), clips, audio).word_error <= 0.10
+
+
+@pytest.mark.parametrize("manifest", ["digits/all.jsonl", "sounds/dev.jsonl"])
+def test_other_words_and_sounds_are_seldom_commands(model, corpora, manifest, listen, texts):
+    clips = evenly_spaced(read_manifest(corpora / manifest), 150)
+    accepted = [any(texts(listen(model, read_audio(clip.path, RATE)[0]))) for clip in clips]
+    assert np.mean(accepted) <= 0.11

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 
-from escuta.engine import EscutaError, Final, Recognizer
+from escuta.engine import EscutaError, Recognizer
 from escuta.engine.hardware import design, reference
 from escuta.engine.hardware.model import detector_frames
 from escuta.engine.hardware.phone_graph import Graph
@@ -23,17 +23,6 @@ PHRASES = ["switch on the kitchen lights", "close the garage door", "what time i
 SECONDS = 3
 
 
-def listen(model, samples, piece=None, **settings):
-    stream = Recognizer(model, mode="hardware", **settings).stream(RATE)
-    pieces = np.split(samples, range(piece, len(samples), piece)) if piece else [samples]
-    events = [event for chunk in pieces for event in stream.feed(chunk)] + stream.finish()
-    return [event for event in events if isinstance(event, Final)]
-
-
-def texts(finals):
-    return [final.text for final in finals]
-
-
 @pytest.fixture(scope="module")
 def spoken(speak):
     """A phrase every SECONDS, 0.2 s in, with a microphone's hiss; and the seconds that each lasts."""
@@ -46,7 +35,7 @@ def spoken(speak):
     return samples.ravel(), lengths
 
 
-def test_phrases_are_found_where_they_were_said(model, spoken):
+def test_phrases_are_found_where_they_were_said(model, spoken, listen, texts):
     samples, lengths = spoken
     finals = listen(model, samples, phrases=PHRASES)
     assert texts(finals) == PHRASES
@@ -57,19 +46,19 @@ def test_phrases_are_found_where_they_were_said(model, spoken):
     assert listen(load_model("en"), samples, 1001, phrases=PHRASES) == finals
 
 
-def test_the_loop_rejects_other_speech(model, spoken, speech):
+def test_the_loop_rejects_other_speech(model, spoken, speech, listen, texts):
     assert texts(listen(model, spoken[0], phrases=[PHRASES[1], "[unk]"])) == ["[unk]", PHRASES[1], "[unk]"]
     assert texts(listen(model, speech, phrases=PHRASES)) == [""]
     assert listen(model, speech, phrases=PHRASES, reject=False)[0].text in PHRASES
 
 
-def test_a_grammar_fills_slots(model, spoken):
+def test_a_grammar_fills_slots(model, spoken, listen):
     grammar = "#JSGF V1.0; grammar g; public <door> = (open | close) {how} the [garage | front] {which} door;"
     (final,) = listen(model, spoken[0][SECONDS * RATE :][: SECONDS * RATE], grammar=grammar)
     assert (final.intent, final.slots) == ("door", {"how": "close", "which": "garage"})
 
 
-def test_any_of_a_words_pronunciations_is_heard(model, spoken):
+def test_any_of_a_words_pronunciations_is_heard(model, spoken, listen, texts):
     ways = {"zzz": ["B IY P", "G ER AA ZH", "G AE R AA ZH", "M UW"]}
     finals = listen(model, spoken[0], phrases=["close the zzz door"], pronunciations=ways)
     assert texts(finals) == ["", "close the zzz door", ""]
