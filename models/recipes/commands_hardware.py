@@ -114,7 +114,7 @@ def _synthesised(word: str, random: Generator) -> Floats:
     speed, pitch = str(random.integers(110, 190)), str(random.integers(25, 75))
     wav = subprocess.check_output(["espeak-ng", "--stdout", "-v", voice, "-s", speed, "-p", pitch, word])
     samples, rate = soundfile.read(io.BytesIO(wav), dtype="float32")
-    return resample(samples, rate, RATE)
+    return resample(np.asarray(samples, np.float32), rate, RATE)
 
 
 def _in_sentences(

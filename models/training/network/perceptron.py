@@ -47,8 +47,8 @@ class _Perceptron(torch.autograd.Function):
     ) -> Tensor:
         inputs, hidden = _halves(len(values), expand.shape[1]), _halves(len(values), len(expand))
         gains, outputs = np.empty(len(values), np.float32), torch.empty_like(values)
-        given = (part.detach().numpy() for part in (shortcut, values))
-        _forward(rounded.onward, *given, gains, inputs, hidden, outputs.numpy())
+        before, given = shortcut.detach().numpy(), values.detach().numpy()
+        _forward(rounded.onward, before, given, gains, inputs, hidden, outputs.numpy())
         ctx.kept = rounded.backward, gains, inputs, hidden
         return outputs
 
