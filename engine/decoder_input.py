@@ -1,5 +1,6 @@
 """A stream's way into its decoder: resampling, and changing decoder between utterances."""
 
+import math
 from collections.abc import Callable
 from typing import cast
 
@@ -30,6 +31,10 @@ class DecoderInput:
     @property
     def may_end_soon(self) -> bool:
         return getattr(self._decoder, "is_pausing", True)
+
+    @property
+    def spare_seconds(self) -> float:
+        return getattr(self._decoder, "spare_seconds", 0.0 if self.may_end_soon else math.inf)
 
     def set_rate(self, rate: int) -> None:
         """Call it before the first samples."""

@@ -59,6 +59,11 @@ class Stream:
         """Whether an event that a caller waits for may be near, so that the next audio should not wait."""
         return self._input.may_end_soon or (self._turn is not None and self._turn.is_urgent)
 
+    @property
+    def spare_seconds(self) -> float:
+        """If it `may_end_soon`, about how much more audio must come first. Otherwise infinity."""
+        return 0.0 if self._turn is not None and self._turn.is_urgent else self._input.spare_seconds
+
     def feed(self, chunk: bytes | bytearray | memoryview | Array) -> list[Event]:
         """Take audio, and return the events that it brings.
 

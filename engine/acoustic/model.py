@@ -30,7 +30,7 @@ class Tuning:
     grammar_max_active: int = 300
     grammar_word_penalty: float = 20.0  # a grammar's words are otherwise free, and noise would add some
     grammar_duration_weight: float = 6.0
-    # For dictation alone, in place of `beam` and `max_active`, of which verification takes shares. 0 is none.
+    # For dictation, in place of `max_active` and of `beam`, which verification takes a share of. 0 is none.
     dictation_beam: float = 0.0
     dictation_max_active: int = 0
 
@@ -48,8 +48,8 @@ NETWORK_TUNING = Tuning(
     beam=11.0,
     word_beam=6.5,
     max_active=2500,
-    grammar_beam=16.0,
-    grammar_max_active=200,
+    grammar_beam=14.0,
+    grammar_max_active=80,
     grammar_word_penalty=2.0,
     grammar_duration_weight=0.5,
 )

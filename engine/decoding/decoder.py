@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -61,6 +62,10 @@ class SearchDecoder:
     @property
     def is_pausing(self) -> bool:
         return bool(self.search.count("pausing"))
+
+    @property
+    def spare_seconds(self) -> float:
+        return (self.search.count("pausing") or math.inf) * self._task.model.frame_seconds
 
     def accept(self, samples: Floats) -> list[Event]:
         return self.defer(samples)()

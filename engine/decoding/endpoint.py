@@ -89,7 +89,7 @@ def endpoint(graph: Graph, overlay: Graph, search: SearchState) -> int:
     now = int64(progress.frame)
     quiet = now - progress.last_sound
     is_murmur = limits.faint_db < EVERY_VOICE and IMPOSSIBLE < progress.foreground < MURMUR_DB
-    progress.pausing = token.node == PAUSE and last.spoken != 0
+    progress.pausing = 0
     if token.node == PAUSE and last.spoken == 0:
         progress.words_from = now
         if wordless_sound_ended(limits, int64(progress.sounding), quiet, is_murmur):
@@ -100,6 +100,7 @@ def endpoint(graph: Graph, overlay: Graph, search: SearchState) -> int:
     if token.node == PAUSE:
         state = state_at(graph, overlay, token.state)
         wait = silence_needed(limits, state.final > IMPOSSIBLE, state.followers != 0, is_murmur)
+        progress.pausing = max(1, wait - (now - last.spoken))
         if words_ended(limits, int64(wait), now - last.spoken, quiet):
             return ENDED
     return TOO_LONG if is_too_long(limits, now - max(progress.words_from, progress.cut_frame)) else CONTINUE

@@ -70,21 +70,25 @@ class KeptFrames:
         self.drop_before(frame)
         self._first -= frame
 
-    def between(self, first: int, last: int) -> tuple[Floats, Records]:
-        """Frames first:last, of which there must be one. They are a copy if they came in several pieces."""
+    def pieces(self, first: int, last: int) -> list[tuple[Floats, Records]]:
+        """Frames first:last, as they came."""
         parts, start = [], self._first
         for frames, track in self._pieces:
             if first < start + len(frames) and start < last:
                 rows = slice(max(0, first - start), last - start)
                 parts.append((frames[rows], track[rows]))
             start += len(frames)
-        if len(parts) == 1:
-            return parts[0]
-        tracks = bytearray().join(track.data for _, track in parts)  # far faster than concatenate
-        return np.concatenate([frames for frames, _ in parts]), np.frombuffer(tracks, TRACK)
+        return parts
+
+    def track(self, first: int, last: int) -> Records:
+        joined = bytearray().join(
+            track.data for _, track in self.pieces(first, last)
+        )  # faster than concatenate
+        return np.frombuffer(joined, TRACK)
 
     def rewind(self, frame: int) -> tuple[Floats, Records]:
         """Make `frame` the first of the utterance, and return all from there on as one piece."""
-        piece = self.between(frame, sys.maxsize)
+        frames = np.concatenate([frames for frames, _ in self.pieces(frame, sys.maxsize)])
+        piece = frames, self.track(frame, sys.maxsize)
         self._pieces, self._first = deque([piece]), 0
         return piece

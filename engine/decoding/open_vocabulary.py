@@ -1,10 +1,11 @@
 """A second search of an ended utterance, in which any word of a language model competes with the winner's.
 
 It takes the frames that the first search kept, and the same baseline, so the scores of the two compare. The
-winner's words pay only a share of what the language model asks. Where they fit, the rest is pruned at once,
-so the search costs little unless something else was said.
+winner's words pay only a share of what the language model asks, and a path may leave them only beside a word
+or pause that fits badly. So the search costs little unless something else was said.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -18,6 +19,7 @@ from ..search.chain import CHAIN_WORD, UNLISTED, ChainCosts, chain_overlay, foll
 from ..search.graph import Graph
 from ..search.inventory import Inventory
 from ..search.overlay import OVERLAY
+from .endpoint import CONTINUE
 from .hypotheses import Hypothesis, best_path
 from .searching import Search
 
@@ -28,12 +30,13 @@ DEPARTURE_COST = 1.0
 OMISSION_COST = 3.0
 REJOINING_COST = 0.5
 SKIP_WORD_COST = 3.0  # so that "did you" is not heard as "could you" for being the winner's
+WORD_DOUBT, PAUSE_DOUBT = 5.5, 2.5  # how far below a perfect fit each is doubted
 # As shares of dictation's:
-BEAM = 1.15
+BEAM = 0.85
 WORD_BEAM = 0.5
-MAX_ACTIVE = 0.04
-FREE_MAX_ACTIVE = 0.2  # where there is no sentence to lean on
-LEAST_ACTIVE = 50
+# Tokens:
+MAX_ACTIVE = 150
+FREE_MAX_ACTIVE = 500  # where there is no sentence to lean on
 REMEMBERED_WORDS = 5000
 
 
@@ -79,32 +82,39 @@ class OpenVocabulary:
         limits: Array,
         tree: Graph,
         winner: Hypothesis,
-        frames: Floats,
-        track: Records,
+        pieces: Sequence[tuple[Floats, Records]],
         first_frame: int,
     ) -> Hypothesis:
-        """The best guess at all that was said in `frames`, which begin at the utterance's `first_frame`.
+        """The best guess at all that was said in `pieces` of frames and track, which begin at `first_frame`.
 
         `limits` are from `second_pass_limits`, and `tree` is the pinned graph that found the `winner`.
         """
-        scale = model.tuning.lm_weight
-        chain, listed, places = self._chain(winner, scale)
+        scale, doubted = model.tuning.lm_weight, _doubted(winner, tree, model)
+        has_sentence = any(winner.texts) and GARBAGE not in winner.labels
+        if has_sentence and not any(doubted):
+            return winner
+        chain, listed, places = self._chain(winner, scale, doubted)
         costs = ChainCosts(
             LANGUAGE_SHARE, *(scale * c for c in (UNLISTED_COST, OMISSION_COST, REJOINING_COST))
         )
         overlay = chain_overlay(self.pinned_graph, tree, chain, listed, costs)
-        share = MAX_ACTIVE if places and GARBAGE not in winner.labels else FREE_MAX_ACTIVE
-        max_active = max(LEAST_ACTIVE, round(share * model.tuning.max_active))
+        max_active = MAX_ACTIVE if has_sentence else FREE_MAX_ACTIVE
         search = Search(model, inventory, self.pinned_graph, overlay, limits, max_active, OVERLAY, False)
-        search.run(frames, track, 0)
+        for frames, track in pieces:
+            if search.run(frames, track, 0)[1] != CONTINUE:
+                break
         winner.plausibility = dict(zip(places, chain["language"].tolist(), strict=False))
         return self._heard(best_path(search, winner.is_whole), winner, places, first_frame)
 
-    def _chain(self, winner: Hypothesis, scale: float) -> tuple[Records, Array, list[int]]:
+    def _chain(
+        self, winner: Hypothesis, scale: float, doubted: list[bool]
+    ) -> tuple[Records, Array, list[int]]:
         """The winner's words as CHAIN_WORD records, their parts in the language model, and their places."""
         records, listed, places = [], [], []
-        departure = DEPARTURE_COST * scale
-        for place, text in enumerate(winner.texts):
+        usual = DEPARTURE_COST * scale
+        departure = math.inf
+        for place, (text, is_doubted) in enumerate(zip(winner.texts, doubted, strict=True)):
+            departure = min(departure, usual if is_doubted else math.inf)
             if text == GARBAGE:
                 departure = 0.0
             elif text:
@@ -113,7 +123,7 @@ class OpenVocabulary:
                 records.append((winner.pronunciations[place] & ~OVERLAY, len(parts), cost, departure, 0.0))
                 listed += map(self._find, parts)
                 places.append(place)
-                departure = DEPARTURE_COST * scale
+                departure = usual if is_doubted else math.inf
         records.append((0, 0, 0.0, departure if places else 0.0, 0.0))
         return np.array(records, CHAIN_WORD), np.array(listed, np.int32), places
 
@@ -132,6 +142,25 @@ class OpenVocabulary:
             heard.fits.append(fit)
             heard.language.append(language)
         return heard
+
+
+def _doubted(winner: Hypothesis, tree: Graph, model: AcousticModel) -> list[bool]:
+    """Which words and pauses fit badly enough for something else to do much better.
+
+    A word that is all that the phone loop heard beats it by the loop's penalty for each of its phones. A
+    loop with mixtures of its own gives no such bound.
+    """
+    if model.filler is not None:
+        return [True] * len(winner.texts)
+    units, tuning = tree.pronunciations["units"], model.tuning
+    best = (
+        tuning.filler_penalty * units.item(at & ~OVERLAY) if text else 0.0
+        for text, at in zip(winner.texts, winner.pronunciations, strict=True)
+    )
+    return [
+        most - fit > (WORD_DOUBT if text else PAUSE_DOUBT) * tuning.lm_weight or text != label
+        for most, fit, text, label in zip(best, winner.fits, winner.texts, winner.labels, strict=True)
+    ]
 
 
 def second_pass_limits(model: AcousticModel, first_pass: Array) -> Array:

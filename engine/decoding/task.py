@@ -38,7 +38,6 @@ class SearchTask(SearchSetup):
                 self.second_pass_limits,
                 self.space.graph,
                 nothing,
-                frames,
-                track,
+                [(frames, track)],
                 0,
             )

@@ -45,11 +45,10 @@ class Verifier:
             last = min(last, winner.frames[places[-1] + 1] + context)
         if first >= last:
             return winner
-        frames, track = self._kept.between(first, last)
+        pieces = self._kept.pieces(first, last)
         return vocabulary.search(
-            task.model, task.inventory, task.second_pass_limits, task.space.graph, winner,
-            frames, track, first,
-        )  # fmt: skip
+            task.model, task.inventory, task.second_pass_limits, task.space.graph, winner, pieces, first
+        )
 
     def stray_seconds(self, winner: Hypothesis, progress: Records, earliest: int) -> float:
         """The longest sound as loud as the speaker in a pause in or beside a string of digits.
@@ -65,7 +64,7 @@ class Verifier:
         last = min(int(progress["frame"]), winner.frames[-1], winner.span[1] + reach)
         if first >= last:
             return 0.0
-        levels = self._kept.between(first, last)[1]["sustained"]
+        levels = self._kept.track(first, last)["sustained"]
         loud = levels > max(progress["foreground"] - STRAY_BELOW_DB, levels.min() + STRAY_ABOVE_DB)
         pauses = (
             loud[max(0, start - first) : max(0, end - first)]

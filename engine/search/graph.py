@@ -26,7 +26,14 @@ NODE = np.dtype([(name, "i4") for name in ("hmm", "low", "leaves", "high", "firs
 LONE_UNIT = -1
 # `fan` indexes `Inventory.fan_offsets`; a lone unit adds its left class to it. Durations are in frames.
 PRONUNCIATION = np.dtype(
-    [("word", "i4"), ("fan", "i4"), ("leaves_as", "i4"), ("mean", "f4"), ("duration_weight", "f4")]
+    [
+        ("word", "i4"),
+        ("fan", "i4"),
+        ("leaves_as", "i2"),
+        ("units", "i2"),
+        ("mean", "f4"),
+        ("duration_weight", "f4"),
+    ]
 )
 # `followers` are the right classes that can come next. The last state is a sentinel for the offsets.
 STATE = np.dtype(
@@ -73,7 +80,7 @@ def _paths(flat: Sequence[tuple[int, ...]], model: AcousticModel, inventory: Inv
     last, before = units[lengths - 1, everyone], units[lengths - 2, everyone]
     leaves = np.zeros(len(flat), PRONUNCIATION)
     leaves["fan"] = np.where(lengths > 1, 2 * last * classes + lefts[before], (2 * last + 1) * classes)
-    leaves["leaves_as"] = lefts[last]
+    leaves["leaves_as"], leaves["units"] = lefts[last], lengths
     return paths, leaves
 
 

@@ -54,7 +54,7 @@ PROGRESS = np.dtype(
             "first_sound",
             "last_sound",
             "words_from",  # the last frame at which the best path had no word
-            "pausing",  # 1 while the best path is in a pause after words
+            "pausing",  # while the best path is in a pause after words: the least frames to an endpoint
             "last_voice",  # as `last_sound`, but of any voice
             "last_rise",  # of the foreground's level
         )

@@ -1,5 +1,6 @@
 """A client's audio, in whatever form it comes, to an engine stream. It runs on the decoding thread."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -57,7 +58,11 @@ class Intake:
 
     @property
     def may_end_soon(self) -> bool:
-        return self._stream is not None and self._stream.may_end_soon
+        return self.spare_seconds < math.inf
+
+    @property
+    def spare_seconds(self) -> float:
+        return self._stream.spare_seconds if self._stream else math.inf
 
     def feed(self, data: bytes, last: bool = False, whole_bytes: int = 0) -> Steps:
         """PCM of up to `whole_bytes` is one step, even if that is longer than usual."""

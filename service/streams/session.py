@@ -27,7 +27,7 @@ Result = TypeVar("Result")
 LEAST_SECONDS_A_TURN = 0.04
 # Messages that have already come are joined up to this much, so a server that falls behind does less work.
 MOST_SECONDS_JOINED = 0.3
-BUSY_SECONDS_A_TURN = 0.25  # what a busy server waits for
+BUSY_SECONDS_A_TURN = 0.36  # what a busy server waits for
 BUSY_SECONDS_JOINED = 1.0  # the further behind it is, the less a second of audio costs, so it catches up
 
 
@@ -262,11 +262,11 @@ class Session:
                 return
 
     def _plan_next_turn(self, intake: Intake) -> None:
-        """A busy server takes audio in larger pieces, except from a stream whose final may be near."""
+        """A busy server takes audio in larger pieces, but never larger than what a final still needs."""
         is_busy = self._hub.is_busy
-        self._may_end_soon = is_busy and intake.may_end_soon
-        can_wait = is_busy and intake.is_pcm and not self._may_end_soon
-        self.wanted_bytes = intake.format.bytes_in(BUSY_SECONDS_A_TURN) if can_wait else 0
+        seconds = min(BUSY_SECONDS_A_TURN, intake.spare_seconds) if is_busy else 0.0
+        self._may_end_soon = is_busy and seconds < BUSY_SECONDS_A_TURN
+        self.wanted_bytes = intake.format.bytes_in(seconds) if intake.is_pcm else 0
         self.turn_bytes = intake.format.bytes_in(BUSY_SECONDS_JOINED if is_busy else MOST_SECONDS_JOINED)
 
     def _check_limits(self) -> None:

@@ -24,7 +24,7 @@ MAX_UNSENT_BYTES = 1 << 20
 LINGER_SECONDS = 15
 # What is parsed ahead of the stream, so that it can take several messages in one turn.
 AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 64
-PATIENCE_SECONDS = 0.22  # a little over the usual time for two more messages
+PATIENCE_SECONDS = 0.33  # a little over the usual time for three more messages
 # Reading a short message costs more than decoding it. A stream that waits for this many at once has them left
 # with the operating system for a moment, and read together. A request behind them waits as long.
 GATHERED_MESSAGES, GATHERING_SECONDS = 6, 0.09
@@ -50,7 +50,7 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         self._backlog = bytearray()
         self._next_slice: asyncio.Handle | None = None
         self._gathering: asyncio.TimerHandle | None = None
-        self._wanted_bytes = 0
+        self._wanted_bytes = self._gathered_bytes = 0
         self._rest_seconds = 0.0
         self._between_messages = False
         self.mailbox = Mailbox()
@@ -68,7 +68,8 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
 
     def data_received(self, data: bytes) -> None:
         if len(data) <= SLICE_BYTES and not self._backlog and not self._rest_seconds and self._is_wanted():
-            if 0 < GATHERED_MESSAGES * self._parse(data) <= self._wanted_bytes and not self._gathering:
+            self._gathered_bytes = GATHERED_MESSAGES * self._parse(data)
+            if 0 < self._gathered_bytes <= self._wanted_bytes and not self._gathering:
                 self.transport.pause_reading()
                 self._gathering = self.loop.call_later(GATHERING_SECONDS, self._read_on)
         else:
@@ -83,7 +84,7 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
 
     async def receive(self, wanted_bytes: int = 0) -> Any:
         self._wanted_bytes = wanted_bytes
-        if not wanted_bytes:
+        if wanted_bytes < self._gathered_bytes or not wanted_bytes:
             self._read_on()
         if self._backlog:
             self._go_on()
@@ -139,7 +140,9 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         if self._between_messages and not self.close_sent:
             payloads, data = split_audio(data)
             if payloads:
-                self.mailbox.put_audio(payloads)
+                self.mailbox.put_audio(
+                    [b"".join(payloads)] if self._gathered_bytes and self._wanted_bytes else payloads
+                )
                 if not data:
                     self._rest_seconds = 0.0
                     return len(payloads[-1])

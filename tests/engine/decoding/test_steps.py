@@ -167,6 +167,6 @@ def test_kept_frames_keep_their_numbers():
     for first in range(0, 12, 3):
         kept.append(np.arange(first, first + 3, dtype=np.float32)[:, None], np.zeros(3, TRACK))
     kept.drop_before(4)
-    assert kept.between(4, 10)[0].ravel().tolist() == [4, 5, 6, 7, 8, 9]
+    assert [value for frames, _ in kept.pieces(4, 10) for value in frames.ravel()] == [4, 5, 6, 7, 8, 9]
     kept.renumber(7)
-    assert kept.rewind(1)[0].ravel().tolist() == [8, 9, 10, 11] and kept.between(0, 1)[0] == 8
+    assert kept.rewind(1)[0].ravel().tolist() == [8, 9, 10, 11] and kept.pieces(0, 1)[0][0] == 8
