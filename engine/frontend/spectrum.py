@@ -37,6 +37,13 @@ def mel_filters(config: FrontendConfig, size: int) -> Floats:
     return np.maximum(0, 1 - abs(mels - edges[1:-1, None]) / (edges[1] - edges[0])).astype(np.float32)
 
 
+def cosine_transform(config: FrontendConfig) -> Floats:
+    """Equation 3.3, shape (cepstra, filters)."""
+    orders = np.arange(1, config.cepstra + 1)[:, None]
+    cosines = np.cos(orders * (np.arange(config.filters) + 0.5) * np.pi / config.filters)
+    return (cosines * math.sqrt(2 / config.filters)).astype(np.float32)
+
+
 @functools.lru_cache(maxsize=32)
 def tables_for(config: FrontendConfig) -> Tables:
     size = 1 << (config.window - 1).bit_length()
@@ -46,8 +53,7 @@ def tables_for(config: FrontendConfig) -> Tables:
     bank = critical_bands if config.kind == "plp" else mel_filters
     weights = np.vstack([bank(config, size), upper, np.ones(half)]).astype(np.float32)
     bins = [(used[0], used[-1] + 1) if len(used) else (0, 0) for used in map(np.flatnonzero, weights)]
-    orders = np.arange(1, config.cepstra + 1 if config.kind == "mfcc" else 1)[:, None]
-    cosine_transform = np.cos(orders * (np.arange(config.filters) + 0.5) * np.pi / config.filters)  # eq. 3.3
+    cepstra = config.cepstra if config.kind == "mfcc" and not config.suppresses else 0
     window = np.hamming(config.window)  # eq. 3.1
     angles = -2 * np.pi * np.arange(half) / size
     emphasis = abs(1 - config.preemphasis * np.exp(1j * angles)) ** 2
@@ -58,7 +64,7 @@ def tables_for(config: FrontendConfig) -> Tables:
         np.sin(angles).astype(np.float32),
         np.array(bins, np.int32),
         weights,
-        (cosine_transform * math.sqrt(2 / config.filters)).astype(np.float32),
+        cosine_transform(config)[:cepstra],
         float(config.dither**2 * (window**2).sum() * emphasis[upper].sum()),
     )
     return pin(tables)

@@ -11,10 +11,12 @@ from ..jit.arrays import Array, Doubles, Floats
 from ..jit.compiled import direct, kernel
 from ..jit.pinned import pin
 from ..jit.simd import LANES
-from . import dynamics
+from . import dynamics, splicing, suppression
 from .config import PREDICTIVE, FrontendConfig
 from .prediction import predict
 from .spectrum import BAND_COLUMNS, Tables, analyse, tables_for
+from .splicing import Splicer, project
+from .suppression import Suppressor, suppress
 
 FULL_SCALE = 32768.0
 DITHER_PERIOD = 1 << 15
@@ -39,6 +41,14 @@ class _State(NamedTuple):
     ring: Floats
 
 
+class _Stages(NamedTuple):
+    """A stream's memory for suppression and projection."""
+
+    bands: Floats
+    spliced: Array  # counts of frames
+    ring: Floats
+
+
 HELD, RECEIVED = range(2)
 
 
@@ -52,13 +62,19 @@ def _settings_for(config: FrontendConfig) -> tuple[_Settings, Tables]:
         float(config.dither),
         int(config.hop),
         float(config.preemphasis),
-        int(1 + config.filters if config.kind in PREDICTIVE else config.statics) + BAND_COLUMNS,
+        int(1 + config.filters if config.kind in PREDICTIVE or config.suppresses else config.statics)
+        + BAND_COLUMNS,
         np.array(config.prior, np.float32).reshape(2, -1),
         prior_frames,
         float(config.memory_frames),
         dynamics.difference_taps(config.differences),
     )
     return pin(settings), tables_for(config)
+
+
+@functools.lru_cache(maxsize=32)
+def _stages_for(config: FrontendConfig) -> tuple[Suppressor, Splicer]:
+    return suppression.suppressor_for(config), splicing.splicer_for(config.projection)
 
 
 @kernel
@@ -108,6 +124,25 @@ def _process(settings: _Settings, tables: Tables, state: _State, samples: Floats
     _advance(settings, tables, state, _analyse_next(settings, tables, state, samples)[1], features)
 
 
+@direct
+@kernel
+def _process_in_stages(
+    settings: _Settings, tables: Tables, state: _State, suppressor: Suppressor, splicer: Splicer,
+    stages: _Stages, samples: Floats, features: Floats,
+) -> None:  # fmt: skip
+    """As `_process`, with noise suppression, a projection or both."""
+    statics, width = _analyse_next(settings, tables, state, samples)[1], len(settings.prior_frames)
+    if len(suppressor.transform):
+        bands, statics = statics, np.empty((len(statics), width + BAND_COLUMNS), np.float32)
+        suppress(suppressor, stages.bands, bands, statics)
+    if len(splicer.weights):
+        normalised = np.empty((len(statics), width), np.float32)
+        _advance(settings, tables, state, statics, normalised)
+        project(splicer, stages.spliced, stages.ring, normalised, features)
+    else:
+        _advance(settings, tables, state, statics, features)
+
+
 class Frontend:
     """Turns samples into frames as they come. The frames do not depend on how the samples are cut."""
 
@@ -119,6 +154,13 @@ class Frontend:
         held, ring = np.zeros(config.window, np.float32), dynamics.new_ring(config.statics)
         self._state = pin(_State(held, np.zeros(2, np.int64), self.tracker, ring))
         self._received = self._returned = 0
+        self._stages = None
+        if config.suppresses or config.projection:
+            suppressor, splicer = _stages_for(config)
+            stages = _Stages(
+                suppression.new_memory(config), np.zeros(2, np.int64), splicing.new_ring(splicer)
+            )
+            self._stages = suppressor, splicer, pin(stages)
 
     def process(self, samples: Floats) -> Floats:
         """Take samples, shape (n,), full scale 1.0. Return the frames now due, shape (frames, dimensions)."""
@@ -126,25 +168,37 @@ class Frontend:
         if samples.ndim != 1:
             raise ValueError(f"samples have shape {samples.shape}, not (n,)")
         self._received += len(samples)
-        features = self._room_for_frames(self._delay)
+        features = self._room_for_frames(ended=False)
         if self.config.kind in PREDICTIVE:
             analysed = _analyse_next(self._settings, self._tables, self._state, samples)
             _advance(self._settings, self._tables, self._state, predict(self.config, *analysed), features)
         else:
-            _process(self._settings, self._tables, self._state, samples, features)
+            self._fill(samples, features)
         return features
 
     def finish(self) -> Floats:
         """Return the last frames. Framing starts afresh at the next sample; the running mean is kept."""
-        features = self._room_for_frames(0)
-        _process(self._settings, self._tables, self._state, np.zeros(0, np.float32), features)
+        features = self._room_for_frames(ended=True)
+        self._fill(np.zeros(0, np.float32), features)
+        if self._stages:
+            self._stages[2].spliced.fill(0)
         self._state.counts.fill(0)
         self.tracker[dynamics.SEEN] = self._received = self._returned = 0
         return features
 
-    def _room_for_frames(self, held_back: int) -> Floats:
+    def _fill(self, samples: Floats, features: Floats) -> None:
+        if self._stages:
+            _process_in_stages(self._settings, self._tables, self._state, *self._stages, samples, features)
+        else:
+            _process(self._settings, self._tables, self._state, samples, features)
+
+    def _room_for_frames(self, ended: bool) -> Floats:
         whole = (self._received - self.config.window) // self.config.hop + 1
-        count = max(0, whole - held_back - self._returned)
+        if self.config.projection:
+            due = self.config.projection.frames_from(whole, ended)
+        else:
+            due = whole if ended else whole - self._delay
+        count = max(0, due - self._returned)
         self._returned += count
         return np.empty((count, self._dimensions), np.float32)
 
