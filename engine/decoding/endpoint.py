@@ -17,6 +17,7 @@ from ..search.tokens import PAUSE, Scratch, SearchState
 from ..search.traceback import leading_backpointer
 from ..search.viterbi import step
 from .foreground import excuse_pause, follow_foreground
+from .resting import can_rest, rest
 
 # Why the frame loop stopped.
 CONTINUE, OUT_OF_BACKPOINTERS, ENDED, TOO_LONG, SPOTTED, IDLE, OUTSHOUTED = range(7)
@@ -126,7 +127,10 @@ def search_to_endpoint(
             follow_foreground(search, mark, gain, is_speech)
         if mark.faint:
             excuse_pause(frame, mark.gain)
-        step(graph, overlay, search, frame, mark.gain)
+        if has_loop and can_rest(search):
+            rest(search)
+        else:
+            step(graph, overlay, search, frame, mark.gain)
         reason = endpoint(graph, overlay, search) if has_loop or not progress.tokens else CONTINUE
         if reason != CONTINUE:
             return row + 1, reason

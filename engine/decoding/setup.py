@@ -144,6 +144,7 @@ class SearchSetup:
         limits["faint_slope"] = limits["faint_cost"] / FAINT_RANGE_DB
         seconds = {
             "rise": RISE_SECONDS,
+            "rest": tuning.rest_seconds,
             "complete": timing.complete,
             "extendable": timing.extendable,
             "incomplete": timing.incomplete,

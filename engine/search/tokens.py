@@ -89,6 +89,7 @@ LIMITS = np.dtype(
             "idle",
             "least_sound",
             "rise",
+            "rest",
         )
     ]
 )
