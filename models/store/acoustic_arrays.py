@@ -23,11 +23,13 @@ from ...engine.acoustic.units import (
 )
 from ...engine.decoding.confidence import DEFAULTS
 from ...engine.jit.arrays import Array
+from .byte_mixtures import ByteMixtures, read_byte_mixtures
 from .validation import (
     LARGE,
     MAX_INDEX,
     Fields,
     Range,
+    describe_frontend,
     floats,
     integers,
     lines,
@@ -40,6 +42,7 @@ _UNIT_INDICES = ("left_classes", "right_classes", "table", "hmm_states")
 _MAX_TRANSITION = 1e-3  # a log probability of 0, and rounding
 _TUNING_RANGES: dict[str, Range] = {
     "lm_weight": (0.01, 1000),
+    "rest_seconds": (0, 60),
     **dict.fromkeys(("word_penalty", "grammar_word_penalty", "silence_penalty"), (-1e4, 1e4)),
     **dict.fromkeys(("garbage_penalty", "filler_penalty"), (0, 1e4)),
     **dict.fromkeys(("duration_weight", "grammar_duration_weight"), (0, 1e4)),
@@ -56,6 +59,25 @@ def unit_arrays(units: Units) -> dict[str, Array]:
         f"units.{name}": array.astype(np.min_scalar_type(array.max())) for name, array in indices.items()
     }
     return narrow | {"units.transitions": units.transitions}
+
+
+def _with_shared_rows(arrays: Arrays) -> dict[str, Array]:
+    """With each distinct row of the table of contexts kept once. Whole, it takes half a megabyte."""
+    others = dict(arrays)
+    table = others.pop("units.table")
+    rows, index = np.unique(table.reshape(-1, table.shape[-1]), axis=0, return_inverse=True)
+    index = index.reshape(table.shape[:-1]).astype(np.min_scalar_type(len(rows)))
+    return others | {"units.rows": rows, "units.row_index": index}
+
+
+def _with_whole_table(unit_count: int, arrays: Arrays) -> Arrays:
+    if "units.rows" not in arrays:
+        return arrays
+    rows = integers(arrays, "units.rows", (None, None))
+    index = integers(arrays, "units.row_index", (unit_count, POSITIONS, None), 0, len(rows) - 1)
+    if max(rows.shape[1], index.shape[2]) > MAX_CONTEXT_CLASSES:
+        raise ValueError(f"units.rows or units.row_index has more than {MAX_CONTEXT_CLASSES} classes")
+    return {**arrays, "units.table": rows[index]}
 
 
 def read_units(names: tuple[str, ...], arrays: Arrays) -> Units:
@@ -87,6 +109,8 @@ def mixture_arrays(
     mixtures: Mixtures, precision: type = np.float16, prefix: str = "mixtures"
 ) -> dict[str, Array]:
     """Half precision moves a mean by a thousandth of itself, far less than its standard error."""
+    if isinstance(mixtures, ByteMixtures):
+        return mixtures.arrays(prefix)
     return {
         f"{prefix}.offsets": mixtures.offsets,
         f"{prefix}.weights": mixtures.weights,
@@ -96,6 +120,8 @@ def mixture_arrays(
 
 
 def read_mixtures(arrays: Arrays, prefix: str = "mixtures") -> Mixtures:
+    if f"{prefix}.codes" in arrays:
+        return read_byte_mixtures(arrays, prefix)
     bounds = offsets(arrays, f"{prefix}.offsets")
     weights = floats(arrays, f"{prefix}.weights", (int(bounds[-1]),), 0, LARGE)
     means = floats(arrays, f"{prefix}.means", (len(weights), None))
@@ -116,13 +142,19 @@ def _read_network(arrays: Arrays) -> Network:
 
 def describe_acoustics(model: AcousticModel) -> tuple[dict[str, Any], dict[str, Array]]:
     description = {
-        "frontend": dataclasses.asdict(model.frontend),
+        "frontend": describe_frontend(model.frontend),
         "tuning": dataclasses.asdict(model.tuning),
         "calibration": model.calibration,
     }
+    if not model.tuning.rest_seconds:
+        del description["tuning"]["rest_seconds"]  # so that earlier versions still read the model
     arrays = unit_arrays(model.units)
     assert isinstance(model.scorer, Network | Mixtures)
+    if model.frontend.projection:
+        arrays["frontend.projection"] = model.frontend.projection.matrix
     arrays |= model.scorer.arrays() if isinstance(model.scorer, Network) else mixture_arrays(model.scorer)
+    if isinstance(model.scorer, ByteMixtures):
+        arrays = _with_shared_rows(arrays)
     if model.filler:
         arrays |= mixture_arrays(model.filler, prefix="filler")
     if durations := model.durations:
@@ -137,8 +169,8 @@ def describe_acoustics(model: AcousticModel) -> tuple[dict[str, Any], dict[str, 
 def read_acoustics(names: tuple[str, ...], description: Mapping[str, Any], arrays: Arrays) -> AcousticModel:
     """Raise ValueError, naming the field or array, unless the search can safely run the model."""
     fields = Fields(description)
-    frontend = read_frontend(fields)
-    units = read_units(names, arrays)
+    frontend = read_frontend(fields, arrays)
+    units = read_units(names, _with_whole_table(len(names), arrays))
     is_network = any(name.startswith("network.") for name in arrays)
     scorer = _read_network(arrays) if is_network else read_mixtures(arrays)
     scorer.validate(frontend.dimensions, units.state_count)

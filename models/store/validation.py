@@ -15,7 +15,7 @@ import numpy as np
 
 from ...engine.audio.resampler import MAX_RATE, MIN_RATE
 from ...engine.errors import EscutaError
-from ...engine.frontend import FrontendConfig
+from ...engine.frontend import FrontendConfig, Projection
 from ...engine.jit.arrays import Array, Floats, Ints
 
 LARGE = 1e6  # beyond any trained value, and far from overflowing single precision when squared and summed
@@ -34,6 +34,8 @@ _FRONTEND_RANGES: dict[str, Range] = {
     "energy_prior_frames": (0.01, LARGE),
     "memory_frames": (1, 1e12),
 }
+_OPTIONAL_STAGES = ("suppression_db", "floor_db", "projection")
+_MAX_PROJECTION = 1e3
 
 
 @contextmanager
@@ -134,12 +136,24 @@ def read_language(description: Fields) -> str:
     return "" if description.values.get("language") == "" else description.text("language")
 
 
-def read_frontend(description: Fields) -> FrontendConfig:
+def describe_frontend(config: FrontendConfig) -> dict[str, Any]:
+    """Without the stages that it does not use, and without a projection's matrix, which is an array."""
+    settings = dataclasses.asdict(config)
+    if config.projection:
+        settings["projection"] = {"splice": config.projection.splice, "stride": config.projection.stride}
+    return {name: value for name, value in settings.items() if value or name not in _OPTIONAL_STAGES}
+
+
+def read_frontend(description: Fields, arrays: Mapping[str, Array] | None = None) -> FrontendConfig:
     fields = description.section("frontend")
     settings = fields.settings(FrontendConfig, _FRONTEND_RANGES)
     prior = settings.get("prior", [])
     holds = isinstance(prior, list | tuple) and all(_are_within(row, -LARGE, LARGE) for row in prior)
     fields.require("prior", holds, "rows of numbers")
+    if "projection" in settings:
+        shape = fields.section("projection")
+        matrix = floats(arrays or {}, "frontend.projection", (None, None), -_MAX_PROJECTION, _MAX_PROJECTION)
+        settings["projection"] = Projection.of(shape.integer("splice"), shape.integer("stride"), matrix)
     try:
         return FrontendConfig(**settings)
     except EscutaError as error:

@@ -18,7 +18,17 @@ from ...engine.words.chains import Chains
 from ...engine.words.matching import EVIDENCE, Calibration, Durations, Matcher
 from ...engine.words.model import KINDS, WordModel
 from ..store.folder import write_model
-from ..store.validation import LARGE, SMALL, Fields, floats, integers, offsets, read_frontend, read_language
+from ..store.validation import (
+    LARGE,
+    SMALL,
+    Fields,
+    describe_frontend,
+    floats,
+    integers,
+    offsets,
+    read_frontend,
+    read_language,
+)
 
 WORDS_VERSION = 1
 HARDWARE_PREFIX = "hardware."
@@ -37,7 +47,7 @@ def save(
         "method": model.method,
         "language": model.language,
         "words": list(model.words),
-        "frontend": dataclasses.asdict(model.frontend),
+        "frontend": describe_frontend(model.frontend),
         "candidates": matcher.codebooks.candidates,
         "duration_weight": matcher.durations.weight,
         "temperature": calibration.temperature,
