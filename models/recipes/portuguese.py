@@ -30,7 +30,7 @@ from ..training.pipeline import (
     require_torch,
     train_network,
 )
-from ..training.transfer import portuguese_start
+from ..training.transfer import portuguese_start, read_phones
 from .credits import HTS_BR, LAPSBM
 from .english import SOURCES as ENGLISH_SOURCES
 from .english_corpora import RATE, SOUNDS
@@ -84,7 +84,7 @@ class Corpus:
 
 def train_mixtures(corpus: Corpus, units: str, gaussians: int) -> tuple[ContinuousModel, list[Utterance]]:
     """The model, and the clean and distorted utterances that it was trained on."""
-    english = continuous_mixtures("en-compact").acoustics
+    english = read_phones()
     lexicon = UnitLexicon("pt", units).fitted_to(recording.words for recording in corpus.training)
     plan = MixturePlan(gaussians, SILENCE_GAUSSIANS, frontend=english.frontend)
     training = MixtureTraining(corpus.training, lexicon, plan, corpus.conditions)

@@ -34,7 +34,7 @@ from .network.plan import NetworkPlan
 from .network_alignment import NetworkAligner
 from .passes import mixtures_of, segment
 from .segments import Example, Segments, measure_durations, pack_segments, unpack_segments
-from .transfer import portuguese_start
+from .transfer import portuguese_start, read_phones
 
 # If more of the transcripts' words than this were seen only once, their vocabulary is open (Good-Turing),
 # and a language model made from them alone would be poor.
@@ -144,7 +144,7 @@ def _train_mixtures(
 ) -> AcousticModel:
     plan, start = job.plan, None
     if _starts_from_english(job, lexicon) and plan.frontend.kind == "mfcc":
-        english = continuous_mixtures("en-compact").acoustics
+        english = read_phones()
         plan = dataclasses.replace(plan, frontend=english.frontend)
         start = portuguese_start(english, lexicon.names)
     training = MixtureTraining(recordings, lexicon, plan, conditions)

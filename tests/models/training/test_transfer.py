@@ -1,18 +1,19 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
 from escuta.engine.acoustic.model import AcousticModel
 from escuta.engine.acoustic.units import SILENCE_NAME, context_free
 from escuta.engine.frontend import FrontendConfig
-from escuta.models import load_model
 from escuta.models.lexicon import load_lexicon
-from escuta.models.training.transfer import portuguese_start
+from escuta.models.training.transfer import portuguese_start, read_phones
 
 PORTUGUESE, ENGLISH = ((SILENCE_NAME, *load_lexicon(language).phones) for language in ("pt", "en"))
 
 
 def test_phones_and_parts_of_syllables_take_the_states_of_their_english_phone():
-    english = load_model("en-compact").acoustics
+    english = read_phones()
     start = portuguese_start(english, (*PORTUGUESE, "x-a.1", "a-x.2"))
 
     def means(mixtures, unit):
@@ -22,6 +23,16 @@ def test_phones_and_parts_of_syllables_take_the_states_of_their_english_phone():
         assert np.array_equal(
             means(start.scorer, start.units.index[name]), means(english.filler, english.units.index["SH"])
         )
+
+
+def test_a_model_with_shorter_hmms_lends_its_first_and_last_states():
+    phones, length = read_phones(), 2
+    english = dataclasses.replace(phones, units=context_free(phones.units.names, length))
+    start = portuguese_start(english, PORTUGUESE)
+    own, lent = 3 * start.units.index["x"], length * english.units.index["SH"]
+    features = np.random.default_rng(0).standard_normal((4, english.frontend.dimensions), np.float32)
+    ours, theirs = start.scorer.score(features), english.filler.score(features)
+    np.testing.assert_allclose(ours[:, [own, own + 2]], theirs[:, [lent, lent + length - 1]], atol=0.01)
 
 
 def test_a_borrowed_network_scores_a_phone_as_english_scores_its_lender():
