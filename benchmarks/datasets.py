@@ -4,6 +4,12 @@ import argparse
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from escuta.models.corpus.audio import read_audio
+from escuta.models.corpus.manifest import read_manifest
+from escuta.models.corpus.noise_mixing import NoiseMixer
+
 
 @dataclass(frozen=True)
 class TestSet:
@@ -22,6 +28,26 @@ TEST_SETS = {
     "dictation": TestSet("librispeech/dev.jsonl", subset=True),
     "dictation-all": TestSet("librispeech/dev.jsonl", peers=False),
 }
+
+
+def unfamiliar_noise(corpora: Path) -> NoiseMixer:
+    """Recordings that no model was trained on: babble of 4 to 12 voices, and sounds three at a time."""
+    rate, random = 16000, np.random.default_rng(0)
+
+    def read(name: str) -> list[np.ndarray]:
+        clips = read_manifest(corpora / name / "dev.jsonl")
+        sounds = (read_audio(clip.path, rate)[0] for clip in clips if clip.path.parent.name != "cough")
+        return [sound / sound.std() for sound in sounds if sound.any()]
+
+    def layers(sounds: list[np.ndarray], count: int) -> tuple[np.ndarray, int]:
+        rows = [
+            np.concatenate([sounds[i] for i in random.integers(len(sounds), size=12)]) for _ in range(count)
+        ]
+        return np.mean([np.resize(row, 30 * rate) for row in rows], axis=0), rate
+
+    voices, sounds = read("voices"), read("sounds")
+    babble = [layers(voices, count) for count in (4, 6, 8, 10, 12)]
+    return NoiseMixer(babble + [layers(sounds, 3) for _ in range(5)])
 
 
 def add_folders(parser: argparse.ArgumentParser) -> None:

@@ -90,9 +90,9 @@ def refit(mixtures: Mixtures, frames: Frames, passes: int) -> Mixtures:
 def _gather(mixtures: Mixtures, shard: Shard) -> tuple[int, Statistics]:
     """The first Gaussian of the shard's states, and the statistics from there to their last."""
     if not shard:
-        return 0, Statistics.empty(_between(mixtures, 0, 0))
+        return 0, Statistics.empty(between(mixtures, 0, 0))
     low = shard[0][0]
-    part = _between(mixtures, low, shard[-1][0] + 1)
+    part = between(mixtures, low, shard[-1][0] + 1)
     statistics = Statistics.empty(part)
     for state, features in shard:
         rows = np.arange(len(features), dtype=np.int32)
@@ -102,7 +102,8 @@ def _gather(mixtures: Mixtures, shard: Shard) -> tuple[int, Statistics]:
     return int(mixtures.offsets[low]), statistics
 
 
-def _between(mixtures: Mixtures, low: int, high: int) -> Mixtures:
+def between(mixtures: Mixtures, low: int, high: int) -> Mixtures:
+    """States low:high alone."""
     rows = slice(mixtures.offsets[low], mixtures.offsets[high])
     offsets = mixtures.offsets[low : high + 1] - mixtures.offsets[low]
     return Mixtures(offsets, mixtures.weights[rows], mixtures.means[rows], mixtures.variances[rows])

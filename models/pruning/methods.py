@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...engine.acoustic.mixtures import Mixtures
+from ...engine.jit.arrays import Array
 from . import baselines
 from .discriminative_analysis import discriminative_analysis, rigour_for
 from .importance import Importance, Measure
@@ -41,7 +42,8 @@ def choose(study: Study, method: Method, size: int | None) -> Choice:
     counts = study.frames.counts
     wanted = size or len(study.mixtures.weights)
     if method.name == "gea":
-        return _eliminate(study, method, wanted)
+        importance = study.importance(method.measure, by_unit=not method.thesis)
+        return eliminate(study.mixtures, importance, counts, method, wanted)
     if method.name == "lightest":
         return Choice(baselines.drop_lightest(study.mixtures, wanted), {})
     ladder = study.ladder
@@ -66,16 +68,17 @@ def _tallest_rung(study: Study, size: int) -> Mixtures:
     return study.ladder.rungs[max(0, int(np.searchsorted(totals, size, "right")) - 1)]
 
 
-def _eliminate(study: Study, method: Method, size: int) -> Choice:
-    """The Gaussian Elimination Algorithm (Yared, figure 6.3), up to its retraining."""
-    mixtures = study.mixtures
-    importance = study.importance(method.measure, by_unit=not method.thesis)
+def eliminate(mixtures: Mixtures, importance: Importance, counts: Array, method: Method, size: int) -> Choice:
+    """The Gaussian Elimination Algorithm (Yared, figure 6.3), up to its retraining.
+
+    `counts` are the frames of each state, shape (states,).
+    """
     rigour = method.rigour
     total = len(mixtures.weights)
     if rigour is None:
         rigour = rigour_for(mixtures, importance, round(total - method.share * (total - size)))
     kept = discriminative_analysis(mixtures, importance, rigour)
     remaining = Importance(importance.own[kept], importance.invasion[kept])
-    tree = join_tree(mixtures.keep(kept), remaining, None if method.thesis else study.frames.counts)
+    tree = join_tree(mixtures.keep(kept), remaining, None if method.thesis else counts)
     distance = tree.threshold_for(size) if method.distance is None else method.distance
     return Choice(tree.cut(distance), {"rigour": rigour, "distance": distance})

@@ -179,7 +179,9 @@ def _paths(weights: Doubles, advanced: Array, states: Ints, starts: Array) -> tu
     return frames, visited, masses
 
 
-def extended_baum_welch(mixtures: Mixtures, statistics: MmiStatistics) -> Mixtures:
+def extended_baum_welch(
+    mixtures: Mixtures, statistics: MmiStatistics, smoothing: float = SMOOTHING_FRAMES
+) -> Mixtures:
     """New means and variances; the weights stay."""
     means = mixtures.means.astype(np.float64)
     variances = mixtures.variances.astype(np.float64)
@@ -193,7 +195,7 @@ def extended_baum_welch(mixtures: Mixtures, statistics: MmiStatistics) -> Mixtur
     second = (squares - 2 * means * sums + counts * means**2) / variances
     # The variance is positive when (second + D) (counts + D) > first^2; D is twice the least such value.
     least = (np.sqrt((second - counts) ** 2 + 4 * first**2) - second - counts).max(axis=1)
-    weight = (np.maximum(least, DAMPING * denominator.counts) + SMOOTHING_FRAMES)[:, None]
+    weight = (np.maximum(least, DAMPING * denominator.counts) + smoothing)[:, None]
     shift = first / (counts + weight)
     growth = (second + weight) / (counts + weight) - shift**2
     moved = means + shift * np.sqrt(variances), variances * growth

@@ -26,13 +26,15 @@ from ..training.pipeline import (
     require_torch,
     train_network,
 )
+from ..training.transfer import ENGLISH_PHONES, write_phones
 from .credits import AN4, CMUDICT, LIBRISPEECH, NOISE, SPEECH_COMMANDS
+from .english_compact import CompactRecipe
 from .english_corpora import RATE, Corpora
 from .scarce_words import SCARCE_WORDS
 
 MIXTURES = MixturePlan(gaussians=16, silence_gaussians=64)
 MIXTURE_HOURS = 12  # they gain little from more
-COMPACT_GAUSSIANS = 24_000
+COMPACT_GAUSSIANS = 24_000  # in the thesis's form
 NETWORK = NetworkPlan(epochs=36, frame_level_share=0.02)
 FURTHER_TRAINING = NetworkPlan(epochs=4.5, batch_frames=4096, learning_rate=1.5e-3)
 DICTATION_DURATION_WEIGHT = 0.4
@@ -49,14 +51,21 @@ def calibrated(model: ContinuousModel, trials: Trials) -> ContinuousModel:
     return calibrate(model, trials.of_every_kind(**TRIALS))
 
 
-def build(corpora: Corpora, work: Path, out: Path, names: list[str], threads: int = 1) -> None:
+def build(corpora: Corpora, work: Path, out: Path, names: list[str], threads: int = 1, thesis: bool = False) -> None:
+    """With `thesis`, `en-compact` has the frontend and the three-state HMMs of Yared's thesis."""
     if "en" in names:
         require_torch()
-    if "en-compact" in names or not (work / "fixed" / DESCRIPTION).exists():
-        _build_mixtures(corpora, work, out / "en-compact" if "en-compact" in names else None)
+    if "en-compact" in names and thesis:
+        _build_mixtures(corpora, work, out / "en-compact")
+    elif not (work / "fixed" / DESCRIPTION).exists():
+        _build_mixtures(corpora, work, None)
+    aligner = continuous_mixtures(work / "fixed")
     if "en" in names:
         plan = dataclasses.replace(NETWORK, threads=threads)
-        _build_network(corpora, continuous_mixtures(work / "fixed"), plan, work).save(out / "en")
+        _build_network(corpora, aligner, plan, work).save(out / "en")
+    if "en-compact" in names and not thesis:
+        compact = CompactRecipe(corpora, aligner, work / "compact").build()
+        calibrated(compact, corpora.trials(aligner)).save(out / "en-compact")
 
 
 def _build_mixtures(corpora: Corpora, work: Path, compact_folder: Path | None) -> None:
@@ -73,6 +82,7 @@ def _build_mixtures(corpora: Corpora, work: Path, compact_folder: Path | None) -
         utterances, retraining = training.with_copies(fixed.acoustics), Retraining(baum_welch=0, mmi=2)
         compact = reduce(fixed, utterances, COMPACT_GAUSSIANS, Method(rigour=8), retraining)
         calibrated(compact, corpora.trials(fixed)).save(compact_folder)
+        write_phones(fixed.acoustics, compact_folder.parent / ENGLISH_PHONES.relative_to(PRETRAINED))
 
 
 def _build_network(
@@ -106,6 +116,9 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path("build/english"), help="for checkpoints")
     parser.add_argument("--out", type=Path, default=PRETRAINED)
     parser.add_argument("--only", choices=["en-compact", "en"], help="en needs the `train` extra")
+    parser.add_argument(
+        "--thesis", action="store_true", help="en-compact in the thesis's form, and en-phones"
+    )
     parser.add_argument("--start", metavar="MODEL", help="make en alone, by training this network further")
     parser.add_argument("--threads", type=int, default=1, help="for the network")
     arguments = parser.parse_args()
@@ -124,6 +137,7 @@ def main() -> None:
             arguments.out,
             [arguments.only] if arguments.only else ["en-compact", "en"],
             arguments.threads,
+            arguments.thesis,
         )
 
 

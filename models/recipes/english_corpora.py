@@ -11,7 +11,7 @@ import numpy as np
 from ..calibration.trials import Trials
 from ..continuous import ContinuousModel
 from ..corpus.augment import Conditions
-from ..corpus.manifest import read_manifest
+from ..corpus.manifest import Clip, read_manifest
 from ..lexicon.unit_lexicon import UnitLexicon
 from ..training.corpus import Recording, read_recordings
 from ..training.network.mix import balanced_weights
@@ -72,6 +72,11 @@ class Corpora:
                 clips = read_manifest(self._manifest(name))[:: self._one_in]
                 self._read[name] = read_recordings(clips, UnitLexicon("en", "triphone"), RATE)
         return [recording for name in names for recording in self._read[name]]
+
+    def training_clips(self, name: str) -> list[Clip]:
+        """For a recipe that cannot hold all the audio at once."""
+        clips = read_manifest(self._manifest(name))[:: self._one_in]
+        return [clip for clip in clips if not _is_set_aside(name, clip.speaker)]
 
     @functools.cached_property
     def weights(self) -> dict[Recording, float]:

@@ -9,13 +9,15 @@ import pytest
 from escuta.engine import Recognizer
 from escuta.engine.text.normalise import normalise
 from escuta.models import load_model
+from escuta.models.compact.training import CompactPlan, CompactTraining
 from escuta.models.corpus.manifest import evenly_spaced, read_manifest, write_manifest
 from escuta.models.evaluation.scoring import evaluate
 from escuta.models.language import Text, kneser_ney, storage, write_lm
-from escuta.models.recipes import english, portuguese
+from escuta.models.recipes import english, english_compact, portuguese
 from escuta.models.store import graph_cache
 from escuta.models.training.mixture_training import MixturePlan
 from escuta.models.training.network.plan import NetworkPlan
+from escuta.models.training.transfer import read_phones
 
 pytest.importorskip("torch", reason="network training needs the `train` extra")
 
@@ -66,7 +68,8 @@ def test_english(tiny, tmp_path, monkeypatch):
     monkeypatch.setattr(english, "NETWORK", NetworkPlan(epochs=8, width=64, blocks=3))
     out = tmp_path / "out"
     arguments = [tiny, "--work", tmp_path / "work", "--out", out]
-    run(english, monkeypatch, *arguments)
+    run(english, monkeypatch, *arguments, "--thesis")
+    assert read_phones(out / "en-phones/phones.safetensors").units.hmm_length == 3
     assert load_model(out / "en-compact").describe()["gaussians"] == 450
     assert load_model(out / "en").describe()["scorer"] == "network"
     for name in ("en-compact", "en"):
@@ -78,6 +81,29 @@ def test_english(tiny, tmp_path, monkeypatch):
     monkeypatch.delattr(english, "MixtureTraining")
     run(english, monkeypatch, *arguments, "--only", "en")
     assert json.loads((out / "en/model.json").read_text()) == first
+
+
+def test_english_compact(tiny, tmp_path, monkeypatch):
+    plan = CompactPlan(dimensions=20, states=150, grown=6, pause_gaussians=16, sizes=(600, 450))
+    monkeypatch.setattr(english_compact, "PLAN", plan)
+    monkeypatch.setattr(english_compact, "PRIOR_CLIPS", 20)
+    monkeypatch.setattr(english_compact, "SHARD_HOURS", 0.06)
+    folder = tmp_path / "out/en-compact"
+    arguments = [tiny, "--work", tmp_path / "work", "--out", folder.parent, "--only", "en-compact"]
+    run(english, monkeypatch, *arguments)
+    model = load_model(folder)
+    assert (model.describe()["gaussians"], model.acoustics.frame_seconds) == (450, 0.02)
+    assert "sentence" in model.acoustics.calibration
+    assert word_error(folder, tiny / "commands/dev.jsonl", phrases=COMMANDS) < 0.5  # chance: 0.875
+
+    # Every stage is in the work folder now.
+    first = (folder / "arrays.safetensors").read_bytes()
+    monkeypatch.delattr(english_compact, "copies_of")
+    for stage in ("_project", "_align", "_eliminate", "_mmi"):
+        monkeypatch.setattr(CompactTraining, stage, lambda *_: pytest.fail("a stage was made again"))
+    monkeypatch.setattr(english, "calibrated", lambda model, _: model)
+    run(english, monkeypatch, *arguments)
+    assert (folder / "arrays.safetensors").read_bytes() == first
 
 
 def test_portuguese(tiny, tmp_path, monkeypatch):
