@@ -2,7 +2,7 @@
 
 python -m benchmarks.compact_control CORPORA WORK [--speech DIR] [--every 1]
 
-WORK is the recipe's folder `compact`, whose stages are used again. The last figure tells whether GEA
+WORK is the recipe's work folder, whose stages are used again. The last figure tells whether GEA
 gives equal error with half the Gaussians.
 """
 
@@ -21,7 +21,7 @@ from escuta.models.corpus.manifest import Clip, read_manifest
 from escuta.models.evaluation.scoring import Evaluation, evaluate
 from escuta.models.recipes.english_compact import CompactRecipe
 from escuta.models.recipes.english_corpora import Corpora
-from escuta.models.training.pipeline import continuous_network
+from escuta.models.training.pipeline import continuous_mixtures
 
 
 def pairs(training: CompactTraining) -> Iterator[tuple[Mixtures, Mixtures]]:
@@ -54,7 +54,9 @@ def compare(
 
 
 def main(corpora: Path, work: Path, speech: Path | None = None, every: int = 1) -> None:
-    recipe = CompactRecipe(Corpora(corpora, speech=speech), continuous_network("en"), work)
+    recipe = CompactRecipe(
+        Corpora(corpora, speech=speech), continuous_mixtures(work / "fixed"), work / "compact"
+    )
     compare(recipe.training, recipe.model_of, read_manifest(corpora / "librispeech/dev.jsonl")[::every])
 
 

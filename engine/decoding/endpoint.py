@@ -8,7 +8,7 @@ the best path so takes for a pause. Times are in frames, and `limits` is a recor
 from ..jit.arrays import Floats, Records, int64
 from ..jit.compiled import kernel
 from ..search.arcs import IMPOSSIBLE
-from ..search.emission import frame_at
+from ..search.emission import frame_at, with_floor
 from ..search.graph import Graph
 from ..search.inventory import Inventory
 from ..search.overlay import state_at
@@ -130,7 +130,13 @@ def search_to_endpoint(
         if has_loop and can_rest(search):
             rest(search)
         else:
-            step(graph, overlay, search, frame, mark.gain)
+            step(
+                graph,
+                overlay,
+                search,
+                with_floor(frame, mark.gain - search.limits[0].selection_beam),
+                mark.gain,
+            )
         reason = endpoint(graph, overlay, search) if has_loop or not progress.tokens else CONTINUE
         if reason != CONTINUE:
             return row + 1, reason

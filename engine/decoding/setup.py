@@ -136,6 +136,7 @@ class SearchSetup:
         limits["silence_penalty"], limits["filler_penalty"] = tuning.silence_penalty, tuning.filler_penalty
         limits["emission_margin"] = EMISSION_MARGIN * tuning.lm_weight + max(0, beam - usual)
         limits["loop_beam"] = tuning.filler_penalty + LOOP_BEAM * tuning.lm_weight
+        limits["selection_beam"] = tuning.selection_beam or np.inf
         limits["longest_word_cost"] = DURATION_CAP * tuning.lm_weight
         limits["inner_detour_cost"] = INNER_SKIP_COST * tuning.lm_weight
         # Only a grammar listens to one speaker; a transcript or a keyword may be anybody's.

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..acoustic.mixtures import fill_block, score_state
-from ..jit.arrays import Floats, int64, uint64
+from ..jit.arrays import Floats, float32, int64, uint32, uint64
 from ..jit.compiled import kernel
 from ..jit.pinned import floats_at
 from ..jit.simd import LANES, element
@@ -12,11 +14,16 @@ from .tokens import BLOCK_STAMP, GAUSSIANS_SCORED, RUN_STAMP, Scratch
 
 
 class Frame(NamedTuple):
-    """A network's scores come ready. Mixtures are scored on first use, for a whole block of frames."""
+    """A network's scores come ready. Mixtures are scored on first use, for a whole block of frames.
+
+    Gaussian selection (Lee, Kawahara and Shikano, 2001): where the filler's few Gaussians for the same part of
+    the same phone score below `floor`, their score stands in for the state's.
+    """
 
     address: int  # state s is the float at s * stride from here
     stride: int
     stamp: int  # of the block; 0 when the scores are ready
+    floor: float
     inventory: Inventory
     scratch: Scratch
 
@@ -33,7 +40,12 @@ def frame_at(inventory: Inventory, scratch: Scratch, frames: Floats, first: int,
             scratch.counters[BLOCK_STAMP] += uint64(1)
         address, stride = int64(scratch.scores[0, lane:].ctypes.data), LANES
         stamp = scratch.counters[BLOCK_STAMP]
-    return Frame(address, uint64(stride), stamp, inventory, scratch)
+    return Frame(address, uint64(stride), stamp, float32(-np.inf), inventory, scratch)
+
+
+@kernel(inline=True, allocates=False)
+def with_floor(frame: Frame, floor: float) -> Frame:
+    return Frame(frame.address, frame.stride, frame.stamp, float32(floor), frame.inventory, frame.scratch)
 
 
 @kernel(allocates=False)
@@ -45,7 +57,23 @@ def _score_block(inventory: Inventory, scratch: Scratch, state: int) -> None:
 
 
 @kernel(inline=True, allocates=False)
-def emission(frame: Frame, state: int) -> float:
-    if frame.stamp and frame.scratch.scored[state] != frame.stamp:
+def _mixture_score(frame: Frame, state: int) -> float:
+    if frame.scratch.scored[state] != frame.stamp:
         _score_block(frame.inventory, frame.scratch, int64(state))
+    return element(floats_at(frame.address, 0), state * frame.stride)
+
+
+@kernel(allocates=False)
+def _selected_score(frame: Frame, state: int) -> float:
+    if frame.floor > -np.inf:
+        rough = _mixture_score(frame, frame.inventory.stand_ins[state])
+        if rough < frame.floor:
+            return rough
+    return _mixture_score(frame, state)
+
+
+@kernel(inline=True, allocates=False)
+def emission(frame: Frame, state: int) -> float:
+    if frame.stamp:
+        return _selected_score(frame, uint32(state))
     return element(floats_at(frame.address, 0), state * frame.stride)

@@ -33,6 +33,7 @@ class Inventory(NamedTuple):
     loop_entries: Records  # (left classes, units) of LOOP_ENTRY
     gaussian_offsets: Ints  # as `AcousticModel.gaussians`
     gaussians: Floats
+    stand_ins: Array  # (states,) uint32: the filler's state for the same part of the same phone
 
 
 def _hmm_records(model: AcousticModel) -> tuple[Array, int]:
@@ -46,6 +47,15 @@ def _hmm_records(model: AcousticModel) -> tuple[Array, int]:
         for name, move in (("stay", STAY), ("advance", ADVANCE), ("leave", LEAVE)):
             records[f"{name}{k}"] = filler.transitions[states[:, k], move] if exists else -np.inf
     return records, len(states) - len(filler.hmm_states)
+
+
+def _stand_ins(model: AcousticModel) -> Array:
+    units, filler = model.units, model.filler_units
+    stand_ins = np.arange(len(filler.transitions), dtype=np.uint32)
+    if filler is not units:
+        own_hmms = filler.table[units.state_units()[units.hmm_states[:, 0]], ALONE, 0, 0]
+        stand_ins[units.hmm_states] = filler.hmm_states[own_hmms]
+    return stand_ins
 
 
 def _fans(table: Ints) -> tuple[Ints, Array]:
@@ -89,5 +99,6 @@ def build_inventory(model: AcousticModel) -> Inventory:
         loop,
         loop_entries,
         *model.gaussians,
+        _stand_ins(model),
     )
     return pin(inventory)

@@ -70,6 +70,7 @@ LIMITS = np.dtype(
             "silence_penalty",
             "filler_penalty",
             "loop_beam",
+            "selection_beam",
             "emission_margin",
             "longest_word_cost",
             "inner_detour_cost",

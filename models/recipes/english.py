@@ -51,7 +51,9 @@ def calibrated(model: ContinuousModel, trials: Trials) -> ContinuousModel:
     return calibrate(model, trials.of_every_kind(**TRIALS))
 
 
-def build(corpora: Corpora, work: Path, out: Path, names: list[str], threads: int = 1, thesis: bool = False) -> None:
+def build(
+    corpora: Corpora, work: Path, out: Path, names: list[str], threads: int = 1, thesis: bool = False
+) -> None:
     """With `thesis`, `en-compact` has the frontend and the three-state HMMs of Yared's thesis."""
     if "en" in names:
         require_torch()

@@ -146,8 +146,9 @@ def describe_acoustics(model: AcousticModel) -> tuple[dict[str, Any], dict[str, 
         "tuning": dataclasses.asdict(model.tuning),
         "calibration": model.calibration,
     }
-    if not model.tuning.rest_seconds:
-        del description["tuning"]["rest_seconds"]  # so that earlier versions still read the model
+    for name in ("rest_seconds", "selection_beam"):
+        if not description["tuning"][name]:
+            del description["tuning"][name]  # so that earlier versions still read the model
     arrays = unit_arrays(model.units)
     assert isinstance(model.scorer, Network | Mixtures)
     if model.frontend.projection:
