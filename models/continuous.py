@@ -96,7 +96,10 @@ class ContinuousModel:
         digits = [digit for digit in digits if digit not in skip_words]
         has_detours = bool(skip_words or digits)
         graph, words = self._compile(
-            with_skip_state(automaton, skip_words, digits) if has_detours else automaton, lexicon
+            with_skip_state(automaton, skip_words, self.acoustics.tuning.skip_cost, digits)
+            if has_detours
+            else automaton,
+            lexicon,
         )
         overlay = (detours(graph, automaton.state_count), words) if has_detours else None
         return SearchTask(

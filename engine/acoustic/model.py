@@ -33,6 +33,7 @@ class Tuning:
     # For dictation, in place of `max_active` and of `beam`, which verification takes a share of. 0 is none.
     dictation_beam: float = 0.0
     dictation_max_active: int = 0
+    skip_cost: float = 4.0  # times `lm_weight`: how much better a skip word must fit than the grammar's own
     selection_beam: float = 0.0  # below the phone loop, where the filler stands in for a state; 0 for never
     rest_seconds: float = 0.0  # of silence, after which no word is searched for until it ends; 0 for never
 

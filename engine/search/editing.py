@@ -12,8 +12,7 @@ from .automaton import GARBAGE, WordAutomaton
 # A boosted phrase is as likely, after any word, as a word of this frequency.
 BOOST_CHANCE = 2e-3
 MAX_BOOSTED_SHARE = 0.2  # of all words, for the boosted phrases together
-SKIP_COST = 4.0  # natural log: a skipped phrase must fit this much better than the grammar's own words
-EXTRA_DIGIT_COST = 0.5
+EXTRA_DIGIT_COST = 0.5  # natural log
 
 Arc = tuple[int, str, float, int]  # source, word, weight, target
 
@@ -73,15 +72,15 @@ def boosting(phrases: Sequence[Sequence[str]]) -> tuple[WordAutomaton, dict[int,
 
 
 def with_skip_state(
-    automaton: WordAutomaton, phrases: Sequence[str], digits: Sequence[str] = ()
+    automaton: WordAutomaton, phrases: Sequence[str], cost: float, digits: Sequence[str] = ()
 ) -> WordAutomaton:
     """`automaton` with one more state, which nothing leads to, and there an arc for each whole phrase.
 
     `digits` cost less there, so that one too many is found, and not taken for a pause or for "hey".
     """
     state = automaton.state_count
-    costs = dict.fromkeys(phrases, SKIP_COST) | dict.fromkeys(digits, EXTRA_DIGIT_COST)
-    return _with_arcs(automaton, [(state, phrase, -cost, state) for phrase, cost in costs.items()], 1)
+    costs = dict.fromkeys(phrases, cost) | dict.fromkeys(digits, EXTRA_DIGIT_COST)
+    return _with_arcs(automaton, [(state, phrase, -own, state) for phrase, own in costs.items()], 1)
 
 
 def strung(automaton: WordAutomaton, words: Sequence[str]) -> list[str]:

@@ -16,7 +16,7 @@ from .tokens import BLOCK_STAMP, GAUSSIANS_SCORED, RUN_STAMP, Scratch
 class Frame(NamedTuple):
     """A network's scores come ready. Mixtures are scored on first use, for a whole block of frames.
 
-    Gaussian selection (Lee, Kawahara and Shikano, 2001): where the filler's few Gaussians for the same part of
+    Gaussian selection (Lee, Kawahara and Shikano, 2001): where the filler's Gaussians for the same part of
     the same phone score below `floor`, their score stands in for the state's.
     """
 

@@ -33,17 +33,19 @@ from .transforms import lda, mllt
 
 FRONTEND = FrontendConfig(filters=30, cepstra=15, differences=0)
 TUNING = Tuning(
-    lm_weight=8.0,
+    lm_weight=6.5,
     silence_penalty=4.0,
     garbage_penalty=6.0,
     filler_penalty=7.0,
-    beam=90.0,
-    word_beam=55.0,
+    beam=80.0,
+    word_beam=50.0,
     max_active=4000,
-    grammar_beam=100.0,
+    grammar_beam=110.0,
     grammar_max_active=200,
     grammar_word_penalty=4.0,
     grammar_duration_weight=4.0,
+    skip_cost=8.0,
+    selection_beam=20.0,
     rest_seconds=0.16,
 )
 PROJECTION_FRAMES = 1_200_000  # the projection has few parameters, so a sample serves
@@ -58,12 +60,12 @@ Arrays = dict[str, Array]
 class CompactPlan:
     dimensions: int = 40
     states: int = 2000
-    grown: int = 22  # Gaussians a state, before GEA
+    grown: int = 20  # Gaussians a state, before GEA
     pause_gaussians: int = 160
-    sizes: tuple[int, ...] = (35_000, 28_000, 22_000)  # in all, after each round of GEA
+    sizes: tuple[int, ...] = (32_000, 25_000, 20_000)  # in all, after each round of GEA
     filler_gaussians: int = 5  # a state
     mmi: MmiPlan = field(default_factory=MmiPlan)
-    smoothing: tuple[tuple[float, float], ...] = ((150.0, 600.0), (300.0, 1200.0))  # for each pass of MMI
+    smoothing: tuple[tuple[float, float], ...] = ((80.0, 300.0), (150.0, 900.0))  # for each pass of MMI
 
 
 class CompactTraining:

@@ -1,6 +1,6 @@
 """Train `en-compact`; `python -m escuta.models.recipes.english CORPORA --only en-compact` runs it.
 
-The speech is taken an hour at a time: aligned by plain mixtures, distorted, and kept in the work folder as frames.
+The speech is taken an hour at a time: aligned, distorted, and kept in the work folder as frames.
 """
 
 import dataclasses

@@ -43,6 +43,7 @@ _MAX_TRANSITION = 1e-3  # a log probability of 0, and rounding
 _TUNING_RANGES: dict[str, Range] = {
     "lm_weight": (0.01, 1000),
     "rest_seconds": (0, 60),
+    **dict.fromkeys(("selection_beam", "skip_cost"), (0, 1e4)),
     **dict.fromkeys(("word_penalty", "grammar_word_penalty", "silence_penalty"), (-1e4, 1e4)),
     **dict.fromkeys(("garbage_penalty", "filler_penalty"), (0, 1e4)),
     **dict.fromkeys(("duration_weight", "grammar_duration_weight"), (0, 1e4)),
@@ -146,8 +147,8 @@ def describe_acoustics(model: AcousticModel) -> tuple[dict[str, Any], dict[str, 
         "tuning": dataclasses.asdict(model.tuning),
         "calibration": model.calibration,
     }
-    for name in ("rest_seconds", "selection_beam"):
-        if not description["tuning"][name]:
+    for name in ("rest_seconds", "selection_beam", "skip_cost"):
+        if description["tuning"][name] == getattr(Tuning, name):
             del description["tuning"][name]  # so that earlier versions still read the model
     arrays = unit_arrays(model.units)
     assert isinstance(model.scorer, Network | Mixtures)
