@@ -1,6 +1,6 @@
 """What GEA is worth in the compact form: fixed-size models with the same frames, alignment, pause and MMI.
 
-python -m benchmarks.compact_control CORPORA WORK [--speech DIR] [--every 1]
+python -m benchmarks.compact_control CORPORA WORK [--speech DIR] [--every 1] [--passes 1]
 
 WORK is the recipe's work folder, whose stages are used again. The last figure tells whether GEA
 gives equal error with half the Gaussians.
@@ -35,7 +35,10 @@ def pairs(training: CompactTraining) -> Iterator[tuple[Mixtures, Mixtures]]:
 
 
 def compare(
-    training: CompactTraining, model_of: Callable[[AcousticModel], ContinuousModel], clips: Sequence[Clip]
+    training: CompactTraining,
+    model_of: Callable[[AcousticModel], ContinuousModel],
+    clips: Sequence[Clip],
+    passes: int,
 ) -> None:
     def against(own: Evaluation, other: Evaluation) -> str:
         low, high = own.word_error_interval(other) or (0, 0)
@@ -47,17 +50,21 @@ def compare(
     for pair in pairs(training):
         control = len(evaluations)
         for name, mixtures in zip(("fixed size", "GEA"), pair, strict=True):
-            model = model_of(training.model(training.discriminated(mixtures, training.plan.smoothing)))
+            model = model_of(
+                training.model(training.discriminated(mixtures, training.plan.smoothing[:passes]))
+            )
             evaluations.append(own := evaluate(Recognizer(model, reject=False), clips))
             changes = f"{against(own, evaluations[control])} | {against(own, evaluations[0])}"
             print(f"| {name} | {len(mixtures.weights):,} | {own.word_error:.1%} | {changes} |", flush=True)
 
 
-def main(corpora: Path, work: Path, speech: Path | None = None, every: int = 1) -> None:
+def main(corpora: Path, work: Path, speech: Path | None = None, every: int = 1, passes: int = 1) -> None:
     recipe = CompactRecipe(
         Corpora(corpora, speech=speech), continuous_mixtures(work / "fixed"), work / "compact"
     )
-    compare(recipe.training, recipe.model_of, read_manifest(corpora / "librispeech/dev.jsonl")[::every])
+    compare(
+        recipe.training, recipe.model_of, read_manifest(corpora / "librispeech/dev.jsonl")[::every], passes
+    )
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ from .transforms import lda, mllt
 
 FRONTEND = FrontendConfig(filters=30, cepstra=15, differences=0)
 TUNING = Tuning(
-    lm_weight=6.5,
+    lm_weight=7.0,
     silence_penalty=4.0,
     garbage_penalty=6.0,
     filler_penalty=7.0,
@@ -42,9 +42,9 @@ TUNING = Tuning(
     max_active=4000,
     grammar_beam=110.0,
     grammar_max_active=200,
-    grammar_word_penalty=4.0,
-    grammar_duration_weight=4.0,
-    skip_cost=8.0,
+    grammar_word_penalty=0.0,
+    grammar_duration_weight=2.0,
+    skip_cost=9.0,
     selection_beam=20.0,
     rest_seconds=0.16,
 )
