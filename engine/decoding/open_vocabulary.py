@@ -30,7 +30,8 @@ DEPARTURE_COST = 1.0
 OMISSION_COST = 3.0
 REJOINING_COST = 0.5
 SKIP_WORD_COST = 3.0  # so that "did you" is not heard as "could you" for being the winner's
-WORD_DOUBT, PAUSE_DOUBT = 5.5, 2.5  # how far below a perfect fit each is doubted
+# How far below a perfect fit a word and a pause are doubted. Real slips lie beyond, and few right words do.
+DOUBTS = {"network": (5.5, 2.5), "mixtures": (3.0, 2.0)}
 # As shares of dictation's:
 BEAM = 0.85
 WORD_BEAM = 0.5
@@ -147,18 +148,16 @@ class OpenVocabulary:
 def _doubted(winner: Hypothesis, tree: Graph, model: AcousticModel) -> list[bool]:
     """Which words and pauses fit badly enough for something else to do much better.
 
-    A word that is all that the phone loop heard beats it by the loop's penalty for each of its phones. A
-    loop with mixtures of its own gives no such bound.
+    A word that is all that the phone loop heard beats it by the loop's penalty for each of its phones.
     """
-    if model.filler is not None:
-        return [True] * len(winner.texts)
+    word_doubt, pause_doubt = DOUBTS.get(model.scorer.kind, (-math.inf, -math.inf))
     units, tuning = tree.pronunciations["units"], model.tuning
     best = (
         tuning.filler_penalty * units.item(at & ~OVERLAY) if text else 0.0
         for text, at in zip(winner.texts, winner.pronunciations, strict=True)
     )
     return [
-        most - fit > (WORD_DOUBT if text else PAUSE_DOUBT) * tuning.lm_weight or text != label
+        most - fit > (word_doubt if text else pause_doubt) * tuning.lm_weight or text != label
         for most, fit, text, label in zip(best, winner.fits, winner.texts, winner.labels, strict=True)
     ]
 
