@@ -1,4 +1,4 @@
-"""`en-compact` against fixed-size models of the same states and data: see docs/research/pruning.md.
+"""The thesis's form of `en-compact` against fixed-size models of the same states and data.
 
 python -m benchmarks.compact CORPORA FIXED [--every 4]
 

@@ -47,7 +47,8 @@ COLUMNS = {
 }
 NOTES = """
 Error is word error; for coffee, the share of orders with any slot wrong. Rejected speech counts as an error.
-Noise is mixed at 6 to 24 dB. "dictation" is clips spaced evenly through librispeech/dev; "dictation-all" is
+Noise is mixed at 6 to 24 dB; "babble" is voices and sounds that training never heard.
+"dictation" is clips spaced evenly through librispeech/dev; "dictation-all" is
 all of it. Speed is by CPU time, without reading files. Memory is the process's peak. Start-up is the CPU time
 from launch to the result for a 3 s recording, with kernels already compiled."""
 
@@ -115,7 +116,7 @@ def measure(test_set: TestSet, arguments: argparse.Namespace, scratch: Path) -> 
     clips = choose_clips(test_set, arguments)
     grammar = read_text(grammars_folder(arguments) / test_set.grammar) if test_set.grammar else None
     compiled = compile_grammar(grammar, "en") if grammar else None
-    noise = NoiseMixer.from_manifest(arguments.corpora / "noise/all.jsonl") if test_set.noisy else None
+    noise = test_set.noise(arguments.corpora) if test_set.noise else None
     rates, durations = store_audio(clips, noise, scratch / "audio")
     for name in sorted(arguments.recogniser, key=lambda name: name != POCKETSPHINX):
         if (name in (POCKETSPHINX, WHISPER) and not test_set.peers) or (name == WHISPER and grammar):

@@ -1,6 +1,7 @@
 """The audio and grammars that the benchmarks run on."""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,19 +16,13 @@ from escuta.models.corpus.noise_mixing import NoiseMixer
 class TestSet:
     manifest: str
     grammar: str | None = None
-    noisy: bool = False
+    noise: Callable[[Path], NoiseMixer] | None = None  # from the folder of corpora
     subset: bool = False  # a few minutes of it, since the peers are slow at dictation
     peers: bool = True
 
 
-TEST_SETS = {
-    "commands": TestSet("commands/dev.jsonl", "commands.gram"),
-    "digits": TestSet("digits/all.jsonl", "digit.gram"),
-    "coffee": TestSet("coffee/dev.jsonl", "coffee.gram"),
-    "coffee-noise": TestSet("coffee/dev.jsonl", "coffee.gram", noisy=True),
-    "dictation": TestSet("librispeech/dev.jsonl", subset=True),
-    "dictation-all": TestSet("librispeech/dev.jsonl", peers=False),
-}
+def familiar_noise(corpora: Path) -> NoiseMixer:
+    return NoiseMixer.from_manifest(corpora / "noise/all.jsonl")
 
 
 def unfamiliar_noise(corpora: Path) -> NoiseMixer:
@@ -48,6 +43,17 @@ def unfamiliar_noise(corpora: Path) -> NoiseMixer:
     voices, sounds = read("voices"), read("sounds")
     babble = [layers(voices, count) for count in (4, 6, 8, 10, 12)]
     return NoiseMixer(babble + [layers(sounds, 3) for _ in range(5)])
+
+
+TEST_SETS = {
+    "commands": TestSet("commands/dev.jsonl", "commands.gram"),
+    "digits": TestSet("digits/all.jsonl", "digit.gram"),
+    "coffee": TestSet("coffee/dev.jsonl", "coffee.gram"),
+    "coffee-noise": TestSet("coffee/dev.jsonl", "coffee.gram", familiar_noise),
+    "coffee-babble": TestSet("coffee/dev.jsonl", "coffee.gram", unfamiliar_noise),
+    "dictation": TestSet("librispeech/dev.jsonl", subset=True),
+    "dictation-all": TestSet("librispeech/dev.jsonl", peers=False),
+}
 
 
 def add_folders(parser: argparse.ArgumentParser) -> None:

@@ -12,6 +12,8 @@ from .mixtures import Mixtures
 from .scorer import Scorer
 from .units import SILENCE, Units, context_free
 
+LEAST_TOKENS = 10  # that a search may be limited to
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -51,10 +53,11 @@ NETWORK_TUNING = Tuning(
     beam=11.0,
     word_beam=6.5,
     max_active=2500,
-    grammar_beam=14.0,
-    grammar_max_active=80,
+    grammar_beam=16.0,
+    grammar_max_active=200,
     grammar_word_penalty=2.0,
     grammar_duration_weight=0.5,
+    rest_seconds=0.24,
 )
 
 

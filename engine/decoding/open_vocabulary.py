@@ -36,7 +36,7 @@ DOUBTS = {"network": (5.5, 2.5), "mixtures": (3.0, 2.0)}
 BEAM = 0.85
 WORD_BEAM = 0.5
 # Tokens:
-MAX_ACTIVE = 150
+MAX_ACTIVE, MIXTURES_MAX_ACTIVE = 150, 300  # mixtures tell sounds apart less sharply
 FREE_MAX_ACTIVE = 500  # where there is no sentence to lean on
 REMEMBERED_WORDS = 5000
 
@@ -99,7 +99,8 @@ class OpenVocabulary:
             LANGUAGE_SHARE, *(scale * c for c in (UNLISTED_COST, OMISSION_COST, REJOINING_COST))
         )
         overlay = chain_overlay(self.pinned_graph, tree, chain, listed, costs)
-        max_active = MAX_ACTIVE if has_sentence else FREE_MAX_ACTIVE
+        usual = MIXTURES_MAX_ACTIVE if model.scorer.kind == "mixtures" else MAX_ACTIVE
+        max_active = usual if has_sentence else FREE_MAX_ACTIVE
         search = Search(model, inventory, self.pinned_graph, overlay, limits, max_active, OVERLAY, False)
         for frames, track in pieces:
             if search.run(frames, track, 0)[1] != CONTINUE:

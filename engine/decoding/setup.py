@@ -23,7 +23,6 @@ from .hypotheses import SearchSpace
 from .open_vocabulary import OpenVocabulary, second_pass_limits
 from .wording import Wording
 
-LEAST_TOKENS = 10
 IDLE_SECONDS = 8.0  # with no word, after which the search starts afresh
 SPOTTING_SECONDS = 0.3  # that a keyword must stay on the best path
 LEAST_SOUND_SECONDS = 0.15  # less is not reported as a rejected utterance
@@ -122,7 +121,7 @@ class SearchSetup:
         if self.options.max_active:
             return self.options.max_active
         if self.kind == "dictation":
-            return max(LEAST_TOKENS, tuning.dictation_max_active or tuning.max_active)
+            return tuning.dictation_max_active or tuning.max_active
         return min(tuning.max_active, tuning.grammar_max_active + len(self.graph.pronunciations) // 4)
 
     @cached_property

@@ -33,16 +33,16 @@ from .transforms import lda, mllt
 
 FRONTEND = FrontendConfig(filters=30, cepstra=15, differences=0)
 TUNING = Tuning(
-    lm_weight=7.0,
+    lm_weight=6.5,
     silence_penalty=4.0,
     garbage_penalty=6.0,
     filler_penalty=7.0,
     beam=80.0,
     word_beam=50.0,
-    max_active=4000,
+    max_active=5000,
     grammar_beam=110.0,
     grammar_max_active=200,
-    grammar_word_penalty=0.0,
+    grammar_word_penalty=3.0,
     grammar_duration_weight=2.0,
     skip_cost=9.0,
     selection_beam=20.0,
@@ -65,7 +65,8 @@ class CompactPlan:
     sizes: tuple[int, ...] = (32_000, 25_000, 20_000)  # in all, after each round of GEA
     filler_gaussians: int = 5  # a state
     mmi: MmiPlan = field(default_factory=MmiPlan)
-    smoothing: tuple[tuple[float, float], ...] = ((80.0, 300.0), (150.0, 900.0))  # for each pass of MMI
+    # For each pass of MMI. A third pass raised the error.
+    smoothing: tuple[tuple[float, float], ...] = ((80.0, 300.0), (150.0, 900.0))
 
 
 class CompactTraining:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...engine.acoustic.durations import Durations
 from ...engine.acoustic.mixtures import Mixtures
-from ...engine.acoustic.model import AcousticModel, Tuning
+from ...engine.acoustic.model import LEAST_TOKENS, AcousticModel, Tuning
 from ...engine.acoustic.network import Network
 from ...engine.acoustic.units import (
     ADVANCE,
@@ -48,7 +48,7 @@ _TUNING_RANGES: dict[str, Range] = {
     **dict.fromkeys(("garbage_penalty", "filler_penalty"), (0, 1e4)),
     **dict.fromkeys(("duration_weight", "grammar_duration_weight"), (0, 1e4)),
     **dict.fromkeys(("beam", "word_beam", "grammar_beam"), (1, LARGE)),
-    **dict.fromkeys(("max_active", "grammar_max_active"), (10, LARGE)),
+    **dict.fromkeys(("max_active", "grammar_max_active"), (LEAST_TOKENS, LARGE)),
     **dict.fromkeys(("dictation_beam", "dictation_max_active"), (0, LARGE)),
 }
 _CALIBRATION_RANGES: dict[str, Range] = {"thresholds": (0, 1)}
@@ -183,6 +183,8 @@ def read_acoustics(names: tuple[str, ...], description: Mapping[str, Any], array
         filler = read_mixtures(arrays, "filler")
         filler.validate(frontend.dimensions, len(names) * units.hmm_length, "filler")
     tuning = Tuning(**fields.section("tuning").settings(Tuning, _TUNING_RANGES))
+    if 0 < tuning.dictation_max_active < LEAST_TOKENS:
+        raise ValueError(f"tuning.dictation_max_active must be 0, or {LEAST_TOKENS} or more")
     calibration = _read_calibration(fields.section("calibration"))
     return AcousticModel(
         frontend, units, scorer, filler, _read_durations(len(names), arrays), tuning, calibration

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from escuta.engine import Recognizer
-from escuta.engine.search.tokens import PAUSE
+from escuta.engine.search.tokens import GAUSSIANS_SCORED, PAUSE, scratch_for
 from escuta.models import load_model, read_audio, sample_path
 
 ORDER = "can i get a large coffee with milk"
@@ -53,3 +53,17 @@ def test_the_words_and_their_times_stay_whatever_the_chunks(recognizers):
     starts = [[word.start for final in own for word in final.words] for own in (expected, found)]
     assert starts[1] == pytest.approx(starts[0], abs=0.05)
     assert finals(recognizers[1], samples, 733) == found
+
+
+def test_gaussian_selection_scores_fewer_and_hears_the_same():
+    samples, scored = read_audio(sample_path())[0], []
+    for beam in (0.0, 20.0):
+        model = load_model("en-compact")
+        tuning = dataclasses.replace(model.acoustics.tuning, selection_beam=beam)
+        model = dataclasses.replace(model, acoustics=dataclasses.replace(model.acoustics, tuning=tuning))
+        recognizer = Recognizer(model, partials=False)
+        scratch = scratch_for(recognizer.task.max_active, len(model.acoustics.gaussians[0]), 40)
+        scratch.counters[GAUSSIANS_SCORED], stream = 0, recognizer.stream()
+        (final,) = stream.feed(samples) + stream.finish()
+        scored.append((int(scratch.counters[GAUSSIANS_SCORED]), final.text))
+    assert 0 < scored[1][0] < scored[0][0] and scored[0][1] == scored[1][1]

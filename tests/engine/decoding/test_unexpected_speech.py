@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 from escuta.engine import EscutaError, Final, Recognizer
+from escuta.engine.decoding import open_vocabulary
+from escuta.engine.decoding.wording import wording_of
 from escuta.engine.grammar import compile_grammar
+from escuta.engine.search.editing import strung
 from escuta.models import load_model, read_audio, sample_path
 
 RATE = 16000
@@ -160,3 +163,30 @@ def test_a_faint_voice_neither_rejects_a_command_nor_holds_it_back(order, sphinx
 def test_a_quiet_speaker_is_heard_alone_and_after_a_loud_one(order):
     samples = np.concatenate([order, np.zeros(2 * RATE, np.float32), order / 20])
     assert actions(finals_of(samples, phrases=[ORDER])) == [ORDER, ORDER]
+
+
+def test_one_digit_too_many_is_heard_and_rejected(speak):
+    def pin(text):
+        samples = np.pad(speak(text, words_a_minute=130) / np.float32(32768), RATE // 4)
+        return finals_of(samples, grammar="public <pin> = <digits?length=4> {pin};")
+
+    assert [final.slots for final in pin("six, two, zero, four")] == [{"pin": "6204"}]
+    (final,) = pin("six, two, zero, four, seven")
+    assert not final.text and len(final.heard.split()) == 5
+
+
+@pytest.mark.parametrize(
+    ("rule", "count"), [("<digits?length=4>", 10), ("call <digits>", 10), ("floor <number?min=1;max=30>", 0)]
+)
+def test_digits_compete_only_where_they_are_strung_together(rule, count):
+    automaton = compile_grammar(f"public <rule> = {rule};", "en").automaton
+    assert len(strung(automaton, wording_of("en").digits.split())) == count
+
+
+def test_a_sentence_that_fits_throughout_is_not_searched_again(order, monkeypatch):
+    chains, usual = [], open_vocabulary.chain_overlay
+    monkeypatch.setattr(open_vocabulary, "chain_overlay", lambda *a: chains.append(a[2]) or usual(*a))
+    finals_of(order, phrases=[ORDER])
+    assert not chains
+    finals_of(order, phrases=[ORDER.replace("milk", "sugar")])
+    assert np.isinf(chains[0]["departure"][:4]).all() and np.isfinite(chains[0]["departure"][-2:]).all()

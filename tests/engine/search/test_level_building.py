@@ -6,6 +6,8 @@ import pytest
 import soundfile
 
 from escuta.engine import Endpointing, EscutaError, Recognizer
+from escuta.engine.decoding import setup
+from escuta.engine.decoding.endpoint import EVERY_VOICE
 from escuta.engine.decoding.word_count import LevelBuilding
 from escuta.models import load_model
 from escuta.models.language import Text, anneal, kneser_ney, to_automaton
@@ -34,7 +36,11 @@ def audio(sphinx_data):
 def with_durations(name, weight):
     model = load_model(name)
     tuning = dataclasses.replace(
-        model.acoustics.tuning, duration_weight=weight, grammar_duration_weight=weight
+        model.acoustics.tuning,
+        duration_weight=weight,
+        grammar_duration_weight=weight,
+        rest_seconds=0,
+        selection_beam=0,
     )
     # "Clubs" takes 0.6 s in the recording, so this pulls its end forward.
     durations = dataclasses.replace(model.acoustics.durations, words={"clubs": (1e6, 0.45, 0.01)})
@@ -60,7 +66,8 @@ def timed(finals):
 
 
 @pytest.mark.parametrize("count", [1, 3, 4])
-def test_each_level_equals_the_one_pass_search_of_that_many_words(model, audio, count):
+def test_each_level_equals_the_one_pass_search_of_that_many_words(model, audio, count, monkeypatch):
+    monkeypatch.setattr(setup, "FAINT_DB", EVERY_VOICE)  # Level Building follows no one speaker
     expected = timed(hear(model, audio, grammar=cards(count), **wide(model)))
     assert len(expected) == count
     assert timed(hear(LevelBuilding(model, count, count), audio, grammar=cards(), **wide(model))) == expected

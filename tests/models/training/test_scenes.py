@@ -7,7 +7,7 @@ from escuta.models.corpus.augment import Conditions
 from escuta.models.training.corpus import Recording
 from escuta.models.training.network import scenes
 from escuta.models.training.network.mix import Mix, balanced_weights
-from escuta.models.training.segments import Segments, pack_segments, unpack_segments
+from escuta.models.training.segments import Segments, join_clips, pack_segments, unpack_segments
 
 RATE = 16000
 WORD_HZ, VOICE_HZ = 3700, 3850  # above every tone and tune's fundamental
@@ -90,3 +90,18 @@ def test_alignments_survive_packing(example):
         assert before[0] == after[0]
         for name in ("units", "words", "edges"):
             np.testing.assert_array_equal(getattr(before[1], name), getattr(after[1], name))
+
+
+def test_joined_clips_keep_their_words_where_their_sound_is():
+    def word(name, level):
+        pcm = np.repeat(np.int16([level, 0]), 1600)
+        return Recording(name, (name,), pcm), Segments(
+            np.int32([1, 0]), np.int32([0, -1]), np.array([0, 0.1, 0.2])
+        )
+
+    recording, segments = join_clips(
+        [word("a", 1), word("b", 2), word("c", 3)], np.array([0.3, 0, 0.1]), 16000
+    )
+    assert recording.words == ("a", "b", "c") and segments.words.tolist() == [0, -1, 1, -1, 2, -1]
+    levels = np.repeat(segments.words + 1, np.diff(segments.edges * 16000).round().astype(int))
+    assert (levels == recording.pcm).all()
