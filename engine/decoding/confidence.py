@@ -19,6 +19,9 @@ MAX_LEAD = 12.0
 LONGEST_WORD_SECONDS, LONGEST_LETTER_SECONDS, LOG_ODDS_A_SECOND = 1.2, 0.25, 8.0
 LOG_ODDS_A_SKIP = 0.5  # skip words can soak up other speech, so each is a little suspect
 STRAY_SECONDS, LOG_ODDS_A_STRAY_SECOND = 0.06, 60.0  # less may be the tail of a word
+# Nothing in a string of digits shows a slip, so its log confidence also falls for each unit of lead that it
+# lacks, of shortfall, and for each skip word, which may be a digit.
+SURE_LEAD, DIGITS_DOUBTS = 6.0, (0.15, 1.0, 0.4)
 EDIT_CAUTION = 0.5  # log odds added to every edit, since a wrong action is worse than asking again
 SIDE_EDIT_SHARE = 0.75  # of its gain that an edit counts for when it touches no slot
 SLIGHT_EDIT_SHARE = 0.25
@@ -60,6 +63,7 @@ class Evidence(NamedTuple):
     fluency: float = 0.0  # the fit for a second of the words with no edit: low for a voice that fits badly
     skips: int = 0  # phrases
     stray_seconds: float = 0.0  # of loud sound among digits that no word accounts for
+    is_digit_string: bool = False
 
 
 def _capped(lead: float) -> float:
@@ -149,6 +153,9 @@ def confidences(kind: str, evidence: Evidence, calibration: Calibration) -> tupl
     for edit in evidence.edits:
         for index in edit.words:
             words[index] *= _chance_unreal(edit, evidence, calibration)
+    if evidence.is_digit_string:
+        doubts = max(0.0, SURE_LEAD - evidence.least_lead), evidence.shortfall, evidence.skips
+        unedited *= math.exp(-log_odds_of(doubts, DIGITS_DOUBTS))
     return unedited * logistic(log_odds - _misfit(evidence.key_fit, calibration)), words
 
 

@@ -18,6 +18,7 @@ STRAY_REACH_SECONDS = 0.8
 STRAY_BELOW_DB = 10.0  # the speaker's level
 STRAY_ABOVE_DB = 12.0  # the quietest moment, so that steady noise does not count
 KEYWORD_CONTEXT_SECONDS = 1.0
+DIGIT_STRING = 3  # digits
 
 
 class Verifier:
@@ -103,6 +104,7 @@ def gather_evidence(
     labels, frames, places = winner.labels, winner.frames, winner.word_places
     lm_weight, frame_seconds = task.model.tuning.lm_weight, task.model.frame_seconds
     pauses = [fit for fit, text in zip(winner.fits, winner.texts, strict=True) if not text]
+    digits = f"{task.wording.digits} {task.wording.spoken_zeros}".split() if task.grammar else ()
     leads = [math.inf] * len(labels)
     for place in places:
         leads[place] = winner.leads[place] / lm_weight
@@ -130,6 +132,7 @@ def gather_evidence(
         0
         if GARBAGE in labels
         else sum(text != label for text, label in zip(winner.texts, labels, strict=True)),
+        is_digit_string=sum(label in digits for label in labels) >= DIGIT_STRING,
     )
 
 

@@ -12,7 +12,7 @@ from .automaton import GARBAGE, WordAutomaton
 # A boosted phrase is as likely, after any word, as a word of this frequency.
 BOOST_CHANCE = 2e-3
 MAX_BOOSTED_SHARE = 0.2  # of all words, for the boosted phrases together
-EXTRA_DIGIT_COST = 0.5  # natural log
+EXTRA_DIGIT_COST = 0.5  # natural log, beyond the most that the grammar charges for one
 
 Arc = tuple[int, str, float, int]  # source, word, weight, target
 
@@ -79,7 +79,9 @@ def with_skip_state(
     `digits` cost less there, so that one too many is found, and not taken for a pause or for "hey".
     """
     state = automaton.state_count
-    costs = dict.fromkeys(phrases, cost) | dict.fromkeys(digits, EXTRA_DIGIT_COST)
+    is_digit = np.isin(automaton.arc_words, [n for n, word in enumerate(automaton.words) if word in digits])
+    dearest = -automaton.arc_weights[is_digit].min(initial=0) - automaton.epsilon_weights.min(initial=0)
+    costs = dict.fromkeys(phrases, cost) | dict.fromkeys(digits, EXTRA_DIGIT_COST + float(dearest))
     return _with_arcs(automaton, [(state, phrase, -own, state) for phrase, own in costs.items()], 1)
 
 

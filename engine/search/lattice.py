@@ -144,7 +144,8 @@ def path_evidence(graph: Graph, overlay: Graph, backpointers: Records, totals: F
             other = backpointers[index]
             if backpointers[other.previous].frame <= middle < other.frame:
                 word = word_of(graph, overlay, other.pronunciation)
-                if totals[index] > step.competitor_total and word != step.word:
+                is_same = word == step.word or (is_detour(overlay) and word ^ step.word == OVERLAY)
+                if totals[index] > step.competitor_total and not is_same:
                     step.competitor, step.competitor_total = word, totals[index]
     return steps
 

@@ -176,6 +176,15 @@ def test_one_digit_too_many_is_heard_and_rejected(speak):
 
 
 @pytest.mark.parametrize(
+    "rule", ["<digits>", "(/99/ one | three | five | seven | eight | nine | zero | two | four | six)+"]
+)
+def test_digits_that_the_grammar_has_room_for_are_not_doubted(speak, rule):
+    samples = np.pad(speak("six, two, zero, four", words_a_minute=130) / np.float32(32768), RATE // 4)
+    (final,) = finals_of(samples, grammar=f"public <pin> = {rule};")
+    assert final.text == "six two zero four" and final.confidence > (0.8 if rule == "<digits>" else 0.4)
+
+
+@pytest.mark.parametrize(
     ("rule", "count"), [("<digits?length=4>", 10), ("call <digits>", 10), ("floor <number?min=1;max=30>", 0)]
 )
 def test_digits_compete_only_where_they_are_strung_together(rule, count):
