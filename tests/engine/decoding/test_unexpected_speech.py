@@ -199,3 +199,12 @@ def test_a_sentence_that_fits_throughout_is_not_searched_again(order, monkeypatc
     assert not chains
     finals_of(order, phrases=[ORDER.replace("milk", "sugar")])
     assert np.isinf(chains[0]["departure"][:4]).all() and np.isfinite(chains[0]["departure"][-2:]).all()
+
+
+def test_a_pausing_stream_tells_how_much_audio_its_final_still_needs(order):
+    samples, step, promised = np.pad(order, (0, RATE)), RATE // 100, []
+    stream = Recognizer(model("en"), phrases=[ORDER], partials=False).stream()
+    while not stream.feed(samples[round(stream.duration * RATE) :][:step]):
+        promised.append(stream.duration + stream.spare_seconds)
+    assert np.isinf(promised[:100]).all()
+    np.testing.assert_allclose(promised[-25:], stream.duration, atol=0.04)
