@@ -1,7 +1,7 @@
 // escuta_board beside a flash chip that starts powered down. Plays samples.hex and prints each report.
 module board_bench;
   reg clk = 0, rst = 1, sample_valid = 0, from_flash = 0, awake = 0;
-  reg [15:0] sample = 0, word, flash[0:65535];
+  reg [15:0] sample = 0, word, flash[0:131071];
   reg [31:0] command = 0;
   reg [52:0] result;
   wire loaded, overrun, report, select_n, flash_clock, to_flash;
