@@ -81,10 +81,8 @@ class KeptFrames:
         return parts
 
     def track(self, first: int, last: int) -> Records:
-        joined = bytearray().join(
-            track.data for _, track in self.pieces(first, last)
-        )  # faster than concatenate
-        return np.frombuffer(joined, TRACK)
+        tracks = (track.data for _, track in self.pieces(first, last))
+        return np.frombuffer(bytearray().join(tracks), TRACK)  # far faster than concatenate
 
     def rewind(self, frame: int) -> tuple[Floats, Records]:
         """Make `frame` the first of the utterance, and return all from there on as one piece."""

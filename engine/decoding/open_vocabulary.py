@@ -113,10 +113,10 @@ class OpenVocabulary:
     ) -> tuple[Records, Array, list[int]]:
         """The winner's words as CHAIN_WORD records, their parts in the language model, and their places."""
         records, listed, places = [], [], []
-        usual = DEPARTURE_COST * scale
         departure = math.inf
         for place, (text, is_doubted) in enumerate(zip(winner.texts, doubted, strict=True)):
-            departure = min(departure, usual if is_doubted else math.inf)
+            beside = DEPARTURE_COST * scale if is_doubted else math.inf
+            departure = min(departure, beside)
             if text == GARBAGE:
                 departure = 0.0
             elif text:
@@ -125,7 +125,7 @@ class OpenVocabulary:
                 records.append((winner.pronunciations[place] & ~OVERLAY, len(parts), cost, departure, 0.0))
                 listed += map(self._find, parts)
                 places.append(place)
-                departure = usual if is_doubted else math.inf
+                departure = beside
         records.append((0, 0, 0.0, departure if places else 0.0, 0.0))
         return np.array(records, CHAIN_WORD), np.array(listed, np.int32), places
 
