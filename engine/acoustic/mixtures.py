@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..jit.arrays import Array, Floats, Ints, int64
+from ..jit.arrays import Array, Floats, Ints, aligned, int64
 from ..jit.compiled import kernel
 from ..jit.simd import LANES, exp, load, log, maximum, multiply_add, prefetch, splat, splat_at, store
 from .scorer import require
@@ -104,9 +104,7 @@ class FeatureStream:
 
 def aligned_rows(rows: int) -> Floats:
     """Zeroed scratch of shape (rows, LANES) whose rows are whole cache lines."""
-    raw = np.zeros((rows + 1) * LANES, np.float32)
-    skip = -raw.ctypes.data % 64 // 4
-    return raw[skip : skip + rows * LANES].reshape(rows, LANES)
+    return aligned((rows, LANES))
 
 
 @kernel(allocates=False)

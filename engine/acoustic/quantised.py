@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import types
 
-from ..jit.arrays import Array, Floats, boolean, int64
+from ..jit.arrays import Array, Floats, aligned, boolean, int64
 from ..jit.compiled import kernel
 from ..jit.simd import (
     FLOATS,
@@ -18,9 +18,9 @@ from ..jit.simd import (
     call,
     features_of,
     floats,
-    fold_largest,
     integers,
     intrinsic,
+    largest_lane,
     load,
     maximum,
     multiply_add,
@@ -76,10 +76,9 @@ def pack(layers: list[tuple[Array, Floats, Floats]]) -> Matrices:
             [np.pad(scales, (0, extra)), weights.sum(axis=1, dtype=np.int32), np.pad(biases, (0, extra))]
         )
         weight_count, output_count = weight_count + weights.size, output_count + outputs
-    raw = np.empty(weight_count + 64, np.int8)
-    aligned = raw[-raw.ctypes.data % 64 :][:weight_count]
-    np.concatenate(tiles, out=aligned.view(np.int32))
-    return Matrices(np.array(shapes, np.int64), aligned, *np.concatenate(columns, axis=1).astype(np.float32))
+    packed = aligned((weight_count,), np.int8)
+    np.concatenate(tiles, out=packed.view(np.int32))
+    return Matrices(np.array(shapes, np.int64), packed, *np.concatenate(columns, axis=1).astype(np.float32))
 
 
 def _dot_with_pairs(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
@@ -210,11 +209,6 @@ def _whole_sums(_: Any, totals: Any, weight_sums: Any) -> Any:
     return floats(integers, floats), generate
 
 
-@intrinsic
-def _largest_lane(_: Any, values: Any) -> Any:
-    return types.float32(floats), lambda _c, builder, _s, arguments: fold_largest(builder, arguments[0])
-
-
 @kernel(allocates=False)
 def encode(
     values: Floats, first: int, count: int, rectify: bool, codes: Array, ranges: Floats, frame: int
@@ -229,8 +223,8 @@ def encode(
             maximum(load(values, at), high),
             maximum(splat(0.0) - load(values, at), negated_low),
         )
-    low = np.float32(0.0) if rectify else -_largest_lane(negated_low)
-    step = max((_largest_lane(high) - low) / np.float32(255), np.float32(1e-12))
+    low = np.float32(0.0) if rectify else -largest_lane(negated_low)
+    step = max((largest_lane(high) - low) / np.float32(255), np.float32(1e-12))
     for at in range(0, count, LANES):
         above = maximum(load(values, first + at) - splat(low), splat(0.0))
         _store_bytes(codes, frame * codes.shape[1] + at, multiply_add(above, splat(1 / step), splat(0.5)))

@@ -189,6 +189,11 @@ def _fold_singly(
 
 
 @intrinsic
+def largest_lane(_: Any, values: Any) -> Any:
+    return types.float32(floats), lambda _c, builder, _s, arguments: fold_largest(builder, arguments[0])
+
+
+@intrinsic
 def largest_of(_: Any, array: Any, offset: Any, count: Any) -> Any:
     """The largest of `count` floats, from none (-inf) to LANES."""
 

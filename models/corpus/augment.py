@@ -73,7 +73,9 @@ def convolve(samples: Floats, response: Floats, delay: int = 0) -> Floats:
     size = max(4096, 1 << (3 * len(response)).bit_length())
     step = size - len(response)
     blocks = np.pad(samples, (0, -(len(samples) + delay) % step + delay)).reshape(-1, step)
-    filtered = np.fft.irfft(np.fft.rfft(blocks, size) * np.fft.rfft(response, size), size)
+    # Numpy transforms several rows at once only if it need not pad them, and in float32 only with a `norm`.
+    spectra = np.fft.rfft(np.pad(blocks, ((0, 0), (0, size - step))), norm="ortho")
+    filtered = np.fft.irfft(spectra * np.fft.rfft(response, size), norm="ortho")
     filtered[1:, : size - step] += filtered[:-1, step:]
     return filtered[:, :step].ravel()[delay : delay + len(samples)].astype(np.float32)
 

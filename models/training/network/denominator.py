@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ....engine.acoustic.units import SILENCE, Units
-from ....engine.jit.arrays import Array, Floats, Ints, int64
+from ....engine.jit.arrays import Array, Floats, Ints, aligned, int64
 from ....engine.jit.compiled import kernel
 from ....engine.jit.simd import LANES, load, multiply_add, splat, splat_at, store
 
@@ -29,11 +29,9 @@ class Denominator:
         chances = np.full(count, 1 / count)
         for seen in (counts.sum(axis=(0, 1)), counts.sum(axis=0), counts):
             chances = (seen + SMOOTHING * chances) / (seen.sum(axis=-1, keepdims=True) + SMOOTHING)
-        padding = ((0, 0), (0, 0), (0, -count % LANES))
-        self._onward = np.pad(chances.transpose(1, 0, 2), padding).astype(np.float32, order="C")
-        self._backward = np.pad(chances.transpose(1, 2, 0), padding).astype(np.float32, order="C")
+        self._onward, self._backward = (_padded(chances.transpose(axes)) for axes in ((1, 0, 2), (1, 2, 0)))
         pairs = counts.sum(axis=0) + 0.1
-        self._start = (pairs / pairs.sum()).astype(np.float32)
+        self._start = _padded(pairs / pairs.sum())
         self._states = np.ascontiguousarray(
             units.hmm_states[units.table[:, 0, :, 0].T].transpose(2, 0, 1), np.uint32
         )
@@ -48,57 +46,82 @@ class Denominator:
         )
 
 
+def _padded(values: Array) -> Floats:
+    """With each row filled up to whole vectors."""
+    padded = aligned((*values.shape[:-1], values.shape[-1] + -values.shape[-1] % LANES))
+    padded[..., : values.shape[-1]] = values
+    return padded
+
+
 @kernel(allocates=False)
 def _propagate(masses: Floats, across: int, along: int, table: Floats, result: Floats) -> None:
     """result[b, j] = sum over i of masses.flat[b * across + i * along] * table[b, i, j]."""
     count, _, padded = table.shape
     for b in range(count):
-        for j in range(0, padded, LANES):
-            first = second = third = fourth = splat(0.0)
+        for j in range(0, padded, 3 * LANES):
+            second_at, third_at = min(j + LANES, padded - LANES), min(j + 2 * LANES, padded - LANES)
+            first = second = third = splat(0.0)
             for i in range(count):
-                term = multiply_add(
-                    splat_at(masses, b * across + i * along), load(table, (b * count + i) * padded + j), first
-                )
-                first, second, third, fourth = second, third, fourth, term
-            store(result, b * padded + j, first + second + third + fourth)
+                mass, row = splat_at(masses, b * across + i * along), (b * count + i) * padded
+                first = multiply_add(mass, load(table, row + j), first)
+                second = multiply_add(mass, load(table, row + second_at), second)
+                third = multiply_add(mass, load(table, row + third_at), third)
+            store(result, b * padded + j, first)
+            store(result, b * padded + second_at, second)
+            store(result, b * padded + third_at, third)
+
+
+@kernel(allocates=False)
+def _look_up(row: Floats, states: Array, firsts: Floats, laters: Floats) -> None:
+    for a in range(states.shape[1]):
+        for b in range(states.shape[2]):
+            firsts[a, b], laters[a, b] = row[states[0, a, b]], row[states[1, a, b]]
 
 
 @kernel(fast_math=True)
 def _forward_backward(
     likelihoods: Floats, states: Array, onward: Floats, backward: Floats, start: Floats, posteriors: Floats
 ) -> float:
-    count, frames = len(start), len(likelihoods)
-    alphas = np.empty((frames, 2, count, count), np.float32)
+    (count, padded), size, frames = start.shape, start.size, len(likelihoods)
+    alphas = np.empty((frames, 2, count, padded), np.float32)
     scales, total = np.empty(frames, np.float32), 0.0
-    masses, moved = start.copy(), np.empty((count, onward.shape[2]), np.float32)
+    masses, moved, firsts, laters = start.copy(), start.copy(), np.zeros_like(start), np.zeros_like(start)
+    lanes = np.empty(LANES, np.float32)
     for t in range(frames):
-        _propagate(masses, int64(1), count, onward, moved)
-        row, scale = likelihoods[t], np.float32(0.0)
-        for a in range(count):
-            for b in range(count):
-                first, later = moved[a, b] * row[states[0, a, b]], masses[a, b] * row[states[1, a, b]]
-                alphas[t, 0, a, b], alphas[t, 1, a, b] = first, later
-                scale += first + later
-        scales[t], total = 1 / scale, total + math.log(scale)
-        for a in range(count):
-            for b in range(count):
-                masses[a, b] = (alphas[t, 0, a, b] + alphas[t, 1, a, b]) * scales[t] + np.float32(
-                    LEAK
-                ) * start[a, b]
-    betas = np.ones((count, count), np.float32)
+        _propagate(masses, int64(1), padded, onward, moved)
+        _look_up(likelihoods[t], states, firsts, laters)
+        sums = splat(0.0)
+        for at in range(0, size, LANES):
+            first, later = load(moved, at) * load(firsts, at), load(masses, at) * load(laters, at)
+            store(alphas, 2 * t * size + at, first)
+            store(alphas, (2 * t + 1) * size + at, later)
+            store(masses, at, first + later)
+            sums = sums + first + later
+        store(lanes, 0, sums)
+        scales[t], total = 1 / lanes.sum(), total + math.log(lanes.sum())
+        for at in range(0, size, LANES):
+            store(
+                masses, at, multiply_add(load(masses, at), splat_at(scales, t), load(start, at) * splat(LEAK))
+            )
+    betas = np.ones_like(start)
     for t in range(frames - 1, -1, -1):
-        row, out, gain = likelihoods[t], posteriors[t], scales[t]
+        _look_up(likelihoods[t], states, firsts, laters)
+        for at in range(0, size, LANES):
+            beta = load(betas, at) * splat_at(scales, t)
+            store(masses, at, beta * load(firsts, at))
+            store(betas, at, beta * load(laters, at))
+            store(firsts, at, beta * load(alphas, 2 * t * size + at))
+            store(laters, at, beta * load(alphas, (2 * t + 1) * size + at))
+        _propagate(masses, padded, int64(1), backward, moved)
+        out = posteriors[t]
         for a in range(count):
             for b in range(count):
-                beta = betas[a, b] * gain
-                out[states[0, a, b]] += alphas[t, 0, a, b] * beta
-                out[states[1, a, b]] += alphas[t, 1, a, b] * beta
-                masses[a, b], betas[a, b] = beta * row[states[0, a, b]], beta * row[states[1, a, b]]
-        _propagate(masses, count, int64(1), backward, moved)
-        leaked = np.float32(0.0)
-        for a in range(count):
-            for b in range(count):
+                out[states[0, a, b]] += firsts[a, b]
+                out[states[1, a, b]] += laters[a, b]
                 betas[a, b] += moved[b, a]
-                leaked += start[a, b] * betas[a, b]
-        betas += np.float32(LEAK) * leaked
+        sums = splat(0.0)
+        for at in range(0, size, LANES):
+            sums = multiply_add(load(start, at), load(betas, at), sums)
+        store(lanes, 0, sums)
+        betas += np.float32(LEAK) * lanes.sum()
     return total

@@ -7,7 +7,9 @@ import torch
 from torch import Tensor
 
 from ....engine.acoustic.units import Units
-from ....engine.jit.arrays import Ints
+from ....engine.jit.arrays import Floats, Ints
+from ....engine.jit.compiled import kernel
+from ....engine.jit.simd import LANES, exp, largest_lane, largest_of, load, maximum, splat, store
 from .batches import Batch
 from .denominator import Denominator
 from .targets import Realigner, frame_labels, unit_contexts
@@ -44,10 +46,10 @@ class Objectives:
         """Gradients: lattice-free MMI's for `scores`, and that of cross-entropy on the new alignment for any
         `logits`. Then MMI's loss a frame.
         """
-        gradient, relative = scores.detach().float() * OUTPUT_DECAY, _relative(scores)
-        likelihoods, loss, found = relative.exp().numpy(), 0.0, []
+        gradient = scores.detach().to(torch.float32, copy=True).mul_(OUTPUT_DECAY)
+        (relative, likelihoods), loss, found = _exponentiated(scores), 0.0, []
         for frames, segments in batch.clips:
-            if spoken := self._realigner.posteriors(segments, relative.numpy()[frames]):
+            if spoken := self._realigner.posteriors(segments, relative[frames]):
                 loss += (
                     self._denominator.posteriors(likelihoods[frames], gradient.numpy()[frames])
                     - spoken.log_likelihood
@@ -63,14 +65,34 @@ class Objectives:
         return gradients, loss / float(weights.sum())
 
 
-def _relative(scores: Tensor) -> Tensor:
-    """To each frame's best. The floor also spares the processor its slow, denormal numbers."""
-    scores = scores.detach().to(torch.float32, copy=True)
-    return scores.sub_(scores.amax(dim=1, keepdim=True)).clamp_(min=-SCORE_RANGE)
+def _exponentiated(scores: Tensor) -> tuple[Floats, Floats]:
+    """Scores less each frame's best, and their exponentials. The floor spares slow, denormal numbers."""
+    relative = scores.detach().to(torch.float32, copy=True).numpy()
+    chances = np.empty_like(relative)
+    _exponentiate(relative, chances)
+    return relative, chances
+
+
+@kernel(allocates=False)
+def _exponentiate(scores: Floats, chances: Floats) -> None:
+    width = scores.shape[1]
+    whole = width - width % LANES
+    for frame in range(len(scores)):
+        bests, row = splat(-np.inf), frame * width
+        for at in range(row, row + whole, LANES):
+            bests = maximum(load(scores, at), bests)
+        best = max(largest_lane(bests), largest_of(scores, row + whole, width - whole))
+        for at in range(row, row + whole, LANES):
+            relative = maximum(load(scores, at) - splat(best), splat(-SCORE_RANGE))
+            store(scores, at, relative)
+            store(chances, at, exp(relative))
+        for state in range(whole, width):
+            scores[frame, state] = max(scores[frame, state] - best, -SCORE_RANGE)
+            chances[frame, state] = np.exp(scores[frame, state])
 
 
 def _cross_entropy(logits: Tensor, rows: Tensor, states: Tensor, weights: Tensor) -> tuple[Tensor, float]:
-    chances = _relative(logits).exp_()
+    chances = torch.from_numpy(_exponentiated(logits)[1])
     totals = chances.sum(dim=1)
     loss = -float(weights @ (chances[rows, states] / totals[rows]).log())
     chances *= (torch.zeros(len(logits)).index_add_(0, rows, weights) / totals)[:, None]

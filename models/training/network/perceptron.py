@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from ....engine.acoustic.network_batch import CACHE_LINE, POWER_FLOOR
-from ....engine.acoustic.quantised import Matrices, encode, multiply, pack, quantise
+from ....engine.acoustic.quantised import Matrices, encode, multiply, pack
 from ....engine.jit.arrays import Array, Floats, boolean, int64
 from ....engine.jit.compiled import kernel
 from .products import product
@@ -27,9 +27,36 @@ class Rounded(NamedTuple):
 
     @staticmethod
     def of(expand: nn.Linear, reduce: nn.Linear) -> "Rounded":
-        layers = [(layer.weight.detach().numpy(), layer.bias.detach().numpy()) for layer in (expand, reduce)]
-        transposed = [(w.T.copy(), np.zeros(w.shape[1], np.float32)) for w, _ in reversed(layers)]
-        return Rounded(*(pack([(*quantise(w), biases) for w, biases in way]) for way in (layers, transposed)))
+        onward, backward = [], []
+        for layer in (expand, reduce):
+            by_rows, row_scales, by_columns, column_scales = _quantised_both_ways(
+                layer.weight.detach().numpy()
+            )
+            onward.append((by_rows, row_scales, layer.bias.detach().numpy()))
+            backward.insert(0, (by_columns, column_scales, np.zeros_like(column_scales)))
+        return Rounded(pack(onward), pack(backward))
+
+
+@kernel(fast_math=True)
+def _quantised_both_ways(weights: Floats) -> tuple[Array, Floats, Array, Floats]:
+    """What `quantise` gives for `weights`, and for their transpose."""
+    rows, columns = weights.shape
+    by_rows, by_columns = np.empty((rows, columns), np.int8), np.empty((rows, columns), np.int8)
+    row_peaks, column_peaks = np.empty(rows, np.int32), np.ones(columns, np.int32)
+    bits = weights.view(np.int32)  # sizes compare as these do, and integer maxima are vectorised
+    for row in range(rows):
+        peak = np.int32(1)
+        for column in range(columns):
+            size = np.int32(bits[row, column] & 0x7FFFFFFF)
+            peak, column_peaks[column] = max(peak, size), max(column_peaks[column], size)
+        row_peaks[row] = peak
+    row_scales = np.maximum(row_peaks.view(np.float32), np.float32(1e-12)) / np.float32(127)
+    column_scales = np.maximum(column_peaks.view(np.float32), np.float32(1e-12)) / np.float32(127)
+    for row in range(rows):
+        for column in range(columns):
+            by_rows[row, column] = np.int32(np.rint(weights[row, column] / row_scales[row]))
+            by_columns[row, column] = np.int32(np.rint(weights[row, column] / column_scales[column]))
+    return by_rows, row_scales, by_columns.T.copy(), column_scales
 
 
 def add_perceptron(

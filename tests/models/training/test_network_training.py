@@ -35,7 +35,7 @@ def test_denominator_posteriors_are_the_gradient_of_a_plain_forward_pass(biphone
     scores = torch.tensor(-spread * random.random((9, biphones.state_count)), requires_grad=True)
     trigram, start = (
         torch.tensor(denominator._onward[..., :COUNT]).double(),
-        torch.tensor(denominator._start).double(),
+        torch.tensor(denominator._start[:, :COUNT]).double(),
     )
     np.testing.assert_allclose(trigram.sum(dim=2), 1, rtol=1e-5)
     masses = start
@@ -95,6 +95,29 @@ def test_a_perceptron_in_8_bits_has_nearly_torchs_gradients():
     found = ([output, *torch.autograd.grad(output, inputs, probe)] for output in outputs)
     for ours, theirs in zip(*found, strict=True):
         assert (ours - theirs).norm() < 0.015 * theirs.norm()
+
+
+def test_training_rounds_weights_as_the_engine_does():
+    from escuta.engine.acoustic.quantised import quantise
+    from escuta.models.training.network.perceptron import _quantised_both_ways
+
+    weights = np.random.default_rng(0).normal(size=(37, 70)).astype(np.float32)
+    weights[3] = 0
+    found, expected = _quantised_both_ways(weights), (*quantise(weights), *quantise(weights.T))
+    for ours, theirs in zip(found, expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+
+
+@pytest.mark.parametrize("states", [5, 32, 45])
+def test_the_frame_level_gradient_is_that_of_cross_entropy(states):
+    from escuta.models.training.network.objectives import _cross_entropy
+
+    torch.manual_seed(states)
+    logits, labels = (3 * torch.randn(40, states)).requires_grad_(), torch.randint(states, (40,))
+    expected = torch.nn.functional.cross_entropy(logits, labels, reduction="sum")
+    gradient, loss = _cross_entropy(logits, torch.arange(40), labels, torch.ones(40))
+    assert loss == pytest.approx(expected.item(), rel=1e-4)
+    torch.testing.assert_close(gradient, *torch.autograd.grad(expected, logits), atol=1e-4, rtol=0)
 
 
 def test_each_clip_of_a_batch_scores_as_it_does_in_the_engine():
