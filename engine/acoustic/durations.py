@@ -21,8 +21,8 @@ class Durations:
 
     def of(self, word: str, units: Sequence[int]) -> tuple[float, float]:
         """The mean and variance of a word, backed off to those of its `units`."""
-        mean = sum(self.unit_means.item(unit) for unit in units)
-        variance = sum(self.unit_variances.item(unit) for unit in units) + (SHARED_STRETCH * mean) ** 2
+        mean = sum(map(self.unit_means.item, units))
+        variance = sum(map(self.unit_variances.item, units)) + (SHARED_STRETCH * mean) ** 2
         count, own_mean, own_variance = self.words.get(word, (0.0, 0.0, 0.0))
         share = count / (count + UNIT_WEIGHT)
         return share * own_mean + (1 - share) * mean, share * own_variance + (1 - share) * variance

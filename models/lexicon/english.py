@@ -98,7 +98,9 @@ class English:
     phone_classes = phone_sets(_CLASSES)
 
     def __init__(self) -> None:
-        self._checksum = zlib.crc32(_read_dictionary())
+        self._checksum = zlib.crc32(
+            _read_dictionary()
+        )  # the text is not kept, since many never look a word up
 
     @functools.cached_property
     def _pages(self) -> tuple[list[str], list[str]]:
@@ -107,14 +109,6 @@ class English:
         firsts = range(0, len(lines), _PAGE_LINES)
         pages = ["\n" + "\n".join(lines[at : at + _PAGE_LINES]) + "\n" for at in firsts]
         return pages, [page[1 : page.index("\n", 1)] for page in pages]
-
-    def _starting_with(self, prefix: str) -> Iterator[str]:
-        pages, firsts = self._pages
-        for page in pages[max(0, bisect.bisect(firsts, prefix) - 1) : bisect.bisect(firsts, prefix + "~")]:
-            end = 0
-            while start := page.find("\n" + prefix, end) + 1:
-                end = page.index("\n", start)
-                yield page[start:end]
 
     @property
     def fingerprint(self) -> str:
@@ -125,10 +119,19 @@ class English:
             yield line.partition(" ")[0].partition("(")[0], _phones(line)
 
     def look_up(self, word: str) -> list[Pronunciation]:
-        lines = (
-            (*self._starting_with(word + " "), *self._starting_with(word + "(")) if "\n" not in word else ()
-        )
-        return list(dict.fromkeys(map(_phones, lines)))
+        if not word or "\n" in word:
+            return []
+        (pages, firsts), opening, found = self._pages, "\n" + word, []
+        # "word ", then "word's" and the like, then "word(2)", all sort before "word)".
+        for page in pages[max(0, bisect.bisect(firsts, word) - 1) : bisect.bisect(firsts, word + ")")]:
+            end = 0
+            while (start := page.find(opening, end)) >= 0:
+                end = page.index("\n", start + 1)
+                if (follower := page[start + len(opening)]) > ")":
+                    break
+                if follower in " (":
+                    found.append(_phones(page[start + 1 : end]))
+        return list(dict.fromkeys(found))
 
     def guess(self, word: str) -> list[Pronunciation]:
         if word.endswith("'s") and (stems := self.look_up(word[:-2]) or self._sound_out(word[:-2])):

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import cast
 
 from ...engine.acoustic.units import SILENCE_NAME
 from ...engine.errors import EscutaError
@@ -68,9 +69,9 @@ class UnitLexicon:
         """The unit sequences of a normalised word: at least one, or EscutaError."""
         index = self._index
         variants = self._unit_names(word)
-        known = [tuple([index[name] for name in names]) for names in variants if index.keys() >= set(names)]
+        known = [units for names in variants if None not in (units := tuple(map(index.get, names)))]
         if known:
-            return known[:MAX_VARIANTS]
+            return cast(list[tuple[int, ...]], known[:MAX_VARIANTS])
         if self.kind == "word":
             raise EscutaError(f"this whole-word model was not trained on {word!r}; train it with that word")
         missing = " ".join(sorted(set(variants[0]) - set(index)))

@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
+from safetensors import SafetensorError
+from safetensors.numpy import save_file
 
 from ...engine.acoustic.model import AcousticModel
 from ...engine.errors import EscutaError
@@ -17,7 +19,8 @@ from ...engine.jit.compiled import cache_folder, note_cache_miss
 from ...engine.search import graph as graph_module
 from ...engine.search import inventory as inventory_module
 from ...engine.search.graph import NODE, PRONUNCIATION, STATE, Graph
-from .folder import read_arrays, write_arrays
+from .files import replacing
+from .folder import read_arrays
 
 MAX_GRAPHS = 100
 MAX_BYTES = 750 << 20  # of them all; the shipped English one takes about 90 MB
@@ -56,7 +59,9 @@ def cached_graph(key: str, build: Callable[[], Compiled]) -> Compiled:
     note_cache_miss()
     log.info("compiling the language model for this acoustic model; later starts reuse it")
     graph, words = build()
-    with contextlib.suppress(EscutaError, OSError):  # a full disk only makes the next start slow
+    with contextlib.suppress(
+        EscutaError, OSError, SafetensorError
+    ):  # a full disk only makes the next start slow
         _write(path, graph, words)
         _evict(path.parent)
     return graph, words
@@ -88,7 +93,12 @@ def _write(path: Path, graph: Graph, words: tuple[str, ...]) -> None:
     arrays |= {name: arrays[name].view(np.uint64 if name == "states" else np.uint32) for name in _RECORDS}
     arrays["words"] = np.frombuffer("\n".join(words).encode(), np.uint8)
     numbers = {"start": str(graph.start), "garbage": str(graph.garbage)}
-    write_arrays(path, arrays, numbers | {"crc32": _checksum(path, arrays, numbers)})
+    arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+    with replacing(path) as draft:  # `write_arrays` would hold two more copies in memory
+        draft.touch()
+        usual_mode = draft.stat().st_mode  # the library's own files are private
+        save_file(arrays, draft, numbers | {"crc32": _checksum(path, arrays, numbers)})
+        draft.chmod(usual_mode)
 
 
 def _checksum(path: Path, arrays: Mapping[str, Array], numbers: Mapping[str, str]) -> str:

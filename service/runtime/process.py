@@ -3,7 +3,10 @@
 import asyncio
 import contextlib
 import ctypes
-from collections.abc import Coroutine
+import mmap
+import re
+from collections.abc import Coroutine, Iterator
+from pathlib import Path
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -19,9 +22,20 @@ def allow_many_files() -> None:
 
 
 def return_free_memory() -> None:
-    """glibc keeps what start-up has freed unless it is asked."""
+    """Linux only. glibc keeps what start-up has freed unless it is asked, and LLVM's code stays resident."""
     with contextlib.suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
+        libc = ctypes.CDLL(None)
+        libc.malloc_trim(0)
+        for start, end in _unchanged_mappings("libllvmlite"):  # a page that is needed again comes back
+            libc.madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)
+
+
+def _unchanged_mappings(library: str) -> Iterator[tuple[int, int]]:
+    """The addresses of a library's read-only parts that the loader has not written to."""
+    for mapping in re.split(r"(?m)^(?=[0-9a-f]+-)", Path("/proc/self/smaps").read_text(errors="replace")):
+        found = re.match(rf"(\w+)-(\w+) r-.p .*/{library}[^/]*\n", mapping.partition("Size:")[0])
+        if found and all(re.search(rf"(?m)^{kind}: +0 kB", mapping) for kind in ("Anonymous", "Swap")):
+            yield int(found[1], 16), int(found[2], 16)
 
 
 def run_loop(main: Coroutine[Any, Any, Result]) -> Result:
