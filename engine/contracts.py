@@ -29,6 +29,11 @@ class Deferring(Decoder, Protocol):
     @property
     def is_pausing(self) -> bool: ...
 
+    @property
+    def spare_seconds(self) -> float:
+        """Of audio that must still come before a final; infinity unless it `is_pausing`."""
+        ...
+
     def defer(self, samples: Floats) -> Callable[[], list[Event]]:
         """Begin `accept`. Call the result, on this thread, before anything else is asked of the decoder."""
         ...

@@ -38,7 +38,8 @@ def rehearsals_for(model: Model, folder: Path, mode: str, dictates: bool, lm: Pa
 
 
 def _vocabulary(model: ContinuousModel, _: Any) -> None:
-    model.open_vocabulary()
+    if vocabulary := model.open_vocabulary():
+        vocabulary.warm_up()
     model.lexicon.pronounce("zorblax")
 
 

@@ -8,6 +8,7 @@ or pause that fits badly. So the search costs little unless something else was s
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,15 +31,23 @@ DEPARTURE_COST = 1.0
 OMISSION_COST = 3.0
 REJOINING_COST = 0.5
 SKIP_WORD_COST = 3.0  # so that "did you" is not heard as "could you" for being the winner's
-# How far below a perfect fit a word and a pause are doubted. Real slips lie beyond, and few right words do.
-DOUBTS = {"network": (5.5, 2.5), "mixtures": (3.0, 2.0)}
 # As shares of dictation's:
 BEAM = 0.85
 WORD_BEAM = 0.5
-# Tokens:
-MAX_ACTIVE, MIXTURES_MAX_ACTIVE = 150, 300  # mixtures tell sounds apart less sharply
-FREE_MAX_ACTIVE = 500  # where there is no sentence to lean on
+FREE_MAX_ACTIVE = 500  # tokens, where there is no sentence to lean on
 REMEMBERED_WORDS = 5000
+
+
+class Scrutiny(NamedTuple):
+    """A word or pause is doubted this far below a perfect fit. Real slips lie beyond; few right words do."""
+
+    word_doubt: float
+    pause_doubt: float
+    max_active: int
+
+
+# By the kind of scorer. Mixtures tell sounds apart less sharply.
+SCRUTINY = {"network": Scrutiny(5.5, 2.5, 150), "mixtures": Scrutiny(3.0, 2.0, 300)}
 
 
 class OpenVocabulary:
@@ -66,6 +75,10 @@ class OpenVocabulary:
             own = [at for at in same.tolist() if self.words[self.graph.pronunciations["word"][at]] == word]
             found = self._found[word] = own[-1] if own else UNLISTED
         return found
+
+    def warm_up(self) -> None:
+        """Index the words now, or the first final would wait for it."""
+        self._find("")
 
     def state_after(self, word: str) -> int:
         """The language model's state when all that it knows of the past is `word`."""
@@ -99,8 +112,7 @@ class OpenVocabulary:
             LANGUAGE_SHARE, *(scale * c for c in (UNLISTED_COST, OMISSION_COST, REJOINING_COST))
         )
         overlay = chain_overlay(self.pinned_graph, tree, chain, listed, costs)
-        usual = MIXTURES_MAX_ACTIVE if model.scorer.kind == "mixtures" else MAX_ACTIVE
-        max_active = usual if has_sentence else FREE_MAX_ACTIVE
+        max_active = _scrutiny(model).max_active if has_sentence else FREE_MAX_ACTIVE
         search = Search(model, inventory, self.pinned_graph, overlay, limits, max_active, OVERLAY, False)
         for frames, track in pieces:
             if search.run(frames, track, 0)[1] != CONTINUE:
@@ -146,12 +158,16 @@ class OpenVocabulary:
         return heard
 
 
+def _scrutiny(model: AcousticModel) -> Scrutiny:
+    return SCRUTINY.get(model.scorer.kind, Scrutiny(-math.inf, -math.inf, 150))
+
+
 def _doubted(winner: Hypothesis, tree: Graph, model: AcousticModel) -> list[bool]:
     """Which words and pauses fit badly enough for something else to do much better.
 
     A word that is all that the phone loop heard beats it by the loop's penalty for each of its phones.
     """
-    word_doubt, pause_doubt = DOUBTS.get(model.scorer.kind, (-math.inf, -math.inf))
+    word_doubt, pause_doubt, _ = _scrutiny(model)
     units, tuning = tree.pronunciations["units"], model.tuning
     best = (
         tuning.filler_penalty * units.item(at & ~OVERLAY) if text else 0.0

@@ -43,7 +43,7 @@ FRONTEND = FrontendConfig(kind="fbank", filters=39, differences=0, prior_frames=
 WARM_UP = 0.015  # of the steps
 COOL_DOWN = 0.6
 CHECKPOINT_STEPS = 100
-PART_FRAMES = 1500  # a larger batch is taken in parts, which suit the cache and can be given to threads
+PART_FRAMES = 1500  # a batch is taken in parts, which suit the cache and can be given to threads
 LEAST_BATCH_FRAMES = 512  # a small corpus gets smaller batches, and so enough steps
 
 
@@ -76,7 +76,7 @@ class NetworkTraining:
         self.objectives = Objectives(self.units, [*sequences, *other_sentences], frame_seconds)
         frames = mix.seconds / frame_seconds
         batch_frames = min(plan.batch_frames, max(LEAST_BATCH_FRAMES, int(frames) // 100))
-        self._parts = max(1, batch_frames // PART_FRAMES)
+        self._parts = max(batch_frames // PART_FRAMES, 1 + (batch_frames >= 2 * LEAST_BATCH_FRAMES))
         self.batches = Batches(mix, self.frontend, conditions, batch_frames // self._parts)
         self.steps = max(2, round(plan.epochs * frames / batch_frames))
         self.fingerprint = fingerprint(recordings, plan, lexicon.names, bool(conditions), round(frames))
