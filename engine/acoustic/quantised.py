@@ -1,4 +1,8 @@
-"""Matrix products in 8 bits. Sums are exact integers, so every processor and batch size gives the same."""
+"""Matrix products in 8 bits. Sums are exact integers, so every processor and batch size gives the same.
+
+AVX2 sums byte products in 16 bits, which full weights would overflow. So `quantise` keeps every four weights
+that are summed together within SHORT_SUM, and such a *narrow* layer runs twice as fast there.
+"""
 
 import functools
 from typing import Any, NamedTuple
@@ -35,6 +39,8 @@ TILE_OUTPUTS = 4 * LANES
 TILE_FRAMES = 4
 TILE_LINES = 4  # cache lines of weights that each step reads
 PREFETCH_BYTES = 2048
+SHORT_SUM = 128  # times a code of 255, it fits 16 bits
+ROUNDED_SUM = SHORT_SUM - 2  # before four weights are rounded
 _SUM_OF_PRODUCTS = """
 define i32 @sum(<16 x i8> %a, <16 x i8> %b) {
   %wide_a = sext <16 x i8> %a to <16 x i32>
@@ -50,27 +56,35 @@ declare i32 @llvm.vector.reduce.add.v16i32(<16 x i32>)
 class Matrices(NamedTuple):
     """Several layers' weights, end to end."""
 
-    shapes: Array  # (layers, 4): inputs, outputs, first weight, first output
+    shapes: Array  # (layers, 5): inputs, outputs, first weight, first output, whether it is narrow
     weights: Array  # int8, ordered by tile of outputs, group of four inputs, output, input
     scales: Floats  # (all outputs,)
     sums: Floats  # (all outputs,) of each output's weights
     biases: Floats  # (all outputs,)
 
 
+def _largest_short_sums(weights: Array) -> Array:
+    """Shape (outputs,). Of each eight inputs, 0, 1, 4 and 5 share a 16-bit sum, and so do the others."""
+    fours = np.pad(weights, ((0, 0), (0, -weights.shape[1] % 8))).reshape(len(weights), -1, 2, 2, 2)
+    sums = (part.sum(axis=(2, 4)) for part in (fours.clip(min=0), fours.clip(max=0)))
+    return np.maximum(*map(abs, sums)).max(axis=(1, 2))
+
+
 def quantise(weights: Array) -> tuple[Array, Floats]:
-    """`weights`, shape (outputs, inputs), as int8 and a scale for each output."""
-    scales = np.maximum(abs(weights).max(axis=1), 1e-12) / 127
+    """`weights`, shape (outputs, inputs), as a narrow layer's int8 and a scale for each output."""
+    scales = np.maximum(_largest_short_sums(weights), 1e-12) / ROUNDED_SUM
     return np.rint(weights / scales[:, None]).astype(np.int8), scales.astype(np.float32)
 
 
-def pack(layers: list[tuple[Array, Floats, Floats]]) -> Matrices:
+def pack(layers: list[tuple[Array, Floats, Floats]], known_narrow: bool = False) -> Matrices:
     """Lay out layers of (int8 weights, scales, biases), padded to whole tiles and vectors."""
     shapes, tiles, columns, weight_count, output_count = [], [], [], 0, 0
     for weights, scales, biases in layers:
         extra = -len(weights) % TILE_OUTPUTS
         weights = np.pad(weights, ((0, extra), (0, -weights.shape[1] % LANES)))
         outputs, inputs = weights.shape
-        shapes.append((inputs, outputs, weight_count, output_count))
+        is_narrow = known_narrow or _largest_short_sums(weights).max() <= SHORT_SUM
+        shapes.append((inputs, outputs, weight_count, output_count, is_narrow))
         tiles.append(weights.view(np.int32).reshape(-1, TILE_OUTPUTS, inputs // 4).transpose(0, 2, 1).ravel())
         columns.append(
             [np.pad(scales, (0, extra)), weights.sum(axis=1, dtype=np.int32), np.pad(biases, (0, extra))]
@@ -82,7 +96,7 @@ def pack(layers: list[tuple[Array, Floats, Floats]]) -> Matrices:
 
 
 def _dot_with_pairs(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
-    """AVX2 has no byte product that cannot saturate, so even and odd bytes are widened to 16 bits."""
+    """For full weights on AVX2: even and odd bytes are widened to 16 bits."""
     words, half = ir.VectorType(ir.IntType(16), 2 * LANES), ir.VectorType(ir.IntType(32), LANES // 2)
     inputs, weights, eight = (
         builder.bitcast(inputs, words),
@@ -135,34 +149,66 @@ def _parts_at_once(_: Any) -> Any:
     return types.int64(), generate
 
 
+def _built_dot(context: Any, builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
+    features = features_of(context)
+    if "+avx512vnni" in features:
+        is_typed = binding.llvm_version_info[0] >= 22
+        operands = ir.VectorType(ir.IntType(8), 4 * LANES) if is_typed else INTEGERS
+        pair = (builder.bitcast(vector, operands) for vector in (inputs, weights))
+        return call(builder, "llvm.x86.avx512.vpdpbusd.512", INTEGERS, total, *pair)
+    if "+avx2" in features:
+        return _dot_with_pairs(builder, total, inputs, weights)
+    if _has_signed_dot(context.codegen()):
+        return _dot_signed(builder, total, inputs, weights)
+    top = INTEGERS([24] * LANES)
+    for shift in (INTEGERS([bits] * LANES) for bits in (0, 8, 16, 24)):
+        unsigned = builder.lshr(builder.shl(inputs, shift), top)
+        total = builder.add(total, builder.mul(unsigned, builder.ashr(builder.shl(weights, shift), top)))
+    return total
+
+
 @intrinsic
 def _dot(_: Any, total: Any, inputs: Any, weights: Any) -> Any:
     """Add to each lane the products of its four unsigned bytes of `inputs` and signed bytes of `weights`."""
+    return integers(integers, integers, integers), lambda c, builder, _s, given: _built_dot(
+        c, builder, *given
+    )
 
-    def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        features = features_of(context)
-        total, inputs, weights = arguments
-        if "+avx512vnni" in features:
-            from llvmlite.binding import llvm_version_info
 
-            operands = ir.VectorType(ir.IntType(8), 4 * LANES) if llvm_version_info[0] >= 22 else INTEGERS
-            pair = (builder.bitcast(vector, operands) for vector in (inputs, weights))
-            return call(builder, "llvm.x86.avx512.vpdpbusd.512", INTEGERS, total, *pair)
-        if "+avx2" in features:
-            return _dot_with_pairs(builder, total, inputs, weights)
-        if _has_signed_dot(context.codegen()):
-            return _dot_signed(builder, total, inputs, weights)
-        top = INTEGERS([24] * LANES)
-        for shift in (INTEGERS([bits] * LANES) for bits in (0, 8, 16, 24)):
-            unsigned = builder.lshr(builder.shl(inputs, shift), top)
-            total = builder.add(total, builder.mul(unsigned, builder.ashr(builder.shl(weights, shift), top)))
-        return total
-
-    return integers(integers, integers, integers), generate
+def _has_short_sums(context: Any) -> bool:
+    return "+avx2" in features_of(context) and "+avx512vnni" not in features_of(context)
 
 
 @intrinsic
-def _bytes_at(_: Any, array: Any, offset: Any) -> Any:
+def _gains_by_narrow(_: Any) -> Any:
+    return types.boolean(), lambda context, *_: ir.IntType(1)(_has_short_sums(context))
+
+
+@intrinsic
+def narrow_dot(_: Any, total: Any, inputs: Any, weights: Any, next_inputs: Any, next_weights: Any) -> Any:
+    """As `_dot` twice, for weights that keep within SHORT_SUM."""
+
+    def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        total, first, second = arguments[0], arguments[1:3], arguments[3:]
+        if not _has_short_sums(context):
+            return _built_dot(context, builder, _built_dot(context, builder, total, *first), *second)
+        half, words = ir.VectorType(ir.IntType(32), LANES // 2), ir.VectorType(ir.IntType(16), LANES)
+        octets, halves = ir.VectorType(ir.IntType(8), 2 * LANES), []
+
+        def products(pair: Any, lanes: Any) -> Any:
+            operands = (builder.bitcast(builder.shuffle_vector(v, v, lanes), octets) for v in pair)
+            return call(builder, "llvm.x86.avx2.pmadd.ub.sw", words, *operands)
+
+        for lanes in (half(list(range(LANES // 2))), half(list(range(LANES // 2, LANES)))):
+            short = builder.add(products(first, lanes), products(second, lanes))
+            halves.append(call(builder, "llvm.x86.avx2.pmadd.wd", half, short, words([1] * LANES)))
+        return builder.add(total, builder.shuffle_vector(*halves, INTEGERS(list(range(LANES)))))
+
+    return integers(*[integers] * 5), generate
+
+
+@intrinsic
+def bytes_at(_: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(address(context, builder, signature, arguments, INTEGERS), align=1)
 
@@ -170,7 +216,7 @@ def _bytes_at(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def _four_bytes_at(_: Any, array: Any, offset: Any) -> Any:
+def four_bytes_at(_: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = address(context, builder, signature, arguments, ir.IntType(32))
         return broadcast(builder, builder.load(pointer, align=1), INTEGERS)
@@ -191,7 +237,7 @@ def _store_bytes(_: Any, array: Any, offset: Any, values: Any) -> Any:
 
 
 @intrinsic
-def _no_sum(_: Any) -> Any:
+def no_sum(_: Any) -> Any:
     return integers(), lambda *_: INTEGERS(None)
 
 
@@ -285,23 +331,23 @@ def _tile(
     within, column = output % TILE_OUTPUTS, matrices.shapes[layer, 3] + output
     tile = matrices.shapes[layer, 2] + (output - within) * inputs + 4 * within
     ahead = TILE_OUTPUTS * inputs + frame // TILE_FRAMES % TILE_LINES * 64
-    first = second = third = fourth = (_no_sum(), _no_sum(), _no_sum(), _no_sum())
+    first = second = third = fourth = (no_sum(), no_sum(), no_sum(), no_sum())
     for k in range(0, inputs, 4):
         at, code = tile + k * TILE_OUTPUTS, frame * row + k
-        a, b = _bytes_at(weights, at), _bytes_at(weights, at + 64)
-        c, d = _bytes_at(weights, at + 128), _bytes_at(weights, at + 192)
+        a, b = bytes_at(weights, at), bytes_at(weights, at + 64)
+        c, d = bytes_at(weights, at + 128), bytes_at(weights, at + 192)
         if spread:
             prefetch(weights, at + ahead)
         else:
             for line in range(_parts_at_once()):
                 prefetch(weights, at + PREFETCH_BYTES + 64 * line)
-        first = _step(first, _four_bytes_at(codes, code), a, b, c, d)
+        first = _step(first, four_bytes_at(codes, code), a, b, c, d)
         if count > 1:
-            second = _step(second, _four_bytes_at(codes, code + row), a, b, c, d)
+            second = _step(second, four_bytes_at(codes, code + row), a, b, c, d)
         if count > 2:
-            third = _step(third, _four_bytes_at(codes, code + 2 * row), a, b, c, d)
+            third = _step(third, four_bytes_at(codes, code + 2 * row), a, b, c, d)
         if count > 3:
-            fourth = _step(fourth, _four_bytes_at(codes, code + 3 * row), a, b, c, d)
+            fourth = _step(fourth, four_bytes_at(codes, code + 3 * row), a, b, c, d)
     _emit(first, matrices, column, ranges, frame, results, frame * width + output)
     if count > 1:
         _emit(second, matrices, column, ranges, frame + 1, results, (frame + 1) * width + output)
@@ -311,11 +357,55 @@ def _tile(
         _emit(fourth, matrices, column, ranges, frame + 3, results, (frame + 3) * width + output)
 
 
+@kernel(inline=True, allocates=False)
+def _narrow_step(total: Any, codes: Array, code: int, weights: Any, next_weights: Any) -> Any:
+    return narrow_dot(
+        total, four_bytes_at(codes, code), weights, four_bytes_at(codes, code + 4), next_weights
+    )
+
+
+@kernel(inline=True, allocates=False)
+def _narrow_tile(
+    matrices: Matrices,
+    layer: int,
+    output: int,
+    codes: Array,
+    ranges: Floats,
+    frame: int,
+    count: int,
+    results: Floats,
+) -> None:
+    """As `_tile`, for LANES outputs. Where `count` is under TILE_FRAMES, the last frame is summed again."""
+    inputs, weights = matrices.shapes[layer, 0], matrices.weights
+    row, width, last = codes.shape[1], results.shape[1], frame + count - 1
+    within, column = output % TILE_OUTPUTS, matrices.shapes[layer, 3] + output
+    tile = matrices.shapes[layer, 2] + (output - within) * inputs + 4 * within
+    frames = frame, min(frame + 1, last), min(frame + 2, last), last
+    first = second = third = fourth = no_sum()
+    for k in range(0, inputs, 8):
+        at = tile + k * TILE_OUTPUTS
+        a, b = bytes_at(weights, at), bytes_at(weights, at + 4 * TILE_OUTPUTS)
+        first = _narrow_step(first, codes, frames[0] * row + k, a, b)
+        second = _narrow_step(second, codes, frames[1] * row + k, a, b)
+        third = _narrow_step(third, codes, frames[2] * row + k, a, b)
+        fourth = _narrow_step(fourth, codes, frames[3] * row + k, a, b)
+    _emit((first,), matrices, column, ranges, frames[0], results, frames[0] * width + output)
+    _emit((second,), matrices, column, ranges, frames[1], results, frames[1] * width + output)
+    _emit((third,), matrices, column, ranges, frames[2], results, frames[2] * width + output)
+    _emit((fourth,), matrices, column, ranges, frames[3], results, frames[3] * width + output)
+
+
 @kernel(allocates=False)
 def multiply(
     matrices: Matrices, layer: int, codes: Array, ranges: Floats, frames: int, results: Floats
 ) -> None:
     """Apply a layer to the first `frames` rows of `codes`."""
+    if _gains_by_narrow() and matrices.shapes[layer, 4]:
+        for output in range(0, matrices.shapes[layer, 1], LANES):
+            for frame in range(0, frames, TILE_FRAMES):
+                count = min(TILE_FRAMES, frames - frame)
+                _narrow_tile(matrices, layer, output, codes, ranges, frame, count, results)
+        return
     for output in range(0, matrices.shapes[layer, 1], _parts_at_once() * LANES):
         for frame in range(0, frames, TILE_FRAMES):
             if frames - frame >= 4 and frames >= TILE_LINES * TILE_FRAMES:

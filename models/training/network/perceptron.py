@@ -1,7 +1,7 @@
 """A block's two-layer perceptron, which is most of training's work.
 
-Outputs and the gradients of inputs come from the engine's 8-bit products, and only the gradients of weights
-from 16-bit ones (SwitchBack; Wortsman et al., 2023). So the network also learns to bear that rounding.
+Outputs and the gradients of inputs come from the engine's 8-bit products (SwitchBack; Wortsman et al., 2023),
+so the network also learns to bear that rounding.
 """
 
 from typing import Any, NamedTuple, cast
@@ -11,10 +11,11 @@ import torch
 from torch import Tensor, nn
 
 from ....engine.acoustic.network_batch import CACHE_LINE, POWER_FLOOR
-from ....engine.acoustic.quantised import Matrices, encode, multiply, pack
+from ....engine.acoustic.quantised import ROUNDED_SUM, Matrices, encode, multiply, pack
 from ....engine.jit.arrays import Array, Floats, boolean, int64
 from ....engine.jit.compiled import kernel
-from .products import product
+from ....engine.jit.simd import LANES, load, maximum, splat, store
+from .outer_sums import outer_sum
 
 TILE = 64  # frames that pass through both layers together, so that they stay in the cache
 
@@ -29,34 +30,31 @@ class Rounded(NamedTuple):
     def of(expand: nn.Linear, reduce: nn.Linear) -> "Rounded":
         onward, backward = [], []
         for layer in (expand, reduce):
-            by_rows, row_scales, by_columns, column_scales = _quantised_both_ways(
-                layer.weight.detach().numpy()
-            )
-            onward.append((by_rows, row_scales, layer.bias.detach().numpy()))
-            backward.insert(0, (by_columns, column_scales, np.zeros_like(column_scales)))
-        return Rounded(pack(onward), pack(backward))
+            weights = layer.weight.detach().numpy()
+            onward.append((*_quantised(weights.T.copy()), layer.bias.detach().numpy()))
+            backward.insert(0, (*_quantised(weights), np.zeros(weights.shape[1], np.float32)))
+        return Rounded(pack(onward, known_narrow=True), pack(backward, known_narrow=True))
 
 
 @kernel(fast_math=True)
-def _quantised_both_ways(weights: Floats) -> tuple[Array, Floats, Array, Floats]:
-    """What `quantise` gives for `weights`, and for their transpose."""
-    rows, columns = weights.shape
-    by_rows, by_columns = np.empty((rows, columns), np.int8), np.empty((rows, columns), np.int8)
-    row_peaks, column_peaks = np.empty(rows, np.int32), np.ones(columns, np.int32)
-    bits = weights.view(np.int32)  # sizes compare as these do, and integer maxima are vectorised
-    for row in range(rows):
-        peak = np.int32(1)
-        for column in range(columns):
-            size = np.int32(bits[row, column] & 0x7FFFFFFF)
-            peak, column_peaks[column] = max(peak, size), max(column_peaks[column], size)
-        row_peaks[row] = peak
-    row_scales = np.maximum(row_peaks.view(np.float32), np.float32(1e-12)) / np.float32(127)
-    column_scales = np.maximum(column_peaks.view(np.float32), np.float32(1e-12)) / np.float32(127)
-    for row in range(rows):
-        for column in range(columns):
-            by_rows[row, column] = np.int32(np.rint(weights[row, column] / row_scales[row]))
-            by_columns[row, column] = np.int32(np.rint(weights[row, column] / column_scales[column]))
-    return by_rows, row_scales, by_columns.T.copy(), column_scales
+def _quantised(weights: Floats) -> tuple[Array, Floats]:
+    """What `quantise` gives for the transpose of `weights`, whose shape is (whole eights, whole vectors)."""
+    inputs, outputs = weights.shape
+    scales, rounded = np.full(outputs, 1e-12, np.float32), np.empty((inputs, outputs), np.int8)
+    for eight in range(0, inputs, 8):
+        for first in (eight, eight + 2):
+            for at in range(0, outputs, LANES):
+                above = total = splat(0.0)
+                for row in (first, first + 1, first + 4, first + 5):
+                    weight = load(weights, row * outputs + at)
+                    above, total = above + maximum(weight, splat(0.0)), total + weight
+                store(scales, at, maximum(load(scales, at), maximum(above, above - total)))
+    for output in range(outputs):
+        scales[output] /= np.float32(ROUNDED_SUM)
+    for row in range(inputs):
+        for output in range(outputs):
+            rounded[row, output] = np.int32(np.rint(weights[row, output] / scales[output]))
+    return rounded.T.copy(), scales
 
 
 def add_perceptron(
@@ -99,18 +97,13 @@ class _Perceptron(torch.autograd.Function):
             by_biases.numpy(),
             by_values.numpy(),
         )
-        by_expand, by_reduce = _outer_sum(by_hidden, inputs), _outer_sum(by_outputs, hidden)
+        by_expand, by_reduce = outer_sum(by_hidden, inputs), outer_sum(by_outputs, hidden)
         return gradient, by_values, None, by_expand, by_biases, by_reduce, gradient.sum(dim=0)
 
 
 def _halves(rows: int, columns: int) -> Array:
     """Room for the bits of bfloat16s, which numpy lacks."""
     return np.empty((rows, columns), np.int16)
-
-
-def _outer_sum(left: Array, right: Array) -> Tensor:
-    first, second = (torch.from_numpy(bits).view(torch.bfloat16) for bits in (left, right))
-    return product(first.T, second).float()
 
 
 @kernel(inline=True, allocates=False)

@@ -13,6 +13,7 @@ from llvmlite import ir
 from numba import types
 from torch import Tensor
 
+from ....engine.acoustic.quantised import bytes_at, no_sum
 from ....engine.jit.arrays import Floats, Ints
 from ....engine.jit.compiled import kernel
 from ....engine.jit.simd import (
@@ -42,12 +43,17 @@ def has_bfloat16() -> bool:
     return torch.cpu._is_avx512_bf16_supported()
 
 
+def is_avx2() -> bool:
+    """Whether that is the most that the processor has."""
+    return torch.backends.cpu.get_cpu_capability() == "AVX2"
+
+
 def product(left: Tensor, right: Tensor) -> Tensor:
     """Of two matrices, both float32 or both bfloat16."""
     if left.dtype == torch.bfloat16 and has_bfloat16():
         return left @ right
     first, second = left.detach().float().numpy(), right.detach().float().numpy()
-    if torch.backends.cpu.get_cpu_capability() == "AVX2":
+    if is_avx2():
         return torch.from_numpy(integer_product(first, second))
     return torch.from_numpy(first @ second)  # on AMD processors numpy's BLAS is faster than torch's
 
@@ -70,21 +76,8 @@ def _padded(matrix: Floats, rows: int, columns: int) -> Floats:
 
 
 @intrinsic
-def _zeros(_: Any) -> Any:
-    return integers(), lambda *_: INTEGERS(None)
-
-
-@intrinsic
-def _converted(_: Any, sums: Any) -> Any:
+def as_floats(_: Any, sums: Any) -> Any:
     return floats(integers), lambda _c, builder, _s, arguments: builder.sitofp(arguments[0], FLOATS)
-
-
-@intrinsic
-def _pairs_at(_: Any, codes: Any, offset: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(address(context, builder, signature, arguments, INTEGERS), align=4)
-
-    return integers(codes, types.intp), generate
 
 
 @intrinsic
@@ -165,9 +158,9 @@ def _encode_columns(matrix: Floats, first: int, start: int, depth: int, codes: I
 @kernel(inline=True, allocates=False)
 def _emit(sums: Any, scale: Any, adds: bool, result: Floats, at: int) -> None:
     if adds:
-        store(result, at, multiply_add(_converted(sums), scale, load(result, at)))
+        store(result, at, multiply_add(as_floats(sums), scale, load(result, at)))
     else:
-        store(result, at, _converted(sums) * scale)
+        store(result, at, as_floats(sums) * scale)
 
 
 @kernel
@@ -192,9 +185,9 @@ def _multiply(left: Floats, by_columns: bool, right: Floats, result: Floats) -> 
                 scale = load(right_steps, column)
                 for row in range(0, len(steps), TILE_ROWS):
                     own = (row - row % LANES) * pairs + row % LANES * down
-                    a = b = c = d = _zeros()
+                    a = b = c = d = no_sum()
                     for pair in range(pairs):
-                        others, at = _pairs_at(right_codes, column * pairs + pair * LANES), own + pair * along
+                        others, at = bytes_at(right_codes, column * pairs + pair * LANES), own + pair * along
                         a = _add_products(left_codes, at, others, a)
                         b = _add_products(left_codes, at + down, others, b)
                         c = _add_products(left_codes, at + 2 * down, others, c)

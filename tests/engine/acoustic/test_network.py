@@ -122,13 +122,22 @@ def test_look_ahead_is_under_150_ms(network):
 
 PRODUCT = """
 import numpy as np
-from escuta.engine.acoustic.quantised import multiply, pack
+from escuta.engine.acoustic.quantised import multiply, pack, quantise
 random = np.random.default_rng(0)
-weights = random.choice([-127, 127, 3], (64, 32)).astype(np.int8)
-codes = random.choice([255, 0, 7], (4, 32)).astype(np.uint8)
-results, ranges = np.empty((4, 64), np.float32), np.tile(np.float32([1, 0]), (4, 1))
-multiply(pack([(weights, np.ones(64), np.zeros(64))]), 0, codes, ranges, 4, results)
-assert (results == codes.astype(int) @ weights.T).all()
+full = random.choice([-127, 127, 3], (64, 32)).astype(np.int8)
+barely_full = np.full((64, 32), 32, np.int8)
+barely_full[7, 13] = 33
+layers = [full, barely_full, np.full_like(full, -32), quantise(random.normal(size=full.shape))[0]]
+matrices = pack([(weights, np.ones(64), np.zeros(64)) for weights in layers])
+assert matrices.shapes[:, 4].tolist() == [0, 0, 1, 1]
+codes = random.choice([255, 255, 0, 7], (7, 32)).astype(np.uint8)
+codes[0] = 255
+for layer, weights in enumerate(layers):
+    for frames in range(1, 8):
+        results, ranges = np.zeros((8, 64), np.float32), np.tile(np.float32([1, 0]), (7, 1))
+        multiply(matrices, layer, codes, ranges, frames, results)
+        assert (results[:frames] == codes[:frames].astype(int) @ weights.T).all()
+        assert not results[frames:].any()
 """
 
 

@@ -94,17 +94,16 @@ def test_a_perceptron_in_8_bits_has_nearly_torchs_gradients():
     inputs = [shortcut, values, *expand.parameters(), *reduce.parameters()]
     found = ([output, *torch.autograd.grad(output, inputs, probe)] for output in outputs)
     for ours, theirs in zip(*found, strict=True):
-        assert (ours - theirs).norm() < 0.015 * theirs.norm()
+        assert (ours - theirs).norm() < 0.035 * theirs.norm()
 
 
 def test_training_rounds_weights_as_the_engine_does():
     from escuta.engine.acoustic.quantised import quantise
-    from escuta.models.training.network.perceptron import _quantised_both_ways
+    from escuta.models.training.network.perceptron import _quantised
 
-    weights = np.random.default_rng(0).normal(size=(37, 70)).astype(np.float32)
+    weights = np.random.default_rng(0).normal(size=(48, 72)).astype(np.float32)
     weights[3] = 0
-    found, expected = _quantised_both_ways(weights), (*quantise(weights), *quantise(weights.T))
-    for ours, theirs in zip(found, expected, strict=True):
+    for ours, theirs in zip(_quantised(weights.T.copy()), quantise(weights), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 torch = pytest.importorskip("torch", reason="training a network needs the `train` extra")
+from escuta.models.training.network.outer_sums import byte_outer_sum  # noqa: E402
 from escuta.models.training.network.products import product  # noqa: E402
 
 
@@ -28,3 +29,15 @@ def test_the_largest_sums_do_not_overflow_and_zeros_stay_zero():
     np.testing.assert_allclose(multiplied(left, left.T), left @ left.T, rtol=2e-3)
     left[0, 0] = np.inf  # training skips such a step, so it must show
     assert not np.isfinite(multiplied(left, left.T)[0, 0])
+
+
+@pytest.mark.parametrize("frames", [1, 7, 384, 1001])
+def test_an_outer_sum_in_bytes_is_within_a_few_parts_in_a_hundred(frames):
+    random = np.random.default_rng(frames)
+    gradients = random.normal(size=(frames, 32)) * 10 ** random.uniform(-8, -6, (frames, 1))
+    gradients[:, 5] = 0
+    inputs = np.maximum(random.normal(size=(frames, 48)), 0) * 10 ** random.uniform(-3, 3, 48)
+    bits = (torch.from_numpy(part).bfloat16().view(torch.int16).numpy() for part in (gradients, inputs))
+    found, expected = byte_outer_sum(*bits), gradients.T @ inputs
+    assert (np.linalg.norm(found - expected, axis=0) <= 0.06 * np.linalg.norm(expected, axis=0)).all()
+    assert not found[5].any()
