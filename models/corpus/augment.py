@@ -16,6 +16,7 @@ from .calls import simulate_call
 
 TELEPHONE_RATE = 8000
 MU = 255.0
+LEVEL_SECONDS = 0.01
 
 
 def change_speed(samples: Floats, factor: float) -> Floats:
@@ -65,7 +66,7 @@ def microphone_response(rate: int, random: Generator, band_hz: tuple[float, floa
     gains = 10 ** (np.interp(hertz, knots, random.normal(0, 3.5, len(knots))) / 20)
     if band_hz:
         gains /= np.sqrt(1 + (band_hz[0] / (hertz + 1)) ** 6) * np.sqrt(1 + (hertz / band_hz[1]) ** 40)
-    return (np.fft.fftshift(np.fft.irfft(gains)) * np.hanning(257)[:256]).astype(np.float32)
+    return _zero_phase(gains)
 
 
 def convolve(samples: Floats, response: Floats, delay: int = 0) -> Floats:
@@ -78,6 +79,33 @@ def convolve(samples: Floats, response: Floats, delay: int = 0) -> Floats:
     filtered = np.fft.irfft(spectra * np.fft.rfft(response, size), norm="ortho")
     filtered[1:, : size - step] += filtered[:-1, step:]
     return filtered[:, :step].ravel()[delay : delay + len(samples)].astype(np.float32)
+
+
+def muffled_response(rate: int, random: Generator) -> Floats:
+    """A covered or cheap microphone, which loses the upper formants; as `microphone_response`."""
+    hertz = np.fft.rfftfreq(256, 1 / rate)
+    gains = (1 + (hertz / random.uniform(400, 1600)) ** 2) ** -random.uniform(0.4, 1.0)
+    return _zero_phase(gains)
+
+
+def _zero_phase(gains: np.ndarray) -> Floats:
+    return (np.fft.fftshift(np.fft.irfft(gains)) * np.hanning(257)[:256]).astype(np.float32)
+
+
+def voice_levels(samples: Floats, rate: int) -> Floats:
+    """In dB below the loudest, for every LEVEL_SECONDS. A simple voice detector hears little of a hiss."""
+    size = round(LEVEL_SECONDS * rate)
+    frames = np.pad(samples, (0, -len(samples) % size)).reshape(-1, size)
+    low = frames[:, 2:] + frames[:, 1:-1] + frames[:, :-2]
+    levels = 10 * np.log10(np.einsum("ij,ij->i", low, low) + 1e-12)
+    return levels - levels.max()
+
+
+def noise_gate(samples: Floats, rate: int, threshold_db: float, depth_db: float) -> Floats:
+    """Turn down what lies over `threshold_db` below the peak, as a headset does to weak consonants."""
+    gains = 10 ** ((2 * (voice_levels(samples, rate) + threshold_db)).clip(-depth_db, 0) / 20)
+    centres = (np.arange(len(gains)) + 0.5) * LEVEL_SECONDS * rate
+    return (samples * np.interp(np.arange(len(samples)), centres, gains)).astype(np.float32)
 
 
 def telephone(samples: Floats, rate: int, mu_law: bool = True) -> Floats:

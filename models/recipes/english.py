@@ -30,13 +30,13 @@ from ..training.transfer import ENGLISH_PHONES, write_phones
 from .credits import AN4, CMUDICT, LIBRISPEECH, NOISE, SPEECH_COMMANDS
 from .english_compact import CompactRecipe
 from .english_corpora import RATE, Corpora
-from .scarce_words import SCARCE_WORDS
+from .scarce_words import CUT_WORDS
 
 MIXTURES = MixturePlan(gaussians=16, silence_gaussians=64)
 MIXTURE_HOURS = 12  # they gain little from more
 COMPACT_GAUSSIANS = 24_000  # in the thesis's form
 NETWORK = NetworkPlan(epochs=36, frame_level_share=0.02)
-FURTHER_TRAINING = NetworkPlan(epochs=4.5, batch_frames=4096, learning_rate=1.5e-3)
+FURTHER_TRAINING = NetworkPlan(epochs=4.5, learning_rate=1.2e-3)
 DICTATION_DURATION_WEIGHT = 0.4
 DICTATION = {
     "duration_weight": DICTATION_DURATION_WEIGHT,
@@ -100,7 +100,7 @@ def _build_network(
         corpora.conditions,
         work / "network.safetensors",
         weights=corpora.weights,
-        scarce_words=SCARCE_WORDS,
+        scarce_words=CUT_WORDS,
         start=aligner.acoustics if isinstance(aligner.acoustics.scorer, Network) else None,
     )
     tuning = dataclasses.replace(network.tuning, **DICTATION)
@@ -122,13 +122,14 @@ def main() -> None:
         "--thesis", action="store_true", help="en-compact in the thesis's form, and en-phones"
     )
     parser.add_argument("--start", metavar="MODEL", help="make en alone, by training this network further")
+    parser.add_argument("--epochs", type=float, default=FURTHER_TRAINING.epochs, help="with --start")
     parser.add_argument("--threads", type=int, default=1, help="for the network")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     corpora = Corpora(arguments.corpora, speech=arguments.speech)
     if arguments.start:
         require_torch()
-        plan = dataclasses.replace(FURTHER_TRAINING, threads=arguments.threads)
+        plan = dataclasses.replace(FURTHER_TRAINING, epochs=arguments.epochs, threads=arguments.threads)
         _build_network(corpora, continuous_network(arguments.start), plan, arguments.work).save(
             arguments.out / "en"
         )

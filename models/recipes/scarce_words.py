@@ -21,3 +21,5 @@ HESITATIONS = ("um", "uh", "er", "hmm")
 NEGATIONS = ("no", "not", "don't", "without", "never")
 # "A" and "I" in running text are seldom the letters.
 SCARCE_WORDS = frozenset(DIGITS + TEENS + TENS + LETTERS + HESITATIONS + NEGATIONS) - {"a", "i"}
+# For a network, which cuts a word out as often as it is listed.
+CUT_WORDS = (*sorted(SCARCE_WORDS), *DIGITS, *DIGITS)

@@ -18,6 +18,7 @@ from .trellis import Occupancy
 LEAST_EXAMPLES = 3  # for a word to have durations of its own
 CUT_PAUSE_SECONDS = 0.35  # the most silence kept at either end of a cut-out
 SHORTEST_CUT_SECONDS = 0.2
+LEAST_UNIT_SECONDS = 0.035
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,25 @@ class Segments:
         earliest = words[words != NO_WORD].min(initial=np.iinfo(np.int32).max)
         edges = np.concatenate([[start], self.edges[first + 1 : last], [end]]) - start
         return Segments(self.units[first:last], np.where(words == NO_WORD, words, words - earliest), edges)
+
+    def squeezed(self, start: float, end: float) -> "Segments | None":
+        """All the spoken units, pushed in between those times. None if a word would lie outside them."""
+        spans = self.edges[self.word_bounds()]
+        if (
+            np.minimum(spans[:, 1], end) - np.maximum(spans[:, 0], start) < 0.25 * np.diff(spans)[:, 0]
+        ).any():
+            return None
+        is_heard = (self.edges[1:] > start + LEAST_UNIT_SECONDS) & (
+            self.edges[:-1] < end - LEAST_UNIT_SECONDS
+        )
+        kept = np.flatnonzero((self.words != NO_WORD) | is_heard)
+        cut = self.cut(kept[0], kept[-1] + 1, start, end)
+        least = LEAST_UNIT_SECONDS * np.arange(len(cut.edges))
+        if (spare := end - start - least[-1]) < 0:
+            return None
+        return Segments(
+            cut.units, cut.words, least + np.maximum.accumulate((cut.edges - least).clip(0, spare))
+        )
 
 
 Example = tuple[Recording, Segments]

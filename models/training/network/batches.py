@@ -21,7 +21,8 @@ SPEEDS = (0.88, 0.92, 0.96, 1.0, 1.0, 1.04, 1.08, 1.125)
 NO_SPEECH_SHARE = 0.06  # of the length of the speech
 NO_SPEECH_SECONDS = (1.0, 3.5)
 # A word said alone is slower than the same word cut from a sentence.
-CUT_STRETCH = (0.88, 1.55)
+CUT_STRETCH = (0.8, 1.55)
+LONE_WORD_STRETCH = (0.68, 1.2)
 STRETCH = (0.88, 1.15)
 
 
@@ -87,12 +88,15 @@ class Batches:
         examples += list(self.mix.cut_outs(examples, self.frontend.sample_rate, random))
         without_speech = round(NO_SPEECH_SHARE * self.mix.seconds / np.mean(NO_SPEECH_SECONDS))
         for index in random.permutation(len(examples) + without_speech).tolist():
+            stretch = STRETCH if index < whole else CUT_STRETCH
             if index < len(examples):
                 recording, segments = examples[index]
+                if index < whole and len(recording.words) == 1:
+                    stretch = LONE_WORD_STRETCH
                 scene = self._scenes.around(recording, segments, random.choice(SPEEDS), random)
             else:
                 scene = self._scenes.without_speech(random.uniform(*NO_SPEECH_SECONDS), random)
-            yield self._distorted(scene, STRETCH if index < whole else CUT_STRETCH, random)
+            yield self._distorted(scene, stretch, random)
 
     def _distorted(self, scene: Scene, stretch: tuple[float, float], random: Generator) -> _Clip:
         features, factor = clip_features(self.frontend, scene.samples), 1.0

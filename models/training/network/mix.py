@@ -51,7 +51,7 @@ def balanced_weights(recordings: Sequence[Recording], rate: int) -> Doubles:
 class Mix:
     examples: Sequence[Example]
     weights: Doubles | None = None  # (examples,): the uses of each in an epoch, on average; else one
-    scarce_words: Collection[str] = ()
+    scarce_words: Collection[str] = ()  # one that is listed twice is cut out twice as often
 
     @cached_property
     def _uses(self) -> Doubles:
@@ -71,8 +71,10 @@ class Mix:
             count = int(len(recording.pcm) / rate / SECONDS_A_CUT + random.random())
             count += len(recording.words) > 1
             yield from cut_phrases(recording, segments, rate, count, random, CLIPPED_SHARE)
-        for places in self._scarce_places.values():
-            for pick in random.integers(len(places), size=min(SCARCE_CUTS, SCARCE_REPEATS * len(places))):
+        listed = Counter(self.scarce_words)
+        for scarce, places in self._scarce_places.items():
+            count = min(SCARCE_CUTS * listed[scarce], SCARCE_REPEATS * len(places))
+            for pick in random.integers(len(places), size=count):
                 chosen, own = [places[int(pick)]], self._speakers_places[places[int(pick)][0][0].speaker]
                 if own and random.random() < STRING_SHARE:
                     chosen += [

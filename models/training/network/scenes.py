@@ -13,7 +13,18 @@ from numpy.random import Generator
 from ....engine.acoustic.units import SILENCE
 from ....engine.jit.arrays import Floats
 from ...corpus import tones
-from ...corpus.augment import Conditions, add_noise, change_speed, excerpt, speech_power
+from ...corpus.augment import (
+    LEVEL_SECONDS,
+    Conditions,
+    add_noise,
+    change_speed,
+    convolve,
+    excerpt,
+    muffled_response,
+    noise_gate,
+    speech_power,
+    voice_levels,
+)
 from ..corpus import Recording
 from ..segments import Segments
 from ..transcript import NO_WORD
@@ -26,11 +37,20 @@ INTERRUPTED_SHARE = 0.08  # a sound comes before or after the speech
 ACCOMPANIED_SHARE = 0.14  # one lies under it
 CLEAN_SHARE = 0.15
 FAINT_SHARE = 0.12  # from a microphone set far too low
-TELEPHONE_SHARE = 0.36
-CALL_SHARE = 0.5  # of those
+TELEPHONE_SHARE = 0.42
+CALL_SHARE = 0.4  # of those
+MUFFLED_SHARE = 0.1
+GATED_SHARE = 0.06
+# Of the short clips, whose weak ends are what a voice detector or a noise gate takes:
+SHORT_WORDS = 4
+SHORT_GATED_SHARE = 0.18
+DETECTED_SHARE = 0.22
 
 SECOND_VOICE_DB = (15.0, 35.0)  # below the speaker
 FAINT_PEAK_DB = (-58.0, -32.0)
+GATE_DB = (14.0, 30.0)  # below the peak
+GATE_DEPTH_DB = (8.0, 30.0)
+HANGOVER_SECONDS = 0.09  # the most that a voice detector keeps at either end
 ONSET_SECONDS = 0.09
 TUNES = 200
 TUNE_SECONDS = 6
@@ -55,11 +75,18 @@ class Scenes:
         if recording.words:
             scene = self._trimmed(scene, random)
         scene = Scene(change_speed(scene.samples, speed), scene.segments.scaled(1 / speed))
+        is_short = len(recording.words) <= SHORT_WORDS
+        if random.random() < MUFFLED_SHARE:
+            scene = scene._replace(samples=convolve(scene.samples, muffled_response(self._rate, random), 128))
+        if random.random() < (SHORT_GATED_SHARE if is_short else GATED_SHARE):
+            gate = random.uniform(*GATE_DB), random.uniform(*GATE_DEPTH_DB)
+            scene = scene._replace(samples=noise_gate(scene.samples, self._rate, *gate))
         additions = [
             (PADDED_SHARE, self._with_waits),
             (SECOND_VOICE_SHARE * bool(self._conditions.voices), self._with_second_voice),
             (INTERRUPTED_SHARE, self._interrupted),
             (ACCOMPANIED_SHARE, self._accompanied),
+            (DETECTED_SHARE * is_short, self._detected),
         ]
         draw = random.random()
         for share, add in additions if recording.words else ():
@@ -95,6 +122,16 @@ class Scenes:
         end = min(segments.edges[-1], segments.edges[spoken[-1] + 1] + after)
         samples = scene.samples[round(start * self._rate) : round(end * self._rate)]
         return Scene(samples, segments.cut(0, len(segments.units), start, end))
+
+    def _detected(self, scene: Scene, random: Generator) -> Scene:
+        """What a voice detector would pass on. A sound that it cuts off is labelled at the very edge."""
+        loud = np.flatnonzero(voice_levels(scene.samples, self._rate) > -random.uniform(*GATE_DB))
+        before, after = random.uniform(0, HANGOVER_SECONDS, 2) * (random.random(2) < 0.7)
+        start = max(0.0, loud[0] * LEVEL_SECONDS - before)
+        end = min(len(scene.samples) / self._rate, (loud[-1] + 1) * LEVEL_SECONDS + after)
+        if not (segments := scene.segments.squeezed(start, end)):
+            return scene
+        return Scene(scene.samples[round(start * self._rate) : round(end * self._rate)], segments)
 
     def _padded(self, scene: Scene, before: float, after: float) -> Scene:
         """With seconds of silence at the ends, as a new pause or as more of the one that is there."""

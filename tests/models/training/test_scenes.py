@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from escuta.models.corpus.augment import Conditions
+from escuta.models.corpus.augment import Conditions, noise_gate
 from escuta.models.training.corpus import Recording
 from escuta.models.training.network import scenes
 from escuta.models.training.network.mix import Mix, balanced_weights
@@ -29,6 +29,8 @@ def level_db(samples, hertz, start, end):
 def example(monkeypatch):
     monkeypatch.setattr(scenes, "CLEAN_SHARE", 1.0)
     monkeypatch.setattr(scenes, "TUNES", 2)
+    for share in ("MUFFLED_SHARE", "SHORT_GATED_SHARE", "DETECTED_SHARE"):
+        monkeypatch.setattr(scenes, share, 0.0)
     recording = Recording.of("", ["word"], np.pad(tone(WORD_HZ, 0.6), RATE))
     return recording, Segments(np.int32([0, 5, 0]), np.int32([-1, 0, -1]), np.array([0, 1, 1.6, 2.6]))
 
@@ -46,6 +48,29 @@ def test_labels_follow_the_speech_through_every_scene(example):
         assert min(inside) > max(outside) + 10
         lengths.append(segments.edges[-1])
     assert min(lengths) < 1 and max(lengths) > 3
+
+
+def test_a_voice_detector_cuts_off_a_hiss_but_not_its_label(example, monkeypatch):
+    for share in ("PADDED_SHARE", "SECOND_VOICE_SHARE", "INTERRUPTED_SHARE", "ACCOMPANIED_SHARE"):
+        monkeypatch.setattr(scenes, share, 0.0)
+    monkeypatch.setattr(scenes, "DETECTED_SHARE", 1.0)
+    hiss, vowel = 0.1 * tone(5400, 0.2), tone(400, 0.2)
+    recording = Recording.of("", ["sis"], np.pad(np.concatenate([hiss, vowel, hiss]), RATE))
+    edges = np.array([0, 1, 1.2, 1.4, 1.6, 2.6])
+    segments = Segments(np.int32([0, 7, 5, 7, 0]), np.int32([-1, 0, 0, 0, -1]), edges)
+    maker, random = scenes.Scenes(Conditions(), RATE), np.random.default_rng(0)
+    for _ in range(20):
+        samples, labels, _ = maker.around(recording, segments, 1.0, random)
+        assert labels.units.tolist() == [7, 5, 7] and np.diff(labels.edges).min() > 0.03
+        assert labels.edges[-1] == pytest.approx(len(samples) / RATE, abs=0.002) and labels.edges[-1] < 0.41
+        assert level_db(samples, 400, *labels.edges[1:3]) > -18
+    assert segments.squeezed(1.55, 2.6) is None
+
+
+def test_a_noise_gate_leaves_what_is_loud():
+    gated = noise_gate(np.concatenate([tone(400, 0.5), 0.01 * tone(400, 0.5)]), RATE, 20, 15)
+    assert level_db(gated, 400, 0.1, 0.4) == pytest.approx(level_db(tone(400, 1), 400, 0.1, 0.4), abs=0.1)
+    assert level_db(gated, 400, 0.1, 0.4) - level_db(gated, 400, 0.6, 0.9) == pytest.approx(40 + 15, abs=0.1)
 
 
 def test_a_second_voice_is_faint_and_is_silence_only_once_the_speaker_has_begun(example, monkeypatch):
