@@ -43,6 +43,7 @@ ROWS = {
         Row("orders in noise", Sets.orders_in_noise, 0.965, True),
         Row('listed without its "not"', lambda sets: sets.lacking("librispeech", "not"), 0.08),
         Row("listed with another word", lambda sets: sets.one_word_apart("librispeech"), 0.08),
+        Row("listed with another word, learners", lambda sets: sets.one_word_apart("learners"), 0.08),
         Row("listed as said", lambda sets: sets.listed("librispeech"), 0.95, True),
         Row("listed as said, accents", lambda sets: sets.listed("voices"), 0.92, True),
         Row("listed as said, learners", lambda sets: sets.listed("learners"), 0.92, True),

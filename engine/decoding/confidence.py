@@ -22,7 +22,8 @@ STRAY_SECONDS, LOG_ODDS_A_STRAY_SECOND = 0.06, 60.0  # less may be the tail of a
 # Nothing in a string of digits shows a slip, so its log confidence also falls for each unit of lead that it
 # lacks, of shortfall, and for each skip word, which may be a digit.
 SURE_LEAD, DIGITS_DOUBTS = 6.0, (0.15, 1.0, 0.4)
-EDIT_CAUTION = 0.5  # log odds added to every edit, since a wrong action is worse than asking again
+CLEAR_MISFIT = 0.6  # for each phone of a clear speaker's
+SHORT_SENTENCE = 4  # words
 SIDE_EDIT_SHARE = 0.75  # of its gain that an edit counts for when it touches no slot
 SLIGHT_EDIT_SHARE = 0.25
 Calibration = Mapping[str, Sequence[float]]
@@ -35,12 +36,18 @@ DEFAULTS: Calibration = {
     "sentence_word": [-4.08, 0.74, 0.13, 0.52, -0.12, -0.31, -0.2, 0.22, 1.43, 0.25],
     "dictation_word": [-4.48, 0.48, 0.21, -0.07, 0.37, -0.44, -0.04, 0.33, 1.16],
     "edit": [-2.8, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
+    "edit_setting": [0.0, 0.0, 0.0],
+    # Log odds added to every edit, to one in a slot and to a slight one. They are chosen, not fitted: they
+    # stand for what a wrong action costs beside asking again.
+    "caution": [0.5, 0.0, 0.0],
     "thresholds": [0.2, 0.5, 0.2],  # for sentences, keywords and dictation
 }
 NETWORK_DEFAULTS: Calibration = {
     "sentence": [-3.87, 1.11, 1.46, -0.19, 4.62, -0.76, 1.49, 0.04, 0.71, -2.16],
     "keyword": [-3.36, 1.18, -0.01, 0.82, 0.0, -0.05, -0.59, 0.35, 1.01, 0.12],
     "edit": [-2.8, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
+    "edit_setting": [-0.7, -1.0, 1.1],
+    "caution": [0.3, 0.9, -1.5],
     "sentence_word": [-4.78, 0.31, 0.31, -0.42, 0.71, -0.05, -0.74, 0.53, 1.11, 0.19],
     "dictation_word": [-0.91, 0.64, 0.48, 0.4, -0.11, 0.15, 0.18, 0.16, -0.11],
 }
@@ -64,6 +71,7 @@ class Evidence(NamedTuple):
     skips: int = 0  # phrases
     stray_seconds: float = 0.0  # of loud sound among digits that no word accounts for
     is_digit_string: bool = False
+    misfit: float = 0.0  # for each phone, of the words that fit best: high for an accent or a bad line
 
 
 def _capped(lead: float) -> float:
@@ -118,6 +126,20 @@ def edit_features(edit: Edit, evidence: Evidence) -> list[float]:
     ]
 
 
+def setting_features(edit: Edit, evidence: Evidence) -> list[float]:
+    """Three things around an edit that make it more or less likely to be chance.
+
+    Other words fit better by chance where even the best fit badly, and somewhere in a long sentence. But if
+    the grammar's own choices were also close there, probably none of them was said.
+    """
+    lead = min((evidence.leads[index] for index in edit.words), default=MAX_LEAD)
+    return [
+        math.log(max(1.0, evidence.misfit / CLEAR_MISFIT)),
+        math.log(max(1.0, len(evidence.fits) / SHORT_SENTENCE)),
+        1 - _capped(lead) / MAX_LEAD,
+    ]
+
+
 def log_odds_of(features: Sequence[float], weights: Sequence[float]) -> float:
     return sum(itertools.starmap(operator.mul, zip(features, weights, strict=True)))
 
@@ -164,7 +186,10 @@ def chance_of_no_edit(evidence: Evidence, calibration: Calibration) -> float:
 
 
 def _chance_unreal(edit: Edit, evidence: Evidence, calibration: Calibration) -> float:
-    return logistic(-log_odds_of(edit_features(edit, evidence), calibration["edit"]) - EDIT_CAUTION)
+    log_odds = log_odds_of(edit_features(edit, evidence), calibration["edit"])
+    log_odds += log_odds_of(setting_features(edit, evidence), calibration["edit_setting"])
+    log_odds += log_odds_of((1.0, edit.is_in_slot, edit.is_slight), calibration["caution"])
+    return logistic(-log_odds)
 
 
 def _misfit(fit: float, calibration: Calibration) -> float:

@@ -29,6 +29,7 @@ class Edit:
     replaces_skip: bool = False  # the first search had a skip phrase there, before or after the sentence
     is_slight: bool = False  # it has only words such as "of", which a breath or a slur can sound like
     words: tuple[int, ...] = ()  # which of the sentence's words are removed
+    is_in_slot: bool = False
 
     @functools.cached_property
     def likeness(self) -> float:

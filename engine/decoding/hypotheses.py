@@ -38,6 +38,16 @@ class Hypothesis:
     pronunciations: list[int] = field(default_factory=list)
     plausibility: dict[int, float] = field(default_factory=dict)  # by place, under an open language model
     is_whole: bool = True  # it runs to the end of the utterance
+    phones: list[int] = field(default_factory=list)  # how many; none in a pause
+    misfits: list[float] = field(default_factory=list)  # how far `fits` are below a perfect fit
+
+    def measure_misfits(self, graph: Graph, overlay: Graph, phone_penalty: float) -> None:
+        """A word that is all that the phone loop heard beats it by the loop's penalty for each phone."""
+        self.phones = [
+            (overlay if at & OVERLAY else graph).pronunciations["units"].item(at & ~OVERLAY) if text else 0
+            for text, at in zip(self.texts, self.pronunciations, strict=True)
+        ]
+        self.misfits = [phone_penalty * n - fit for n, fit in zip(self.phones, self.fits, strict=True)]
 
     @property
     def text(self) -> str:

@@ -103,7 +103,8 @@ class OpenVocabulary:
 
         `limits` are from `second_pass_limits`, and `tree` is the pinned graph that found the `winner`.
         """
-        scale, doubted = model.tuning.lm_weight, _doubted(winner, tree, model)
+        winner.measure_misfits(tree, tree, model.tuning.filler_penalty)
+        scale, doubted = model.tuning.lm_weight, _doubted(winner, model)
         has_sentence = any(winner.texts) and GARBAGE not in winner.labels
         if has_sentence and not any(doubted):
             return winner
@@ -118,7 +119,9 @@ class OpenVocabulary:
             if search.run(frames, track, 0)[1] != CONTINUE:
                 break
         winner.plausibility = dict(zip(places, chain["language"].tolist(), strict=False))
-        return self._heard(best_path(search, winner.is_whole), winner, places, first_frame)
+        heard = self._heard(best_path(search, winner.is_whole), winner, places, first_frame)
+        heard.measure_misfits(self.graph, tree, model.tuning.filler_penalty)
+        return heard
 
     def _chain(
         self, winner: Hypothesis, scale: float, doubted: list[bool]
@@ -153,6 +156,7 @@ class OpenVocabulary:
             heard.texts.append(text)
             heard.labels.append(text if word >= 0 and pronunciation ^ OVERLAY in said else "")
             heard.frames.append(first_frame + frame)
+            heard.pronunciations.append(pronunciation)
             heard.fits.append(fit)
             heard.language.append(language)
         return heard
@@ -162,20 +166,12 @@ def _scrutiny(model: AcousticModel) -> Scrutiny:
     return SCRUTINY.get(model.scorer.kind, Scrutiny(-math.inf, -math.inf, 150))
 
 
-def _doubted(winner: Hypothesis, tree: Graph, model: AcousticModel) -> list[bool]:
-    """Which words and pauses fit badly enough for something else to do much better.
-
-    A word that is all that the phone loop heard beats it by the loop's penalty for each of its phones.
-    """
+def _doubted(winner: Hypothesis, model: AcousticModel) -> list[bool]:
+    """Which words and pauses fit badly enough for something else to do much better."""
     word_doubt, pause_doubt, _ = _scrutiny(model)
-    units, tuning = tree.pronunciations["units"], model.tuning
-    best = (
-        tuning.filler_penalty * units.item(at & ~OVERLAY) if text else 0.0
-        for text, at in zip(winner.texts, winner.pronunciations, strict=True)
-    )
     return [
-        most - fit > (word_doubt if text else pause_doubt) * tuning.lm_weight or text != label
-        for most, fit, text, label in zip(best, winner.fits, winner.texts, winner.labels, strict=True)
+        misfit > (word_doubt if text else pause_doubt) * model.tuning.lm_weight or text != label
+        for misfit, text, label in zip(winner.misfits, winner.texts, winner.labels, strict=True)
     ]
 
 

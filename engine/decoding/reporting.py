@@ -139,15 +139,15 @@ class Reporter:
                 return self._wordless(search, winner) if winner.is_whole else []
             return self._rejected(0.0, winner.span, self._listen(search, winner))
         heard = self._listen(search, winner)
-        edits = self._verifier.edits(winner, heard)
+        edits, misfit = self._verifier.edits(winner, heard), self._verifier.misfit(winner, heard)
         if grammar and has_free_text and not winner.missing:
             filled = with_free_text(winner, heard, grammar)
             if filled is None or not filled.word_places:
                 return self._rejected(0.0, winner.span, heard)
             winner = filled
+        stray = self._verifier.stray_seconds(winner, search.progress[0], self.earliest_frame(search))
         evidence = gather_evidence(winner, edits, self._interpreter, task)
-        if stray := self._verifier.stray_seconds(winner, search.progress[0], self.earliest_frame(search)):
-            evidence = evidence._replace(stray_seconds=stray)
+        evidence = evidence._replace(stray_seconds=stray, misfit=misfit)
         confidence, shares = (
             confidences(task.kind, evidence, task.calibration) if evidence.fits else (0.0, [])
         )

@@ -19,6 +19,7 @@ STRAY_BELOW_DB = 10.0  # the speaker's level
 STRAY_ABOVE_DB = 12.0  # the quietest moment, so that steady noise does not count
 KEYWORD_CONTEXT_SECONDS = 1.0
 DIGIT_STRING = 3  # digits
+PRIOR_PHONES, PRIOR_MISFIT = 3, 1.0  # steady the misfit of a short word
 
 
 class Verifier:
@@ -50,6 +51,14 @@ class Verifier:
         return vocabulary.search(
             task.model, task.inventory, task.second_pass_limits, task.space.graph, winner, pieces, first
         )
+
+    def misfit(self, winner: Hypothesis, heard: Hypothesis) -> float:
+        """For each phone, of whichever fits better. A wildcard's fit says nothing of the speaker."""
+        if heard is winner or GARBAGE in winner.labels:
+            return 0.0
+        least = max(0.0, min(sum(winner.misfits), sum(heard.misfits))) / self._task.model.tuning.lm_weight
+        phones = sum(winner.phones[place] for place in winner.word_places)
+        return (least + PRIOR_PHONES * PRIOR_MISFIT) / (phones + PRIOR_PHONES)
 
     def stray_seconds(self, winner: Hypothesis, progress: Records, earliest: int) -> float:
         """The longest sound as loud as the speaker in a pause in or beside a string of digits.
@@ -91,10 +100,11 @@ class Verifier:
         edits = find_edits(winner, heard, task.skip_words, task.wording, scale, keeps_meaning)
         if edits:
             key_words = {winner.labels[place] for place in _key_places(winner, self._interpreter)}
+            has_slots = bool(self._interpreter.meaning(winner.labels)[1])
             for edit in edits:
-                edit.is_key = (
-                    not key_words.isdisjoint(edit.removed) if edit.removed else not edit.replaces_skip
-                )
+                has_key_word = not key_words.isdisjoint(edit.removed)
+                edit.is_key = has_key_word if edit.removed else not edit.replaces_skip
+                edit.is_in_slot = has_slots and has_key_word and not edit.is_slight
         return edits + extra
 
 

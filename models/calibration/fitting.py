@@ -14,6 +14,7 @@ from ...engine.decoding.confidence import (
     edit_features,
     log_odds_of,
     sentence_features,
+    setting_features,
     word_features,
 )
 from ...engine.decoding.decoder import SearchDecoder
@@ -104,7 +105,7 @@ def fit(
         right = np.concatenate([outcome.words_right for outcome in own])
         return regress(np.concatenate(rows), right, start.get(name), ridge)
 
-    start: Calibration = prior or {"edit": DEFAULTS["edit"]}
+    start: Calibration = prior or {name: DEFAULTS[name] for name in ("edit", "edit_setting")}
     fitted: dict[str, list[float]] = {}
     if own := of_kind("sentence"):
         fitted |= _fit_noisy_or("sentence", own, start, ridge)
@@ -126,19 +127,23 @@ def _fit_noisy_or(
     right = np.array([outcome.right for outcome in outcomes])
     sentences = np.array([sentence_features(outcome.evidence) for outcome in outcomes])
     evidence = [outcome.evidence for outcome in outcomes]
-    edits = np.array([edit_features(edit, own) for own in evidence for edit in own.edits])
+    edits = np.array(
+        [edit_features(edit, own) + setting_features(edit, own) for own in evidence for edit in own.edits]
+    )
     owners = np.repeat(np.arange(len(outcomes)), [len(own.edits) for own in evidence])
-    fitted = {kind: regress(sentences, right, prior.get(kind), ridge), "edit": list(prior["edit"])}
+    fitted = regress(sentences, right, prior.get(kind), ridge)
+    of_edits = of_edits_before = [*prior["edit"], *prior["edit_setting"]]
     for _ in range(EM_ROUNDS if len(edits) else 0):
-        fits = 0.5 + 0.5 * np.tanh(sentences @ fitted[kind] / 2)
-        unreal = 0.5 - 0.5 * np.tanh(edits @ fitted["edit"] / 2)
+        fits = 0.5 + 0.5 * np.tanh(sentences @ fitted / 2)
+        unreal = 0.5 - 0.5 * np.tanh(edits @ of_edits / 2)
         whole = fits * np.exp(np.bincount(owners, np.log(unreal + 1e-12), len(outcomes)))
         blame = ~right / np.maximum(1 - whole, 1e-9)
-        fitted[kind] = regress(sentences, 1 - np.minimum(1, blame * (1 - fits)), prior.get(kind), ridge)
+        fitted = regress(sentences, 1 - np.minimum(1, blame * (1 - fits)), prior.get(kind), ridge)
         if fits_edits:
             real = np.minimum(1, blame[owners] * (1 - unreal))
-            fitted["edit"] = regress(edits, real, prior["edit"], max(ridge, EDIT_RIDGE))
-    return fitted
+            of_edits = regress(edits, real, of_edits_before, max(ridge, EDIT_RIDGE))
+    own = len(prior["edit"])
+    return {kind: fitted, "edit": of_edits[:own], "edit_setting": of_edits[own:]}
 
 
 def _in_sentence(evidence: Evidence, sentence_weights: list[float]) -> Doubles:
@@ -152,7 +157,8 @@ def calibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousMode
     outcomes = run_trials(model, trials)
     defaults = calibration_of(replace(model.acoustics, calibration={}))
     thresholds = FITTED_THRESHOLDS.get(model.describe()["scorer"], defaults["thresholds"])
-    fitted = fit(outcomes, defaults, USUAL_RIDGE) | {"thresholds": list(thresholds)}
+    fitted = fit(outcomes, defaults, USUAL_RIDGE)
+    fitted |= {"caution": list(defaults["caution"]), "thresholds": list(thresholds)}
     acoustics = replace(model.acoustics, calibration=fitted)
     return replace(model, acoustics=acoustics)
 

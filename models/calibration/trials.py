@@ -28,7 +28,8 @@ SHORT_ANSWERS = 0.12  # of the grammars, which are <yesno> or a few single words
 COUNTED = 0.5  # of those over a closed vocabulary, which want so many words, as a PIN does
 DISTORTED = 0.45
 TRIALS_A_GRAMMAR = 12
-SHORT_SECONDS = 5
+SENTENCE_SECONDS = 7  # the longest that is listed whole
+LONG_SECONDS = 5  # the shortest that phrases are cut from
 CLOSED_VOCABULARY = 150  # a corpus with fewer words is also tried with a loop of them all
 
 Example = tuple[Recording, Segments]
@@ -59,10 +60,10 @@ class Trials:
         )
         recordings = [[recording for recording, _ in corpus] for corpus in corpora]
         self._short = [
-            short for own in recordings if (short := [r for r in own if len(r.pcm) < SHORT_SECONDS * RATE])
+            short for own in recordings if (short := [r for r in own if len(r.pcm) < SENTENCE_SECONDS * RATE])
         ]
         long = [
-            example for corpus in corpora for example in corpus if len(example[0].pcm) >= SHORT_SECONDS * RATE
+            example for corpus in corpora for example in corpus if len(example[0].pcm) >= LONG_SECONDS * RATE
         ]
         self._phrases = [
             phrase for example in long for phrase, _ in cut_phrases(*example, RATE, 8, self._random)

@@ -40,6 +40,7 @@ FURTHER_TRAINING = NetworkPlan(epochs=4.5, learning_rate=1.2e-3)
 DICTATION_DURATION_WEIGHT = 0.4
 DICTATION = {
     "duration_weight": DICTATION_DURATION_WEIGHT,
+    "word_penalty": 0.8,  # without it, an unknown or slurred word becomes several short ones
     "dictation_beam": 10.0,
     "dictation_max_active": 1000,
 }

@@ -5,7 +5,13 @@ import pytest
 
 from escuta.engine.decoding import endpoint
 from escuta.engine.decoding.acceptance import Acceptance
-from escuta.engine.decoding.confidence import DEFAULTS, NETWORK_DEFAULTS, Evidence, confidences
+from escuta.engine.decoding.confidence import (
+    DEFAULTS,
+    NETWORK_DEFAULTS,
+    Evidence,
+    chance_of_no_edit,
+    confidences,
+)
 from escuta.engine.decoding.edits import Edit, find_edits
 from escuta.engine.decoding.frames import KeptFrames
 from escuta.engine.decoding.hypotheses import Hypothesis
@@ -113,6 +119,18 @@ def test_confidence_falls_with_an_edits_gain_and_has_no_floor(calibration):
 
     assert confidence(1) > confidence(10) > confidence(20) > confidence(40) and confidence(40) < 0.05
     assert confidence(10, is_turning=True) < confidence(10) < confidence(10, is_key=False)
+
+
+def test_a_network_excuses_an_accent_and_a_long_sentence_but_least_in_a_slot():
+    def unedited(words=3, misfit=0.5, lead=12.0, calibration=NETWORK_DEFAULTS, **kind):
+        edits = [Edit(["double"], ["triple"], 10, 0.0, range(1), words=(0,), **kind)]
+        columns = ([value] * words for value in (12.0, 0.0, lead, 0.4, 6))
+        evidence = Evidence(*columns, 12.0, 0, 0, 12.0, edits, 30, misfit=misfit)
+        return chance_of_no_edit(evidence, {**DEFAULTS, **calibration})
+
+    assert unedited(misfit=0.1) == unedited() < min(unedited(misfit=1.5), unedited(words=12))
+    assert max(unedited(is_in_slot=True), unedited(lead=1.0)) < unedited()
+    assert unedited(12, 1.5, 1.0, DEFAULTS, is_in_slot=True) == unedited(calibration=DEFAULTS)
 
 
 def test_a_rejection_says_what_was_heard_and_no_more():
