@@ -34,11 +34,14 @@ def assemble(
 
 
 def _by_source(parts: Sequence[tuple[Array, ...]], states: int) -> tuple[Ints, list[Array]]:
-    sources, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.argsort(sources, kind="stable")
-    order = order[np.isfinite(columns[-2][order])]
-    offsets = np.append(0, np.cumsum(np.bincount(sources[order], minlength=states)))
-    return offsets.astype(np.int32), [column[order] for column in columns]
+    """A column at a time, since a large model has millions of rows. Its arcs come in order already."""
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    sources, rows = next(columns), np.concatenate([np.isfinite(part[-2]) for part in parts])
+    if (sources[1:] < sources[:-1]).any():
+        order = np.argsort(sources, kind="stable")
+        rows = order[rows[order]]
+    offsets = np.searchsorted(sources[rows], np.arange(states + 1, dtype=sources.dtype)).astype(np.int32)
+    return offsets, [column[rows] for column in columns]
 
 
 class Histories:

@@ -19,6 +19,7 @@ import psutil
 
 from ...engine.jit.compiled import cache_folder
 from ...models.rehearsals import Rehearsal
+from .process import keep_large_blocks_apart
 
 NICENESS = 5  # on a shared core, live streams come first
 BYTES_A_PROCESS = 400 << 20
@@ -92,6 +93,7 @@ def _work(worker: Connection) -> None:
     if hasattr(os, "nice"):
         os.nice(NICENESS)
     gc.disable()
+    keep_large_blocks_apart()
     try:
         while True:
             worker.send(None)

@@ -11,6 +11,9 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
+M_MMAP_THRESHOLD = -3  # from malloc.h
+LARGE_BLOCK_BYTES = 1 << 21
+
 
 def allow_many_files() -> None:
     """The usual soft limit of 1,024 is less than one worker's streams."""
@@ -19,6 +22,12 @@ def allow_many_files() -> None:
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard if hard > 0 else max(soft, 10240), hard))
+
+
+def keep_large_blocks_apart() -> None:
+    """glibc would learn to keep freed arrays of up to 32 MB in its heap. Mapping each anew is slower."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK_BYTES)
 
 
 def return_free_memory() -> None:
