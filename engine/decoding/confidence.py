@@ -18,10 +18,11 @@ MAX_LEAD = 12.0
 # A drone can fit one state for as long as it lasts, so a word loses confidence beyond any human length.
 LONGEST_WORD_SECONDS, LONGEST_LETTER_SECONDS, LOG_ODDS_A_SECOND = 1.2, 0.25, 8.0
 LOG_ODDS_A_SKIP = 0.5  # skip words can soak up other speech, so each is a little suspect
+SKIP_MISFIT_DOUBT = 0.2  # of log confidence, for each unit by which they fit too badly to have been said
 STRAY_SECONDS, LOG_ODDS_A_STRAY_SECOND = 0.06, 60.0  # less may be the tail of a word
 # Nothing in a string of digits shows a slip, so its log confidence also falls for each unit of lead that it
 # lacks, of shortfall, and for each skip word, which may be a digit.
-SURE_LEAD, DIGITS_DOUBTS = 6.0, (0.15, 1.0, 0.4)
+SURE_LEAD, DIGITS_DOUBTS = 6.0, (0.3, 1.0, 0.4)
 CLEAR_MISFIT = 0.6  # for each phone of a clear speaker's
 SHORT_SENTENCE = 4  # words
 SIDE_EDIT_SHARE = 0.75  # of its gain that an edit counts for when it touches no slot
@@ -47,7 +48,7 @@ NETWORK_DEFAULTS: Calibration = {
     "keyword": [-3.36, 1.18, -0.01, 0.82, 0.0, -0.05, -0.59, 0.35, 1.01, 0.12],
     "edit": [-2.8, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
     "edit_setting": [-0.7, -1.0, 1.1],
-    "caution": [0.3, 0.9, -1.5],
+    "caution": [0.3, 0.6, -1.5],
     "sentence_word": [-4.78, 0.31, 0.31, -0.42, 0.71, -0.05, -0.74, 0.53, 1.11, 0.19],
     "dictation_word": [-0.91, 0.64, 0.48, 0.4, -0.11, 0.15, 0.18, 0.16, -0.11],
 }
@@ -71,6 +72,7 @@ class Evidence(NamedTuple):
     skips: int = 0  # phrases
     stray_seconds: float = 0.0  # of loud sound among digits that no word accounts for
     is_digit_string: bool = False
+    skip_misfit: float = 0.0  # beyond what a skip word that was really said can have
     misfit: float = 0.0  # for each phone, of the words that fit best: high for an accent or a bad line
 
 
@@ -132,7 +134,7 @@ def setting_features(edit: Edit, evidence: Evidence) -> list[float]:
     Other words fit better by chance where even the best fit badly, and somewhere in a long sentence. But if
     the grammar's own choices were also close there, probably none of them was said.
     """
-    lead = min((evidence.leads[index] for index in edit.words), default=MAX_LEAD)
+    lead = min((evidence.leads[index] for index in edit.words if edit.is_key), default=MAX_LEAD)
     return [
         math.log(max(1.0, evidence.misfit / CLEAR_MISFIT)),
         math.log(max(1.0, len(evidence.fits) / SHORT_SENTENCE)),
@@ -165,7 +167,7 @@ def confidences(kind: str, evidence: Evidence, calibration: Calibration) -> tupl
     log_odds = log_odds_of(sentence_features(evidence), calibration[kind]) - max(drones)
     log_odds -= LOG_ODDS_A_SKIP * evidence.skips
     log_odds -= LOG_ODDS_A_STRAY_SECOND * max(0.0, evidence.stray_seconds - STRAY_SECONDS)
-    unedited = chance_of_no_edit(evidence, calibration)
+    unedited = chance_of_no_edit(evidence, calibration) * math.exp(-SKIP_MISFIT_DOUBT * evidence.skip_misfit)
     if kind == "keyword" or len(drones) == 1:
         return unedited * logistic(log_odds), [unedited * logistic(log_odds)] * len(drones)
     words = [

@@ -13,6 +13,7 @@ LOST_WORD_GAIN = 15.0  # beside a wildcard the two paths' scores say nothing, so
 # Inside a sentence, "so" or "hello" is far more often an unlisted word ("soy", "whole") than a skip word.
 INNER_SKIP_GAIN = 7.0
 EXTRA_DIGIT_GAIN = 5.0
+SLURRED_SKIP_GAIN = 4.0  # below it, another word beside the sentence is the skip word, said carelessly
 
 
 @dataclass
@@ -100,7 +101,8 @@ def find_edits(
         if any(winner.texts[place] != winner.labels[place] for place in own):
             edit.gain += INNER_SKIP_GAIN * (is_inner and len(added) > len(removed))
             edit.replaces_skip = not is_inner
-        edit.is_slight = wording.are_slight([*removed, *added])
+        is_slurred = edit.replaces_skip and not (removed or is_turning) and edit.gain < SLURRED_SKIP_GAIN
+        edit.is_slight = is_slurred or wording.are_slight([*removed, *added])
         edits.append(edit)
     return edits
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.model import AcousticModel
+from ..acoustic.model import AcousticModel, Tuning
 from ..jit.arrays import Array, Floats, Records
 from ..jit.pinned import pin
 from ..search.automaton import GARBAGE
@@ -27,7 +27,7 @@ from .searching import Search
 # In units of the language-model weight:
 LANGUAGE_SHARE = 0.65
 UNLISTED_COST = 6.5  # also the most that any word of the winner pays, or a rare one would lose to nonsense
-DEPARTURE_COST = 1.0
+DEPARTURE_COST = 1.0  # with the penalty that the graph charges for any word
 OMISSION_COST = 3.0
 REJOINING_COST = 0.5
 SKIP_WORD_COST = 3.0  # so that "did you" is not heard as "could you" for being the winner's
@@ -108,7 +108,7 @@ class OpenVocabulary:
         has_sentence = any(winner.texts) and GARBAGE not in winner.labels
         if has_sentence and not any(doubted):
             return winner
-        chain, listed, places = self._chain(winner, scale, doubted)
+        chain, listed, places = self._chain(winner, model.tuning, doubted)
         costs = ChainCosts(
             LANGUAGE_SHARE, *(scale * c for c in (UNLISTED_COST, OMISSION_COST, REJOINING_COST))
         )
@@ -124,13 +124,14 @@ class OpenVocabulary:
         return heard
 
     def _chain(
-        self, winner: Hypothesis, scale: float, doubted: list[bool]
+        self, winner: Hypothesis, tuning: Tuning, doubted: list[bool]
     ) -> tuple[Records, Array, list[int]]:
         """The winner's words as CHAIN_WORD records, their parts in the language model, and their places."""
         records, listed, places = [], [], []
-        departure = math.inf
+        scale, departure = tuning.lm_weight, math.inf
+        leaving = max(0.0, DEPARTURE_COST * scale - tuning.word_penalty)
         for place, (text, is_doubted) in enumerate(zip(winner.texts, doubted, strict=True)):
-            beside = DEPARTURE_COST * scale if is_doubted else math.inf
+            beside = leaving if is_doubted else math.inf
             departure = min(departure, beside)
             if text == GARBAGE:
                 departure = 0.0

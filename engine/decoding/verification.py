@@ -19,6 +19,8 @@ STRAY_BELOW_DB = 10.0  # the speaker's level
 STRAY_ABOVE_DB = 12.0  # the quietest moment, so that steady noise does not count
 KEYWORD_CONTEXT_SECONDS = 1.0
 DIGIT_STRING = 3  # digits
+# The misfit of a real skip word, inside a sentence and beside it, where another voice may overlap it.
+INNER_SKIP_MISFIT, OUTER_SKIP_MISFIT = 4.0, 11.0
 PRIOR_PHONES, PRIOR_MISFIT = 3, 1.0  # steady the misfit of a short word
 
 
@@ -143,6 +145,22 @@ def gather_evidence(
         if GARBAGE in labels
         else sum(text != label for text, label in zip(winner.texts, labels, strict=True)),
         is_digit_string=sum(label in digits for label in labels) >= DIGIT_STRING,
+        skip_misfit=_skip_misfit(winner, lm_weight),
+    )
+
+
+def _skip_misfit(winner: Hypothesis, lm_weight: float) -> float:
+    """A skip word that fits badly hides another word, even if the second search cannot tell which."""
+    places = winner.word_places
+    if not places or GARBAGE in winner.labels:
+        return 0.0
+    return sum(
+        max(
+            0.0,
+            misfit / lm_weight - (INNER_SKIP_MISFIT if places[0] < at < places[-1] else OUTER_SKIP_MISFIT),
+        )
+        for at, misfit in enumerate(winner.misfits)
+        if winner.texts[at] != winner.labels[at]
     )
 
 

@@ -79,4 +79,5 @@ def _spliced(winner: Hypothesis, run: range, heard: Hypothesis) -> Hypothesis:
         language=put(winner.language, [0.0] * len(rows)),
         leads=put(winner.leads, [math.inf] * len(rows)),
         competitors=put(winner.competitors, labels),
+        misfits=[],
     )

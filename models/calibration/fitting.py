@@ -32,6 +32,8 @@ RIDGE = 0.3
 USUAL_RIDGE = 3.0  # towards the defaults
 EDIT_RIDGE = 30.0  # drawn near misses are odd sentences, which the language model finds too easily
 CAUTIOUS_RIDGE = 30.0
+# Drawn grammars have no slots or courtesies, and a network's defaults suit real ones better than a free fit.
+RIDGES = {"network": CAUTIOUS_RIDGE}
 # Fitted on near misses, a network can bear a higher threshold for sentences. Mixtures would lose too many.
 FITTED_THRESHOLDS = {"network": [0.4, 0.5, 0.2]}
 EM_ROUNDS = 25
@@ -156,8 +158,9 @@ def calibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousMode
     """`model` with its confidence fitted on `trials`."""
     outcomes = run_trials(model, trials)
     defaults = calibration_of(replace(model.acoustics, calibration={}))
-    thresholds = FITTED_THRESHOLDS.get(model.describe()["scorer"], defaults["thresholds"])
-    fitted = fit(outcomes, defaults, USUAL_RIDGE)
+    kind = model.acoustics.scorer.kind
+    thresholds = FITTED_THRESHOLDS.get(kind, defaults["thresholds"])
+    fitted = fit(outcomes, defaults, RIDGES.get(kind, USUAL_RIDGE))
     fitted |= {"caution": list(defaults["caution"]), "thresholds": list(thresholds)}
     acoustics = replace(model.acoustics, calibration=fitted)
     return replace(model, acoustics=acoustics)

@@ -18,6 +18,7 @@ from escuta.engine.decoding.hypotheses import Hypothesis
 from escuta.engine.decoding.interruption import Spoken, continues
 from escuta.engine.decoding.levels import TRACK, LevelMeter
 from escuta.engine.decoding.meaning import Interpreter
+from escuta.engine.decoding.verification import _skip_misfit
 from escuta.engine.decoding.wildcards import with_free_text
 from escuta.engine.decoding.wording import wording_of
 from escuta.engine.grammar import compile_grammar
@@ -100,6 +101,15 @@ def test_a_word_taken_for_a_skip_word_counts_most_inside_the_sentence(first, sec
     assert not edit.removed and edit.replaces_skip != is_inner and (edit.gain > 5) == is_inner
 
 
+@pytest.mark.parametrize(
+    ("opening", "is_slight"), [("while:3", True), ("while:9", False), ("don't:3", False)]
+)
+def test_a_word_that_barely_beats_an_opening_skip_word_is_slight(opening, is_slight):
+    winner, heard = path("well open it", ["open", "it"]), path(f"{opening} open it", ["open", "it"])
+    (edit,) = find_edits(winner, heard, SKIPPED, ENGLISH, 1.0, lambda words: False)
+    assert edit.is_slight == is_slight
+
+
 def test_only_links_and_articles_are_slight():
     assert ENGLISH.are_slight(["a", "of"]) and not ENGLISH.are_slight(["of", "off"])
 
@@ -131,6 +141,20 @@ def test_a_network_excuses_an_accent_and_a_long_sentence_but_least_in_a_slot():
     assert unedited(misfit=0.1) == unedited() < min(unedited(misfit=1.5), unedited(words=12))
     assert max(unedited(is_in_slot=True), unedited(lead=1.0)) < unedited()
     assert unedited(12, 1.5, 1.0, DEFAULTS, is_in_slot=True) == unedited(calibration=DEFAULTS)
+
+
+@pytest.mark.parametrize(
+    ("misfits", "excess"), [([9, 20, 3, 0], 0), ([0, 0, 9, 0], 5), ([14, 0, 0, 0], 3), ([], 0)]
+)
+def test_a_skip_word_that_fits_badly_is_doubted_most_inside_the_sentence(misfits, excess):
+    winner = path("um with hello milk", ["with", "milk"])
+    winner.misfits = [2.0 * misfit for misfit in misfits]
+    assert _skip_misfit(winner, 2.0) == excess
+    evidence = Evidence([12.0] * 2, [0.0] * 2, [12.0] * 2, [0.4] * 2, [4] * 2, 12.0, 0, 0)
+    sure, doubted = (
+        confidences("sentence", evidence._replace(skip_misfit=own), DEFAULTS)[0] for own in (0, excess)
+    )
+    assert (doubted < 0.6 * sure) == bool(excess)
 
 
 def test_a_rejection_says_what_was_heard_and_no_more():
