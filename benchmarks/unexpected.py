@@ -56,7 +56,7 @@ ROWS = {
         Row("orders, second voice", lambda sets: sets.with_second_voice(sets.orders()), 0.92, True),
         Row("yes or no, second voice", lambda sets: sets.with_second_voice(sets.yes_or_no()), 0.88, True),
         Row("three or five digits for four", lambda sets: sets.digit_strings(3, 5), 0.04),
-        Row("four digits", lambda sets: sets.digit_strings(4), 0.5, True),
+        Row("four digits", lambda sets: sets.digit_strings(4), 0.55, True),
         Row("a digit for yes or no", lambda sets: sets.lone_digits("yesno"), 0.02),
         Row("yes or no", Sets.yes_or_no, 0.95, True),
         Row("other speech, GARBAGE word GARBAGE", lambda sets: sets.among_garbage(False), 0.02),
@@ -64,7 +64,7 @@ ROWS = {
         Row("tones and tunes", Sets.tones, 0.0),
         Row("coughs and other sounds", Sets.sounds, 0.04),
         Row("commands", Sets.commands, 0.957, True),
-        Row("digits", lambda sets: sets.lone_digits("digit.gram"), 0.83, True),
+        Row("digits", lambda sets: sets.lone_digits("digit.gram"), 0.9, True),
     ],
     "pt": [
         Row('listed without its "não"', lambda sets: sets.lacking("lapsbm", "não"), 0.08),

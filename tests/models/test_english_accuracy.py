@@ -25,11 +25,11 @@ def test_orders(measure):
 @pytest.mark.parametrize(
     ("test_set", "clips", "grammar", "most"),
     [
-        ("digits/all", 400, "digit.gram", 0.17),
+        ("digits/all", 400, "digit.gram", 0.1),
         ("commands/dev", 300, "commands.gram", 0.07),
         ("librispeech/dev", 50, None, 0.15),
         ("voices/dev", 60, None, 0.41),
-        ("learners/dev", 60, None, 0.38),
+        ("learners/dev", 60, None, 0.34),
     ],
 )
 def test_word_error(measure, test_set, clips, grammar, most):
