@@ -30,6 +30,7 @@ DELAY = 4  # scored frames; with the analysis window, 128 ms of look-ahead
 DELAYED_BLOCKS = DELAY - 1  # their shortcut comes from the frame before; the stem accounts for the other
 RECENT_FRAMES = STEM_FRAMES + DELAY * STRIDE
 MAX_WIDTH = 8192  # of any layer
+FORGETTING_STEPS = 33  # asleep: a second and a half of stillness in all
 NOT_SILENCE = -30.0  # the score of other states in a still frame
 
 Layer = tuple[Array, Floats, Floats]  # int8 weights (outputs, inputs), scales and biases (outputs,)
@@ -115,7 +116,7 @@ def closing_frames(count: int) -> int:
 class _Memory(NamedTuple):
     history: Floats  # (blocks, taps, width)
     recent: Floats  # (RECENT_FRAMES and some spare, inputs): a ring of feature frames
-    counts: Array  # frames RECEIVED and steps RUN in all, and steps STILL and SLEPT just now
+    counts: Array  # frames RECEIVED, steps RUN since a fresh start, and steps STILL and SLEPT just now
     floors: Floats
     silence: Floats  # the scores of a still frame; empty to score every frame
 
@@ -146,7 +147,8 @@ def _queue(matrices: Matrices, batch: StepBatch, memory: _Memory, features: Floa
     """Queue a step for every STRIDE frames, to fill a row of `scores`. The first DELAY steps have no row.
 
     A still stretch is cut out: the network sleeps, and on waking it first catches up on the steps
-    that it has yet to answer for, so that a soft onset is not lost.
+    that it has yet to answer for, so that a soft onset is not lost. After a long one it starts afresh, or
+    a quieter speaker would seem to come just after the last, and be taken for a voice in the background.
     """
     counts, outputs, row = memory.counts, scores.shape[1], 0
     for frame in range(len(features)):
@@ -163,6 +165,8 @@ def _queue(matrices: Matrices, batch: StepBatch, memory: _Memory, features: Floa
             counts[SLEPT] += 1
             copy_floats(memory.silence, int64(0), scores, row * outputs, outputs)
         else:
+            if counts[SLEPT] >= FORGETTING_STEPS:
+                counts[RUN] = 0
             for back in range(min(counts[SLEPT], DELAY), -1, -1):
                 target = int64(scores[row].ctypes.data) if answers and not back else 0
                 _queue_step(matrices, batch, memory, end - back * STRIDE, target)
@@ -235,7 +239,7 @@ class NetworkStream:
         memory = self._memory
         last = memory.recent[(self._received - 1) % RECENT_FRAMES]
         scores = self.process(last[None].repeat(closing_frames(self._received), axis=0))
-        for part in (memory.history, memory.recent, memory.counts):
+        for part in (memory.recent, memory.counts):
             part.fill(0)
         memory.floors[:], self._received = new_floors(), 0
         return scores

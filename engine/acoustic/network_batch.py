@@ -19,6 +19,7 @@ BATCH = 48  # the most steps that pass through a layer together
 POWER_FLOOR = 1e-5
 CACHE_LINE = 64
 # The addresses of a stream's history and of the row for the scores (or 0), and the stream's steps before.
+# With none before, the history is cleared.
 STEP = np.dtype([("history", "i8"), ("scores", "i8"), ("time", "i8")])
 
 
@@ -70,6 +71,8 @@ def _filter(batch: StepBatch, block: int, frame: int) -> None:
     _, taps, width = batch.filters.shape
     step, first, last_tap = batch.steps[frame], block * taps * width, taps - 1
     history, filters, time = floats_at(step.history, batch.filters.size), batch.filters, step.time
+    for at in range(first, first + taps * width * (time == 0), LANES):
+        store(history, at, splat(0.0))
     copy_floats(batch.trunk, frame * width, history, first + (time & last_tap) * width, width)
     for channel in range(0, width, TILE_OUTPUTS):
         a = b = c = d = splat(0.0)

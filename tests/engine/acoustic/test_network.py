@@ -84,15 +84,29 @@ def test_scores_do_not_depend_on_chunks_or_on_an_earlier_clip(network, chunk):
     np.testing.assert_array_equal(np.concatenate([*pieces, stream.finish()]), network.score(frames))
 
 
-@pytest.mark.parametrize("chunk", [1, 10, 1000])
-def test_a_still_stretch_is_skipped_and_the_next_onset_is_scored_as_ever(network, chunk):
-    frames = np.concatenate([8 * features(60), np.full((300, INPUTS), -9, np.float32), 8 * features(90)])
-    stream, full = NetworkStream(network, np.array([0, 1])), network.score(frames)
+def around_a_pause(network, chunk, pause, opening):
+    """The frames, their scores with still stretches skipped, and the rows that were skipped."""
+    frames = np.concatenate([opening, np.full((pause, INPUTS), -9, np.float32), 8 * features(90)])
+    stream = NetworkStream(network, np.array([0, 1]))
     pieces = [stream.process(frames[at : at + chunk]) for at in range(0, len(frames), chunk)]
     scores = np.concatenate([*pieces, stream.finish()])
-    skipped = np.flatnonzero((scores[:, 2:] == -30).all(axis=1))
-    assert len(skipped) > 60 and skipped[0] > 60 // STRIDE + 10 and skipped[-1] < 360 // STRIDE - 3
+    return frames, scores, np.flatnonzero((scores[:, 2:] == -30).all(axis=1))
+
+
+@pytest.mark.parametrize("chunk", [1, 10, 1000])
+def test_a_still_stretch_is_skipped_and_the_next_onset_is_scored_as_ever(network, chunk):
+    frames, scores, skipped = around_a_pause(network, chunk, 150, 8 * features(60))
+    assert len(skipped) > 15 and skipped[0] > 60 // STRIDE + 10 and skipped[-1] < 210 // STRIDE - 3
+    full = network.score(frames)
     np.testing.assert_allclose(np.delete(scores, skipped, 0), np.delete(full, skipped, 0), atol=0.2)
+
+
+@pytest.mark.parametrize("chunk", [1, 10, 1000])
+def test_what_came_before_a_long_stillness_is_forgotten(network, chunk):
+    _, scores, skipped = around_a_pause(network, chunk, 300, 8 * features(60))
+    _, other, _ = around_a_pause(network, 1000, 300, 3 * features(60)[::-1])
+    assert len(skipped) > 60 and skipped[-1] < 360 // STRIDE - 3
+    np.testing.assert_array_equal(scores[skipped[-1] :], other[skipped[-1] :])
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -160,8 +160,9 @@ def test_a_faint_voice_neither_rejects_a_command_nor_holds_it_back(order, sphinx
     assert actions(stream.feed(samples[: 3 * RATE + len(order)])) == [ORDER]
 
 
-def test_a_quiet_speaker_is_heard_alone_and_after_a_loud_one(order):
-    samples = np.concatenate([order, np.zeros(2 * RATE, np.float32), order / 20])
+@pytest.mark.parametrize("times_fainter", [20, 60])
+def test_a_quiet_speaker_is_heard_alone_and_after_a_loud_one(order, times_fainter):
+    samples = np.concatenate([order, np.zeros(2 * RATE, np.float32), order / times_fainter])
     assert actions(finals_of(samples, phrases=[ORDER])) == [ORDER, ORDER]
 
 
