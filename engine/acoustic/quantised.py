@@ -1,7 +1,7 @@
 """Matrix products in 8 bits. Sums are exact integers, so every processor and batch size gives the same.
 
 AVX2 sums byte products in 16 bits, which full weights would overflow. So `quantise` keeps every four weights
-that are summed together within SHORT_SUM, and such a *narrow* layer runs twice as fast there.
+that are summed together within SHORT_SUM, and such a *narrow* layer runs faster there.
 """
 
 import functools
@@ -185,7 +185,7 @@ def _gains_by_narrow(_: Any) -> Any:
 
 
 @intrinsic
-def narrow_dot(_: Any, total: Any, inputs: Any, weights: Any, next_inputs: Any, next_weights: Any) -> Any:
+def _narrow_dot(_: Any, total: Any, inputs: Any, weights: Any, next_inputs: Any, next_weights: Any) -> Any:
     """As `_dot` twice, for weights that keep within SHORT_SUM."""
 
     def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
@@ -216,7 +216,7 @@ def bytes_at(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def four_bytes_at(_: Any, array: Any, offset: Any) -> Any:
+def _four_bytes_at(_: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = address(context, builder, signature, arguments, ir.IntType(32))
         return broadcast(builder, builder.load(pointer, align=1), INTEGERS)
@@ -306,6 +306,14 @@ def _emit(
 
 
 @kernel(inline=True, allocates=False)
+def _locate(matrices: Matrices, layer: int, output: int) -> tuple[int, int]:
+    """Where an output's weights begin, and its place among the scales, sums and biases."""
+    within = output % TILE_OUTPUTS
+    tile = matrices.shapes[layer, 2] + (output - within) * matrices.shapes[layer, 0] + 4 * within
+    return tile, matrices.shapes[layer, 3] + output
+
+
+@kernel(inline=True, allocates=False)
 def _tile(
     matrices: Matrices,
     layer: int,
@@ -328,8 +336,7 @@ def _tile(
         codes.shape[1],
         results.shape[1],
     )
-    within, column = output % TILE_OUTPUTS, matrices.shapes[layer, 3] + output
-    tile = matrices.shapes[layer, 2] + (output - within) * inputs + 4 * within
+    tile, column = _locate(matrices, layer, output)
     ahead = TILE_OUTPUTS * inputs + frame // TILE_FRAMES % TILE_LINES * 64
     first = second = third = fourth = (no_sum(), no_sum(), no_sum(), no_sum())
     for k in range(0, inputs, 4):
@@ -341,13 +348,13 @@ def _tile(
         else:
             for line in range(_parts_at_once()):
                 prefetch(weights, at + PREFETCH_BYTES + 64 * line)
-        first = _step(first, four_bytes_at(codes, code), a, b, c, d)
+        first = _step(first, _four_bytes_at(codes, code), a, b, c, d)
         if count > 1:
-            second = _step(second, four_bytes_at(codes, code + row), a, b, c, d)
+            second = _step(second, _four_bytes_at(codes, code + row), a, b, c, d)
         if count > 2:
-            third = _step(third, four_bytes_at(codes, code + 2 * row), a, b, c, d)
+            third = _step(third, _four_bytes_at(codes, code + 2 * row), a, b, c, d)
         if count > 3:
-            fourth = _step(fourth, four_bytes_at(codes, code + 3 * row), a, b, c, d)
+            fourth = _step(fourth, _four_bytes_at(codes, code + 3 * row), a, b, c, d)
     _emit(first, matrices, column, ranges, frame, results, frame * width + output)
     if count > 1:
         _emit(second, matrices, column, ranges, frame + 1, results, (frame + 1) * width + output)
@@ -358,9 +365,10 @@ def _tile(
 
 
 @kernel(inline=True, allocates=False)
-def _narrow_step(total: Any, codes: Array, code: int, weights: Any, next_weights: Any) -> Any:
-    return narrow_dot(
-        total, four_bytes_at(codes, code), weights, four_bytes_at(codes, code + 4), next_weights
+def narrow_step(total: Any, codes: Array, at: int, stride: int, weights: Any, next_weights: Any) -> Any:
+    """Add the products of eight inputs: four from element `at` of `codes`, and four `stride` further on."""
+    return _narrow_dot(
+        total, _four_bytes_at(codes, at), weights, _four_bytes_at(codes, at + stride), next_weights
     )
 
 
@@ -378,17 +386,16 @@ def _narrow_tile(
     """As `_tile`, for LANES outputs. Where `count` is under TILE_FRAMES, the last frame is summed again."""
     inputs, weights = matrices.shapes[layer, 0], matrices.weights
     row, width, last = codes.shape[1], results.shape[1], frame + count - 1
-    within, column = output % TILE_OUTPUTS, matrices.shapes[layer, 3] + output
-    tile = matrices.shapes[layer, 2] + (output - within) * inputs + 4 * within
+    tile, column = _locate(matrices, layer, output)
     frames = frame, min(frame + 1, last), min(frame + 2, last), last
     first = second = third = fourth = no_sum()
     for k in range(0, inputs, 8):
         at = tile + k * TILE_OUTPUTS
         a, b = bytes_at(weights, at), bytes_at(weights, at + 4 * TILE_OUTPUTS)
-        first = _narrow_step(first, codes, frames[0] * row + k, a, b)
-        second = _narrow_step(second, codes, frames[1] * row + k, a, b)
-        third = _narrow_step(third, codes, frames[2] * row + k, a, b)
-        fourth = _narrow_step(fourth, codes, frames[3] * row + k, a, b)
+        first = narrow_step(first, codes, frames[0] * row + k, int64(4), a, b)
+        second = narrow_step(second, codes, frames[1] * row + k, int64(4), a, b)
+        third = narrow_step(third, codes, frames[2] * row + k, int64(4), a, b)
+        fourth = narrow_step(fourth, codes, frames[3] * row + k, int64(4), a, b)
     _emit((first,), matrices, column, ranges, frames[0], results, frames[0] * width + output)
     _emit((second,), matrices, column, ranges, frames[1], results, frames[1] * width + output)
     _emit((third,), matrices, column, ranges, frames[2], results, frames[2] * width + output)

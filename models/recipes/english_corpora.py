@@ -117,15 +117,14 @@ class Corpora:
         conditions = conditions_for(list(self.weights), self.folder / "noise" / "all.jsonl", RATE)
         return dataclasses.replace(conditions, sounds=self.sounds)
 
-    def _set_aside(self, name: str) -> list[Recording]:
-        clips = read_manifest(self._manifest(name))[:: self._one_in]
-        own = [clip for clip in clips if _is_set_aside(name, clip.speaker)]
-        return read_recordings(own, UnitLexicon("en", "triphone"), RATE) if own else []
-
     def trials(self, aligner: ContinuousModel, seed: int = 0) -> Trials:
         """From speakers whom no model was trained on."""
         corpora = [self.recordings(name) for name in TUNING]
-        corpora += [self._set_aside(name) for name in self.parts if name in SET_ASIDE]
+        corpora += [
+            [recording for recording in self.recordings(name) if _is_set_aside(name, recording.speaker)]
+            for name in self.parts
+            if name in SET_ASIDE
+        ]
         examples = [aligned_examples(own, aligner.lexicon, aligner.acoustics) for own in corpora]
         sounds = self._sounds(set_aside=True)
         conditions = conditions_for([], self.folder / "noise" / "all.jsonl", RATE)

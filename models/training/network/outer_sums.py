@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from torch import Tensor
 
-from ....engine.acoustic.quantised import SHORT_SUM, bytes_at, four_bytes_at, narrow_dot, no_sum
+from ....engine.acoustic.quantised import SHORT_SUM, bytes_at, narrow_step, no_sum
 from ....engine.jit.arrays import Array, Floats, Ints
 from ....engine.jit.compiled import kernel
 from ....engine.jit.simd import (
@@ -30,7 +30,7 @@ from ....engine.jit.simd import (
     splat_at,
     store,
 )
-from .products import as_floats, has_bfloat16, is_avx2, product
+from .products import aligned_codes, as_floats, has_bfloat16, is_avx2, product
 
 SPAN = 384  # frames that share a scale
 GRADIENT_STEPS = 127  # on each side of zero
@@ -108,19 +108,8 @@ def _encode(bits: Array, most: int, zero: int, codes: Ints) -> Floats:
 
 
 @kernel(inline=True, allocates=False)
-def _step(total: Any, codes: Ints, at: int, inputs: Any, next_inputs: Any) -> Any:
-    return narrow_dot(total, four_bytes_at(codes, at), inputs, four_bytes_at(codes, at + LANES), next_inputs)
-
-
-@kernel(inline=True, allocates=False)
 def _add(sums: Any, excess: Any, scale: Any, result: Floats, at: int) -> None:
     store(result, at, multiply_add(as_floats(sums) - excess, scale, load(result, at)))
-
-
-@kernel
-def _aligned_codes(columns: int) -> Ints:
-    codes = np.empty(columns * (SPAN // 4 + 1) + LANES, np.int32)
-    return codes[-codes.ctypes.data % 64 // 4 :]
 
 
 @kernel
@@ -128,7 +117,7 @@ def byte_outer_sum(gradients: Array, inputs: Array) -> Floats:
     """As `outer_sum`."""
     height, width, group = gradients.shape[1], inputs.shape[1], SPAN // 4 + 1
     result = np.zeros((height, width), np.float32)
-    left, right = _aligned_codes(height), _aligned_codes(width)
+    left, right = aligned_codes(height * group), aligned_codes(width * group)
     zeros = np.full(4 * (LANES + 1), GRADIENT_ZERO, np.uint8).view(np.int32)
     for start in range(0, len(inputs), SPAN):
         row_steps = _encode(gradients[start : start + SPAN], GRADIENT_STEPS, GRADIENT_ZERO, left)
@@ -137,17 +126,19 @@ def byte_outer_sum(gradients: Array, inputs: Array) -> Floats:
         for column in range(0, width, LANES):
             first, of_zeros = column * group, no_sum()
             for k in range(first, first + depth, 2 * LANES):
-                of_zeros = _step(of_zeros, zeros, 0, bytes_at(right, k), bytes_at(right, k + LANES))
+                of_zeros = narrow_step(
+                    of_zeros, zeros, 0, LANES, bytes_at(right, k), bytes_at(right, k + LANES)
+                )
             excess, scale = as_floats(of_zeros), load(column_steps, column)
             for row in range(0, height, 4):
                 own = (row - row % LANES) * group + row % LANES
                 a = b = c = d = no_sum()
                 for k in range(0, depth, 2 * LANES):
                     these, those = bytes_at(right, first + k), bytes_at(right, first + k + LANES)
-                    a = _step(a, left, own + k, these, those)
-                    b = _step(b, left, own + k + 1, these, those)
-                    c = _step(c, left, own + k + 2, these, those)
-                    d = _step(d, left, own + k + 3, these, those)
+                    a = narrow_step(a, left, own + k, LANES, these, those)
+                    b = narrow_step(b, left, own + k + 1, LANES, these, those)
+                    c = narrow_step(c, left, own + k + 2, LANES, these, those)
+                    d = narrow_step(d, left, own + k + 3, LANES, these, those)
                 at = row * width + column
                 _add(a, excess, scale * splat_at(row_steps, row), result, at)
                 _add(b, excess, scale * splat_at(row_steps, row + 1), result, at + width)

@@ -164,12 +164,18 @@ def _emit(sums: Any, scale: Any, adds: bool, result: Floats, at: int) -> None:
 
 
 @kernel
+def aligned_codes(count: int) -> Ints:
+    """Room for at least `count`, from the start of a cache line."""
+    codes = np.empty(count + LANES, np.int32)
+    return codes[-codes.ctypes.data % 64 // 4 :]
+
+
+@kernel
 def _multiply(left: Floats, by_columns: bool, right: Floats, result: Floats) -> None:
     """`left` is transposed if `by_columns`."""
     width, block = right.shape[1], len(result) if by_columns else BLOCK_ROWS
     left_codes, left_steps = np.empty(block * DEPTH // 2, np.int32), np.empty(block, np.float32)
-    right_codes, right_steps = np.empty(width * DEPTH // 2 + LANES, np.int32), np.empty(width, np.float32)
-    right_codes = right_codes[-right_codes.ctypes.data % 64 // 4 :]
+    right_codes, right_steps = aligned_codes(width * DEPTH // 2), np.empty(width, np.float32)
     for start in range(0, len(right), DEPTH):
         depth = min(DEPTH, len(right) - start)
         pairs = depth // 2
