@@ -65,9 +65,14 @@ class Matrices(NamedTuple):
 
 def _largest_short_sums(weights: Array) -> Array:
     """Shape (outputs,). Of each eight inputs, 0, 1, 4 and 5 share a 16-bit sum, and so do the others."""
-    fours = np.pad(weights, ((0, 0), (0, -weights.shape[1] % 8))).reshape(len(weights), -1, 2, 2, 2)
-    sums = (part.sum(axis=(2, 4)) for part in (fours.clip(min=0), fours.clip(max=0)))
-    return np.maximum(*map(abs, sums)).max(axis=(1, 2))
+    padded = np.pad(weights, ((0, 0), (0, -weights.shape[1] % 8)))
+    # The four go first, since numpy takes many times as long to sum along short inner axes.
+    fours = padded.reshape(len(weights), -1, 2, 2, 2).transpose(2, 4, 3, 0, 1)
+    fours = fours.astype(np.promote_types(weights.dtype, np.int16), order="C")
+    above, below = (
+        part.sum(axis=(0, 1), dtype=fours.dtype) for part in (fours.clip(min=0), fours.clip(max=0))
+    )
+    return np.maximum(above, -below).max(axis=(0, 2))
 
 
 def quantise(weights: Array) -> tuple[Array, Floats]:
