@@ -3,7 +3,7 @@
 import hashlib
 import importlib.util
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,7 @@ class Whisper:
             self._model = ctranslate2.models.Whisper(
                 str(converted), compute_type="int8", intra_threads=threads
             )
+            self._bfloat16_encoder = _bfloat16_encoder(transformers, name, threads)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             cause = str(error).strip().partition("\n")[0]
             raise EscutaError(f"cannot load {name} as a Whisper model: {cause}") from None
@@ -72,7 +73,16 @@ class Whisper:
 
     def _encode(self, window: Floats) -> Floats:
         features = self._processor(window, sampling_rate=RATE, return_tensors="np").input_features
+        if self._bfloat16_encoder:
+            return self._bfloat16_encoder(features)
         return np.array(self._model.encode(self._storage.from_array(np.ascontiguousarray(features))))
+
+
+def _bfloat16_encoder(transformers: Any, name: str, threads: int) -> Callable[[Floats], Floats] | None:
+    from ..training.network.products import has_bfloat16
+    from .bfloat16_encoder import Bfloat16Encoder
+
+    return Bfloat16Encoder(transformers, name, threads) if has_bfloat16() else None
 
 
 def _is_figure(token: str) -> bool:
