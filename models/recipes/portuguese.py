@@ -98,7 +98,9 @@ def compact_model(corpus: Corpus) -> ContinuousModel:
     return reduce(model, utterances, len(mixtures_of(model.acoustics).weights) // 2)
 
 
-def network_model(corpus: Corpus, aligner: ContinuousModel, start: str | Path = "en") -> ContinuousModel:
+def network_model(
+    corpus: Corpus, aligner: ContinuousModel, start: str | Path = "en", threads: int = 1
+) -> ContinuousModel:
     english = english_network(NETWORK, start)
     if english is None:
         raise EscutaError(f"the model {start} is not a network of the usual shape; build it first")
@@ -108,7 +110,7 @@ def network_model(corpus: Corpus, aligner: ContinuousModel, start: str | Path = 
         recordings,
         aligner.lexicon,
         aligner.acoustics,
-        NETWORK,
+        dataclasses.replace(NETWORK, threads=threads),
         corpus.conditions,
         None,
         english,
@@ -144,6 +146,7 @@ def main() -> None:
     parser.add_argument(
         "--only", choices=["pt-compact", "pt"], help="pt needs pt-compact and the `train` extra"
     )
+    parser.add_argument("--threads", type=int, default=1, help="for the network")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     if arguments.only != "pt-compact":
@@ -154,7 +157,7 @@ def main() -> None:
         calibrated(model, corpus.trials(model)).save(arguments.out / "pt-compact")
     if arguments.only != "pt-compact":
         aligner = continuous_mixtures(arguments.out / "pt-compact")
-        network = network_model(corpus, aligner, arguments.english)
+        network = network_model(corpus, aligner, arguments.english, arguments.threads)
         wary_of_short_words(network, penalty=4.5, beam=20.0).save(arguments.out / "pt")
 
 
