@@ -80,7 +80,7 @@ class Whisper:
 
 def _bfloat16_encoder(transformers: Any, name: str, threads: int) -> Callable[[Floats], Floats] | None:
     from ..training.network.products import has_bfloat16
-    from .bfloat16_encoder import Bfloat16Encoder
+    from ..training.network.whisper_encoder import Bfloat16Encoder
 
     return Bfloat16Encoder(transformers, name, threads) if has_bfloat16() else None
 

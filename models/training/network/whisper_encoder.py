@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ...engine.jit.arrays import Floats
+from ....engine.jit.arrays import Floats
 
 QUERIES_AT_ONCE = 250  # their weights then stay in the cache
 

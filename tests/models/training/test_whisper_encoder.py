@@ -6,7 +6,7 @@ transformers = pytest.importorskip("transformers", reason="labelling needs the `
 
 
 def test_it_encodes_as_the_librarys_own_attention_does(tmp_path):
-    from escuta.models.labelling.bfloat16_encoder import QUERIES_AT_ONCE, Bfloat16Encoder
+    from escuta.models.training.network.whisper_encoder import QUERIES_AT_ONCE, Bfloat16Encoder
 
     frames = QUERIES_AT_ONCE + 30
     torch.manual_seed(0)
