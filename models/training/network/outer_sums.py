@@ -1,7 +1,7 @@
 """The gradient of a layer's weights: over all frames, the outer products of output gradients and inputs.
 
-On AVX2 both are rounded to bytes, for the engine's narrow product. That moves the sum by a few parts in a
-hundred, which is far less than one batch differs from the next.
+On x86 without bfloat16 both are rounded to bytes, for the engine's narrow product. That moves the sum by a
+few parts in a hundred, which is far less than one batch differs from the next.
 """
 
 from typing import Any
@@ -30,7 +30,7 @@ from ....engine.jit.simd import (
     splat_at,
     store,
 )
-from .products import aligned_codes, as_floats, has_bfloat16, is_avx2, product
+from .products import aligned_codes, as_floats, has_bfloat16, has_vnni, is_avx2, product
 
 SPAN = 384  # frames that share a scale
 GRADIENT_STEPS = 127  # on each side of zero
@@ -40,7 +40,7 @@ GRADIENT_ZERO = 128  # the product takes gradients as unsigned bytes
 
 def outer_sum(gradients: Array, inputs: Array) -> Tensor:
     """Shape (m, n), from the bits of bfloat16s of shapes (frames, m) and (frames, n), in whole vectors."""
-    if has_bfloat16() or not is_avx2():
+    if has_bfloat16() or not (is_avx2() or has_vnni()):
         left, right = (torch.from_numpy(bits).view(torch.bfloat16) for bits in (gradients, inputs))
         return product(left.T, right).float()
     return torch.from_numpy(byte_outer_sum(gradients, inputs))

@@ -43,6 +43,10 @@ def has_bfloat16() -> bool:
     return torch.cpu._is_avx512_bf16_supported()
 
 
+def has_vnni() -> bool:
+    return torch.cpu._is_vnni_supported()
+
+
 def is_avx2() -> bool:
     """Whether that is the most that the processor has."""
     return torch.backends.cpu.get_cpu_capability() == "AVX2"
@@ -55,6 +59,8 @@ def product(left: Tensor, right: Tensor) -> Tensor:
     first, second = left.detach().float().numpy(), right.detach().float().numpy()
     if is_avx2():
         return torch.from_numpy(integer_product(first, second))
+    if has_vnni() and not has_bfloat16():  # Intel's alone, where torch's BLAS is the faster
+        return torch.from_numpy(first) @ torch.from_numpy(second)
     return torch.from_numpy(first @ second)  # on AMD processors numpy's BLAS is faster than torch's
 
 
