@@ -28,6 +28,7 @@ from ..engine.search.graph import compile_graph
 from ..engine.search.overlay import detours, joined
 from ..engine.text.normalise import base_language, normalise
 from .language import lm_fingerprint, load_lm
+from .language.neural import neural_lm_for
 from .language.storage import shipped_lms
 from .lexicon.unit_lexicon import UNIT_KINDS, UnitLexicon
 from .store.acoustic_arrays import describe_acoustics, read_acoustics
@@ -123,7 +124,10 @@ class ContinuousModel:
         else:
             source = functools.partial(self._language_graph, lm, logging.WARNING)
             vocabulary = source()
-        task = SearchTask(self.acoustics, vocabulary.graph, vocabulary.words, None, options)
+        neural_lm = functools.partial(neural_lm_for, _fingerprint(lm))
+        task = SearchTask(
+            self.acoustics, vocabulary.graph, vocabulary.words, None, options, neural_lm=neural_lm
+        )
         if not phrases:
             return task
         automaton, ends = boosting(phrases)
@@ -135,7 +139,7 @@ class ContinuousModel:
 
     def _language_graph(self, lm: WordAutomaton | str | Path, log_level: int) -> OpenVocabulary:
         """Built once, kept on disk, and mapped once in a process."""
-        fingerprint = lm.fingerprint if isinstance(lm, WordAutomaton) else lm_fingerprint(lm)
+        fingerprint = _fingerprint(lm)
         known, lexicon = _vocabularies.setdefault(self, {}), self.lexicon
         if (vocabulary := known.get(fingerprint)) is None:
             key = graph_key(self.acoustics, fingerprint, lexicon.kind, lexicon.phone_lexicon.fingerprint)
@@ -209,6 +213,10 @@ class ContinuousModel:
 
 # Each model's graphs, by their language model's fingerprint. None stands for its open vocabulary.
 _vocabularies = weakref.WeakKeyDictionary[ContinuousModel, dict[str | None, OpenVocabulary | None]]()
+
+
+def _fingerprint(lm: WordAutomaton | str | Path) -> str:
+    return lm.fingerprint if isinstance(lm, WordAutomaton) else lm_fingerprint(lm)
 
 
 def _pronounce(lexicon: UnitLexicon, phrase: str) -> list[tuple[int, ...]]:

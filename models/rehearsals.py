@@ -7,11 +7,17 @@ from typing import Any, NamedTuple
 
 from ..engine import EscutaError, Recognizer
 from ..engine.contracts import Model
-from ..engine.decoding.rehearsal import rehearse_results, rehearse_scoring, rehearse_search
+from ..engine.decoding.rehearsal import (
+    rehearse_rescoring,
+    rehearse_results,
+    rehearse_scoring,
+    rehearse_search,
+)
 from ..engine.search.automaton import WordAutomaton
 from .continuous import ContinuousModel
 from .evaluation.transcription import warm_up_input
-from .language import load_lm
+from .language import lm_fingerprint, load_lm
+from .language.neural import neural_lm_for
 from .loading import load_model
 
 
@@ -34,7 +40,10 @@ def rehearsals_for(model: Model, folder: Path, mode: str, dictates: bool, lm: Pa
         return [Rehearsal("hardware" if mode == "hardware" else "words", folder), Rehearsal("input", folder)]
     jobs = [Rehearsal(part, folder) for part in ("search", "vocabulary", "scoring", "results", "input")]
     shares_graph = lm is None and model.lm == model.verifying_lm
-    return [*jobs, Rehearsal("dictation", folder, lm)] if dictates and not shares_graph else jobs
+    if not dictates:
+        return jobs
+    jobs.insert(-1, Rehearsal("rescoring", folder))
+    return jobs if shares_graph else [*jobs, Rehearsal("dictation", folder, lm)]
 
 
 def _vocabulary(model: ContinuousModel, _: Any) -> None:
@@ -43,11 +52,17 @@ def _vocabulary(model: ContinuousModel, _: Any) -> None:
     model.lexicon.pronounce("zorblax")
 
 
+def _rescoring(model: ContinuousModel, _: Any) -> None:
+    if (lm := model.verifying_lm) and (neural_lm := neural_lm_for(lm_fingerprint(lm))):
+        rehearse_rescoring(model.acoustics, neural_lm)
+
+
 _PARTS: dict[str, Callable[[Any, Any], Any]] = {
     "search": lambda model, _: rehearse_search(model.acoustics),
     "scoring": lambda model, _: rehearse_scoring(model.acoustics),
     "results": lambda model, _: rehearse_results(model.acoustics),
     "vocabulary": _vocabulary,
+    "rescoring": _rescoring,
     "dictation": lambda model, lm: Recognizer(model, lm=lm),
     "words": lambda model, _: Recognizer(model).task.warm_up(),
     "hardware": lambda model, _: Recognizer(model, mode="hardware").task.warm_up(),

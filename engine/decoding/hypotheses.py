@@ -6,17 +6,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..acoustic.model import Tuning
 from ..jit.arrays import Array, Floats, Ints, Records
 from ..jit.compiled import direct
 from ..search.automaton import GARBAGE
 from ..search.graph import Graph
-from ..search.lattice import build_lattice, find_endings, n_best, path_evidence
+from ..search.lattice import MAX_EDGES, build_lattice, find_endings, n_best, path_evidence
+from ..search.neural_lm import NeuralLM
 from ..search.overlay import OVERLAY
+from ..search.rescoring import rescore
 from ..search.tokens import NO_BACKPOINTER, PAUSE
 from ..search.traceback import leading_backpointer, path_to
 from .searching import Search
 
 EVERY_ENDING = np.zeros(0, bool)
+NARROWING, LEAST_WIDTH = 0.6, 0.05  # shares of the width of a lattice that has too many edges
 _NO_TOTALS = np.zeros(0, np.float32)
 _find_endings, _path_evidence = direct(find_endings), direct(path_evidence)
 
@@ -120,10 +124,35 @@ class Hypotheses:
     def __init__(
         self, space: SearchSpace, backpointers: Records, endings: Floats, width: float, with_runners_up: bool
     ) -> None:
-        self._space = space
+        self._space, self._width = space, width
         self._lattice = build_lattice(
             space.graph, space.overlay, backpointers, endings, width, with_runners_up
         )
+
+    def rescore(self, model: NeuralLM, tuning: Tuning) -> None:
+        """They must have been made `with_runners_up`."""
+        graph, overlay, lattice, width = self._space.graph, self._space.overlay, self._lattice, self._width
+        while len(lattice.edges) == MAX_EDGES:  # some are missing
+            width *= NARROWING
+            if width < LEAST_WIDTH * self._width:
+                return
+            lattice = build_lattice(graph, overlay, lattice.backpointers, lattice.endings, width, True)
+        self._lattice = rescore(graph, overlay, lattice, model, tuning)
+
+    def best_ending(self, usual: int) -> int:
+        """The backpointer at which the best path ends: the `usual` one, unless they were rescored."""
+        forwards = self._lattice.forwards
+        return usual if forwards is None else int((forwards + self._lattice.endings).argmax())
+
+    def path_to(self, last: int) -> Ints:
+        """The best, from the root on."""
+        previous = self._lattice.previous
+        if previous is None or previous[last] == NO_BACKPOINTER:
+            return path_to(self._lattice.backpointers, last)
+        path = [last]
+        while path[-1]:
+            path.append(previous.item(path[-1]))
+        return np.array(path[::-1], np.int32)
 
     def along(self, path: Ints) -> Hypothesis:
         return self._space.hypothesis(self._lattice.backpointers, path, self._lattice.totals)

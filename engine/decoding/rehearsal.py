@@ -8,6 +8,7 @@ from ..options import Options
 from ..search.automaton import WordAutomaton
 from ..search.chain import CHAIN_WORD, UNLISTED, ChainCosts, chain_overlay, follow
 from ..search.graph import compile_graph
+from ..search.neural_lm import NeuralLM
 from ..search.traceback import collect, leading_backpointer, leading_words, rebase
 from ..warming import buzz
 from .frames import FrameSource
@@ -37,6 +38,12 @@ def rehearse_results(model: AcousticModel) -> None:
     graph, costs = pin(task.graph), ChainCosts(0.0, 0.0, 0.0, 0.0)
     chain_overlay(graph, graph, np.zeros(1, CHAIN_WORD), np.zeros(0, np.int32), costs)
     follow(graph, 0, UNLISTED)
+
+
+def rehearse_rescoring(model: AcousticModel, neural_lm: NeuralLM) -> None:
+    task, search = _search_for_one_word(model)
+    endings = np.zeros(len(search.backpointers), np.float32)
+    Hypotheses(task.space, search.backpointers, endings, 1.0, True).rescore(neural_lm, model.tuning)
 
 
 def _search_for_one_word(model: AcousticModel) -> tuple[SearchSetup, Search]:

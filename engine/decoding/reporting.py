@@ -85,7 +85,7 @@ class Reporter:
             if task.grammar:
                 missing = shortest_completion(task.grammar.automaton, int(backpointers["state"][best]))
         hypotheses = self._hypotheses(backpointers, endings)
-        winner = hypotheses.along(path_to(backpointers, last))
+        winner = hypotheses.along(hypotheses.path_to(hypotheses.best_ending(last)))
         winner.shortfall = float(backpointers["score"][best] - backpointers["score"][last])
         winner.missing = missing
         return self._judged(search, winner, hypotheses)
@@ -97,14 +97,18 @@ class Reporter:
         hypotheses = self._hypotheses(
             backpointers, open_endings(backpointers, backpointers["frame"][path[-1]])
         )
-        winner = hypotheses.along(path[: last + 1])
+        winner = hypotheses.along(hypotheses.path_to(int(path[last])))
         winner.is_whole = False
         return self._judged(search, winner, hypotheses)
 
     def _hypotheses(self, backpointers: Records, endings: Floats) -> Hypotheses:
         task = self._task
-        width = float(task.limits["word_beam"][0])
-        return Hypotheses(task.space, backpointers, endings, width, task.options.alternatives > 1)
+        width, neural_lm = float(task.limits["word_beam"][0]), task.neural_lm()
+        with_runners_up = neural_lm is not None or task.options.alternatives > 1
+        hypotheses = Hypotheses(task.space, backpointers, endings, width, with_runners_up)
+        if neural_lm:
+            hypotheses.rescore(neural_lm, task.model.tuning)
+        return hypotheses
 
     def _listen(self, search: SearchState, winner: Hypothesis) -> Hypothesis:
         return self._verifier.listen(winner, search.progress[0], self.earliest_frame(search))

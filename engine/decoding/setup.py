@@ -15,6 +15,7 @@ from ..jit.pinned import pin
 from ..options import Options
 from ..search.graph import Graph
 from ..search.inventory import Inventory, build_inventory
+from ..search.neural_lm import NeuralLM
 from ..search.overlay import no_overlay
 from ..search.tokens import LIMITS
 from .confidence import DEFAULTS, DEFAULTS_BY_SCORER, Calibration, default_threshold
@@ -50,7 +51,7 @@ def calibration_of(model: AcousticModel) -> Calibration:
     return {**DEFAULTS, **DEFAULTS_BY_SCORER.get(model.scorer.kind, {}), **model.calibration}
 
 
-def _no_vocabulary() -> None:
+def _nothing() -> None:
     return None
 
 
@@ -65,7 +66,8 @@ class SearchSetup:
     skip_words: frozenset[str] = frozenset()
     wording: Wording = field(default_factory=Wording)
     # A function, so that a pickled task refers to the model's graph and does not carry it.
-    open_vocabulary: Callable[[], OpenVocabulary | None] = _no_vocabulary
+    open_vocabulary: Callable[[], OpenVocabulary | None] = _nothing
+    neural_lm: Callable[[], NeuralLM | None] = _nothing  # rescores dictation; it has the graph's words
 
     @property
     def sample_rate(self) -> int:

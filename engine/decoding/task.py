@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..contracts import Decoder
-from ..search.traceback import collect, leading_backpointer, path_to, rebase
+from ..search.traceback import collect, leading_backpointer, rebase
 from ..warming import buzz, rehearse
 from .decoder import SearchDecoder
 from .frames import FrameSource
@@ -26,9 +26,10 @@ class SearchTask(SearchSetup):
         collect(search.state, leading_backpointer(search.state), 0.0)
         rebase(search.state)
         endings = self.space.endings(search.backpointers, 0, EVERY_ENDING)[0]
-        nothing = Hypotheses(self.space, search.backpointers, endings, 1.0, False).along(
-            path_to(search.backpointers, 0)
-        )
+        hypotheses = Hypotheses(self.space, search.backpointers, endings, 1.0, False)
+        nothing = hypotheses.along(hypotheses.path_to(0))
+        if neural_lm := self.neural_lm():
+            hypotheses.rescore(neural_lm, self.model.tuning)
         if self.kind != "dictation" and (vocabulary := self.open_vocabulary()):
             frames = FrameSource(self.model, 0.0).process(buzz(self.sample_rate))
             track = np.zeros(len(frames), TRACK)

@@ -34,6 +34,9 @@ class Lattice(NamedTuple):
     endings: Floats  # (backpointers,) the weight of ending at each
     totals: Floats  # (backpointers,) the score of the best whole path through each; -inf outside the lattice
     edges: Records  # of EDGE, by falling target
+    # Once it is rescored, these stand for each backpointer's own `score` and `previous`.
+    forwards: Floats | None = None
+    previous: Ints | None = None
 
 
 @kernel(inline=True, allocates=False)
@@ -153,7 +156,8 @@ def path_evidence(graph: Graph, overlay: Graph, backpointers: Records, totals: F
 def n_best(graph: Graph, overlay: Graph, lattice: Lattice) -> Iterator[tuple[float, Ints]]:
     """Scores and paths with distinct words, best first: A* from the end, with forward scores as heuristic."""
     ignored = OVERLAY if is_detour(overlay) else 0
-    scores, spoken = lattice.backpointers["score"].tolist(), lattice.backpointers["pronunciation"].tolist()
+    scores = (lattice.backpointers["score"] if lattice.forwards is None else lattice.forwards).tolist()
+    spoken = lattice.backpointers["pronunciation"].tolist()
     incoming: dict[int, list[tuple[int, float]]] = {}
     for source, target, weight in lattice.edges.tolist():
         incoming.setdefault(target, []).append((source, weight))

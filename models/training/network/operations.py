@@ -2,11 +2,12 @@
 
 from typing import Any, cast
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ....engine.acoustic.network_batch import POWER_FLOOR
-from ....engine.jit.arrays import Floats
+from ....engine.jit.arrays import Floats, Ints
 from ....engine.jit.compiled import kernel
 from ....engine.jit.simd import LANES, load, multiply_add, splat, store
 from .products import product
@@ -19,9 +20,13 @@ class Linear(torch.nn.Linear):
         return cast(Tensor, _Affine.apply(input, self.weight, self.bias))
 
 
-def filter_channels(values: Tensor, filters: Tensor) -> Tensor:
-    """Filter each channel of `values`, shape (frames, channels), causally; `filters` is (channels, taps)."""
-    return cast(Tensor, _ChannelFilter.apply(values, filters))
+def filter_channels(values: Tensor, filters: Tensor, ages: Ints | None = None) -> Tensor:
+    """Filter each channel of `values`, shape (frames, channels), causally; `filters` is (channels, taps).
+
+    `ages`, shape (frames,), counts the earlier frames of each one's own sequence; by default there is one.
+    """
+    ages = np.arange(len(values), dtype=np.int32) if ages is None else ages
+    return cast(Tensor, _ChannelFilter.apply(values, filters, ages))
 
 
 def unit_power(values: Tensor) -> Tensor:
@@ -30,13 +35,13 @@ def unit_power(values: Tensor) -> Tensor:
 
 
 @kernel(allocates=False)
-def _filter(values: Floats, filters: Floats, filtered: Floats) -> None:
+def _filter(values: Floats, filters: Floats, ages: Ints, filtered: Floats) -> None:
     """`filters` has shape (taps, channels)."""
     taps, width = filters.shape
     for frame in range(len(values)):
         for at in range(0, width, LANES):
             total = splat(0.0)
-            for tap in range(max(0, taps - 1 - frame), taps):
+            for tap in range(max(0, taps - 1 - ages[frame]), taps):
                 past = load(values, (frame - taps + 1 + tap) * width + at)
                 total = multiply_add(past, load(filters, tap * width + at), total)
             store(filtered, frame * width + at, total)
@@ -44,13 +49,16 @@ def _filter(values: Floats, filters: Floats, filtered: Floats) -> None:
 
 @kernel(allocates=False)
 def _filter_back(
-    values: Floats, filters: Floats, gradient: Floats, by_values: Floats, by_filters: Floats
+    values: Floats, filters: Floats, ages: Ints, gradient: Floats, by_values: Floats, by_filters: Floats
 ) -> None:
     taps, width = filters.shape
     for frame in range(len(values)):
+        reach = 1
+        while reach < taps and frame + reach < len(values) and ages[frame + reach] >= reach:
+            reach += 1
         for at in range(0, width, LANES):
             total, value = splat(0.0), load(values, frame * width + at)
-            for tap in range(max(0, frame + taps - len(values)), taps):
+            for tap in range(taps - reach, taps):
                 later, own = load(gradient, (frame + taps - 1 - tap) * width + at), tap * width + at
                 total = multiply_add(later, load(filters, own), total)
                 store(by_filters, own, multiply_add(later, value, load(by_filters, own)))
@@ -74,18 +82,18 @@ class _Affine(torch.autograd.Function):
 
 class _ChannelFilter(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, values: Tensor, filters: Tensor) -> Tensor:
-        ctx.kept = [part.detach().float().contiguous().numpy() for part in (values, filters.T)]
+    def forward(ctx: Any, values: Tensor, filters: Tensor, ages: Ints) -> Tensor:
+        ctx.kept = [*(part.detach().float().contiguous().numpy() for part in (values, filters.T)), ages]
         filtered = torch.empty(values.shape)
-        _filter(ctx.kept[0], ctx.kept[1], filtered.numpy())
+        _filter(ctx.kept[0], ctx.kept[1], ages, filtered.numpy())
         return filtered
 
     @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, Tensor]:
-        (values, filters), gradient = ctx.kept, gradients[0].contiguous().numpy()
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, Tensor, None]:
+        (values, filters, ages), gradient = ctx.kept, gradients[0].contiguous().numpy()
         by_values, by_filters = torch.empty(values.shape), torch.zeros(filters.shape)
-        _filter_back(values, filters, gradient, by_values.numpy(), by_filters.numpy())
-        return by_values, by_filters.T
+        _filter_back(values, filters, ages, gradient, by_values.numpy(), by_filters.numpy())
+        return by_values, by_filters.T, None
 
 
 class _UnitPower(torch.autograd.Function):

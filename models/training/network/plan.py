@@ -32,3 +32,19 @@ class NetworkPlan:
             raise EscutaError(
                 f"blocks is {self.blocks}; it must be between {DELAYED_BLOCKS} and {MAX_BLOCKS}"
             )
+
+
+@dataclass(frozen=True)
+class LanguagePlan:
+    """For a neural language model."""
+
+    rows: int = 32_000  # of embeddings
+    dimensions: int = 192
+    width: int = 256
+    blocks: int = 5
+    epochs: float = 3.0
+    batch_words: int = 12_288
+    learning_rate: float = 4e-3
+    embedding_rate: float = 7e-3
+    weight_decay: float = 0.05
+    threads: int = field(default=1, repr=False)

@@ -33,6 +33,7 @@ from .mix import Mix
 from .module import Block, Module
 from .muon import Muon
 from .objectives import Objectives
+from .optimising import prepare_thread, rate_share, restore_state, state_arrays
 from .perceptron import Rounded
 from .plan import NetworkPlan
 from .products import has_bfloat16
@@ -40,8 +41,6 @@ from .targets import tie_biphones
 from .transfer import restored_module
 
 FRONTEND = FrontendConfig(kind="fbank", filters=39, differences=0, prior_frames=80, energy_prior_frames=80)
-WARM_UP = 0.015  # of the steps
-COOL_DOWN = 0.6
 CHECKPOINT_STEPS = 100
 PART_FRAMES = 1500  # a batch is taken in parts, which suit the cache and can be given to threads
 LEAST_BATCH_FRAMES = 512  # a small corpus gets smaller batches, and so enough steps
@@ -81,8 +80,8 @@ class NetworkTraining:
         self.steps = max(2, round(plan.epochs * frames / batch_frames))
         self.fingerprint = fingerprint(recordings, plan, lexicon.names, bool(conditions), round(frames))
         torch.manual_seed(0)
-        _prepare_thread()
-        self._pool = ThreadPoolExecutor(plan.threads, initializer=_prepare_thread)
+        prepare_thread()
+        self._pool = ThreadPoolExecutor(plan.threads, initializer=prepare_thread)
         if start:
             self.module = restored_module(network_of(start), self.units.state_count)
         else:
@@ -196,8 +195,7 @@ class NetworkTraining:
                 parameter.grad = functools.reduce(Tensor.add_, others, first.contiguous())
         # Both optimisers are blind to scale, so this only evens out the batches.
         if torch.nn.utils.clip_grad_norm_(self.module.parameters(), 1.0).isfinite():
-            share = (step + 1) / self.steps
-            rate = self.plan.learning_rate * min(1, share / WARM_UP, (1.01 - share) / COOL_DOWN)
+            rate = self.plan.learning_rate * rate_share((step + 1) / self.steps)
             for optimiser in self.optimisers:
                 optimiser.param_groups[0]["lr"] = rate
                 optimiser.step()
@@ -205,30 +203,12 @@ class NetworkTraining:
         return float(np.mean(losses))
 
     def _arrays(self) -> dict[str, Array]:
-        tensors = {f"module/{name}": value for name, value in self.module.state_dict().items()}
-        for number, optimiser in enumerate(self.optimisers):
-            for index, state in optimiser.state_dict()["state"].items():
-                tensors |= {f"{number}/{index}/{name}": value for name, value in state.items()}
-        return {name: value.numpy() for name, value in (tensors | {"counts": self.state_counts}).items()}
+        return state_arrays(self.module, self.optimisers) | {"counts": self.state_counts.numpy()}
 
     def restore(self, arrays: dict[str, Array]) -> None:
         """Take up the weights and optimiser states of a checkpoint."""
-        tensors = {tuple(name.split("/")): torch.from_numpy(value) for name, value in arrays.items()}
-        self.state_counts = tensors["counts",]
-        self.module.load_state_dict({key[1]: value for key, value in tensors.items() if key[0] == "module"})
-        for number, optimiser in enumerate(self.optimisers):
-            states: dict[int, dict[str, torch.Tensor]] = {}
-            for key, value in tensors.items():
-                if key[0] == str(number):
-                    states.setdefault(int(key[1]), {})[key[2]] = (
-                        value.squeeze() if key[2] == "step" else value
-                    )
-            optimiser.load_state_dict({**optimiser.state_dict(), "state": states})
-
-
-def _prepare_thread() -> None:
-    """Torch's own threads spin while they wait, so they crawl when a core is shared."""
-    torch.set_num_threads(1)
+        self.state_counts = torch.from_numpy(arrays["counts"])
+        restore_state(self.module, self.optimisers, arrays)
 
 
 def _optimisers(module: Module, plan: NetworkPlan, pool: ThreadPoolExecutor) -> list[torch.optim.Optimizer]:

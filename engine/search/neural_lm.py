@@ -1,0 +1,140 @@
+"""A small neural language model, which scores a whole tree of word histories in one pass.
+
+A linear stem over the last three words' embeddings feeds blocks like the acoustic network's. A word's score
+is the product of the result with its embedding. Training keeps the scores' exponentials summing to about 1,
+so no other word need be scored.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..acoustic.network import Layer
+from ..acoustic.network_batch import BATCH, CACHE_LINE, POWER_FLOOR
+from ..acoustic.quantised import Matrices, encode, multiply, pack
+from ..jit.arrays import Array, Floats, Ints, boolean, float32, int64
+from ..jit.compiled import kernel
+from ..jit.pinned import pin
+from ..jit.simd import LANES, load, multiply_add, splat, store
+
+STEM_WORDS = 3
+# Words are numbered as in the n-gram: these two, and then the words of its automaton.
+SENTENCE_START, SENTENCE_END, FIRST_WORD = range(3)
+
+
+class Vocabulary(NamedTuple):
+    embeddings: Array  # (rows, dimensions) int8. The last row stands for every later word too.
+    scales: Floats  # (rows,)
+    biases: Floats  # (words,)
+
+
+@dataclass(frozen=True, eq=False)
+class NeuralLM:
+    vocabulary: Vocabulary
+    layers: list[Layer]  # the stem, two for each block, and one back to the embeddings' dimensions
+    filters: Floats  # (blocks, taps, width), oldest tap first
+
+    @cached_property
+    def _matrices(self) -> Matrices:
+        return pin(pack(self.layers))
+
+    def log_probs(self, words: Ints, parents: Ints, histories: Ints, followers: Ints) -> Floats:
+        """Shape (n,): ln P of each of `followers` after its entry of `histories`, both of shape (n,).
+
+        A history is a node of a tree. Node 0 is the sentence's start, and each other adds its entry of
+        `words` to an earlier node, its entry of `parents`.
+        """
+        states = _states(self._matrices, self.filters, self.vocabulary, words, parents)
+        return _log_probs(self.vocabulary, states, histories, followers)
+
+
+@kernel(fast_math=True, inline=True, allocates=False)
+def _encode_normalised(values: Floats, row: int, width: int, codes: Array, ranges: Floats, at: int) -> None:
+    power = float32(0)
+    for channel in range(width):
+        power += values[row, channel] * values[row, channel]
+    encode(values, row * values.shape[1], width, boolean(False), codes, ranges, at)
+    gain = 1 / np.sqrt(power / width + POWER_FLOOR)
+    ranges[at, 0] *= gain
+    ranges[at, 1] *= gain
+
+
+@kernel(inline=True, allocates=False)
+def _embed(vocabulary: Vocabulary, words: Ints, parents: Ints, node: int, branch: Floats) -> None:
+    """Into the first row of `branch`, oldest word first. The sentence's start is repeated to fill it."""
+    rows, dimensions = vocabulary.embeddings.shape
+    for place in range(STEM_WORDS - 1, -1, -1):
+        row = min(int64(words[node]), rows - 1)
+        for at in range(dimensions):
+            branch[0, place * dimensions + at] = vocabulary.embeddings[row, at] * vocabulary.scales[row]
+        node = int64(parents[node]) if node else node
+
+
+@kernel(inline=True, allocates=False)
+def _filter(filters: Floats, trunk: Floats, parents: Ints, node: int, branch: Floats) -> None:
+    """Each channel over a node and those before it, into the first row of `branch`."""
+    taps, width = filters.shape
+    for at in range(0, width, LANES):
+        store(branch, at, splat(0.0))
+    for tap in range(taps - 1, -1, -1):
+        for at in range(0, width, LANES):
+            past, own = load(trunk, node * width + at), load(filters, tap * width + at)
+            store(branch, at, multiply_add(past, own, load(branch, at)))
+        if not node:
+            break
+        node = int64(parents[node])
+
+
+@kernel(fast_math=True)
+def _states(
+    matrices: Matrices, filters: Floats, vocabulary: Vocabulary, words: Ints, parents: Ints
+) -> Floats:
+    """Shape (nodes, dimensions), to be multiplied by embeddings."""
+    nodes, width, row = len(words), filters.shape[2], int64(CACHE_LINE)
+    for layer in range(len(matrices.shapes)):
+        row = max(row, max(matrices.shapes[layer, 0], matrices.shapes[layer, 1]) + CACHE_LINE)
+    trunk, states = (
+        np.empty((nodes, width), np.float32),
+        np.empty((nodes, matrices.shapes[-1, 1]), np.float32),
+    )
+    branch, codes = np.empty((BATCH, row), np.float32), np.empty((BATCH, row), np.uint8)
+    ranges = np.empty((BATCH, 2), np.float32)
+    for first in range(0, nodes, BATCH):
+        count = min(BATCH, nodes - first)
+        for at in range(count):
+            _embed(vocabulary, words, parents, first + at, branch)
+            encode(branch, int64(0), matrices.shapes[0, 0], boolean(False), codes, ranges, at)
+        multiply(matrices, int64(0), codes, ranges, count, trunk[first:])
+    for block in range(len(filters)):
+        # From the last node back, so that the earlier ones still hold this block's input.
+        for last in range(nodes, 0, -BATCH):
+            count = min(BATCH, last)
+            for at in range(count):
+                _filter(filters[block], trunk, parents, last - count + at, branch)
+                _encode_normalised(branch, int64(0), width, codes, ranges, at)
+            multiply(matrices, 2 * block + 1, codes, ranges, count, branch)
+            for at in range(count):
+                encode(branch, at * row, matrices.shapes[2 * block + 2, 0], boolean(True), codes, ranges, at)
+            multiply(matrices, 2 * block + 2, codes, ranges, count, branch)
+            for at in range(count):
+                for channel in range(width):
+                    trunk[last - count + at, channel] += branch[at, channel]
+    for first in range(0, nodes, BATCH):
+        count = min(BATCH, nodes - first)
+        for at in range(count):
+            _encode_normalised(trunk, first + at, width, codes, ranges, at)
+        multiply(matrices, len(matrices.shapes) - 1, codes, ranges, count, states[first:])
+    return states
+
+
+@kernel(fast_math=True)
+def _log_probs(vocabulary: Vocabulary, states: Floats, histories: Ints, followers: Ints) -> Floats:
+    (rows, dimensions), log_probs = vocabulary.embeddings.shape, np.empty(len(followers), np.float32)
+    for index in range(len(followers)):
+        row, history, total = min(int64(followers[index]), rows - 1), histories[index], float32(0)
+        for at in range(dimensions):
+            total += float32(vocabulary.embeddings[row, at]) * states[history, at]
+        log_probs[index] = total * vocabulary.scales[row] + vocabulary.biases[followers[index]]
+    return log_probs

@@ -1,0 +1,113 @@
+"""A second opinion on a lattice of dictation, from a neural language model.
+
+A backpointer is given the words of the best path to it, and every word that may follow it is scored after
+those. So the lattice need not be expanded, and the network takes all the histories in one pass.
+"""
+
+import numpy as np
+
+from ..acoustic.model import Tuning
+from ..jit.arrays import Floats, Ints, Records, float32, int64
+from ..jit.compiled import direct, kernel
+from .arcs import IMPOSSIBLE
+from .graph import Graph
+from .lattice import Lattice, language_weight
+from .neural_lm import FIRST_WORD, SENTENCE_END, SENTENCE_START, NeuralLM
+from .overlay import OVERLAY
+from .tokens import NO_BACKPOINTER, PAUSE
+
+NO_NODE = -1
+NEURAL_SHARE = 0.65  # of the language-model weight
+NGRAM_SHARE = 0.45
+ROUNDS = 2  # the second takes its histories from the first's best paths
+
+
+@direct
+@kernel
+def _history_tree(
+    graph: Graph, backpointers: Records, totals: Floats, previous: Ints, unknown: int
+) -> tuple[Ints, Ints, Ints]:
+    """The tree's words and parents, and the node of each backpointer. A boosted word is `unknown`."""
+    size, count = len(backpointers), 1
+    words, parents, nodes = np.zeros(size, np.int32), np.zeros(size, np.int32), np.zeros(size, np.int32)
+    children, siblings = np.full(size, NO_NODE, np.int32), np.full(size, NO_NODE, np.int32)
+    words[0] = SENTENCE_START
+    for backpointer in range(1, size):
+        if totals[backpointer] == IMPOSSIBLE:
+            continue
+        node = parent = nodes[previous[backpointer]]
+        own = backpointers[backpointer].pronunciation
+        if own != PAUSE:
+            word = unknown
+            if not own & OVERLAY:
+                word = FIRST_WORD + graph.pronunciations[own].word
+            node = children[parent]
+            while node != NO_NODE and words[node] != word:
+                node = siblings[node]
+            if node == NO_NODE:
+                node, count = count, count + 1
+                words[node], parents[node] = word, parent
+                siblings[node], children[parent] = children[parent], node
+        nodes[backpointer] = node
+    return words[:count], parents[:count], nodes
+
+
+@direct
+@kernel
+def _word_edges(
+    graph: Graph, overlay: Graph, backpointers: Records, edges: Records
+) -> tuple[Ints, Ints, Floats]:
+    """The edges that lead to a word of the main graph, their words, and what the search charged them."""
+    chosen, words = np.empty(len(edges), np.int32), np.empty(len(edges), np.int32)
+    weights, count = np.empty(len(edges), np.float32), 0
+    for index in range(len(edges)):
+        source, target = int64(edges[index].source), int64(edges[index].target)
+        own = backpointers[target].pronunciation
+        if own != PAUSE and not own & OVERLAY:
+            chosen[count], words[count] = index, FIRST_WORD + graph.pronunciations[own].word
+            weights[count], count = language_weight(graph, overlay, backpointers, source, target), count + 1
+    return chosen[:count], words[:count], weights[:count]
+
+
+@kernel
+def _best_paths(edges: Records, endings: Floats) -> tuple[Floats, Floats, Ints]:
+    """For each backpointer: the best score up to it, the best through it, and the one before on that path."""
+    forwards, totals = np.full(len(endings), IMPOSSIBLE, np.float32), endings.copy()
+    previous = np.full(len(endings), NO_BACKPOINTER, np.int32)
+    forwards[0] = float32(0)
+    for index in range(len(edges) - 1, -1, -1):
+        edge = edges[index]
+        if forwards[edge.source] + edge.weight > forwards[edge.target]:
+            forwards[edge.target], previous[edge.target] = forwards[edge.source] + edge.weight, edge.source
+    for index in range(len(edges)):
+        edge = edges[index]
+        totals[edge.source] = max(totals[edge.source], totals[edge.target] + edge.weight)
+    for backpointer in range(len(totals)):
+        totals[backpointer] += forwards[backpointer]
+    return forwards, totals, previous
+
+
+def rescore(graph: Graph, overlay: Graph, lattice: Lattice, model: NeuralLM, tuning: Tuning) -> Lattice:
+    """With new weights. `lattice` must have all its edges. Boosted words keep the weights that they had."""
+    backpointers, totals, previous = (
+        lattice.backpointers,
+        lattice.totals,
+        lattice.backpointers["previous"].copy(),
+    )
+    chosen, spoken, charged = _word_edges(graph, overlay, backpointers, lattice.edges)
+    last = np.flatnonzero((lattice.endings > -np.inf) & (totals > -np.inf))
+    closing = last[lattice.endings[last] != 0]  # at a forced cut the sentence goes on, and ending is free
+    sources = np.concatenate([lattice.edges["source"][chosen], closing])
+    followers = np.concatenate([spoken, np.full(len(closing), SENTENCE_END, np.int32)])
+    refunds = (NGRAM_SHARE - 1) * np.concatenate([charged + tuning.word_penalty, lattice.endings[closing]])
+    rescored, unknown = lattice, len(model.vocabulary.biases) - 1
+    for _ in range(ROUNDS):
+        words, parents, nodes = _history_tree(graph, backpointers, totals, previous, unknown)
+        log_probs = model.log_probs(words, parents, nodes[sources], followers)
+        gains = refunds + NEURAL_SHARE * tuning.lm_weight * log_probs
+        edges, endings = lattice.edges.copy(), lattice.endings.copy()
+        edges["weight"][chosen] += gains[: len(chosen)]
+        endings[closing] += gains[len(chosen) :]
+        forwards, totals, previous = _best_paths(edges, endings)
+        rescored = Lattice(backpointers, endings, totals, edges, forwards, previous)
+    return rescored
