@@ -129,15 +129,15 @@ class Hypotheses:
             space.graph, space.overlay, backpointers, endings, width, with_runners_up
         )
 
-    def rescore(self, model: NeuralLM, tuning: Tuning) -> None:
-        """They must have been made `with_runners_up`."""
+    def rescore(self, model: NeuralLM, tuning: Tuning, before: Sequence[int] = ()) -> None:
+        """They must have been made `with_runners_up`. See `rescoring.rescore`."""
         graph, overlay, lattice, width = self._space.graph, self._space.overlay, self._lattice, self._width
         while len(lattice.edges) == MAX_EDGES:  # some are missing
             width *= NARROWING
             if width < LEAST_WIDTH * self._width:
                 return
             lattice = build_lattice(graph, overlay, lattice.backpointers, lattice.endings, width, True)
-        self._lattice = rescore(graph, overlay, lattice, model, tuning)
+        self._lattice = rescore(graph, overlay, lattice, model, tuning, np.array(before, np.int32))
 
     def best_ending(self, usual: int) -> int:
         """The backpointer at which the best path ends: the `usual` one, unless they were rescored."""

@@ -22,6 +22,7 @@ from .wildcards import takes_free_text, with_free_text
 DOUBTED = 0.5  # below this confidence, what the open vocabulary found is the better guess at what was said
 SPEAKER_SECONDS = 10.0  # for which the level of an accepted utterance is remembered
 LEAD_IN_SECONDS = 1.0  # that are kept of what comes before the first sign of speech
+HISTORY_WORDS = 16  # that rescoring remembers across a forced cut
 
 
 class Reporter:
@@ -39,13 +40,14 @@ class Reporter:
         self._before: Spoken | None = None
         self._level = 0.0  # of the utterance's speaker, in dB
         self._ceiling = 1.0  # the least confidence among the parts of a sentence that forced cuts have split
+        self._cut_off: list[int] = []  # the pronunciations of the last words of those parts
         # Set this to a list to be given the evidence behind each Final, for calibration.
         self.evidence: list[Evidence] | None = None
 
     def forget(self) -> None:
         """The utterance is over."""
         self._interpreter.forget()
-        self._ceiling = 1.0
+        self._ceiling, self._cut_off = 1.0, []
 
     def start_afresh(self) -> None:
         """What comes next has nothing to do with what came before."""
@@ -99,6 +101,8 @@ class Reporter:
         )
         winner = hypotheses.along(hypotheses.path_to(int(path[last])))
         winner.is_whole = False
+        spoken = [winner.pronunciations[place] for place in winner.word_places]
+        self._cut_off = (self._cut_off + spoken)[-HISTORY_WORDS:]
         return self._judged(search, winner, hypotheses)
 
     def _hypotheses(self, backpointers: Records, endings: Floats) -> Hypotheses:
@@ -107,7 +111,7 @@ class Reporter:
         with_runners_up = neural_lm is not None or task.options.alternatives > 1
         hypotheses = Hypotheses(task.space, backpointers, endings, width, with_runners_up)
         if neural_lm:
-            hypotheses.rescore(neural_lm, task.model.tuning)
+            hypotheses.rescore(neural_lm, task.model.tuning, self._cut_off)
         return hypotheses
 
     def _listen(self, search: SearchState, winner: Hypothesis) -> Hypothesis:

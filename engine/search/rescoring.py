@@ -17,31 +17,38 @@ from .overlay import OVERLAY
 from .tokens import NO_BACKPOINTER, PAUSE
 
 NO_NODE = -1
-NEURAL_SHARE = 0.65  # of the language-model weight
-NGRAM_SHARE = 0.45
+NEURAL_SHARE = 0.8  # of the language-model weight
+NGRAM_SHARE = 0.3
 ROUNDS = 2  # the second takes its histories from the first's best paths
+
+
+@kernel(inline=True, allocates=False)
+def _number(graph: Graph, pronunciation: int, unknown: int) -> int:
+    """A word's, for the network. A boosted one is `unknown`."""
+    if pronunciation & OVERLAY:
+        return unknown
+    return FIRST_WORD + graph.pronunciations[pronunciation].word
 
 
 @direct
 @kernel
 def _history_tree(
-    graph: Graph, backpointers: Records, totals: Floats, previous: Ints, unknown: int
+    graph: Graph, backpointers: Records, totals: Floats, previous: Ints, before: Ints, unknown: int
 ) -> tuple[Ints, Ints, Ints]:
-    """The tree's words and parents, and the node of each backpointer. A boosted word is `unknown`."""
-    size, count = len(backpointers), 1
+    """The tree's words and parents, and the node of each backpointer. The root follows the words `before`."""
+    size, count = len(before) + len(backpointers), len(before) + 1
     words, parents, nodes = np.zeros(size, np.int32), np.zeros(size, np.int32), np.zeros(size, np.int32)
     children, siblings = np.full(size, NO_NODE, np.int32), np.full(size, NO_NODE, np.int32)
-    words[0] = SENTENCE_START
-    for backpointer in range(1, size):
+    words[0], nodes[0] = SENTENCE_START, len(before)
+    for place in range(len(before)):
+        words[place + 1], parents[place + 1] = _number(graph, int64(before[place]), unknown), place
+    for backpointer in range(1, len(backpointers)):
         if totals[backpointer] == IMPOSSIBLE:
             continue
         node = parent = nodes[previous[backpointer]]
         own = backpointers[backpointer].pronunciation
         if own != PAUSE:
-            word = unknown
-            if not own & OVERLAY:
-                word = FIRST_WORD + graph.pronunciations[own].word
-            node = children[parent]
+            word, node = _number(graph, int64(own), unknown), children[parent]
             while node != NO_NODE and words[node] != word:
                 node = siblings[node]
             if node == NO_NODE:
@@ -87,8 +94,13 @@ def _best_paths(edges: Records, endings: Floats) -> tuple[Floats, Floats, Ints]:
     return forwards, totals, previous
 
 
-def rescore(graph: Graph, overlay: Graph, lattice: Lattice, model: NeuralLM, tuning: Tuning) -> Lattice:
-    """With new weights. `lattice` must have all its edges. Boosted words keep the weights that they had."""
+def rescore(
+    graph: Graph, overlay: Graph, lattice: Lattice, model: NeuralLM, tuning: Tuning, before: Ints
+) -> Lattice:
+    """With new weights. `lattice` must have all its edges. Boosted words keep the weights that they had.
+
+    `before`, shape (n,), has the pronunciations of the words that forced cuts took from the sentence's start.
+    """
     backpointers, totals, previous = (
         lattice.backpointers,
         lattice.totals,
@@ -102,7 +114,7 @@ def rescore(graph: Graph, overlay: Graph, lattice: Lattice, model: NeuralLM, tun
     refunds = (NGRAM_SHARE - 1) * np.concatenate([charged + tuning.word_penalty, lattice.endings[closing]])
     rescored, unknown = lattice, len(model.vocabulary.biases) - 1
     for _ in range(ROUNDS):
-        words, parents, nodes = _history_tree(graph, backpointers, totals, previous, unknown)
+        words, parents, nodes = _history_tree(graph, backpointers, totals, previous, before, unknown)
         log_probs = model.log_probs(words, parents, nodes[sources], followers)
         gains = refunds + NEURAL_SHARE * tuning.lm_weight * log_probs
         edges, endings = lattice.edges.copy(), lattice.endings.copy()
