@@ -22,7 +22,7 @@ SKIP_MISFIT_DOUBT = 0.2  # of log confidence, for each unit by which they fit to
 STRAY_SECONDS, LOG_ODDS_A_STRAY_SECOND = 0.06, 60.0  # less may be the tail of a word
 # Nothing in a string of digits shows a slip, so its log confidence also falls for each unit of lead that it
 # lacks, of shortfall, and for each skip word, which may be a digit.
-SURE_LEAD, DIGITS_DOUBTS = 6.0, (0.3, 1.0, 0.4)
+SURE_LEAD, DIGITS_DOUBTS = 9.0, (0.2, 1.0, 0.4)
 CLEAR_MISFIT = 0.6  # for each phone of a clear speaker's
 SHORT_SENTENCE = 4  # words
 SIDE_EDIT_SHARE = 0.75  # of its gain that an edit counts for when it touches no slot
@@ -48,7 +48,7 @@ NETWORK_DEFAULTS: Calibration = {
     "keyword": [-3.36, 1.18, -0.01, 0.82, 0.0, -0.05, -0.59, 0.35, 1.01, 0.12],
     "edit": [-2.8, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
     "edit_setting": [-0.7, -1.0, 1.1],
-    "caution": [0.3, 0.6, -1.5],
+    "caution": [0.7, 0.6, -1.5],
     "sentence_word": [-4.78, 0.31, 0.31, -0.42, 0.71, -0.05, -0.74, 0.53, 1.11, 0.19],
     "dictation_word": [-0.91, 0.64, 0.48, 0.4, -0.11, 0.15, 0.18, 0.16, -0.11],
 }

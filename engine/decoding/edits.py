@@ -102,6 +102,7 @@ def find_edits(
             edit.gain += INNER_SKIP_GAIN * (is_inner and len(added) > len(removed))
             edit.replaces_skip = not is_inner
         is_slurred = edit.replaces_skip and not (removed or is_turning) and edit.gain < SLURRED_SKIP_GAIN
+        is_slurred |= wording.is_slurred_article(removed, added) and not is_turning
         edit.is_slight = is_slurred or wording.are_slight([*removed, *added])
         edits.append(edit)
     return edits

@@ -25,6 +25,7 @@ class Wording:
     articles: str = ""  # one may stand for another, or be left out
     dangling: str = ""  # no sentence ends with one of these
     contractions: str = ""  # "short=long"
+    like_articles: str = ""  # what a slurred one is heard as
 
     def default_skip_words(self, grammar_words: Collection[str]) -> list[str]:
         markers = [word for word in self.markers.split() if word not in grammar_words]
@@ -48,6 +49,9 @@ class Wording:
 
     def are_slight(self, words: Iterable[str]) -> bool:
         return {*words} <= {*self.links.split(), *self.articles.split()}
+
+    def is_slurred_article(self, removed: Sequence[str], added: Sequence[str]) -> bool:
+        return " ".join(removed) in self.articles.split() and " ".join(added) in self.like_articles.split()
 
     @functools.cached_property
     def _plain_forms(self) -> dict[str, list[str]]:
@@ -77,6 +81,7 @@ _WORDINGS = {
         "thirty forty fifty sixty seventy eighty ninety hundred thousand million half single double triple",
         links="of and in at as it i",
         articles="a an the my",
+        like_articles="on her he are our",
         dangling="not never don't doesn't didn't won't can't cannot shouldn't without to the a an my and or "
         "but if of with should did",
         contractions="i'd=i would|i'm=i am|i'll=i will|that's=that is|it's=it is|what's=what is"

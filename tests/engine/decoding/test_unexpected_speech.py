@@ -129,9 +129,9 @@ def test_one_other_word_is_enough_to_reject(order, name):
 
 
 def test_a_list_of_skip_words_replaces_the_usual_ones(order):
-    listed = {"phrases": ["a coffee with milk"]}
-    (final,) = finals_of(order, skip_words=["Can I get", "large"], **listed)
-    assert (final.text, final.heard) == ("a coffee with milk", ORDER)
+    listed = {"phrases": ["a large coffee milk"]}
+    (final,) = finals_of(order, skip_words=["Can I get", "with"], **listed)
+    assert (final.text, final.heard) == ("a large coffee milk", ORDER)
     assert [word.word for word in final.words] == final.text.split()
     assert actions(finals_of(order, **listed)) == actions(finals_of(order, skip_words=[], **listed)) == []
     assert actions(finals_of(order, skip_words=["large"], phrases=[ORDER, ORDER.replace("large ", "")])) == [
@@ -140,6 +140,21 @@ def test_a_list_of_skip_words_replaces_the_usual_ones(order):
     for wrong in ("please", ["um"] * 1001):
         with pytest.raises(EscutaError, match="skip_words"):
             Recognizer(model("en"), skip_words=wrong, **listed)
+
+
+@pytest.mark.parametrize(
+    ("removed", "added", "is_slurred"),
+    [
+        ("a", "on", True),
+        ("the", "he", True),
+        ("a", "two", False),
+        ("a", "no", False),
+        ("off", "on", False),
+        ("", "on", False),
+    ],
+)
+def test_only_an_article_may_be_taken_for_a_word_like_it(removed, added, is_slurred):
+    assert wording_of("en").is_slurred_article(removed.split(), added.split()) == is_slurred
 
 
 def test_free_text_fills_its_slot(order):
@@ -181,8 +196,9 @@ def test_one_digit_too_many_is_heard_and_rejected(speak):
 )
 def test_digits_that_the_grammar_has_room_for_are_not_doubted(speak, rule):
     samples = np.pad(speak("six, two, zero, four", words_a_minute=130) / np.float32(32768), RATE // 4)
-    (final,) = finals_of(samples, grammar=f"public <pin> = {rule};")
-    assert final.text == "six two zero four" and final.confidence > (0.8 if rule == "<digits>" else 0.4)
+    (final,) = finals_of(samples, grammar=f"public <pin> = {rule};", reject_threshold=0.1)
+    # The weight of "one" brings it close to "four", which is a doubt of another kind.
+    assert final.text == "six two zero four" and final.confidence > (0.8 if rule == "<digits>" else 0.25)
 
 
 @pytest.mark.parametrize(
@@ -196,10 +212,10 @@ def test_digits_compete_only_where_they_are_strung_together(rule, count):
 def test_a_sentence_that_fits_throughout_is_not_searched_again(order, monkeypatch):
     chains, usual = [], open_vocabulary.chain_overlay
     monkeypatch.setattr(open_vocabulary, "chain_overlay", lambda *a: chains.append(a[2]) or usual(*a))
-    finals_of(order, phrases=[ORDER])
-    assert not chains
-    finals_of(order, phrases=[ORDER.replace("milk", "sugar")])
-    assert np.isinf(chains[0]["departure"][:4]).all() and np.isfinite(chains[0]["departure"][-2:]).all()
+    clear = order[int(1.29 * RATE) :]  # the "a" before is slurred
+    assert actions(finals_of(clear, phrases=["coffee with milk"])) and not chains
+    finals_of(clear, phrases=["coffee with sugar"])
+    assert np.isinf(chains[0]["departure"][0]) and np.isfinite(chains[0]["departure"][-2:]).all()
 
 
 def test_a_pausing_stream_tells_how_much_audio_its_final_still_needs(order):
