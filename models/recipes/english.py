@@ -36,13 +36,13 @@ MIXTURES = MixturePlan(gaussians=16, silence_gaussians=64)
 MIXTURE_HOURS = 12  # they gain little from more
 COMPACT_GAUSSIANS = 24_000  # in the thesis's form
 NETWORK = NetworkPlan(epochs=36, frame_level_share=0.02)
-FURTHER_TRAINING = NetworkPlan(epochs=4.5, learning_rate=1.2e-3)
+FURTHER_TRAINING = NetworkPlan(epochs=13, learning_rate=1.6e-3)
 DICTATION_DURATION_WEIGHT = 0.4
 DICTATION = {
     "duration_weight": DICTATION_DURATION_WEIGHT,
     "word_penalty": 0.8,  # without it, an unknown or slurred word becomes several short ones
     "dictation_beam": 10.0,
-    "dictation_max_active": 1000,
+    "dictation_max_active": 700,
 }
 TRIALS = {"grammars": 400, "keyword_lists": 16, "dictated_clips": 45}
 SOURCES = [LIBRISPEECH, AN4, SPEECH_COMMANDS, NOISE, CMUDICT]  # without `--speech`

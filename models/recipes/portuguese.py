@@ -39,7 +39,7 @@ from .held_out import resembles
 GAUSSIANS = 16  # a state, of which GEA keeps half
 SILENCE_GAUSSIANS = 32
 NETWORK = NetworkPlan(epochs=16, frame_level_share=0.05, states=400)
-DICTATION_WORD_PENALTY = 1.5  # without it, the network adds short words
+DICTATION_WORD_PENALTY = 0.8  # without it, the network adds short words
 TRIALS = {"grammars": 70, "keyword_lists": 5, "dictated_clips": 45}
 SOURCES = [LAPSBM, *ENGLISH_SOURCES]
 LABELLED = "portuguese/labelled.jsonl"
