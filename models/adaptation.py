@@ -29,7 +29,7 @@ PLAN = NetworkPlan(epochs=6, batch_frames=1536, learning_rate=4e-4, weight_decay
 LEAST_STEPS = 160
 # Of the way from the old weights to the new. Going only part of it keeps most of the gain, and most of what
 # the recordings do not cover (Wortsman et al., 2022).
-KEPT_CHANGE = 0.6
+KEPT_CHANGE = 0.4
 GENERAL_SENTENCES = 1500
 SENTENCE_WORDS = 12
 MAX_TRIAL_GRAMMARS = 100
