@@ -20,7 +20,7 @@ from escuta.models.store.files import read_text
 from escuta.models.training.network.plan import NetworkPlan
 from escuta.models.training.pipeline import aligned_examples
 
-from .datasets import add_folders, grammars_folder
+from .datasets import add_folders, grammars_folder, ngram_alone
 from .measuring import print_heading, print_row
 
 # The shipped network takes too long to train once for each part, so small ones stand in for it.
@@ -99,6 +99,7 @@ def main() -> None:
     row("mixtures (en-compact)", mixtures)
     shipped = row("network (en)", network)
     row("  without word durations", tuned(network, duration_weight=0.0, grammar_duration_weight=0.0))
+    row("  without rescoring", network, lm=ngram_alone("en"))
     if arguments.small_lm:
         row("  with the small language model", network, lm=load_lm(arguments.small_lm))
     wide = row("  with a far wider search", network, **WIDE_SEARCH)

@@ -2,11 +2,13 @@
 
 import argparse
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from escuta.engine.search.automaton import WordAutomaton
+from escuta.models import load_lm
 from escuta.models.corpus.audio import read_audio
 from escuta.models.corpus.manifest import read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer
@@ -63,3 +65,9 @@ def add_folders(parser: argparse.ArgumentParser) -> None:
 
 def grammars_folder(arguments: argparse.Namespace) -> Path:
     return arguments.grammars or Path(__file__).parent / "grammars"
+
+
+def ngram_alone(name: str) -> WordAutomaton:
+    """A shipped language model under another fingerprint, so that no network rescores it."""
+    automaton = load_lm(name)
+    return replace(automaton, fingerprint=f"{automaton.fingerprint}-alone")
