@@ -34,7 +34,7 @@ def adapt(cli, calls, out, *flags):
 
 
 def test_the_adapted_model_is_better_on_other_takes_and_still_hears_others(cli, calls, tmp_path, monkeypatch):
-    monkeypatch.setattr(adaptation, "LEAST_STEPS", 25)
+    monkeypatch.setattr(adaptation, "LEAST_STEPS", 50)
     result = adapt(cli, calls, tmp_path / "model")
     assert result.status == 0 and "word error before" in result.out and "word error after" in result.out
     before, after = (

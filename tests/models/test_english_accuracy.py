@@ -19,17 +19,17 @@ def measure(corpora, repository):
 
 
 def test_orders(measure):
-    assert measure("coffee/dev", 100, "coffee.gram").slot_accuracy >= 0.94
+    assert measure("coffee/dev", 100, "coffee.gram").slot_accuracy >= 0.95
 
 
 @pytest.mark.parametrize(
     ("test_set", "clips", "grammar", "most"),
     [
-        ("digits/all", 400, "digit.gram", 0.1),
-        ("commands/dev", 300, "commands.gram", 0.07),
-        ("librispeech/dev", 50, None, 0.15),
-        ("voices/dev", 60, None, 0.41),
-        ("learners/dev", 60, None, 0.34),
+        ("digits/all", 400, "digit.gram", 0.08),
+        ("commands/dev", 300, "commands.gram", 0.065),
+        ("librispeech/dev", 50, None, 0.1),
+        ("voices/dev", 60, None, 0.34),
+        ("learners/dev", 60, None, 0.26),
     ],
 )
 def test_word_error(measure, test_set, clips, grammar, most):

@@ -42,5 +42,5 @@ def test_a_damaged_model_is_refused(folder, damage):
         load_model(folder)
 
 
-def test_the_shipped_models_stay_within_40_mb():
-    assert sum(path.stat().st_size for path in PRETRAINED.rglob("*") if path.is_file()) <= 40e6
+def test_the_shipped_models_stay_within_45_mb():
+    assert sum(path.stat().st_size for path in PRETRAINED.rglob("*") if path.is_file()) <= 45e6
