@@ -12,15 +12,17 @@ import jiwer
 from escuta.engine import Recognizer
 from escuta.models import load_lm, load_model, read_audio
 from escuta.models.continuous import ContinuousModel
-from escuta.models.corpus.manifest import evenly_spaced, read_manifest
+from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer
 from escuta.models.evaluation.scoring import Evaluation, evaluate
+from escuta.models.language import Text, kneser_ney, to_automaton
+from escuta.models.language.plan import LanguageModelPlan
 from escuta.models.recipes.english_corpora import TRAINING, Corpora
 from escuta.models.store.files import read_text
 from escuta.models.training.network.plan import NetworkPlan
 from escuta.models.training.pipeline import aligned_examples
 
-from .datasets import add_folders, grammars_folder, ngram_alone
+from .datasets import Unrescored, add_folders, grammars_folder
 from .measuring import print_heading, print_row
 
 # The shipped network takes too long to train once for each part, so small ones stand in for it.
@@ -69,6 +71,22 @@ def small_networks(corpora: Path, aligner: ContinuousModel) -> dict[str, Continu
     return models
 
 
+def print_mixed(corpora: Path, model: ContinuousModel, reading: list[Clip]) -> None:
+    """What mixing AN4's transcripts into the language model gains on AN4, and costs on `reading`."""
+    text = Text.of((clip.text or "").split() for clip in read_manifest(corpora / "an4/train.jsonl"))
+    mixed = to_automaton(LanguageModelPlan(mix="en").refine(kneser_ney(text, 3)))
+    sets = read_manifest(corpora / "an4/test.jsonl"), reading
+    print()
+    widths = print_heading({"language model": 20, "an4/test": 0, "librispeech/dev": 0})
+    for name, own, lm in [
+        ("en", model, None),
+        ("mixed", model, mixed),
+        ("mixed, not rescored", Unrescored.of(model), mixed),
+    ]:
+        recognizer = Recognizer(own, lm=lm, reject=False, partials=False)
+        print_row([name, *(f"{evaluate(recognizer, clips).word_error:.1%}" for clips in sets)], widths)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_folders(parser)
@@ -99,7 +117,7 @@ def main() -> None:
     row("mixtures (en-compact)", mixtures)
     shipped = row("network (en)", network)
     row("  without word durations", tuned(network, duration_weight=0.0, grammar_duration_weight=0.0))
-    row("  without rescoring", network, lm=ngram_alone("en"))
+    row("  without rescoring", Unrescored.of(network), partials=False)
     if arguments.small_lm:
         row("  with the small language model", network, lm=load_lm(arguments.small_lm))
     wide = row("  with a far wider search", network, **WIDE_SEARCH)
@@ -107,6 +125,7 @@ def main() -> None:
     search, rest = shipped.total("errors") - wide.total("errors"), wide.total("errors") - unknown
     causes = {"unknown words": unknown, "search": search, "models": rest}
     print(f"\nOf {words} words:", ", ".join(f"{cause} {n / words:.1%}" for cause, n in causes.items()))
+    print_mixed(corpora, network, reading)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from escuta.models.recipes.english_compact import CompactRecipe
 from escuta.models.recipes.english_corpora import Corpora
 from escuta.models.training.pipeline import continuous_mixtures
 
-from .datasets import ngram_alone
+from .datasets import Unrescored
 
 
 def pairs(training: CompactTraining) -> Iterator[tuple[Mixtures, Mixtures]]:
@@ -55,7 +55,7 @@ def compare(
             model = model_of(
                 training.model(training.discriminated(mixtures, training.plan.smoothing[:passes]))
             )
-            evaluations.append(own := evaluate(Recognizer(model, lm=ngram_alone("en"), reject=False), clips))
+            evaluations.append(own := evaluate(Recognizer(Unrescored.of(model), reject=False), clips))
             changes = f"{against(own, evaluations[control])} | {against(own, evaluations[0])}"
             print(f"| {name} | {len(mixtures.weights):,} | {own.word_error:.1%} | {changes} |", flush=True)
 

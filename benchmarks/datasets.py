@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from escuta.engine.search.automaton import WordAutomaton
-from escuta.models import load_lm
+from escuta.engine import Options
+from escuta.engine.contracts import Task
+from escuta.engine.decoding.task import SearchTask
+from escuta.models.continuous import ContinuousModel
 from escuta.models.corpus.audio import read_audio
 from escuta.models.corpus.manifest import read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer
@@ -67,7 +69,13 @@ def grammars_folder(arguments: argparse.Namespace) -> Path:
     return arguments.grammars or Path(__file__).parent / "grammars"
 
 
-def ngram_alone(name: str) -> WordAutomaton:
-    """A shipped language model under another fingerprint, so that no network rescores it."""
-    automaton = load_lm(name)
-    return replace(automaton, fingerprint=f"{automaton.fingerprint}-alone")
+class Unrescored(ContinuousModel):
+    """Dictates with its n-gram alone."""
+
+    @classmethod
+    def of(cls, model: ContinuousModel) -> "Unrescored":
+        return cls(model.acoustics, model.lexicon, model.lm)
+
+    def prepare(self, options: Options) -> Task:
+        task = super().prepare(options)
+        return replace(task, rescorer_for=None) if isinstance(task, SearchTask) else task

@@ -7,7 +7,7 @@ import enum
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -22,7 +22,7 @@ from escuta.models.recipes.portuguese import Corpus, train_mixtures
 from escuta.models.training.pipeline import continuous_mixtures
 
 from .class_models import class_table
-from .datasets import ngram_alone
+from .datasets import Unrescored
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 GAUSSIANS = 8
@@ -51,8 +51,8 @@ class Dev:
         self.audio = [read_audio(clip.path) for clip in self.clips]
         self.sentences = [clip.text or "" for clip in self.clips]
 
-    def dictation(self, model: ContinuousModel, **options: Any) -> str:
-        result = evaluate(Recognizer(model, partials=False, **options), self.clips, self.audio)
+    def dictation(self, model: ContinuousModel, reject: bool = True) -> str:
+        result = evaluate(Recognizer(model, partials=False, reject=reject), self.clips, self.audio)
         low, high = result.word_error_interval() or (0, 0)
         return f"{result.word_error:.1%} ({low:.0%} to {high:.0%}) | {result.times_real_time:.0f}"
 
@@ -90,11 +90,10 @@ def model_rows(corpus: Corpus, dev: Dev, names: list[str]) -> Iterator[str]:
 
 
 def unit_rows(corpus: Corpus, dev: Dev) -> Iterator[str]:
-    ngram = ngram_alone("pt")
     for units, published in UNITS.items():
         model, _ = train_mixtures(corpus, units, GAUSSIANS)
         facts, syllables = model.describe(), sum(name.endswith(".1") for name in model.lexicon.names)
-        dictation = dev.dictation(model, reject=False, lm=ngram)
+        dictation = dev.dictation(Unrescored.of(model), reject=False)
         yield (
             f"`{units}` | {syllables} | {facts['states']} | {facts['gaussians']:,} "
             f"| {dictation} | {dev.choosing(model, reject=False)} | {published}"

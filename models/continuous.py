@@ -28,7 +28,7 @@ from ..engine.search.graph import compile_graph
 from ..engine.search.overlay import detours, joined
 from ..engine.text.normalise import base_language, normalise
 from .language import lm_fingerprint, load_lm
-from .language.neural import neural_lm_for
+from .language.neural import rescorer_for
 from .language.storage import shipped_lms
 from .lexicon.unit_lexicon import UNIT_KINDS, UnitLexicon
 from .store.acoustic_arrays import describe_acoustics, read_acoustics
@@ -124,9 +124,9 @@ class ContinuousModel:
         else:
             source = functools.partial(self._language_graph, lm, logging.WARNING)
             vocabulary = source()
-        neural_lm = functools.partial(neural_lm_for, _fingerprint(lm))
+        rescorer = functools.partial(rescorer_for, _fingerprint(lm))
         task = SearchTask(
-            self.acoustics, vocabulary.graph, vocabulary.words, None, options, neural_lm=neural_lm
+            self.acoustics, vocabulary.graph, vocabulary.words, None, options, rescorer_for=rescorer
         )
         if not phrases:
             return task

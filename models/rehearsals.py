@@ -14,6 +14,7 @@ from ..engine.decoding.rehearsal import (
     rehearse_search,
 )
 from ..engine.search.automaton import WordAutomaton
+from ..engine.search.rescoring import Rescorer
 from .continuous import ContinuousModel
 from .evaluation.transcription import warm_up_input
 from .language import lm_fingerprint, load_lm
@@ -54,7 +55,7 @@ def _vocabulary(model: ContinuousModel, _: Any) -> None:
 
 def _rescoring(model: ContinuousModel, _: Any) -> None:
     if (lm := model.verifying_lm) and (neural_lm := neural_lm_for(lm_fingerprint(lm))):
-        rehearse_rescoring(model.acoustics, neural_lm)
+        rehearse_rescoring(model.acoustics, Rescorer(neural_lm))
 
 
 _PARTS: dict[str, Callable[[Any, Any], Any]] = {

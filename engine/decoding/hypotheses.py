@@ -12,9 +12,8 @@ from ..jit.compiled import direct
 from ..search.automaton import GARBAGE
 from ..search.graph import Graph
 from ..search.lattice import MAX_EDGES, build_lattice, find_endings, n_best, path_evidence
-from ..search.neural_lm import NeuralLM
 from ..search.overlay import OVERLAY
-from ..search.rescoring import rescore
+from ..search.rescoring import Rescorer, rescore
 from ..search.tokens import NO_BACKPOINTER, PAUSE
 from ..search.traceback import leading_backpointer, path_to
 from .searching import Search
@@ -129,7 +128,7 @@ class Hypotheses:
             space.graph, space.overlay, backpointers, endings, width, with_runners_up
         )
 
-    def rescore(self, model: NeuralLM, tuning: Tuning, before: Sequence[int] = ()) -> None:
+    def rescore(self, rescorer: Rescorer, tuning: Tuning, before: Sequence[int] = ()) -> None:
         """They must have been made `with_runners_up`. See `rescoring.rescore`."""
         graph, overlay, lattice, width = self._space.graph, self._space.overlay, self._lattice, self._width
         while len(lattice.edges) == MAX_EDGES:  # some are missing
@@ -137,7 +136,7 @@ class Hypotheses:
             if width < LEAST_WIDTH * self._width:
                 return
             lattice = build_lattice(graph, overlay, lattice.backpointers, lattice.endings, width, True)
-        self._lattice = rescore(graph, overlay, lattice, model, tuning, np.array(before, np.int32))
+        self._lattice = rescore(graph, overlay, lattice, rescorer, tuning, np.array(before, np.int32))
 
     def best_ending(self, usual: int) -> int:
         """The backpointer at which the best path ends: the `usual` one, unless they were rescored."""

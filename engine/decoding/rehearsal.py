@@ -8,7 +8,7 @@ from ..options import Options
 from ..search.automaton import WordAutomaton
 from ..search.chain import CHAIN_WORD, UNLISTED, ChainCosts, chain_overlay, follow
 from ..search.graph import compile_graph
-from ..search.neural_lm import NeuralLM
+from ..search.rescoring import Rescorer
 from ..search.traceback import collect, leading_backpointer, leading_words, rebase
 from ..warming import buzz
 from .frames import FrameSource
@@ -40,10 +40,10 @@ def rehearse_results(model: AcousticModel) -> None:
     follow(graph, 0, UNLISTED)
 
 
-def rehearse_rescoring(model: AcousticModel, neural_lm: NeuralLM) -> None:
+def rehearse_rescoring(model: AcousticModel, rescorer: Rescorer) -> None:
     task, search = _search_for_one_word(model)
     endings = np.zeros(len(search.backpointers), np.float32)
-    Hypotheses(task.space, search.backpointers, endings, 1.0, True).rescore(neural_lm, model.tuning)
+    Hypotheses(task.space, search.backpointers, endings, 1.0, True).rescore(rescorer, model.tuning)
 
 
 def _search_for_one_word(model: AcousticModel) -> tuple[SearchSetup, Search]:

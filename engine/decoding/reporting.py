@@ -107,11 +107,11 @@ class Reporter:
 
     def _hypotheses(self, backpointers: Records, endings: Floats) -> Hypotheses:
         task = self._task
-        width, neural_lm = float(task.limits["word_beam"][0]), task.neural_lm()
-        with_runners_up = neural_lm is not None or task.options.alternatives > 1
+        width, rescorer = float(task.limits["word_beam"][0]), task.rescorer
+        with_runners_up = rescorer is not None or task.options.alternatives > 1
         hypotheses = Hypotheses(task.space, backpointers, endings, width, with_runners_up)
-        if neural_lm:
-            hypotheses.rescore(neural_lm, task.model.tuning, self._cut_off)
+        if rescorer:
+            hypotheses.rescore(rescorer, task.model.tuning, self._cut_off)
         return hypotheses
 
     def _listen(self, search: SearchState, winner: Hypothesis) -> Hypothesis:

@@ -15,8 +15,8 @@ from ..jit.pinned import pin
 from ..options import Options
 from ..search.graph import Graph
 from ..search.inventory import Inventory, build_inventory
-from ..search.neural_lm import NeuralLM
 from ..search.overlay import no_overlay
+from ..search.rescoring import Rescorer
 from ..search.tokens import LIMITS
 from .confidence import DEFAULTS, DEFAULTS_BY_SCORER, Calibration, default_threshold
 from .endpoint import EVERY_VOICE
@@ -67,7 +67,11 @@ class SearchSetup:
     wording: Wording = field(default_factory=Wording)
     # A function, so that a pickled task refers to the model's graph and does not carry it.
     open_vocabulary: Callable[[], OpenVocabulary | None] = _nothing
-    neural_lm: Callable[[], NeuralLM | None] = _nothing  # rescores dictation; it has the graph's words
+    rescorer_for: Callable[[tuple[str, ...]], Rescorer | None] | None = None  # in dictation; it takes `words`
+
+    @cached_property
+    def rescorer(self) -> Rescorer | None:
+        return self.rescorer_for(self.words) if self.rescorer_for else None
 
     @property
     def sample_rate(self) -> int:

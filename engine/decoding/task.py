@@ -28,8 +28,8 @@ class SearchTask(SearchSetup):
         endings = self.space.endings(search.backpointers, 0, EVERY_ENDING)[0]
         hypotheses = Hypotheses(self.space, search.backpointers, endings, 1.0, False)
         nothing = hypotheses.along(hypotheses.path_to(0))
-        if neural_lm := self.neural_lm():
-            hypotheses.rescore(neural_lm, self.model.tuning)
+        if self.rescorer:
+            hypotheses.rescore(self.rescorer, self.model.tuning)
         if self.kind != "dictation" and (vocabulary := self.open_vocabulary()):
             frames = FrameSource(self.model, 0.0).process(buzz(self.sample_rate))
             track = np.zeros(len(frames), TRACK)

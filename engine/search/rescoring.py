@@ -4,6 +4,8 @@ A backpointer is given the words of the best path to it, and every word that may
 those. So the lattice need not be expanded, and the network takes all the histories in one pass.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..acoustic.model import Tuning
@@ -20,20 +22,44 @@ NO_NODE = -1
 NEURAL_SHARE = 0.8  # of the language-model weight
 NGRAM_SHARE = 0.3
 ROUNDS = 2  # the second takes its histories from the first's best paths
+OWN_SHARE = 0.3  # of a word's probability, that a model made from the network's n-gram keeps
+UNKNOWN = -1  # a word that the network lacks
+
+
+@dataclass(frozen=True, eq=False)
+class Rescorer:
+    network: NeuralLM
+    # (words,): the network's number for each word of another language model than its own n-gram, or UNKNOWN.
+    numbers: Ints | None = None
+
+    def log_probs(self, words: Ints, parents: Ints, histories: Ints, followers: Ints, own: Floats) -> Floats:
+        """As `NeuralLM.log_probs`. `own`, shape (n,), is the language model's ln P of each follower.
+
+        Another model is interpolated with the network, which has not read the text that was mixed into it.
+        """
+        rarest = len(self.network.vocabulary.biases) - 1
+        if self.numbers is not None:
+            words, followers = np.where(words == UNKNOWN, words, self.numbers[words]), self.numbers[followers]
+        words, known = (np.where(each == UNKNOWN, np.int32(rarest), each) for each in (words, followers))
+        log_probs = self.network.log_probs(words, parents, histories, known)
+        if self.numbers is None:
+            return log_probs
+        log_probs[followers == UNKNOWN] = -np.inf
+        return np.logaddexp(np.log(1 - OWN_SHARE) + log_probs, np.log(OWN_SHARE) + own)
 
 
 @kernel(inline=True, allocates=False)
-def _number(graph: Graph, pronunciation: int, unknown: int) -> int:
-    """A word's, for the network. A boosted one is `unknown`."""
+def _number(graph: Graph, pronunciation: int) -> int:
+    """A word's, as in its n-gram. A boosted one is UNKNOWN."""
     if pronunciation & OVERLAY:
-        return unknown
+        return UNKNOWN
     return FIRST_WORD + graph.pronunciations[pronunciation].word
 
 
 @direct
 @kernel
 def _history_tree(
-    graph: Graph, backpointers: Records, totals: Floats, previous: Ints, before: Ints, unknown: int
+    graph: Graph, backpointers: Records, totals: Floats, previous: Ints, before: Ints
 ) -> tuple[Ints, Ints, Ints]:
     """The tree's words and parents, and the node of each backpointer. The root follows the words `before`."""
     size, count = len(before) + len(backpointers), len(before) + 1
@@ -41,14 +67,14 @@ def _history_tree(
     children, siblings = np.full(size, NO_NODE, np.int32), np.full(size, NO_NODE, np.int32)
     words[0], nodes[0] = SENTENCE_START, len(before)
     for place in range(len(before)):
-        words[place + 1], parents[place + 1] = _number(graph, int64(before[place]), unknown), place
+        words[place + 1], parents[place + 1] = _number(graph, int64(before[place])), place
     for backpointer in range(1, len(backpointers)):
         if totals[backpointer] == IMPOSSIBLE:
             continue
         node = parent = nodes[previous[backpointer]]
         own = backpointers[backpointer].pronunciation
         if own != PAUSE:
-            word, node = _number(graph, int64(own), unknown), children[parent]
+            word, node = _number(graph, int64(own)), children[parent]
             while node != NO_NODE and words[node] != word:
                 node = siblings[node]
             if node == NO_NODE:
@@ -95,7 +121,7 @@ def _best_paths(edges: Records, endings: Floats) -> tuple[Floats, Floats, Ints]:
 
 
 def rescore(
-    graph: Graph, overlay: Graph, lattice: Lattice, model: NeuralLM, tuning: Tuning, before: Ints
+    graph: Graph, overlay: Graph, lattice: Lattice, rescorer: Rescorer, tuning: Tuning, before: Ints
 ) -> Lattice:
     """With new weights. `lattice` must have all its edges. Boosted words keep the weights that they had.
 
@@ -111,12 +137,12 @@ def rescore(
     closing = last[lattice.endings[last] != 0]  # at a forced cut the sentence goes on, and ending is free
     sources = np.concatenate([lattice.edges["source"][chosen], closing])
     followers = np.concatenate([spoken, np.full(len(closing), SENTENCE_END, np.int32)])
-    refunds = (NGRAM_SHARE - 1) * np.concatenate([charged + tuning.word_penalty, lattice.endings[closing]])
-    rescored, unknown = lattice, len(model.vocabulary.biases) - 1
+    own = np.concatenate([charged + tuning.word_penalty, lattice.endings[closing]]) / tuning.lm_weight
+    rescored = lattice
     for _ in range(ROUNDS):
-        words, parents, nodes = _history_tree(graph, backpointers, totals, previous, before, unknown)
-        log_probs = model.log_probs(words, parents, nodes[sources], followers)
-        gains = refunds + NEURAL_SHARE * tuning.lm_weight * log_probs
+        words, parents, nodes = _history_tree(graph, backpointers, totals, previous, before)
+        log_probs = rescorer.log_probs(words, parents, nodes[sources], followers, own)
+        gains = tuning.lm_weight * (NEURAL_SHARE * log_probs + (NGRAM_SHARE - 1) * own)
         edges, endings = lattice.edges.copy(), lattice.endings.copy()
         edges["weight"][chosen] += gains[: len(chosen)]
         endings[closing] += gains[len(chosen) :]

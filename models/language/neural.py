@@ -6,10 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from ...engine.acoustic.network import Network
+from ...engine.jit.arrays import Ints
 from ...engine.search.neural_lm import NeuralLM, Vocabulary
+from ...engine.search.rescoring import Rescorer
 from ..store.folder import read_arrays, write_arrays
-from ..store.validation import refusing
-from .storage import SHIPPED, lm_fingerprint, shipped_lms
+from ..store.validation import lines, refusing
+from .storage import SHIPPED, find_lm, lm_fingerprint, shipped_lms
+from .text import MARKS, UNKNOWN, positions
 
 
 def neural_lm_path(name: str) -> Path:
@@ -39,6 +42,24 @@ def neural_lm_for(ngram_fingerprint: str) -> NeuralLM | None:
         if neural_lm_path(name).exists() and lm_fingerprint(name) == ngram_fingerprint:
             return read_neural_lm(neural_lm_path(name), ngram_fingerprint)
     return None
+
+
+def rescorer_for(fingerprint: str, words: tuple[str, ...]) -> Rescorer | None:
+    """For a shipped n-gram, or for a language model that has all its `words`, as one mixed with it does."""
+    if network := neural_lm_for(fingerprint):
+        return Rescorer(network)
+    for name in shipped_lms():
+        network = neural_lm_for(lm_fingerprint(name))
+        if network and len(MARKS) + len(words) >= len(network.vocabulary.biases):
+            numbers = _numbers(words, name)
+            if np.count_nonzero(numbers != UNKNOWN) == len(network.vocabulary.biases):
+                return Rescorer(network, numbers)
+    return None
+
+
+@functools.lru_cache(8)
+def _numbers(words: tuple[str, ...], name: str) -> Ints:
+    return positions(MARKS + words, lines(read_arrays(find_lm(name))[0], "words"))
 
 
 def _content(fingerprint: str) -> str:

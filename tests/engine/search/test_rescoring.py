@@ -20,7 +20,7 @@ from escuta.engine.search.neural_lm import (
     NeuralLM,
     Vocabulary,
 )
-from escuta.engine.search.rescoring import NEURAL_SHARE, NGRAM_SHARE
+from escuta.engine.search.rescoring import NEURAL_SHARE, NGRAM_SHARE, OWN_SHARE, UNKNOWN, Rescorer
 from escuta.engine.search.tokens import PAUSE
 from escuta.models import load_model, read_audio, sample_path
 
@@ -85,12 +85,13 @@ def test_a_tree_of_histories_scores_as_each_does_alone(nodes):
 
 def bigram(score):
     """Stands in for a network. Every path to a backpointer ends in the same word, so rescoring is exact."""
-    return types.SimpleNamespace(
+    network = types.SimpleNamespace(
         vocabulary=Vocabulary(None, None, np.zeros(2)),
         log_probs=lambda words, _, histories, followers: np.float32(
             [score(*pair) for pair in zip(words[histories].tolist(), followers.tolist(), strict=True)]
         ),
     )
+    return Rescorer(network)
 
 
 def arbitrary(before, word):
@@ -156,7 +157,7 @@ def test_a_lattice_with_too_many_edges_is_narrowed(task, ended, monkeypatch):
     for module in (lattices, hypotheses):
         monkeypatch.setattr(module, "MAX_EDGES", len(plain.edges) // 2)
     found = hypotheses.Hypotheses(task.space, *ended, 8.0, True)
-    found.rescore(task.neural_lm(), task.model.tuning)
+    found.rescore(task.rescorer, task.model.tuning)
     assert found.best_ending(-1) >= 0
     assert found.along(found.path_to(found.best_ending(-1))).text.startswith("can i get")
 
@@ -165,7 +166,7 @@ def test_a_lattice_with_too_many_edges_is_narrowed(task, ended, monkeypatch):
 def test_finals_follow_the_network_even_at_a_forced_cut(task, longest):
     def heard(score):
         options = Options(endpointing=Endpointing(max_utterance=longest))
-        own = dataclasses.replace(task, options=options, neural_lm=lambda: bigram(score))
+        own = dataclasses.replace(task, options=options, rescorer_for=lambda _: bigram(score))
         decoder = own.decoder(0.0)
         events = [*decoder.accept(read_audio(sample_path())[0]), *decoder.flush()]
         return next(event.text.split() for event in events if isinstance(event, Final))
@@ -179,14 +180,24 @@ def test_the_words_before_a_forced_cut_are_the_history_of_those_after(task):
     pairs = set()
     options = Options(endpointing=Endpointing(max_utterance=1.5))
     noting = bigram(lambda *pair: pairs.add(pair) or -5.0)
-    decoder = dataclasses.replace(task, options=options, neural_lm=lambda: noting).decoder(0.0)
+    decoder = dataclasses.replace(task, options=options, rescorer_for=lambda _: noting).decoder(0.0)
     events = [*decoder.accept(read_audio(sample_path())[0]), *decoder.flush()]
     first, second, *_ = (event.text.split() for event in events if isinstance(event, Final))
     last, following = (FIRST_WORD + task.words.index(word) for word in (first[-1], second[0]))
     assert (last, following) in pairs and (SENTENCE_START, following) not in pairs
 
 
-def test_only_dictation_with_a_shipped_ngram_is_rescored():
+def test_dictation_is_rescored_and_a_grammar_is_not():
     model = load_model("en")
-    assert Recognizer(model).task.neural_lm() and Recognizer(model, boost=["cortado"]).task.neural_lm()
-    assert Recognizer(model, phrases=["yes"]).task.neural_lm() is None
+    assert Recognizer(model).task.rescorer and Recognizer(model, boost=["cortado"]).task.rescorer
+    assert Recognizer(model, phrases=["yes"]).task.rescorer is None
+
+
+def test_another_models_words_are_renumbered_and_its_own_probabilities_keep_their_share():
+    network = random_network(np.random.default_rng(0))
+    rescorer = Rescorer(network, np.int32([SENTENCE_START, SENTENCE_END, 7, UNKNOWN, 4]))
+    words, parents = np.int32([SENTENCE_START, 3, UNKNOWN, 4]), np.int32([0, 0, 1, 2])
+    found = rescorer.log_probs(words, parents, np.int32([3, 3]), np.int32([2, 3]), np.float32([-30, -2]))
+    neural = plain_log_prob(network, [SENTENCE_START, WORDS - 1, WORDS - 1, 4], 7)
+    assert found[0] == pytest.approx(neural + np.log(1 - OWN_SHARE), abs=0.25)
+    assert found[1] == pytest.approx(-2 + np.log(OWN_SHARE))

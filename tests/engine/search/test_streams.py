@@ -1,6 +1,5 @@
 """What users rely on in a live stream, with the shipped models and lossless recordings."""
 
-import dataclasses
 import gc
 import io
 import pickle
@@ -13,7 +12,7 @@ import soundfile
 
 from escuta.engine import Endpointing, EscutaError, Final, Partial, Recognizer
 from escuta.engine.audio.resampler import resample
-from escuta.models import load_lm, load_model, sample_path
+from escuta.models import continuous, load_model, sample_path
 from escuta.models.corpus.audio import read_audio
 
 RATE = 16000
@@ -253,13 +252,14 @@ def test_an_unfinished_sentence_waits_longer_than_a_finished_one(model, forward)
 
 
 @pytest.mark.parametrize(("rescored", "least_alike"), [(False, 0.93), (True, 0.88)])
-def test_forced_cuts_lose_no_word(model, reading, rescored, least_alike):
+def test_forced_cuts_lose_no_word(model, reading, rescored, least_alike, monkeypatch):
     """Rescoring cannot see past a cut, so it may choose other words before one."""
-    lm = None if rescored else dataclasses.replace(load_lm("en"), fingerprint="has no network")
+    if not rescored:
+        monkeypatch.setattr(continuous, "rescorer_for", lambda *_: None)
 
     def words(limit):
         endpointing = Endpointing(extendable=9, max_utterance=limit)
-        finals = finals_of(Recognizer(model, lm=lm, reject=False, endpointing=endpointing), reading)
+        finals = finals_of(Recognizer(model, reject=False, endpointing=endpointing), reading)
         return len(finals), [(word.word, word.start) for final in finals for word in final.words]
 
     (uncut, expected), (cut, found) = words(60), words(3)

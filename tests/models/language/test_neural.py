@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from escuta.engine.search.neural_lm import FIRST_WORD, SENTENCE_END, SENTENCE_START
+from escuta.engine.search.rescoring import UNKNOWN
 from escuta.models.language import lm_fingerprint, read_lm
-from escuta.models.language.neural import neural_lm_for, neural_lm_path, read_neural_lm
+from escuta.models.language.neural import neural_lm_for, neural_lm_path, read_neural_lm, rescorer_for
 from escuta.models.language.text import END, MARKS, START
 
 
@@ -35,3 +36,21 @@ def test_a_shipped_network_has_its_ngrams_words_and_gives_probabilities(name, go
 def test_another_ngram_has_none():
     assert neural_lm_for("") is None
     assert read_neural_lm(neural_lm_path("en"), lm_fingerprint("pt")) is None
+
+
+@pytest.mark.parametrize("name", ["en", "pt"])
+def test_a_model_with_all_a_shipped_ngrams_words_gets_its_network(name):
+    shipped = read_lm(name).words
+    words = ("zorblax", *reversed(shipped[FIRST_WORD:]))
+    rescorer = rescorer_for("mixed", words)
+    assert rescorer.network is neural_lm_for(lm_fingerprint(name))
+    assert rescorer.numbers.tolist() == [START, END, UNKNOWN, *range(len(shipped) - 1, END, -1)]
+    assert rescorer_for("lacks a word", words[:-1]) is None
+
+
+def test_a_mixed_model_is_rescored(cli, tmp_path):
+    """Its n-grams alone take the sample's "a" for "on"."""
+    (tmp_path / "orders.txt").write_text("Can I get a flat white?\nI would like a cortado.\n")
+    assert cli("lm", tmp_path / "orders.txt", "--mix", "en", "--out", tmp_path / "mixed.lm").status == 0
+    result = cli("transcribe", "--sample", "--lm", tmp_path / "mixed.lm")
+    assert result.out.strip() == "can i get a large coffee with milk"
