@@ -55,14 +55,15 @@ def copy_floats(source: Floats, first: int, target: Floats, at: int, count: int)
 
 
 @kernel(fast_math=True, allocates=False)
-def _encode_normalised(values: Floats, frame: int, batch: StepBatch) -> None:
-    power, width = np.float32(0.0), batch.trunk.shape[1]
+def encode_normalised(values: Floats, row: int, width: int, codes: Array, ranges: Floats, at: int) -> None:
+    """As `encode`, for the first `width` values of a row, brought to unit power."""
+    power = np.float32(0.0)
     for channel in range(width):
-        power += values[frame, channel] * values[frame, channel]
-    encode(values, frame * values.shape[1], width, boolean(False), batch.codes, batch.ranges, frame)
+        power += values[row, channel] * values[row, channel]
+    encode(values, row * values.shape[1], width, boolean(False), codes, ranges, at)
     gain = 1 / np.sqrt(power / width + POWER_FLOOR)
-    batch.ranges[frame, 0] *= gain
-    batch.ranges[frame, 1] *= gain
+    ranges[at, 0] *= gain
+    ranges[at, 1] *= gain
 
 
 @kernel(allocates=False)
@@ -117,7 +118,7 @@ def forward(matrices: Matrices, batch: StepBatch) -> None:
         for frame in range(frames):
             _fetch_history(batch, block, frame + 3)
             _filter(batch, block, frame)
-            _encode_normalised(branch, frame, batch)
+            encode_normalised(branch, frame, width, codes, ranges, frame)
         multiply(matrices, 2 * block + 1, codes, ranges, frames, branch)
         hidden = matrices.shapes[2 * block + 2, 0]
         for frame in range(frames):
@@ -128,7 +129,7 @@ def forward(matrices: Matrices, batch: StepBatch) -> None:
                 total = load(trunk, frame * width + at) + load(branch, frame * row + at)
                 store(trunk, frame * width + at, total)
     for frame in range(frames):
-        _encode_normalised(trunk, frame, batch)
+        encode_normalised(trunk, frame, width, codes, ranges, frame)
     multiply(matrices, len(matrices.shapes) - 1, codes, ranges, frames, branch)
     outputs = matrices.shapes[-1, 1]
     for frame in range(frames):

@@ -51,7 +51,7 @@ def calibration_of(model: AcousticModel) -> Calibration:
     return {**DEFAULTS, **DEFAULTS_BY_SCORER.get(model.scorer.kind, {}), **model.calibration}
 
 
-def _nothing() -> None:
+def _no_vocabulary() -> None:
     return None
 
 
@@ -66,7 +66,7 @@ class SearchSetup:
     skip_words: frozenset[str] = frozenset()
     wording: Wording = field(default_factory=Wording)
     # A function, so that a pickled task refers to the model's graph and does not carry it.
-    open_vocabulary: Callable[[], OpenVocabulary | None] = _nothing
+    open_vocabulary: Callable[[], OpenVocabulary | None] = _no_vocabulary
     rescorer_for: Callable[[tuple[str, ...]], Rescorer | None] | None = None  # in dictation; it takes `words`
 
     @cached_property

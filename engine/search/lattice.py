@@ -38,6 +38,10 @@ class Lattice(NamedTuple):
     forwards: Floats | None = None
     previous: Ints | None = None
 
+    def last_backpointers(self) -> Array:
+        """Those at which one of its paths ends."""
+        return np.flatnonzero((self.endings > -np.inf) & (self.totals > -np.inf))
+
 
 @kernel(inline=True, allocates=False)
 def language_weight(graph: Graph, overlay: Graph, backpointers: Records, source: int, target: int) -> float:
@@ -161,7 +165,7 @@ def n_best(graph: Graph, overlay: Graph, lattice: Lattice) -> Iterator[tuple[flo
     incoming: dict[int, list[tuple[int, float]]] = {}
     for source, target, weight in lattice.edges.tolist():
         incoming.setdefault(target, []).append((source, weight))
-    last = np.flatnonzero((lattice.endings > -np.inf) & (lattice.totals > -np.inf)).tolist()
+    last = lattice.last_backpointers().tolist()
     queue: list[tuple[float, tuple[int, ...], tuple[int, ...]]] = [
         (-scores[backpointer] - lattice.endings.item(backpointer), (backpointer,), ()) for backpointer in last
     ]

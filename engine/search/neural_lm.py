@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.network import Layer
-from ..acoustic.network_batch import BATCH, CACHE_LINE, POWER_FLOOR
+from ..acoustic.network_batch import BATCH, CACHE_LINE, encode_normalised
 from ..acoustic.quantised import Matrices, encode, multiply, pack
 from ..jit.arrays import Array, Floats, Ints, boolean, float32, int64
 from ..jit.compiled import kernel
@@ -48,17 +48,6 @@ class NeuralLM:
         """
         states = _states(self._matrices, self.filters, self.vocabulary, words, parents)
         return _log_probs(self.vocabulary, states, histories, followers)
-
-
-@kernel(fast_math=True, inline=True, allocates=False)
-def _encode_normalised(values: Floats, row: int, width: int, codes: Array, ranges: Floats, at: int) -> None:
-    power = float32(0)
-    for channel in range(width):
-        power += values[row, channel] * values[row, channel]
-    encode(values, row * values.shape[1], width, boolean(False), codes, ranges, at)
-    gain = 1 / np.sqrt(power / width + POWER_FLOOR)
-    ranges[at, 0] *= gain
-    ranges[at, 1] *= gain
 
 
 @kernel(inline=True, allocates=False)
@@ -113,7 +102,7 @@ def _states(
             count = min(BATCH, last)
             for at in range(count):
                 _filter(filters[block], trunk, parents, last - count + at, branch)
-                _encode_normalised(branch, int64(0), width, codes, ranges, at)
+                encode_normalised(branch, int64(0), width, codes, ranges, at)
             multiply(matrices, 2 * block + 1, codes, ranges, count, branch)
             for at in range(count):
                 encode(branch, at * row, matrices.shapes[2 * block + 2, 0], boolean(True), codes, ranges, at)
@@ -124,7 +113,7 @@ def _states(
     for first in range(0, nodes, BATCH):
         count = min(BATCH, nodes - first)
         for at in range(count):
-            _encode_normalised(trunk, first + at, width, codes, ranges, at)
+            encode_normalised(trunk, first + at, width, codes, ranges, at)
         multiply(matrices, len(matrices.shapes) - 1, codes, ranges, count, states[first:])
     return states
 

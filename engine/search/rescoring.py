@@ -97,7 +97,7 @@ def _word_edges(
         source, target = int64(edges[index].source), int64(edges[index].target)
         own = backpointers[target].pronunciation
         if own != PAUSE and not own & OVERLAY:
-            chosen[count], words[count] = index, FIRST_WORD + graph.pronunciations[own].word
+            chosen[count], words[count] = index, _number(graph, int64(own))
             weights[count], count = language_weight(graph, overlay, backpointers, source, target), count + 1
     return chosen[:count], words[:count], weights[:count]
 
@@ -133,7 +133,7 @@ def rescore(
         lattice.backpointers["previous"].copy(),
     )
     chosen, spoken, charged = _word_edges(graph, overlay, backpointers, lattice.edges)
-    last = np.flatnonzero((lattice.endings > -np.inf) & (totals > -np.inf))
+    last = lattice.last_backpointers()
     closing = last[lattice.endings[last] != 0]  # at a forced cut the sentence goes on, and ending is free
     sources = np.concatenate([lattice.edges["source"][chosen], closing])
     followers = np.concatenate([spoken, np.full(len(closing), SENTENCE_END, np.int32)])

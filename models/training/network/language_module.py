@@ -6,11 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ....engine.acoustic.network import Layer
-from ....engine.acoustic.quantised import quantise
 from ....engine.jit.arrays import Doubles, Ints
 from ....engine.search.neural_lm import STEM_WORDS, NeuralLM, Vocabulary
-from .module import Block
+from .module import Block, export_layers
 from .operations import Linear, filter_channels, unit_power
 from .perceptron import Rounded, add_perceptron
 
@@ -43,10 +41,6 @@ class LanguageModule(nn.Module):
 
     def export(self, rare_frequencies: Doubles) -> NeuralLM:
         """In 8 bits. The last row's probability is shared among words that have `rare_frequencies`."""
-
-        def layer(linear: nn.Linear, gain: float = 1.0) -> Layer:
-            return *quantise(gain * linear.weight.detach().numpy()), linear.bias.detach().numpy().copy()
-
         embeddings, biases = self.embeddings.detach().numpy(), self.biases.detach().numpy()
         scales = np.abs(embeddings).max(axis=1) / np.float32(127)
         shares = np.log(rare_frequencies / rare_frequencies.sum())
@@ -55,6 +49,5 @@ class LanguageModule(nn.Module):
             scales,
             np.concatenate([biases[:-1], biases[-1] + shares]).astype(np.float32),
         )
-        inner = [layer(linear) for block in self.typed_blocks for linear in (block.expand, block.reduce)]
-        filters = torch.stack([block.filters.detach().T for block in self.typed_blocks]).contiguous()
-        return NeuralLM(vocabulary, [layer(self.stem, STEM_GAIN), *inner, layer(self.head)], filters.numpy())
+        network = export_layers(self.stem, STEM_GAIN, self.typed_blocks, self.head)
+        return NeuralLM(vocabulary, network.layers, network.filters)

@@ -63,11 +63,21 @@ class Module(nn.Module):
 
     def export(self, head: nn.Linear, offsets: Tensor | float = 0.0) -> Network:
         """The 8-bit network whose scores are those of `head` plus `offsets`."""
+        return export_layers(self.stem, INPUT_SCALE, self.typed_blocks, head, offsets)
 
-        def layer(linear: nn.Linear, scale: float = 1.0, shift: Tensor | float = 0.0) -> Layer:
-            return *quantise(linear.weight.detach().numpy() * scale), (linear.bias + shift).detach().numpy()
 
-        blocks = self.typed_blocks
-        inner = [layer(linear) for block in blocks for linear in (block.expand, block.reduce)]
-        filters = torch.stack([block.filters.detach().T for block in blocks]).contiguous()
-        return Network([layer(self.stem, INPUT_SCALE), *inner, layer(head, shift=offsets)], filters.numpy())
+def export_layers(
+    stem: nn.Linear,
+    input_scale: float,
+    blocks: Sequence[Block],
+    head: nn.Linear,
+    offsets: Tensor | float = 0.0,
+) -> Network:
+    """In 8 bits, with `input_scale` folded into the stem and `offsets` into the head."""
+
+    def layer(linear: nn.Linear, scale: float = 1.0, shift: Tensor | float = 0.0) -> Layer:
+        return *quantise(linear.weight.detach().numpy() * scale), (linear.bias + shift).detach().numpy()
+
+    inner = [layer(linear) for block in blocks for linear in (block.expand, block.reduce)]
+    filters = torch.stack([block.filters.detach().T for block in blocks]).contiguous()
+    return Network([layer(stem, input_scale), *inner, layer(head, shift=offsets)], filters.numpy())
