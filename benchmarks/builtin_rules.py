@@ -12,7 +12,7 @@ import jiwer
 
 from escuta.engine import Recognizer
 from escuta.engine.contracts import Model
-from escuta.engine.text.normalise import normalise
+from escuta.engine.languages.normalise import normalise
 from escuta.models import load_model, read_audio
 from escuta.models.corpus.manifest import read_manifest
 from escuta.models.evaluation.transcription import recognise

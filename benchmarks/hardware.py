@@ -15,7 +15,7 @@ import typer
 from escuta.engine import Final, Recognizer
 from escuta.engine.hardware.design import SAMPLE_RATE
 from escuta.engine.jit.arrays import Floats
-from escuta.engine.text.normalise import normalise
+from escuta.engine.languages.normalise import normalise
 from escuta.models import load_model
 from escuta.models.corpus.audio import read_audio
 

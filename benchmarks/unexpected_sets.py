@@ -12,7 +12,7 @@ import numpy as np
 
 from escuta.engine.audio.resampler import resample
 from escuta.engine.jit.arrays import Floats
-from escuta.engine.text.normalise import normalise
+from escuta.engine.languages.normalise import normalise
 from escuta.models import read_audio
 from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer, active_power

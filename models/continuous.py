@@ -16,17 +16,17 @@ from ..engine.decoding.open_vocabulary import OpenVocabulary
 from ..engine.decoding.setup import inventory_of
 from ..engine.decoding.task import SearchTask
 from ..engine.decoding.wildcards import takes_free_text
-from ..engine.decoding.wording import normalised_phrases, wording_of
 from ..engine.errors import EscutaError
 from ..engine.grammar import Grammar, compile_options, compile_phrases
 from ..engine.grammar.syntax import ANY_WORD
 from ..engine.jit.arrays import Array
+from ..engine.languages.normalise import base_language, normalise
+from ..engine.languages.wording import normalised_phrases, wording_of
 from ..engine.options import Options
 from ..engine.search.automaton import GARBAGE, WordAutomaton
 from ..engine.search.editing import boosting, renamed, spotting, strung, with_skip_state
 from ..engine.search.graph import compile_graph
 from ..engine.search.overlay import detours, joined
-from ..engine.text.normalise import base_language, normalise
 from .language import lm_fingerprint, load_lm
 from .language.neural import rescorer_for
 from .language.storage import shipped_lms

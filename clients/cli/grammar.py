@@ -8,11 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from ...engine.decoding.wording import normalised_phrases, wording_of
 from ...engine.events import UNKNOWN_WORD
 from ...engine.grammar import Grammar, GrammarError
 from ...engine.grammar.authoring.sampling import random_sentences, sayable
 from ...engine.grammar.authoring.typed import typed_sentence
+from ...engine.languages.wording import normalised_phrases, wording_of
 from ...models import load_model
 from ...models.grammar_check import Finding, check_grammar, compile_for
 from .inputs import AsJson

@@ -5,9 +5,9 @@ import functools
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
+from ..languages.wording import Wording, skippable
 from ..search.automaton import GARBAGE
 from .hypotheses import Hypothesis
-from .wording import Wording, skippable
 
 LOST_WORD_GAIN = 15.0  # beside a wildcard the two paths' scores say nothing, so a lost word counts this much
 # Inside a sentence, "so" or "hello" is far more often an unlisted word ("soy", "whole") than a skip word.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..grammar import Grammar, GrammarError
-from .wording import Wording
+from ..languages.wording import Wording
 
 RUN_ON_SECONDS = 0.25  # speech this soon after a rejection never stopped
 ECHO_SECONDS = 1.5  # within which words that add nothing to a sentence are still part of it

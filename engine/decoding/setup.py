@@ -12,6 +12,7 @@ from ..acoustic.model import AcousticModel
 from ..grammar import Grammar
 from ..jit.arrays import Array
 from ..jit.pinned import pin
+from ..languages.wording import Wording
 from ..options import Options
 from ..search.graph import Graph
 from ..search.inventory import Inventory, build_inventory
@@ -22,7 +23,6 @@ from .confidence import DEFAULTS, DEFAULTS_BY_SCORER, Calibration, default_thres
 from .endpoint import EVERY_VOICE
 from .hypotheses import SearchSpace
 from .open_vocabulary import OpenVocabulary, second_pass_limits
-from .wording import Wording
 
 IDLE_SECONDS = 8.0  # with no word, after which the search starts afresh
 SPOTTING_SECONDS = 0.3  # that a keyword must stay on the best path

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from ..errors import EscutaError
+from ..languages.normalise import base_language
 from ..options import Options
 from ..search.automaton import GARBAGE
-from ..text.normalise import base_language
 from .compilation.expansion import Expander
 from .compilation.optimise import to_automaton
 from .compilation.references import bind

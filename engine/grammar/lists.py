@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..errors import EscutaError
-from ..text.normalise import readings
+from ..languages.normalise import readings
 from .limits import MAX_CHARACTERS, MAX_PHRASES
 from .syntax import Choice, Context, Reference, Rule, Text, shown
 

@@ -10,9 +10,9 @@ import numpy as np
 from ..errors import EscutaError
 from ..events import Alternative, Word
 from ..grammar import DisallowedError, Meaning, compile_options
+from ..languages.normalise import normalise
 from ..options import Options
 from ..search.automaton import GARBAGE, WordAutomaton
-from ..text.normalise import normalise
 
 NAMES_SHOWN = 12
 

@@ -20,9 +20,9 @@ from ...engine.decoding.confidence import (
 from ...engine.decoding.decoder import SearchDecoder
 from ...engine.decoding.setup import calibration_of
 from ...engine.decoding.task import SearchTask
-from ...engine.decoding.wording import skippable
 from ...engine.events import Final
 from ...engine.jit.arrays import Array, Doubles
+from ...engine.languages.wording import skippable
 from ..continuous import ContinuousModel
 from ..parallel.progress import progress
 from .regression import logistic_regression

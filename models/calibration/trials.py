@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ...engine.decoding.wording import wording_of
 from ...engine.jit.arrays import Floats
+from ...engine.languages.wording import wording_of
 from ...engine.options import Options
 from ..corpus.augment import Conditions
 from ..training.copies import noise_recording

@@ -13,7 +13,7 @@ import numpy as np
 from ...engine import EscutaError, Final, Recognizer
 from ...engine.events import UNKNOWN_WORD
 from ...engine.jit.arrays import Floats
-from ...engine.text.normalise import normalise
+from ...engine.languages.normalise import normalise
 from ..corpus.audio import read_audio
 from ..corpus.manifest import Clip
 from ..corpus.noise_mixing import NoiseMixer

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Floats
-from ...engine.text.normalise import normalise
+from ...engine.languages.normalise import normalise
 from ..continuous import ContinuousModel
 from ..corpus.audio import read_audio
 from ..corpus.manifest import Clip, write_manifest

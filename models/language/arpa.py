@@ -14,7 +14,7 @@ import numpy as np
 
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Array
-from ...engine.text.letters import unify
+from ...engine.languages.letters import unify
 from ..store.files import replacing
 from .ngrams import MAX_ORDER, NGrams
 from .smoothing import count_ngrams

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...engine.errors import EscutaError
-from ...engine.text.letters import unify
-from ...engine.text.normalise import normalise
+from ...engine.languages.letters import unify
+from ...engine.languages.normalise import normalise
 from .classes import ClassBigram
 from .text import END, Text, read_lines
 

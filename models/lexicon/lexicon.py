@@ -5,7 +5,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 
 from ...engine.errors import EscutaError
-from ...engine.text.normalise import base_language, normalise
+from ...engine.languages.normalise import base_language, normalise
 from .pronouncer import Letters, Pronouncer, Pronunciation
 
 MAX_WORD_LETTERS = 64

@@ -4,7 +4,7 @@ import string
 from collections.abc import Mapping
 from typing import Protocol
 
-from ...engine.text.normalise import fold_accents
+from ...engine.languages.normalise import fold_accents
 
 Pronunciation = tuple[str, ...]
 

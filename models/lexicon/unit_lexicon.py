@@ -11,8 +11,8 @@ from ...engine.acoustic.units import SILENCE_NAME
 from ...engine.errors import EscutaError
 from ...engine.grammar import Grammar, GrammarError
 from ...engine.grammar.syntax import ANY_WORD
+from ...engine.languages.normalise import normalise
 from ...engine.options import Options
-from ...engine.text.normalise import normalise
 from . import syllables
 from .lexicon import Lexicon, load_lexicon
 

@@ -14,7 +14,7 @@ from ...engine.hardware import design
 from ...engine.hardware.phone_graph import Tying
 from ...engine.hardware.phone_model import Gaussians, PhoneModel
 from ...engine.jit.arrays import Floats
-from ...engine.text.normalise import normalise
+from ...engine.languages.normalise import normalise
 from .. import typed_phrases
 from ..continuous import ContinuousModel
 from ..corpus.audio import read_audio

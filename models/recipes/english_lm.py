@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.text.normalise import normalise
+from ...engine.languages.normalise import normalise
 from ..corpus.manifest import read_manifest
 from ..language.interpolation import interpolate
 from ..language.plan import describe

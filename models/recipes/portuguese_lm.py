@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from ...engine.text.normalise import normalise
+from ...engine.languages.normalise import normalise
 from ..corpus.manifest import read_manifest
 from ..language import Text, kneser_ney, perplexity, prune, read_lm, write_lm
 from ..language.plan import describe

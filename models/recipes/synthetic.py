@@ -20,7 +20,7 @@ import soundfile
 import soxr
 
 from ...engine.jit.arrays import Floats
-from ...engine.text.normalise import normalise
+from ...engine.languages.normalise import normalise
 from ..corpus.manifest import Clip, write_manifest
 from ..language.text import read_lines
 from ..lexicon import load_lexicon

@@ -10,7 +10,7 @@ import numpy as np
 from ...engine.errors import EscutaError
 from ...engine.frontend import FrontendConfig, clip_features
 from ...engine.jit.arrays import Array, Floats
-from ...engine.text.normalise import normalise
+from ...engine.languages.normalise import normalise
 from ..corpus.audio import read_audio
 from ..corpus.manifest import Clip
 from ..lexicon.unit_lexicon import UnitLexicon

@@ -16,7 +16,7 @@ from ...engine.acoustic.model import AcousticModel
 from ...engine.acoustic.network import Network
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Floats
-from ...engine.text.normalise import base_language
+from ...engine.languages.normalise import base_language
 from ..continuous import OWN_LM, ContinuousModel
 from ..corpus.audio import read_audio
 from ..corpus.augment import Conditions

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Floats
-from ...engine.text.normalise import normalise
+from ...engine.languages.normalise import normalise
 
 MAX_TAKE_SECONDS = 30
 MAX_WORD_SECONDS = 4

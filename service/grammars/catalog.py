@@ -5,7 +5,7 @@ from typing import Any
 
 from ...engine import EscutaError, Options, Recognizer
 from ...engine.contracts import Model
-from ...engine.text.normalise import base_language
+from ...engine.languages.normalise import base_language
 from ...models import load_model
 from ...models.store.folder import find_model, shipped_models
 from ...models.typed_phrases import takes_typed_phrases

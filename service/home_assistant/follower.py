@@ -8,7 +8,7 @@ from pydantic import SecretStr
 
 from ...engine import EscutaError
 from ...engine.grammar.lists import entries
-from ...engine.text.normalise import readings
+from ...engine.languages.normalise import readings
 from ...models.continuous import ContinuousModel
 from ..grammars.catalog import Catalog
 from ..grammars.options import ClientOptions

@@ -7,8 +7,6 @@ from importlib.util import resolve_name
 
 import pytest
 
-from escuta import former_names
-
 LAYERS = ["engine", "models", "service", "clients"]
 NETWORK_AND_AUDIO_FILES = {
     "socket",
@@ -107,17 +105,3 @@ def test_no_files_or_folders_import_each_other_in_a_circle(repository):
 )
 def test_the_check_sees_a_circle(sources):
     assert circle_among({tuple(path.split("/")): source for path, source in sources.items()})
-
-
-def test_the_project_itself_uses_no_former_name(repository):
-    former = {*former_names.MODULES, *(name.replace(":", ".") for name in former_names.ATTRIBUTES)}
-    present = {
-        ".".join(path.relative_to(repository).parent.parts)
-        for layer in LAYERS
-        for path in (repository / layer).rglob("__init__.py")
-    }
-    for path in (path for folder in (*LAYERS, "benchmarks") for path in (repository / folder).rglob("*.py")):
-        package = ".".join(["escuta", *path.relative_to(repository).parts[:-1]])
-        for name in imported_names(path.read_text("utf-8"), package):
-            name = name.removeprefix("escuta.")
-            assert not {name, name.rpartition(".")[0]} & (former - present), f"{path} imports {name}"

@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 PACKAGES = ("engine", "models", "service", "clients")
-TOP_FILES = ("__init__.py", "former_names.py", "py.typed")
+TOP_FILES = ("__init__.py", "py.typed")
 
 
 @pytest.fixture(scope="module")

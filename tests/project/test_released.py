@@ -1,14 +1,9 @@
 """What version 0.1.0 offered still works. released/README.md tells where the files there came from."""
 
-import dataclasses
-import importlib
 import inspect
 import json
-import pickle
 import pkgutil
-import re
 import runpy
-import subprocess
 import sys
 import urllib.error
 import urllib.request
@@ -18,7 +13,6 @@ import numpy as np
 import pytest
 from websockets.sync.client import connect
 
-from escuta import former_names
 from escuta.clients.cli.main import load_command
 from escuta.engine import Recognizer
 from escuta.models import load_lm, load_model, read_audio
@@ -30,72 +24,6 @@ from escuta.models.words import storage as word_storage
 RELEASED = Path(__file__).with_name("released")
 INTERFACE = json.loads((RELEASED / "interface.json").read_text())
 RESULTS = json.loads((RELEASED / "results.json").read_text())
-
-
-def python(*arguments):
-    return subprocess.check_output([sys.executable, *arguments], text=True)
-
-
-def test_every_former_name_leads_somewhere():
-    for former, home in former_names.MODULES.items():
-        module = importlib.import_module(f"escuta.{former}")
-        if not home.startswith(f"{former}."):
-            assert module is importlib.import_module(f"escuta.{home}")
-    for former in former_names.ATTRIBUTES:
-        pkgutil.resolve_name(f"escuta.{former}")
-    for former, member in former_names.MEMBERS.items():
-        owner = pkgutil.resolve_name(f"escuta.{former.rpartition('.')[0]}")
-        assert hasattr(owner, member) or re.search(rf"\b{member}(:| =)", inspect.getsource(owner))
-
-
-def test_every_module_function_and_class_is_still_there():
-    for extra in ("torch", "amaranth", "matplotlib", "vcd"):
-        pytest.importorskip(extra)
-    for line in (RELEASED / "definitions.txt").read_text().splitlines():
-        name, *definitions = line.split()
-        module = importlib.import_module(f"escuta.{name}")
-        assert [missing for missing in definitions if not hasattr(module, missing)] == [], name
-
-
-def test_former_members_and_keywords_reach_the_present_ones():
-    model = load_model(RELEASED / "triphone")
-    assert model.speller.spell("red") == model.lexicon.pronounce("red")
-    other = model.lexicon.with_pronunciations({"red": ["B L UW"]})
-    assert dataclasses.replace(model, speller=other).lexicon is other
-    assert pickle.loads(pickle.dumps(model)).describe() == model.describe()
-    lm = load_lm(RELEASED / "ngrams.lm")
-    assert (dataclasses.replace(lm, skip_weights=lm.skip_weights - 1).epsilon_weights < lm.skip_weights).all()
-    for former, argument in former_names.ARGUMENTS.items():
-        if ".network." not in former:  # which needs torch
-            function = pkgutil.resolve_name(f"escuta.{former.rpartition('.')[0]}")
-            assert argument in inspect.signature(function).parameters, former
-
-
-def test_a_former_name_is_the_same_object_however_it_is_asked_for():
-    import escuta.models.selection.ladder
-    from escuta.models import storage
-    from escuta.models.evaluation import evaluate, scoring
-    from escuta.models.pruning import ladder
-
-    assert escuta.models.selection.ladder is ladder and evaluate is scoring.evaluate
-    assert storage.read_model is pickle.loads(b"cescuta.models.storage\nread_model\n.") is read_model
-    with pytest.raises(ImportError):
-        importlib.import_module("escuta.models.selection.nothing")
-    assert not hasattr(escuta.models.evaluation, "nothing")
-
-
-def test_former_names_import_nothing_until_they_are_used():
-    loaded = python("-c", "import sys, escuta; print(*sys.modules)").split()
-    assert [name for name in loaded if name.startswith(("escuta.", "numpy"))] == ["escuta.former_names"]
-
-
-def test_a_module_runs_under_its_former_name():
-    program = """
-import runpy, escuta.former_names
-escuta.former_names.MODULES["cli"] = "clients.cli.__main__"
-runpy.run_module("escuta.cli", run_name="__main__")
-"""
-    assert python("-c", program, "--help").startswith("Usage: escuta")
 
 
 def test_the_documented_names_take_the_same_arguments_in_the_same_order():

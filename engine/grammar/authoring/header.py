@@ -2,7 +2,7 @@
 
 import re
 
-from ...text.normalise import base_language
+from ...languages.normalise import base_language
 from ..formats import clean, detect_format
 from ..formats.keypad import grammar_mode
 from ..syntax import GrammarError, Place, shown

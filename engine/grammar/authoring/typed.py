@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Collection, Iterator
 
-from ...text.normalise import normalise, readings
+from ...languages.normalise import normalise, readings
 from ..builtins.spelling import letter_names
 from ..compiled import Grammar
 

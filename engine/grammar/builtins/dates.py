@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Iterable, Sequence
 
-from ...text import portuguese
+from ...languages import portuguese
 from ..syntax import Node, Place
 from .numbers import cardinals, ordinal_phrases, two_digits
 from .phrasing import END, START, Form

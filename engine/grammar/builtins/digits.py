@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Hashable, Iterable, Sequence
 
-from ...text.normalise import normalise
+from ...languages.normalise import normalise
 from ..syntax import GrammarError, Network, Place
 
 MAX_DIGITS = 64

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ...text.normalise import normalise, readings
-from ...text.numbers import number_words
-from ...text.portuguese import feminine
+from ...languages.normalise import normalise, readings
+from ...languages.numbers import number_words
+from ...languages.portuguese import feminine
 from ..syntax import Choice, GrammarError, Network, Node, Place, Repeat
 from .digits import DIGITS, digits_value
 from .phrasing import any_of, maybe, then

@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
+from ...languages.normalise import normalise, readings
 from ...search.automaton import GARBAGE
-from ...text.normalise import normalise, readings
 from ..builtins.keypad import read_keys
 from ..limits import MAX_DEPTH, MAX_ITEMS, MAX_TAGS_IN_A_ROW
 from ..syntax import (

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from ...errors import EscutaError
-from ...text.normalise import base_language
+from ...languages.normalise import base_language
 from ..lists import check_lists
 from ..syntax import GrammarError, Place, shown
 from .structured import load_json_or_yaml, place_in

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ...errors import EscutaError
-from ...text.normalise import normalise
+from ...languages.normalise import normalise
 from ..limits import MAX_ITEMS, MAX_PHRASES
 from ..syntax import (
     Choice,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from xml.sax.xmlreader import AttributesImpl
 
-from ...text.normalise import normalise
+from ...languages.normalise import normalise
 from ..limits import MAX_DEPTH
 from ..syntax import Choice, Document, GrammarError, Node, Place, Repeat, Series, Text, series, shown
 from .phonetic import to_phones

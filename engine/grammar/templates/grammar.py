@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...languages.letters import fold_accents
 from ...search.automaton import GARBAGE
-from ...text.letters import fold_accents
 from ..compiled import Grammar, Interpreter, Meaning
 from ..syntax import ANY_WORD, GrammarError, Place, as_slot
 from .automaton import word_automaton

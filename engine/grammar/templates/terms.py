@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...text.normalise import readings
+from ...languages.normalise import readings
 from ..builtins.numbers import cardinals
 from ..lists import Entry
 from ..syntax import GrammarError, Place

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ....engine.text.letters import fold_accents
+from ....engine.languages.letters import fold_accents
 from .vowel_height import is_open
 
 _VOWELS = "aeiouáéíóúâêôãõ"

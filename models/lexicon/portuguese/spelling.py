@@ -2,7 +2,7 @@
 
 import re
 
-from ....engine.text.letters import fold_accents
+from ....engine.languages.letters import fold_accents
 from ..pronouncer import Pronunciation, phone_sets
 from .rules import transcribe
 

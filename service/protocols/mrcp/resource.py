@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ....engine import Alternative, EscutaError, Event, Final, KeyPress, Recognizer, SpeechStart, Stream
 from ....engine.grammar import DisallowedError, Grammar, grammar_mode
-from ....engine.text.normalise import normalise
+from ....engine.languages.normalise import normalise
 from ...errors import ServiceError
 from ...grammars.catalog import Catalog
 from ...grammars.options import ClientOptions, parse

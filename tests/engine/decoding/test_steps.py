@@ -20,8 +20,8 @@ from escuta.engine.decoding.levels import TRACK, LevelMeter
 from escuta.engine.decoding.meaning import Interpreter
 from escuta.engine.decoding.verification import _skip_misfit
 from escuta.engine.decoding.wildcards import with_free_text
-from escuta.engine.decoding.wording import wording_of
 from escuta.engine.grammar import compile_grammar
+from escuta.engine.languages.wording import wording_of
 from escuta.engine.search.automaton import GARBAGE
 from escuta.engine.search.tokens import LIMITS
 

@@ -7,8 +7,8 @@ import pytest
 
 from escuta.engine import EscutaError, Final, Recognizer
 from escuta.engine.decoding import open_vocabulary
-from escuta.engine.decoding.wording import wording_of
 from escuta.engine.grammar import compile_grammar
+from escuta.engine.languages.wording import wording_of
 from escuta.engine.search.editing import strung
 from escuta.models import load_model, read_audio, sample_path
 

@@ -8,7 +8,7 @@ import pytest
 
 from escuta.engine import EscutaError, Options, Recognizer
 from escuta.engine.grammar import GrammarError, compile_grammar, compile_phrases
-from escuta.engine.text.normalise import normalise
+from escuta.engine.languages.normalise import normalise
 from escuta.models import load_grammar, load_model, read_audio, sample_path
 
 

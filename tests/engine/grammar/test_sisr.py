@@ -15,7 +15,7 @@ from escuta.engine.grammar import DisallowedError, GrammarError, compile_grammar
 from escuta.engine.grammar.semantics.matches import Match
 from escuta.engine.grammar.semantics.paths import best_path
 from escuta.engine.grammar.semantics.slots import SlotFiller
-from escuta.engine.text.normalise import normalise
+from escuta.engine.languages.normalise import normalise
 
 PIZZA = """
 {!{ var prices = {small: 7.5, large: 11}; function total(size, n) { return prices[size] * n; } }!};

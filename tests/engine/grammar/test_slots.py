@@ -4,8 +4,8 @@ import pytest
 from num2words import num2words
 
 from escuta.engine.grammar import compile_grammar
+from escuta.engine.languages.normalise import normalise
 from escuta.engine.search.automaton import GARBAGE
-from escuta.engine.text.normalise import normalise
 
 
 def meaning(text, sentence, language="en"):

@@ -15,7 +15,7 @@ from escuta.engine.grammar import GrammarError, compile_grammar
 from escuta.engine.grammar.authoring.sampling import random_sentences
 from escuta.engine.grammar.syntax import ANY_WORD
 from escuta.engine.grammar.templates import states
-from escuta.engine.text.normalise import normalise
+from escuta.engine.languages.normalise import normalise
 from escuta.models.store.lists_file import read_lists
 
 DEVICES = {

@@ -11,7 +11,7 @@ from escuta.engine.grammar.authoring.header import header_faults
 from escuta.engine.grammar.semantics.matches import Match
 from escuta.engine.grammar.semantics.paths import best_path
 from escuta.engine.grammar.semantics.slots import SlotFiller
-from escuta.engine.text.normalise import normalise
+from escuta.engine.languages.normalise import normalise
 from escuta.models import load_grammar
 
 # Invalid only for a missing or odd header. They load with a warning, so their sentences match.

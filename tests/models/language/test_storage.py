@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from escuta.engine import EscutaError
-from escuta.engine.text.normalise import normalise
+from escuta.engine.languages.normalise import normalise
 from escuta.models import load_lm
 from escuta.models.language import (
     Text,

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from escuta.engine import Recognizer
-from escuta.engine.text.normalise import normalise
+from escuta.engine.languages.normalise import normalise
 from escuta.models import load_model
 from escuta.models.compact.training import CompactPlan, CompactTraining
 from escuta.models.corpus.manifest import evenly_spaced, read_manifest, write_manifest

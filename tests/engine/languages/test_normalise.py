@@ -3,7 +3,7 @@ import unicodedata
 
 import pytest
 
-from escuta.engine.text.normalise import normalise, readings
+from escuta.engine.languages.normalise import normalise, readings
 
 ENGLISH = {
     "Room 101, 2nd floor": "room one hundred one second floor",

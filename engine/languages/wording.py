@@ -4,7 +4,7 @@ import functools
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-from ..text.normalise import base_language, normalise
+from .normalise import base_language, normalise
 
 LONGEST_PHRASE = 8  # words; a longer skip phrase is still skipped, but only where the first search finds it
 
