@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast, overload
 
 import numba
 import numpy as np
+from numba.core import caching
 from numba.core.runtime.nrt import rtsys
 from numba.core.sigutils import normalize_signature
 
@@ -24,7 +25,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Everything but "no infinities" and "no NaNs": log probabilities are often -inf.
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp", "afn"}
 
-_decorating = threading.Lock()
 _thread = threading.local()
 
 
@@ -100,35 +100,33 @@ def _fingerprint(module_name: str) -> str:
     return digest.hexdigest()[:16]
 
 
-def _load_without_compiler(dispatcher: Any) -> None:
-    """Spare a warm start the fifth of its time that numba spends registering what only compiling needs.
+class _Locator(caching.UserProvidedCacheLocator):
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> Any:
+        locator = cls(py_func, py_file)
+        folder = cache_folder() / "kernels" / _fingerprint(py_func.__module__)
+        locator._cache_path = str(folder / cls.get_suitable_cache_subpath(py_file))
+        return locator
 
-    This leans on numba's private cache object, so nothing is done if that has changed.
-    """
-    cache = getattr(dispatcher, "_cache", None)
-    if cache is None or not hasattr(cache, "_load_overload"):
-        return
-    usual = cache.load_overload
 
-    def read(signature: Any, context: Any) -> Any:
-        with contextlib.suppress(Exception):
-            rtsys.initialize(context)
-            return cache._load_overload(signature, context)
+class _Cache(caching.FunctionCache):
+    class _impl_class(caching.CompileResultCacheImpl):  # pyright: ignore[reportIncompatibleVariableOverride]
+        _locator_classes = (_Locator,)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own would spend a fifth of a warm start registering what only compiling needs."""
+        rtsys.initialize(target_context)
         try:
-            return usual(signature, context)
+            found = self._load_overload(sig, target_context)
         except Exception:  # a power cut can leave a cached file cut short
-            cache.flush()
-            return None
-
-    def load(signature: Any, context: Any) -> Any:
-        found = read(signature, context)
+            found = None
+            with contextlib.suppress(OSError):
+                self.flush()
         # Two processes that save different signatures at once can give them the same file.
-        if found is not None and found.signature.args == normalize_signature(signature)[0]:
+        if found is not None and found.signature.args == normalize_signature(sig)[0]:
             return found
         note_cache_miss()
         return None
-
-    cache.load_overload = load
 
 
 @overload
@@ -147,27 +145,17 @@ def kernel(
     """
 
     def decorate(target: Function) -> Function:
-        config = cast(Any, numba).config
-        with _decorating:
-            previous = config.CACHE_DIR
-            config.CACHE_DIR = str(cache_folder() / "kernels" / _fingerprint(target.__module__))
-            try:
-                compile_ = cast(Any, numba).njit(
-                    cache=True,
-                    nogil=True,
-                    error_model="numpy",
-                    fastmath=FAST_MATH if fast_math else False,
-                    forceinline=inline,
-                    _nrt=allocates,
-                    **({"pipeline_class": linking.Linker} if linking.IS_SUPPORTED else {}),
-                )
-                dispatcher = compile_(target)
-                _load_without_compiler(dispatcher)
-                if linking.IS_SUPPORTED and dispatcher is not target:  # NUMBA_DISABLE_JIT
-                    linking.link_into_callers(dispatcher)
-                return cast(Function, dispatcher)
-            finally:
-                config.CACHE_DIR = previous
+        dispatcher = cast(Any, numba).njit(
+            nogil=True,
+            error_model="numpy",
+            fastmath=FAST_MATH if fast_math else False,
+            forceinline=inline,
+            _nrt=allocates,
+            pipeline_class=linking.Linker,
+        )(target)
+        dispatcher._cache = _Cache(target)
+        linking.link_into_callers(dispatcher)
+        return dispatcher
 
     return decorate(function) if function else decorate
 
@@ -178,8 +166,6 @@ def direct(compiled: Function) -> Function:
     The first call fixes the signature, and a later one with other types takes the usual way.
     Every array must be contiguous, and have as many dimensions as in the first call.
     """
-    if not hasattr(compiled, "compile"):  # NUMBA_DISABLE_JIT
-        return compiled
     fixed: list[tuple[list[Any], Callable[..., Any]]] = []
 
     def call(*arguments: Any) -> Any:

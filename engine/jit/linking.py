@@ -2,14 +2,13 @@
 
 Left to itself, numba optimises every function, makes machine code and two wrappers for it, and does it all
 again inside each caller. Here a kernel that another calls is a *part*, which is only translated to LLVM's IR.
-The kernel that Python calls links its parts and is optimised once.
+The kernel that Python calls links its parts and is optimised once. This leans on numba's internals.
 """
 
 import functools
 import gc
 from typing import Any
 
-import numba
 from numba import types
 from numba.core import cgutils, compiler, ir
 from numba.core.codegen import JITCodeLibrary
@@ -20,9 +19,6 @@ from numba.core.typing.templates import make_concrete_template, signature
 from numba.core.untyped_passes import FindLiterallyCalls
 
 from .simd import intrinsic
-
-# This leans on numba's internals as they are in this version. Earlier ones compile in their usual way.
-IS_SUPPORTED = tuple(map(int, numba.__version__.split(".")[:2])) >= (0, 68)
 
 _Library: Any = JITCodeLibrary
 _Compiler: Any = compiler.Compiler
