@@ -4,6 +4,7 @@ import contextlib
 import functools
 import getpass
 import hashlib
+import logging
 import os
 import sys
 import tempfile
@@ -48,18 +49,27 @@ def note_cache_miss() -> None:
 
 
 @functools.cache
+def note_unwritable_cache(reason: str) -> None:
+    logging.getLogger("escuta").warning(
+        "cannot write the cache %s (%s), so the next start will compile again", cache_folder(), reason
+    )
+
+
+@functools.cache
 def cache_folder() -> Path:
     """The first writable of $ESCUTA_CACHE, the user's cache folder and a private temporary folder."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for candidate in (os.environ.get("ESCUTA_CACHE"), os.path.join(home, "escuta")):
-        if candidate and _writable(Path(candidate)):
-            return Path(candidate)
+    own = [Path(name) for name in (os.environ.get("ESCUTA_CACHE"), os.path.join(home, "escuta")) if name]
+    if found := next(filter(_writable, own), None):
+        return found
     user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-    shared = Path(tempfile.gettempdir(), f"escuta-{user}")
-    # The cache holds code that we run, so a folder that someone else made first is not trusted.
-    if _writable(shared) and (not hasattr(os, "getuid") or shared.lstat().st_uid == user):
-        return shared
-    return Path(tempfile.mkdtemp(prefix="escuta-"))
+    with contextlib.suppress(OSError):
+        shared = Path(tempfile.gettempdir(), f"escuta-{user}")
+        # The cache holds code that we run, so a folder that someone else made first is not trusted.
+        if _writable(shared) and (not hasattr(os, "getuid") or shared.lstat().st_uid == user):
+            return shared
+        return Path(tempfile.mkdtemp(prefix="escuta-"))
+    return own[0]  # every disk is full: what is there can still be read
 
 
 def _writable(folder: Path) -> bool:
@@ -127,6 +137,12 @@ class _Cache(caching.FunctionCache):
             return found
         note_cache_miss()
         return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            self._save_overload(sig, data)
+        except OSError as error:
+            note_unwritable_cache(error.strerror)
 
 
 @overload

@@ -15,7 +15,7 @@ from safetensors.numpy import save_file
 from ...engine.acoustic.model import AcousticModel
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Array
-from ...engine.jit.compiled import cache_folder, note_cache_miss
+from ...engine.jit.compiled import cache_folder, note_cache_miss, note_unwritable_cache
 from ...engine.search import graph as graph_module
 from ...engine.search import inventory as inventory_module
 from ...engine.search.graph import NODE, PRONUNCIATION, STATE, Graph
@@ -59,11 +59,13 @@ def cached_graph(key: str, build: Callable[[], Compiled]) -> Compiled:
     note_cache_miss()
     log.info("compiling the language model for this acoustic model; later starts reuse it")
     graph, words = build()
-    with contextlib.suppress(
-        EscutaError, OSError, SafetensorError
-    ):  # a full disk only makes the next start slow
+    try:
         _write(path, graph, words)
         _evict(path.parent)
+    except (EscutaError, SafetensorError) as error:
+        note_unwritable_cache(str(error).rpartition(": ")[2])
+    except OSError:  # another process evicted the same file
+        pass
     return graph, words
 
 

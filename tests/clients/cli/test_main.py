@@ -68,7 +68,7 @@ def test_the_overview_loads_no_library():
 def test_only_the_first_run_says_that_it_is_compiling(tmp_path):
     (tmp_path / "job.py").write_text(
         "from escuta.clients.cli.compile_notice import announce_compilation\n"
-        "from escuta.engine.compiled import kernel\n"
+        "from escuta.engine.jit.compiled import kernel\n"
         "announce_compilation()\n"
         "kernel(lambda x: x + 1)(1)\n"
     )

@@ -1,0 +1,37 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+# A limit on the size of files fails writes as a full disk does, and needs no mount.
+JOB = """
+import resource, sys
+if sys.argv[1:]:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+from escuta.engine.jit.compiled import kernel
+double = kernel(lambda x: 2 * x)
+print(double(21), double(0.5), sum(double.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def start(tmp_path):
+    (tmp_path / "job.py").write_text(JOB)
+    environment = {**os.environ, "ESCUTA_CACHE": str(tmp_path / "cache")}
+    return lambda *full: subprocess.run(
+        [sys.executable, "-B", tmp_path / "job.py", *full], env=environment, capture_output=True, text=True
+    )
+
+
+def test_a_full_disk_is_named_once_and_stops_nothing(start, tmp_path):
+    run = start("full")
+    assert run.stdout == "42 1.0 0\n"
+    assert run.stderr.count(f"cannot write the cache {tmp_path / 'cache'}") == 1
+
+
+def test_files_cut_short_are_compiled_again(start, tmp_path):
+    start()
+    for file in (tmp_path / "cache").rglob("*.nb?"):
+        file.write_bytes(file.read_bytes()[:40])
+    assert [start().stdout for _ in "12"] == ["42 1.0 0\n", "42 1.0 2\n"]
