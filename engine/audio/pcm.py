@@ -1,17 +1,13 @@
 """Bytes and arrays to mono floats."""
 
-import logging
-
 import numpy as np
 
 from ..errors import EscutaError
 from ..jit.arrays import Array, Floats
 from .channels import ChannelMixer
-from .encodings import ENCODINGS, PcmFormat, decode_array, decode_bytes, peak
-from .sniffing import EncodingCheck, WrongEncodingError, container_of
+from .encodings import PcmFormat, decode_array, decode_bytes, peak
+from .sniffing import container_of
 from .wav import MAGIC_BYTES, WavParser, is_wav
-
-__all__ = ["ENCODINGS", "PcmDecoder"]
 
 _WRONG_SCALE = 8.0  # floats mostly beyond this were never scaled to 1.0
 _ENOUGH_TO_TELL = 16
@@ -26,8 +22,6 @@ class PcmDecoder:
         self._wav: WavParser | None = None
         self._split_frame = b""
         self._adopt(declared)
-        undeclared = (declared.encoding, declared.channels) == ("pcm_s16le", 1)
-        self._check = EncodingCheck() if undeclared else None
 
     def _adopt(self, pcm_format: PcmFormat) -> None:
         self.format = pcm_format
@@ -48,12 +42,7 @@ class PcmDecoder:
         return np.concatenate([self._release_head(), self._decode_array(chunk)])
 
     def drain(self, last: bool = False) -> Floats:
-        """The whole samples that were held back. After the `last`, no more bytes follow.
-
-        The `last` raises what `end_check` would return. Such a stream holds nothing back.
-        """
-        if last and (guess := self.end_check()):
-            raise guess
+        """The whole samples that were held back. After the `last`, no more bytes follow."""
         held = [self._release_head() if last and self._head else np.zeros(0, np.float32)]
         if last and self._wav:
             if self._wav.format is None:
@@ -63,11 +52,8 @@ class PcmDecoder:
             held.append(self._mixer.drain())
         return np.concatenate(held) if len(held) > 1 else held[0]
 
-    def end_check(self) -> WrongEncodingError | None:
-        """Stop watching the encoding, and return the error to raise if it looked wrong."""
-        check = self._check
-        self._check = None
-        return check.guess() if check else None
+    def end_check(self) -> None:
+        return None
 
     def _release_head(self) -> Floats:
         head = self._head or b""
@@ -82,17 +68,12 @@ class PcmDecoder:
                 return np.zeros(0, np.float32)
             if is_wav(data):
                 self._wav = WavParser()
-                self._check = None
             elif container := container_of(data):
                 raise EscutaError(f"the audio is {container}, not {self.format.encoding}; decode it first")
         if self._wav:
             data = self._wav.feed(data)
             if self._wav.format not in (None, self.format):
                 self._adopt(self._wav.format or self.format)
-        elif self._check and not self._check.settled:
-            self._check.watch(data)
-            if self._check.settled and (guess := self._check.guess()):
-                logging.getLogger("escuta").warning("warning: %s", guess)  # a call may never be finished
         return self._decode_frames(data)
 
     def _decode_frames(self, data: bytes) -> Floats:

@@ -8,11 +8,9 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from escuta.engine import EscutaError, Recognizer
+from escuta.engine import EscutaError
 from escuta.engine.audio.encodings import ENCODINGS, PcmFormat
 from escuta.engine.audio.pcm import PcmDecoder
-from escuta.engine.audio.sniffing import EncodingCheck, WrongEncodingError
-from escuta.models import load_model
 
 RANDOM = np.random.default_rng(0)
 SAMPLES = (np.sin(np.arange(1501) / 9) * 20000 + RANDOM.normal(0, 300, 1501)).astype(np.int16)
@@ -169,47 +167,6 @@ def test_a_client_may_send_each_piece_as_a_wav_of_the_same_format():
 def test_files_that_are_not_pcm_say_what_they_are(data, message):
     with pytest.raises(EscutaError, match=message):
         decode(data, 5)
-
-
-@pytest.mark.parametrize("encoding", ["s16be", "f32le", "s24le", "s32le", "mulaw", "alaw", "u8"])
-def test_undeclared_speech_gets_a_message_that_names_its_encoding(encoding, program, sphinx_data):
-    data = convert(program("ffmpeg"), (sphinx_data / "goforward.raw").read_bytes(), "s16le", encoding)
-    with pytest.raises(EscutaError, match=f"looks like .*{encoding}"):
-        decode(data, 320)
-
-
-@pytest.mark.parametrize(
-    "samples",
-    [
-        RANDOM.integers(-32768, 32768, 32000),
-        np.where(np.arange(32000) // 20 % 2, 32767, -32768),
-        np.sin(np.arange(32000) * 3.0) * 30000,
-        np.tile(SAMPLES // 256 * 256, 20),
-        np.zeros(32000),
-    ],
-    ids=["noise", "square", "whistle", "8 bits", "silence"],
-)
-def test_odd_but_honest_pcm_passes(samples):
-    assert len(decode(samples.astype("<i2").tobytes())) == len(samples)
-
-
-@pytest.mark.parametrize("gain", [0.1, 1, 4, 30])
-def test_real_speech_at_any_gain_is_not_taken_for_another_encoding(gain, corpora, caplog):
-    sibilant = corpora.parent / "cases/speech/called-bad-audio.flac"
-    clips = [path for name in ("lapsbm", "voices") for path in sorted((corpora / name).rglob("*.o*"))[::40]]
-    for path in [sibilant, *clips]:
-        samples = np.clip(soundfile.read(path, dtype="int16")[0] * float(gain), -32768, 32767).astype("<i2")
-        assert len(decode(samples.tobytes())) == len(samples)
-    assert len(clips) > 10 and not caplog.records
-
-
-@pytest.mark.parametrize("silent_seconds", [0, 2])
-def test_even_a_wrong_guess_costs_no_words(silent_seconds, monkeypatch, speak):
-    monkeypatch.setattr(EncodingCheck, "guess", lambda self: WrongEncodingError("it looks like pcm_u8"))
-    recognizer = Recognizer(load_model("en"), phrases=["lights on", "cancel"], partials=False)
-    stream = recognizer.stream()
-    events = stream.feed(speak("lights on").tobytes() + bytes(32000 * silent_seconds)) + stream.finish()
-    assert [event.text for event in events] == ["lights on"]
 
 
 @settings(max_examples=200, derandomize=True, deadline=None)
