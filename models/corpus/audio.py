@@ -1,22 +1,41 @@
 """Audio files to samples."""
 
+import io
 import itertools
 import logging
 import math
 import os
-from collections.abc import Iterator
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from ...engine.audio.encodings import PcmFormat, peak
+from ...engine.audio.encodings import ENCODINGS, PcmFormat, peak
+from ...engine.audio.pcm import PcmDecoder
 from ...engine.audio.resampler import resample
+from ...engine.audio.sniffing import container_of
+from ...engine.audio.wav import MAGIC_BYTES, CompressedWavError, WavParser, is_wav
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Floats
-from .audio_formats import decode
+
+_BLOCK_FRAMES = 1 << 15
+_MAX_WAV_HEADER_BYTES = 16 << 20
+_NEED_SEEKING = ("MP4", "CAF", "AIFF")  # what describes their samples may follow them
+
+# Asterisk's files have no header, and are known by their endings.
+_BARE_SAMPLES = {
+    **dict.fromkeys((".sln", ".slin"), PcmFormat(8000)),
+    **{f".sln{khz}": PcmFormat(1000 * khz) for khz in (12, 16, 24, 32, 48, 96, 192)},
+    ".sln44": PcmFormat(44100),
+    **dict.fromkeys((".ulaw", ".ul", ".ulw", ".mu"), PcmFormat(8000, "pcm_mulaw")),
+    **dict.fromkeys((".alaw", ".al", ".alw"), PcmFormat(8000, "pcm_alaw")),
+}
+_BARE_CODECS = {".gsm": "gsm", ".g722": "g722"}  # to FFmpeg's demuxer
 
 _AUDIBLE = 2.0**-7  # -42 dB: from here up the frontend's own normalisation is enough
 _TARGET = 2.0**-3
@@ -66,16 +85,15 @@ def open_audio(
     with ExitStack() as cleanup:
         with _naming(name):
             file: Any = cleanup.enter_context(open(source, "rb")) if is_path else source
-            decoding = decode(file, raw, cleanup, ending, warnings.setdefault)
+            audio = _decode(file, raw, ending, cleanup, warnings.setdefault)
 
         def blocks() -> Iterator[Floats]:
             with _naming(name):
-                mono = filter(len, decoding.blocks)
-                yield from levelled(mono, decoding.sample_rate) if decoding.fine_steps else mono
+                yield from filter(len, audio)
             if warnings:
                 logging.getLogger("escuta").warning("warning: %s: %s", name, next(iter(warnings)))
 
-        yield Audio(decoding.sample_rate, decoding.duration, blocks())
+        yield replace(audio, blocks=blocks())
 
 
 def read_audio(path: str | Path, sample_rate: int | None = None) -> tuple[Floats, int]:
@@ -107,7 +125,95 @@ def _naming(name: str) -> Iterator[None]:
         raise EscutaError(f"cannot read {name}: {error}") from None
 
 
-def levelled(blocks: Iterator[Floats], sample_rate: int) -> Iterator[Floats]:
+class _Rewound:
+    """A pipe with the bytes that were already taken from it put back."""
+
+    def __init__(self, head: bytes, rest: Any) -> None:
+        self._head = io.BytesIO(head)
+        self._read = getattr(rest, "read1", rest.read)
+
+    def read(self, size: int, /) -> bytes:
+        """What has arrived, without waiting for all of `size`."""
+        return self._head.read(size) or self._read(size)
+
+
+def _decode(
+    file: Any, raw: PcmFormat | None, ending: str, cleanup: ExitStack, warn: Callable[[str], None]
+) -> Audio:
+    """Plain samples are read as a stream's are, and all else is FFmpeg's to decode."""
+    size = None
+    if getattr(file, "seekable", bool)() and file.tell() == 0:
+        size = file.seek(0, io.SEEK_END)
+        file.seek(0)
+    head = bytearray()
+    while len(head) < MAGIC_BYTES and (more := file.read(MAGIC_BYTES - len(head))):
+        head += more
+    container = "WAV" if is_wav(bytes(head)) else container_of(bytes(head))
+    demuxer = None if container else _BARE_CODECS.get(ending)
+    if not container and not demuxer and (bare := _bare_format(raw, ending)):
+        return _plain(_Rewound(bytes(head), file), bare, size)
+    if container == "WAV" and (wav := _wav_header(head, file)) and wav.format:
+        return _plain(_Rewound(bytes(head), file), wav.format, size and min(size, wav.stated_bytes or size))
+    if not head:
+        raise EscutaError("it is empty")
+    from .audio_ffmpeg import decode  # only now, since importing FFmpeg takes longer than a short file does
+
+    source: Any = file if size else _Rewound(bytes(head), file)
+    unfinished = head.startswith(b"FORM\0\0\0\0")
+    if unfinished or (not size and container in _NEED_SEEKING):
+        source = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(_Rewound(bytes(head), file), source)
+        if unfinished:
+            _finish_aiff(source)
+    rate, duration, bits, blocks = decode(source, demuxer, cleanup, warn)
+    return Audio(rate, duration, _levelled(blocks, rate) if bits > 16 else blocks)
+
+
+def _finish_aiff(file: IO[bytes]) -> None:
+    """An AIFF that was written to a pipe has 0 for its lengths, which FFmpeg refuses."""
+    end = file.tell()
+    file.seek(0)
+    for chunk in (0, max(0, file.read(4096).find(b"SSND"))):
+        file.seek(chunk + 4)
+        file.write(min(end - chunk - 8, 2**31 - 1).to_bytes(4, "big", signed=True))
+
+
+def _bare_format(stated: PcmFormat | None, ending: str) -> PcmFormat | None:
+    """What was stated wins, but an encoding left at its default gives way to the ending's."""
+    named = _BARE_SAMPLES.get(ending)
+    if stated and named and stated.encoding == PcmFormat.encoding:
+        return replace(stated, encoding=named.encoding)
+    return stated or named
+
+
+def _wav_header(head: bytearray, file: Any) -> WavParser | None:
+    """None if the samples are compressed. What is read is added to `head`."""
+    parser, source = WavParser(), _Rewound(b"", file)
+    parser.feed(bytes(head))
+    while parser.format is None:
+        if len(head) > _MAX_WAV_HEADER_BYTES or not (more := source.read(4096)):
+            raise EscutaError("its WAV header is cut short or damaged")
+        head += more
+        try:
+            parser.feed(more)
+        except CompressedWavError:
+            return None
+    return parser
+
+
+def _plain(source: _Rewound, pcm: PcmFormat, size: int | None) -> Audio:
+    def blocks() -> Iterator[Floats]:
+        decoder = PcmDecoder(pcm, clip_floats=False)
+        while data := source.read(_BLOCK_FRAMES * pcm.frame_bytes):
+            yield decoder.decode(data)
+        yield decoder.drain(last=True)
+
+    rate = pcm.sample_rate
+    duration = size and size // pcm.frame_bytes / rate
+    return Audio(rate, duration, _levelled(blocks(), rate) if ENCODINGS[pcm.encoding] > 2 else blocks())
+
+
+def _levelled(blocks: Iterator[Floats], sample_rate: int) -> Iterator[Floats]:
     """Bring mono blocks, shape (n,), that 16 bits could not hold, too quiet or too loud, into their range.
 
     Ordinary audio is unchanged. A gain is a power of two, and only ever falls.

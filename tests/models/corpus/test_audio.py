@@ -73,6 +73,11 @@ def encode(program, tmp_path):
         ("-f ogg -c:a libopus", True),
         ("-f webm -c:a libopus -ac 2", True),
         ("-f ipod -ar 48000", False),
+        ("-f ogg -c:a libvorbis -ac 8", False),
+        ("-f w64", False),
+        ("-f w64", True),
+        ("-f caf", True),
+        ("-f adts", True),
     ],
 )
 def test_every_format_is_known_by_content_from_a_path_or_a_pipe(options, to_pipe, encode, tmp_path, caplog):
@@ -144,11 +149,6 @@ def test_a_stated_format_wins_over_the_ending(encode):
     assert likeness(read(Pipe(encode("-f mulaw")), name="a.ulaw", raw=PcmFormat(RATE))) > 0.99
 
 
-def test_bare_samples_that_look_wrong_get_a_warning(encode, caplog):
-    assert len(read(Pipe(encode("-f f32le")), raw=PcmFormat())) == 2 * RATE
-    assert "looks like pcm_f32le" in caplog.text
-
-
 @pytest.mark.parametrize("options", ["-f mp3", "-f ipod", "-f webm", "-f ogg"])
 def test_tags_in_another_encoding_do_no_harm(options, encode):
     assert likeness(read(Pipe(encode(f"{options} -metadata title=caf\udce9")))) > 0.98
@@ -174,15 +174,23 @@ def test_a_damaged_file_gives_what_ffmpeg_plays(kind, how, program, tmp_path, ca
         assert f"{path}: it is damaged" in caplog.text
 
 
-def test_a_flac_that_only_libsndfile_refuses_gives_its_words(corpora, cli):
+def test_a_flac_that_libflac_refuses_gives_its_words(corpora, cli):
+    """Its every checksum is right, and so is the MD5 of what FFmpeg decodes."""
     done = cli("transcribe", corpora.parent / "cases/speech/slightly-damaged.flac", "--phrases", "alexa")
-    assert (done.status, done.out) == (0, "alexa\n") and "damaged" in done.err
+    assert (done.status, done.out) == (0, "alexa\n")
 
 
 def test_pauses_in_an_amr_recording_keep_their_length(caplog):
     no_data, speech = b"\x7c", b"\x3c" + bytes(31)  # 20 ms each
     assert len(read(io.BytesIO(b"#!AMR\n" + speech * 10 + no_data * 30 + speech * 10))) == RATE
     assert not caplog.records
+
+
+def test_opus_keeps_the_rate_that_it_was_recorded_at(tmp_path):
+    soundfile.write(tmp_path / "a.opus", SOUND, RATE, "OPUS", format="OGG")
+    samples, rate = read_audio(tmp_path / "a.opus")
+    assert rate == RATE
+    np.testing.assert_allclose(samples, soundfile.read(tmp_path / "a.opus")[0], atol=0.05)
 
 
 def test_joined_ogg_files_are_read_to_the_end(encode):
