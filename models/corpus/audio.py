@@ -1,30 +1,32 @@
 """Audio files to samples."""
 
 import io
-import itertools
 import logging
-import math
 import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from ...engine.audio.encodings import ENCODINGS, PcmFormat, peak
+from ...engine.audio.encodings import ENCODINGS, PcmFormat
 from ...engine.audio.pcm import PcmDecoder
 from ...engine.audio.resampler import resample
 from ...engine.audio.sniffing import container_of
 from ...engine.audio.wav import MAGIC_BYTES, CompressedWavError, WavParser, is_wav
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Floats
+from .audio_damage import MissingAudioError
+from .audio_level import amplified, scaled
 
 _BLOCK_FRAMES = 1 << 15
 _MAX_WAV_HEADER_BYTES = 16 << 20
+_PLACEHOLDER_BYTES = 10**9  # a WAV's writer that cannot know the length states more than this, or 0
+_SLACK_BYTES = 128  # some writers count the header as samples
 _NEED_SEEKING = ("MP4", "CAF", "AIFF")  # what describes their samples may follow them
 
 # Asterisk's files have no header, and are known by their endings.
@@ -36,12 +38,6 @@ _BARE_SAMPLES = {
     **dict.fromkeys((".alaw", ".al", ".alw"), PcmFormat(8000, "pcm_alaw")),
 }
 _BARE_CODECS = {".gsm": "gsm", ".g722": "g722"}  # to FFmpeg's demuxer
-
-_AUDIBLE = 2.0**-7  # -42 dB: from here up the frontend's own normalisation is enough
-_TARGET = 2.0**-3
-_NOTHING = 2.0**-26  # below this there is only rounding error
-_LOOK_AHEAD_SECONDS = 30
-_SIXTEEN_BIT_SCALE = 16.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +61,7 @@ def open_audio(
 ) -> Iterator[Audio]:
     """Open audio for a `with` statement, to be read in flat memory. Its content tells its format.
 
-    A damaged file gives what can be decoded, and a warning on the "escuta" logger.
+    Damage too brief to hide a word becomes silence, with a warning on the "escuta" logger.
 
     Args:
         source: A path, or a binary file, which may be a pipe.
@@ -74,7 +70,7 @@ def open_audio(
         filename: Its name, if `source` and `name` do not tell. Asterisk's files are known by their endings.
 
     Raises:
-        EscutaError: It cannot be read, or holds no audio. Iterating can raise this too.
+        EscutaError: It cannot be read, or holds no audio. Iterating raises it where audio is missing.
     """
     is_path = isinstance(source, str | os.PathLike)
     names = (filename, source if is_path else getattr(source, "name", None), name)
@@ -107,7 +103,7 @@ def read_audio(path: str | Path, sample_rate: int | None = None) -> tuple[Floats
         Mono samples, shape (n,), full scale 1.0, and their rate.
 
     Raises:
-        EscutaError: It cannot be read, or holds no audio.
+        EscutaError: It cannot be read, holds no audio, or lacks some of it.
     """
     with open_audio(path) as audio:
         samples = np.concatenate([np.zeros(0, np.float32), *audio])
@@ -131,10 +127,13 @@ class _Rewound:
     def __init__(self, head: bytes, rest: Any) -> None:
         self._head = io.BytesIO(head)
         self._read = getattr(rest, "read1", rest.read)
+        self.count = 0
 
     def read(self, size: int, /) -> bytes:
         """What has arrived, without waiting for all of `size`."""
-        return self._head.read(size) or self._read(size)
+        data = self._head.read(size) or self._read(size)
+        self.count += len(data)
+        return data
 
 
 def _decode(
@@ -150,32 +149,51 @@ def _decode(
         head += more
     container = "WAV" if is_wav(bytes(head)) else container_of(bytes(head))
     demuxer = None if container else _BARE_CODECS.get(ending)
-    if not container and not demuxer and (bare := _bare_format(raw, ending)):
-        return _plain(_Rewound(bytes(head), file), bare, size)
-    if container == "WAV" and (wav := _wav_header(head, file)) and wav.format:
-        return _plain(_Rewound(bytes(head), file), wav.format, size and min(size, wav.stated_bytes or size))
-    if not head:
+    bare = None if container or demuxer else _bare_format(raw, ending)
+    if not head and not bare:
         raise EscutaError("it is empty")
-    from .audio_ffmpeg import decode  # only now, since importing FFmpeg takes longer than a short file does
+    wav, promised = _wav_header(head, file) if container == "WAV" else (None, 0)
+    if container == "Wave64":
+        head += file.read(12)
+        promised = max(0, int.from_bytes(head[16:24], "little", signed=True))
+    pipe = _Rewound(bytes(head), file)
+    if pcm := bare or (wav and wav.format):
+        rate, blocks, bits = pcm.sample_rate, _plain(pipe, pcm), 8 * ENCODINGS[pcm.encoding]
+        duration = size and min(size, (wav and wav.stated_bytes) or size) // pcm.frame_bytes / rate
+        floats = pcm.encoding.startswith("pcm_f")
+    else:
+        from .audio_ffmpeg import decode  # only now, as importing FFmpeg takes longer than a short file does
 
-    source: Any = file if size else _Rewound(bytes(head), file)
-    unfinished = head.startswith(b"FORM\0\0\0\0")
-    if unfinished or (not size and container in _NEED_SEEKING):
-        source = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        shutil.copyfileobj(_Rewound(bytes(head), file), source)
-        if unfinished:
-            _finish_aiff(source)
-    rate, duration, bits, blocks = decode(source, demuxer, cleanup, warn)
-    return Audio(rate, duration, _levelled(blocks, rate) if bits > 16 else blocks)
+        source: Any = file if size else pipe
+        unfinished = head.startswith(b"FORM\0\0\0\0") or (container == "Wave64" and not promised)
+        if unfinished or (not size and container in _NEED_SEEKING):
+            source = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            shutil.copyfileobj(pipe, source)
+            if unfinished:
+                _fill_in_lengths(source)
+        rate, duration, samples, blocks = decode(source, bytes(head), demuxer, cleanup, warn)
+        bits, floats = samples.bits, samples.name.startswith(("flt", "dbl"))
+
+    def whole() -> Iterator[Floats]:
+        yield from blocks
+        if (size or pipe.count) + _SLACK_BYTES < promised:
+            raise MissingAudioError(f"it is cut short, at {size or pipe.count:,} of {promised:,} bytes")
+
+    is_live = not (size or duration or promised)
+    mono = scaled(whole(), rate, is_live) if floats else whole()
+    return Audio(rate, duration, amplified(mono, rate) if bits > 16 else mono)
 
 
-def _finish_aiff(file: IO[bytes]) -> None:
-    """An AIFF that was written to a pipe has 0 for its lengths, which FFmpeg refuses."""
+def _fill_in_lengths(file: IO[bytes]) -> None:
+    """An AIFF or Wave64 that was written to a pipe has none, which FFmpeg refuses."""
     end = file.tell()
     file.seek(0)
-    for chunk in (0, max(0, file.read(4096).find(b"SSND"))):
-        file.seek(chunk + 4)
-        file.write(min(end - chunk - 8, 2**31 - 1).to_bytes(4, "big", signed=True))
+    head = file.read(4096)
+    is_aiff = head.startswith(b"FORM")
+    for chunk in (0, max(0, head.find(b"SSND" if is_aiff else b"data"))):
+        size = end - chunk
+        file.seek(chunk + (4 if is_aiff else 16))
+        file.write(((size - 8) % 2**32).to_bytes(4, "big") if is_aiff else size.to_bytes(8, "little"))
 
 
 def _bare_format(stated: PcmFormat | None, ending: str) -> PcmFormat | None:
@@ -186,68 +204,28 @@ def _bare_format(stated: PcmFormat | None, ending: str) -> PcmFormat | None:
     return stated or named
 
 
-def _wav_header(head: bytearray, file: Any) -> WavParser | None:
-    """None if the samples are compressed. What is read is added to `head`."""
+def _wav_header(head: bytearray, file: Any) -> tuple[WavParser, int]:
+    """The header, which has no `format` if the samples are compressed, and the bytes that it promises.
+
+    What is read is added to `head`. Writers get one length wrong more often than both, so the lesser counts.
+    """
     parser, source = WavParser(), _Rewound(b"", file)
     parser.feed(bytes(head))
-    while parser.format is None:
-        if len(head) > _MAX_WAV_HEADER_BYTES or not (more := source.read(4096)):
-            raise EscutaError("its WAV header is cut short or damaged")
-        head += more
-        try:
+    with suppress(CompressedWavError):
+        while parser.format is None:
+            if len(head) > _MAX_WAV_HEADER_BYTES or not (more := source.read(4096)):
+                raise EscutaError("its WAV header is cut short or damaged")
+            head += more
             parser.feed(more)
-        except CompressedWavError:
-            return None
-    return parser
+    promised = int.from_bytes(head[4:8], "big" if head.startswith(b"RIFX") else "little")
+    if parser.format:
+        promised = min(promised, head.find(b"data") + (parser.stated_bytes or 0)) * bool(parser.stated_bytes)
+    is_true = promised < _PLACEHOLDER_BYTES or (parser.format and head[12:16] == b"ds64")
+    return parser, promised + 8 if promised and is_true else 0
 
 
-def _plain(source: _Rewound, pcm: PcmFormat, size: int | None) -> Audio:
-    def blocks() -> Iterator[Floats]:
-        decoder = PcmDecoder(pcm, clip_floats=False)
-        while data := source.read(_BLOCK_FRAMES * pcm.frame_bytes):
-            yield decoder.decode(data)
-        yield decoder.drain(last=True)
-
-    rate = pcm.sample_rate
-    duration = size and size // pcm.frame_bytes / rate
-    return Audio(rate, duration, _levelled(blocks(), rate) if ENCODINGS[pcm.encoding] > 2 else blocks())
-
-
-def _levelled(blocks: Iterator[Floats], sample_rate: int) -> Iterator[Floats]:
-    """Bring mono blocks, shape (n,), that 16 bits could not hold, too quiet or too loud, into their range.
-
-    Ordinary audio is unchanged. A gain is a power of two, and only ever falls.
-    """
-    ahead = []
-    count = 0
-    loudest = 0.0
-    for block in blocks:
-        if len(block):
-            ahead.append(block)
-            count += len(block)
-            loudest = max(loudest, peak(block - block.mean()))
-        if loudest >= _AUDIBLE or count >= _LOOK_AHEAD_SECONDS * sample_rate:
-            break
-    gain = 1.0
-    offset = 0.0
-    if _NOTHING < loudest < _AUDIBLE:
-        gain = 2.0 ** math.floor(math.log2(_TARGET / loudest))
-        offset = float(np.concatenate(ahead).mean(dtype=np.float64))
-    for block in itertools.chain(ahead, blocks):
-        if offset:
-            block = block - offset
-        if peak(block) * gain > 1:
-            gain = _lowered(gain, block)
-            yield np.clip(block * gain, -1, 1)
-        else:
-            yield block if gain == 1 else block * gain
-
-
-def _lowered(gain: float, block: Floats) -> float:
-    level = float(np.quantile(np.abs(block), 0.99))  # not the peak, or one click would mute the rest
-    if gain > 1:
-        return max(1.0, min(gain, 2.0 ** math.floor(math.log2(_TARGET / max(level, _NOTHING)))))
-    if level * gain <= 1.5:  # lossy codecs overshoot a little
-        return gain
-    fitting = 2.0 ** -math.ceil(math.log2(level))
-    return min(fitting, 2.0**-15) if level > _SIXTEEN_BIT_SCALE else fitting
+def _plain(source: _Rewound, pcm: PcmFormat) -> Iterator[Floats]:
+    decoder = PcmDecoder(pcm, clip_floats=False)
+    while data := source.read(_BLOCK_FRAMES * pcm.frame_bytes):
+        yield decoder.decode(data)
+    yield decoder.drain(last=True)

@@ -13,16 +13,17 @@ from av.error import FFmpegError
 from ...engine.audio.channels import ChannelMixer
 from ...engine.audio.encodings import PcmFormat, decode_array
 from ...engine.audio.resampler import MIN_RATE, Resampler
+from ...engine.audio.sniffing import container_of
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Floats
+from .audio_damage import Losses
 
 # Playlists are left out: they would make FFmpeg open other files and addresses.
 _FORMATS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,nistsphere,ogg,w64,wav,wv"
 )
 _OPTIONS = {"protocol_whitelist": "none", "analyzeduration": "500000"}
-_MAX_SILENCED_IN_A_ROW = 8  # or a small file of rubbish could stand for hours
-_MAX_PACKET_SECONDS = 0.2
+_OGG_PAGE_BYTES = 1 << 16
 _BLOCK_FRAMES = 8192
 
 
@@ -34,13 +35,20 @@ def open_container(file: Any, **settings: Any) -> Any:
 
 
 def decode(
-    file: Any, demuxer: str | None, cleanup: ExitStack, warn: Callable[[str], None]
-) -> tuple[int, float | None, int, Iterator[Floats]]:
-    """The first audio track's rate, its seconds if stated, its bits a sample, and mono blocks, shape (n,).
+    file: Any, head: bytes, demuxer: str | None, cleanup: ExitStack, warn: Callable[[str], None]
+) -> tuple[int, float | None, Any, Iterator[Floats]]:
+    """The first audio track's rate, its seconds if stated, its samples' format, and mono blocks, shape (n,).
 
-    `demuxer` names a format that has no header.
+    `head` is the file's first bytes. `demuxer` names a format that has no header.
     """
-    nameless: Any = SimpleNamespace(read=file.read)  # FFmpeg would trust a name over the content
+    tail = bytearray()
+
+    def read(size: int) -> bytes:
+        tail.extend(data := file.read(size))
+        del tail[:-_OGG_PAGE_BYTES]
+        return data
+
+    nameless: Any = SimpleNamespace(read=read)  # FFmpeg would trust a name over the content
     if hasattr(file, "seek"):
         file.seek(0)
         nameless.tell = file.tell
@@ -49,19 +57,21 @@ def decode(
     try:
         container = cleanup.enter_context(open_container(nameless, format=demuxer, container_options=options))
     except (FFmpegError, ValueError):
+        if known := container_of(head):
+            raise EscutaError(f"it starts as {known}, but is damaged or cut short") from None
         raise EscutaError(
             "it is not audio in a known format, such as WAV, FLAC, MP3, Ogg, WebM or M4A; "
             "bare samples need a header or a stated sample rate"
         ) from None
     if not container.streams.audio:
         raise EscutaError("it has no audio track")
-    frames = _frames(container, warn)
+    frames = _frames(container, Losses(container, warn), tail)
     if (first := next(frames, None)) is None:
         raise EscutaError("it holds no audio that can be decoded")
     rate = _recorded_rate(container.streams.audio[0].codec_context) or first.sample_rate
     rate = PcmFormat(rate, channels=first.layout.nb_channels).sample_rate
     duration = container.duration / av.time_base if (container.duration or 0) > 0 else None
-    return rate, duration, first.format.bits, _blocks(itertools.chain([first], frames), rate)
+    return rate, duration, first.format, _blocks(itertools.chain([first], frames), rate)
 
 
 def _recorded_rate(codec: Any) -> int | None:
@@ -78,35 +88,32 @@ def _seek(file: Any, offset: int, whence: int) -> int:
         return -1
 
 
-def _frames(container: Any, warn: Callable[[str], None]) -> Iterator[Any]:
-    """All that can be decoded. A damaged packet becomes silence, so that later words keep their times."""
+def _frames(container: Any, losses: Losses, tail: bytearray) -> Iterator[Any]:
+    """A brief loss becomes silence, so that later words keep their times."""
     track = container.streams.audio[0]
-    # FFmpeg's AMR decoder refuses the short packets that stand for a pause.
-    refuses_pauses = track.codec_context is not None and "amr" in track.codec_context.name
-    rate = 0  # until a frame has been decoded
-    lost_seconds = 0.0
-    damaged_in_a_row = 0
+    if track.codec_context is None:
+        return
+    track.codec_context.options = {"err_detect": "crccheck+explode"} if track.name == "flac" else {}
+    rate, failed = 0, False
     try:
-        for packet in container.demux(track):
+        for packet in container.demux():
+            losses.follow(packet)
             try:
-                frames = packet.decode()
-            except FFmpegError as error:
-                if not refuses_pauses:
-                    damaged_in_a_row += 1
-                    warn(f"it is damaged ({error.strerror})")
-                if damaged_in_a_row <= _MAX_SILENCED_IN_A_ROW:
-                    seconds = float((packet.duration or 0) * (packet.time_base or 0))
-                    lost_seconds += min(seconds, _MAX_PACKET_SECONDS)
-                continue
+                frames = packet.decode() if packet.stream is track else []
+            except FFmpegError:
+                if "amr" in track.name:  # whose decoder refuses the short packets that stand for a pause
+                    frames = _silence(0.02, rate)
+                else:
+                    losses.undecodable(packet)
+                    continue
             for frame in frames:
-                rate = frame.sample_rate
-                yield from _silence(lost_seconds, rate)
-                lost_seconds = 0.0
-                damaged_in_a_row = 0
+                rate = rate if frame.sample_rate == rate else PcmFormat(frame.sample_rate).sample_rate
+                yield from _silence(losses.silence_before(frame.samples / rate), rate)
                 yield frame
-    except (FFmpegError, IndexError) as error:
-        warn(f"it is damaged ({error})")
-    yield from _silence(lost_seconds, rate)
+    except (FFmpegError, IndexError):
+        failed = True
+    if rate:
+        losses.check_end(bytes(tail), failed)
 
 
 def _silence(seconds: float, rate: int) -> Iterator[Any]:

@@ -9,11 +9,13 @@ import soxr
 
 from escuta.engine import EscutaError
 from escuta.engine.audio.encodings import PcmFormat
+from escuta.models import sample_path
 from escuta.models.corpus.audio import open_audio, read_audio
 
 RATE = 16000
 TIME = np.arange(RATE) / RATE
 SOUND = np.round(np.sin(2 * np.pi * (200 + 300 * TIME) * TIME) * np.hanning(RATE) * 16000) / 32768
+LONG = np.tile(SOUND, 12) + np.random.default_rng(0).normal(0, 0.01, 12 * RATE)
 
 
 class Pipe:
@@ -45,10 +47,10 @@ def likeness(samples):
 
 @pytest.fixture
 def encode(program, tmp_path):
-    def encode(options, to_pipe=False):
+    def encode(options, to_pipe=False, samples=SOUND):
         target = tmp_path / "encoded"
         command = [program("ffmpeg"), "-v", "error", "-y", "-i", "-", *options.split()]
-        piped = subprocess.check_output([*command, "-" if to_pipe else target], input=wav(SOUND).read())
+        piped = subprocess.check_output([*command, "-" if to_pipe else target], input=wav(samples).read())
         return piped or target.read_bytes()
 
     return encode
@@ -154,24 +156,90 @@ def test_tags_in_another_encoding_do_no_harm(options, encode):
     assert likeness(read(Pipe(encode(f"{options} -metadata title=caf\udce9")))) > 0.98
 
 
-@pytest.mark.parametrize("kind", ["FLAC", "OGG"])
-@pytest.mark.parametrize("how", ["overwritten", "cut short"])
-def test_a_damaged_file_gives_what_ffmpeg_plays(kind, how, program, tmp_path, caplog):
-    path = tmp_path / "damaged"
-    noise = np.random.default_rng(0).normal(0, 0.01, 8 * RATE)
-    soundfile.write(path, np.tile(SOUND, 8) + noise, RATE, format=kind)
-    data = path.read_bytes()
-    at = len(data) // 2
-    path.write_bytes(data[:at] + (bytes(300) + data[at + 300 :]) * (how == "overwritten"))
-    command = [program("ffmpeg"), "-v", "quiet", "-i", path, "-f", "f32le", "-"]
-    played = np.frombuffer(subprocess.run(command, capture_output=True).stdout, "<f4")
-    samples = read(path)
-    assert len(samples) == pytest.approx(len(played), abs=RATE) and len(played) > 2 * RATE
-    np.testing.assert_allclose(samples[: 2 * RATE], played[: 2 * RATE], atol=1e-3)
-    if how == "overwritten":
-        assert likeness(samples[-RATE:]) > 0.98
-        assert [record.levelname for record in caplog.records] == ["WARNING"]
-        assert f"{path}: it is damaged" in caplog.text
+@pytest.mark.parametrize(
+    ("options", "to_pipe"),
+    [
+        *(
+            (f"-f {name}", False)
+            for name in ("wav", "aiff", "au", "caf", "w64", "flac", "mp3", "ogg", "opus")
+        ),
+        *((f"-f {name}", False) for name in ("webm", "asf", "ipod", "ipod -movflags +faststart")),
+        *((f"-f wav {how}", False) for how in ("-rf64 always", "-c:a adpcm_ima_wav", "-c:a pcm_f32le")),
+        *((f"-f {name}", True) for name in ("flac", "webm", "adts")),
+    ],
+)
+def test_a_file_cut_short_is_refused(options, to_pipe, encode):
+    data = encode(options, to_pipe, LONG)
+    assert len(read(io.BytesIO(data))) == pytest.approx(len(LONG), rel=0.02)
+    for source in (io.BytesIO, Pipe)[: 1 if "mp3" in options else 2]:
+        with pytest.raises(EscutaError, match=r"cut short|damaged"):
+            read(source(data[: len(data) * 2 // 3]))
+
+
+@pytest.mark.parametrize("name", ["flac", "mp3", "ogg", "opus", "webm", "ipod"])
+@pytest.mark.parametrize("place", [0.5, 0.85])
+def test_a_hole_that_could_hide_a_word_is_refused(name, place, encode):
+    data = bytearray(encode(f"-f {name}", samples=LONG))
+    at, count = int(place * len(data)), len(data) // 20
+    data[at : at + count] = bytes(count)
+    with pytest.raises(EscutaError, match="damaged"):
+        read(io.BytesIO(data))
+
+
+def test_a_brief_loss_becomes_silence_with_a_warning(encode, caplog):
+    data = bytearray(encode("-f flac -sample_fmt s16 -frame_size 256", samples=LONG))
+    data[len(data) // 2] ^= 0xFF
+    samples = read(io.BytesIO(data))
+    assert len(samples) == len(LONG)
+    wrong = np.flatnonzero(np.abs(samples - LONG) > 1e-4)
+    assert 0 < np.ptp(wrong) < 0.1 * RATE and not samples[wrong].any()
+    assert [record.levelname for record in caplog.records] == [
+        "WARNING"
+    ] and "ms became silence" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("options", "after"),
+    [("-f flac", b"TAG" + bytes(125)), ("-f mp3", b"TAG" + bytes(125)), ("-f mp3", bytes(5000))],
+    ids=range(3),
+)
+def test_what_follows_the_audio_is_no_damage(options, after, encode):
+    assert likeness(read(io.BytesIO(encode(options) + after))) > 0.98
+
+
+def test_a_pause_that_a_recorder_left_out_is_no_damage(encode):
+    data = encode("-f webm -af asetpts=PTS+gte(T\\,6)*3/TB", samples=LONG)
+    with open_audio(io.BytesIO(data)) as audio:
+        assert (round(audio.duration), round(sum(map(len, audio)) / audio.sample_rate)) == (15, 12)
+
+
+@pytest.mark.parametrize(
+    "lengths", [(0, 0), (36, 0), (2**32 - 1,) * 2, (2**31 - 1,) * 2, (None, 10**6), (10**6, None)]
+)
+def test_a_wav_with_a_wrong_length_is_not_taken_for_one_cut_short(lengths):
+    data = bytearray(wav(SOUND, "PCM_16").read())
+    for at, length in zip((4, 40), lengths, strict=True):
+        data[at : at + 4] = data[at : at + 4] if length is None else length.to_bytes(4, "little")
+    for source in (io.BytesIO, Pipe):
+        np.testing.assert_array_equal(read(source(data)), SOUND)
+
+
+@pytest.mark.parametrize("output", ["text", "jsonl"])
+def test_the_command_gives_no_part_of_a_sentence_that_was_cut_short(output, cli, tmp_path):
+    path = tmp_path / "order.flac"
+    soundfile.write(path, *soundfile.read(sample_path()))
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    done = cli("transcribe", path, "--phrases", "can i get,can i get a large", "--format", output)
+    assert done.status == 1 and "can i" not in done.out and "cut short" in done.err
+
+
+@pytest.mark.parametrize("scale", [2**15, 2**31])
+@pytest.mark.parametrize(("source", "quiet_seconds"), [(io.BytesIO, 20), (Pipe, 5)])
+def test_floats_on_an_integers_scale_equal_the_clean_ones_after_a_quiet_start(scale, source, quiet_seconds):
+    hiss = np.random.default_rng(0).normal(0, 1e-5, quiet_seconds * RATE)
+    clean = np.concatenate([np.zeros(40 * RATE), hiss, SOUND * 1.9])[(40 * RATE) * (source is Pipe) :]
+    heard = [read(source(wav(clean * gain).read())) for gain in (1, scale)]
+    np.testing.assert_array_equal(*heard)
 
 
 def test_a_flac_that_libflac_refuses_gives_its_words(corpora, cli):
@@ -218,7 +286,7 @@ def test_memory_does_not_grow_with_length(name, tmp_path):
         (b"ffconcat version 1.0\nfile sound.wav\n", "not audio in a known format"),
         ((SOUND * 32768).astype("<i2").tobytes(), "not audio in a known format"),
         (wav(SOUND).read(30), "cut short"),
-        (b"OggS\0" + bytes(200), "not audio in a known format"),
+        (b"OggS\0" + bytes(200), "starts as Ogg, but is damaged"),
     ],
     ids=range(6),
 )
