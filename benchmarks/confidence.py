@@ -10,6 +10,7 @@ import numpy as np
 
 from escuta.engine import Recognizer
 from escuta.engine.contracts import Model
+from escuta.engine.judging.confidence import default_threshold
 from escuta.models import load_model, read_audio
 from escuta.models.calibration.fitting import calibration_error, matches, reliability
 from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest
@@ -109,7 +110,7 @@ def main() -> None:
         "other speech, commands.gram": ("commands", other_speech, None),
         "other speech, coffee.gram": ("coffee", other_speech, None),
     }
-    threshold = Recognizer(model, phrases=["yes"]).task.threshold
+    threshold = default_threshold("sentence", model.acoustics.confidence_weights)
     widths = print_heading(
         {"test set": 28, "results": 0, "accepted": 0, "accepted and right": 0, "calibration error": 0}
     )

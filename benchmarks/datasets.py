@@ -9,7 +9,7 @@ import numpy as np
 
 from escuta.engine import Options
 from escuta.engine.contracts import Task
-from escuta.engine.decoding.task import SearchTask
+from escuta.engine.search_task import SearchTask
 from escuta.models.continuous import ContinuousModel
 from escuta.models.corpus.audio import read_audio
 from escuta.models.corpus.manifest import read_manifest

@@ -20,11 +20,14 @@ from threadpoolctl import threadpool_limits
 
 from escuta.engine import Recognizer
 from escuta.engine.acoustic import network
-from escuta.engine.decoding import decoder, searching
-from escuta.engine.decoding.task import SearchTask
+from escuta.engine.decoding import searching, segmenter
 from escuta.engine.frontend import Frontend
 from escuta.engine.jit.simd import LANES
+from escuta.engine.judging.judge import Judge
+from escuta.engine.judging.rescoring import Rescoring
+from escuta.engine.judging.verification import Verification
 from escuta.engine.search.tokens import GAUSSIANS_SCORED
+from escuta.engine.search_task import SearchTask
 from escuta.engine.stream import Stream
 from escuta.models import load_model, read_audio
 from escuta.models.corpus.manifest import evenly_spaced, read_manifest
@@ -40,9 +43,14 @@ FRAMES_A_SECOND = 100
 STAGES: dict[str, list[tuple[Any, str]]] = {
     "opening": [(Stream, "__init__")],
     "frontend": [(Frontend, "process"), (Frontend, "finish")],
-    "network": [(network._Queue, "add"), (network._Queue, "run")],
+    "network": [(network.Network, "score_streams")],
     "search": [(searching, "_search")],
-    "result": [(decoder.SearchDecoder, "_end"), (decoder.SearchDecoder, "_cut")],
+    "result": [
+        (segmenter.Segmenter, "end"),
+        (Verification, "revise"),
+        (Rescoring, "revise"),
+        (Judge, "_decide"),
+    ],
 }
 NOTES = """
 Figures are microseconds of CPU time for 10 ms of audio, with the share of the whole. "result" is
@@ -99,7 +107,7 @@ def scorer_operations(task: SearchTask, work: Callable[[], object]) -> float:
     """What `work` asks of the scorer, in float32 operations or their equal."""
     tally, scorer = Counter[str](), task.model.scorer
     with (
-        _watching(network._Queue, "add", tally, "steps", lambda _, memory, *__: memory.counts[network.RUN]),
+        _watching(network, "_queue", tally, "steps", lambda *a: a[2].counts[network.RUN]),
         _watching(searching, "_search", tally, "blocks", lambda *a: int(a[4].counters[GAUSSIANS_SCORED])),
     ):
         work()

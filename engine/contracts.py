@@ -1,60 +1,63 @@
 """What a kind of model provides so that `Recognizer` can run it."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from typing import Any, Protocol
+
+import numpy as np
 
 from .events import Event, Final
 from .jit.arrays import Floats
 from .options import Options
+from .work import Work, complete
 
 
-class Decoder(Protocol):
+class Decoder(ABC):
     """One stream's state. Its finals depend on the samples alone, never on how they are cut."""
 
     @property
+    @abstractmethod
     def in_utterance(self) -> bool: ...
-
-    def accept(self, samples: Floats) -> list[Event]:
-        """Take mono samples, shape (n,), full scale 1.0, at the task's rate."""
-        ...
-
-    def flush(self) -> list[Final]:
-        """End the utterance now. More samples may follow."""
-        ...
-
-
-class Deferring(Decoder, Protocol):
-    """A decoder whose scoring is cheaper when several streams do it together."""
-
-    @property
-    def is_pausing(self) -> bool: ...
 
     @property
     def spare_seconds(self) -> float:
-        """Of audio that must still come before a final; infinity unless it `is_pausing`."""
-        ...
+        """Of audio that must still come before a final, as far as it knows."""
+        return 0.0
 
-    def defer(self, samples: Floats) -> Callable[[], list[Event]]:
-        """Begin `accept`. Call the result, on this thread, before anything else is asked of the decoder."""
-        ...
+    @abstractmethod
+    def accepting(self, samples: Floats) -> Work[list[Event]]:
+        """Take mono samples, shape (n,), full scale 1.0, at the task's rate."""
+
+    @abstractmethod
+    def flushing(self) -> Work[list[Final]]:
+        """End the utterance now. More samples may follow."""
+
+    def accept(self, samples: Floats) -> list[Event]:
+        return complete(self.accepting(samples))
+
+    def flush(self) -> list[Final]:
+        return complete(self.flushing())
 
 
-class Task(Protocol):
+class Task(ABC):
     """A model with its grammar compiled: immutable, and shared between streams and threads."""
 
     @property
+    @abstractmethod
     def sample_rate(self) -> int: ...
 
-    def decoder(self, start: float, previous: Decoder | None = None) -> Decoder:
+    @abstractmethod
+    def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> Decoder:
         """A decoder whose first sample lies `start` seconds into the stream.
 
         `previous` is the decoder that it replaces, from which it may take over what it knows of the channel.
+        Unless it is `live`, nobody waits for its finals, and it may hold one until it has heard what follows.
         """
-        ...
 
     def warm_up(self) -> None:
         """Compile or load all that its decoders can need, so that no later audio waits for it."""
-        ...
+        decoder = self.decoder(0.0)
+        decoder.accept(buzz(self.sample_rate))
+        decoder.flush()
 
 
 class Model(Protocol):
@@ -74,3 +77,9 @@ class Lexicon(Protocol):
     def pronounce(self, word: str) -> list[tuple[str, ...]]:
         """The phone sequences of a normalised word: at least one, or EscutaError."""
         ...
+
+
+def buzz(sample_rate: int) -> Floats:
+    """A second of audio with half a second of a voice-like sound in its middle."""
+    sound = (np.arange(sample_rate // 2) * 120 / sample_rate % 1 - 0.5) * np.hanning(sample_rate // 2)
+    return np.pad(sound, sample_rate // 4).astype(np.float32)

@@ -87,7 +87,7 @@ class Final(Event):
     slots: dict[str, str] = field(default_factory=dict)
     alternatives: tuple[Alternative, ...] = ()
     hardware: dict[str, Any] | None = None
-    cause: str = ""  # match, no_match, no_input or too_long
+    cause: str = ""  # match, no_match, no_input, too_long or interrupted
     input: str = "speech"  # or dtmf
     heard: str = ""  # the best guess at all that was said, also when it is rejected
     written: str = ""  # `text` as the grammar spells it
@@ -107,6 +107,27 @@ class Final(Event):
         # Alternatives keep only what the service sends of them, so local and remote results agree.
         brief = [replace(other, written="", tags=(), intents=()) for other in alternatives]
         return cls(**vars(best), start=start, end=end, alternatives=tuple(brief))
+
+    def unfinished(self, cause: str) -> "Final":
+        """As part of an answer, which has words and no meaning."""
+        return Final(
+            self.text, self.confidence, self.start, self.end, self.words, hardware=self.hardware, cause=cause,
+            input=self.input, heard=self.heard,
+        )  # fmt: skip
+
+    def rejected(self) -> "Final":
+        """With only what was heard."""
+        cause = "" if self.cause == "match" else self.cause
+        return Final(
+            "",
+            0.0,
+            self.start,
+            self.end,
+            hardware=self.hardware,
+            cause=cause,
+            input=self.input,
+            heard=self.heard,
+        )
 
     def __post_init__(self) -> None:
         words = "" if self.text == UNKNOWN_WORD else self.text

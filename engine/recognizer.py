@@ -7,6 +7,7 @@ from .contracts import Model
 from .grammar import compile_keypad
 from .options import Options
 from .stream import Stream
+from .warm_up import warm_up_input
 
 
 class Recognizer:
@@ -28,15 +29,23 @@ class Recognizer:
         keys = self.options.dtmf.grammar if self.options.dtmf else None
         self.keypad = compile_keypad(keys, model.language, imports=self.options.imports) if keys else None
 
-    def stream(self, sample_rate: int = 16000, encoding: str = "pcm_s16le", channels: int = 1) -> Stream:
+    def warm_up(self) -> None:
+        """Compile or load all that its streams can need, so that no later audio waits for that."""
+        self.task.warm_up()
+        warm_up_input()
+
+    def stream(
+        self, sample_rate: int = 16000, encoding: str = "pcm_s16le", channels: int = 1, live: bool = True
+    ) -> Stream:
         """Open a stream.
 
         Args:
             sample_rate: In hertz. A WAV header at the start of the bytes overrides it.
             encoding: That of chunks that are bytes, such as `pcm_s16le`, `mulaw` or `alaw`.
             channels: Interleaved channels, which are mixed down.
+            live: False for a recording. A final then waits for what follows, which may finish or correct it.
 
         Raises:
             EscutaError: The rate, the encoding or the number of channels is not supported.
         """
-        return Stream(self, sample_rate, encoding, channels)
+        return Stream(self, sample_rate, encoding, channels, live)

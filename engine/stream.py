@@ -1,7 +1,7 @@
 """One live stream: audio in any declared form in, events out."""
 
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 from .audio.encodings import PcmFormat
 from .audio.pcm import PcmDecoder
@@ -13,8 +13,9 @@ from .grammar import Grammar
 from .jit.arrays import Array, Floats
 from .options import KEYS, Options
 from .turn.turn import Turn
+from .work import Work, complete
 
-Events = TypeVar("Events", list[Event], list[Final])
+Chunk = bytes | bytearray | memoryview | Array
 
 
 class Listening(Protocol):
@@ -30,17 +31,18 @@ class Stream:
     """Open one with `Recognizer.stream`, and use it from one thread at a time.
 
     Every time and timer counts seconds of audio, so nothing but partials depends on how the audio is cut or
-    how fast it comes. After `finish`, `feed`, `defer` and `press` raise EscutaError.
+    how fast it comes. After `finish`, `feed` and `press` raise EscutaError.
     """
 
-    def __init__(self, recognizer: Listening, sample_rate: int, encoding: str, channels: int) -> None:
+    def __init__(
+        self, recognizer: Listening, sample_rate: int, encoding: str, channels: int, live: bool
+    ) -> None:
         self.sample_rate = sample_rate
         self._pcm = PcmDecoder(PcmFormat(sample_rate, encoding, channels))
-        self._input = DecoderInput(recognizer.task, sample_rate)
+        self._input = DecoderInput(recognizer.task, sample_rate, live or recognizer.options.asks_for_turn)
         self._turn: Turn | None = None  # until the options ask for one
         self._outgoing = self._latest = recognizer
         self._received = 0
-        self._gave_words = False
         self._finished = False
         self._begin_turn(recognizer)
 
@@ -55,16 +57,11 @@ class Stream:
         return self._received / self.sample_rate
 
     @property
-    def may_end_soon(self) -> bool:
-        """Whether an event that a caller waits for may be near, so that the next audio should not wait."""
-        return self._input.may_end_soon or (self._turn is not None and self._turn.is_urgent)
-
-    @property
     def spare_seconds(self) -> float:
-        """If it `may_end_soon`, about how much more audio must come first. Otherwise infinity."""
-        return 0.0 if self._turn is not None and self._turn.is_urgent else self._input.spare_seconds
+        """About how much audio must come before an event that a caller waits for, if one is near."""
+        return 0.0 if self._turn is not None and self._turn.is_urgent else self._input.decoder.spare_seconds
 
-    def feed(self, chunk: bytes | bytearray | memoryview | Array) -> list[Event]:
+    def feed(self, chunk: Chunk) -> list[Event]:
         """Take audio, and return the events that it brings.
 
         Args:
@@ -72,19 +69,14 @@ class Stream:
                 of shape (n,) or (n, channels).
 
         Raises:
-            EscutaError: The chunk has the wrong type or shape, or is plainly not in the declared encoding.
+            EscutaError: The chunk has the wrong type or shape.
         """
-        return self.defer(chunk)()
+        return complete(self.feeding(chunk))
 
-    def defer(self, chunk: bytes | bytearray | memoryview | Array) -> Callable[[], list[Event]]:
-        """Begin `feed`, and return the function that completes it.
-
-        The streams that one thread has deferred go through their network together, at the first such call.
-        Make the call on the same thread, once, and before anything else is asked of this stream.
-        """
-        self._require_open()
-        complete = self._pass_on(self._pcm.decode(chunk))
-        return complete if self._gave_words else lambda: self._noted(complete())
+    def defer(self, chunk: Chunk) -> Callable[[], list[Event]]:
+        """Shim."""
+        events = self.feed(chunk)
+        return lambda: events
 
     def configure(self, recognizer: Listening) -> None:
         """Listen with another recognizer from the next utterance on. Its `no_input` starts now."""
@@ -109,35 +101,58 @@ class Stream:
         Raises:
             EscutaError: `key` is not one of 0-9, *, # and A-D.
         """
-        self._require_open()
-        if not isinstance(key, str) or key.upper() not in tuple(KEYS):
-            raise EscutaError(f"key is {key!r:.40}; it must be one of {KEYS}")
-        return self._noted(self._turn.press(key.upper())) if self._turn else []
+        return complete(self.pressing(key))
 
     def cancel(self) -> None:
         """Drop the open utterance or entry of keys, with no final, and go on listening."""
-        self._flush()
+        complete(self.cancelling())
 
     def flush(self) -> list[Final]:
         """End the utterance or the entry of keys now, and go on listening."""
-        return self._noted(self._flush())
+        return complete(self.flushing())
 
     def finish(self) -> list[Final]:
-        """End the stream, and return the finals that are still due.
+        """End the stream, and return the finals that are still due."""
+        return complete(self.finishing())
 
-        Raises:
-            EscutaError: There were no words, and the bytes look like another encoding than the declared one.
-        """
+    # The same as work that pauses, for a thread that serves many streams.
+
+    def feeding(self, chunk: Chunk) -> Work[list[Event]]:
+        self._require_open()
+        return (yield from self._pass_on(self._pcm.decode(chunk)))
+
+    def pressing(self, key: str) -> Work[list[Event]]:
+        self._require_open()
+        if not isinstance(key, str) or key.upper() not in tuple(KEYS):
+            raise EscutaError(f"key is {key!r:.40}; it must be one of {KEYS}")
+        return (yield from self._turn.pressing(key.upper())) if self._turn else []
+
+    def cancelling(self) -> Work[list[Final]]:
+        yield from self.flushing()
+        return []
+
+    def flushing(self) -> Work[list[Final]]:
+        held = self._pcm.drain(last=self._finished)
+        events = (yield from self._pass_on(held)) if len(held) else []
+        finals = yield from (self._turn or self._input).flushing()
+        return [event for event in events if isinstance(event, Final)] + finals
+
+    def finishing(self) -> Work[list[Final]]:
         if self._finished:
             return []
         self._finished = True
         self._latest = self.recognizer
         self._input.next_task = None
-        wrong_encoding = self._pcm.end_check()
-        finals = self.flush()
-        if wrong_encoding and not self._gave_words:  # a guess must never cost words
-            raise wrong_encoding
-        return finals
+        return (yield from self.flushing())
+
+    def interrupting(self) -> Work[list[Final]]:
+        """End the stream while the speaker may still be going on. Only dictation keeps its words."""
+        options = self.recognizer.options
+        has_sentences = any(
+            given is not None for given in (options.grammar, options.grammars, options.phrases)
+        )
+        finals = [final.unfinished("interrupted") for final in (yield from self.finishing())]
+        return [final.rejected() if has_sentences or final.input == "dtmf" else final for final in finals]
 
     def _require_open(self) -> None:
         if self._finished:
@@ -149,21 +164,11 @@ class Stream:
         if self._turn:
             self._turn.configure(recognizer.options, recognizer.keypad)
 
-    def _pass_on(self, samples: Floats) -> Callable[[], list[Event]]:
+    def _pass_on(self, samples: Floats) -> Work[list[Event]]:
         if self._pcm.format.sample_rate != self.sample_rate:  # a WAV header said so
             self.sample_rate = self._pcm.format.sample_rate
             self._input.set_rate(self.sample_rate)
             if self._turn:
                 self._turn.set_rate(self.sample_rate)
         self._received += len(samples)
-        return (self._turn or self._input).defer(samples)
-
-    def _flush(self) -> list[Final]:
-        held = self._pcm.drain(last=self._finished)
-        events = self._pass_on(held)() if len(held) else []
-        return [event for event in events if isinstance(event, Final)] + (self._turn or self._input).flush()
-
-    def _noted(self, events: Events) -> Events:
-        if events and any(isinstance(event, Final) and event.text for event in events):
-            self._gave_words = True
-        return events
+        return (self._turn or self._input).feeding(samples)

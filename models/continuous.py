@@ -10,16 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from ..engine.acoustic.mixtures import Mixtures
-from ..engine.acoustic.model import AcousticModel, Tuning
+from ..engine.acoustic.model import AcousticModel
+from ..engine.acoustic.tuning import Tuning
 from ..engine.contracts import Task
-from ..engine.decoding.open_vocabulary import OpenVocabulary
 from ..engine.decoding.setup import inventory_of
-from ..engine.decoding.task import SearchTask
-from ..engine.decoding.wildcards import takes_free_text
 from ..engine.errors import EscutaError
 from ..engine.grammar import Grammar, compile_options, compile_phrases
 from ..engine.grammar.syntax import ANY_WORD
 from ..engine.jit.arrays import Array
+from ..engine.judging.open_vocabulary import OpenVocabulary
+from ..engine.judging.rescoring import Rescoring
+from ..engine.judging.verification import Verification
+from ..engine.judging.wildcards import takes_free_text
 from ..engine.languages.normalise import base_language, normalise
 from ..engine.languages.wording import normalised_phrases, wording_of
 from ..engine.options import Options
@@ -27,6 +29,7 @@ from ..engine.search.automaton import GARBAGE, WordAutomaton
 from ..engine.search.editing import boosting, renamed, spotting, strung, with_skip_state
 from ..engine.search.graph import compile_graph
 from ..engine.search.overlay import detours, joined
+from ..engine.search_task import SearchTask
 from .language import lm_fingerprint, load_lm
 from .language.neural import rescorer_for
 from .language.storage import shipped_lms
@@ -61,7 +64,9 @@ class ContinuousModel:
         if options.keywords is not None:
             automaton = spotting(compile_phrases(options.keywords, self.language).automaton)
             compiled = self._compile(automaton, lexicon)
-            return SearchTask(self.acoustics, *compiled, None, options, open_vocabulary=self.open_vocabulary)
+            return SearchTask(
+                self.acoustics, *compiled, None, options, passes=[Verification(self.open_vocabulary)]
+            )
         grammar = compile_options(options, self.language)
         if grammar is None:
             return self._dictation(options, lexicon)
@@ -105,7 +110,7 @@ class ContinuousModel:
         overlay = (detours(graph, automaton.state_count), words) if has_detours else None
         return SearchTask(
             self.acoustics, graph, words, grammar, options, overlay, frozenset(skip_words), wording,
-            self.open_vocabulary,
+            [Verification(self.open_vocabulary)],
         )  # fmt: skip
 
     def _dictation(self, options: Options, lexicon: UnitLexicon) -> SearchTask:
@@ -124,18 +129,14 @@ class ContinuousModel:
         else:
             source = functools.partial(self._language_graph, lm, logging.WARNING)
             vocabulary = source()
-        rescorer = functools.partial(rescorer_for, _fingerprint(lm))
-        task = SearchTask(
-            self.acoustics, vocabulary.graph, vocabulary.words, None, options, rescorer_for=rescorer
-        )
+        passes = [Rescoring(functools.partial(rescorer_for, _fingerprint(lm)))]
+        task = SearchTask(self.acoustics, vocabulary.graph, vocabulary.words, None, options, passes=passes)
         if not phrases:
             return task
         automaton, ends = boosting(phrases)
         graph, words = self._compile(automaton, lexicon, self.acoustics.tuning)
         exits = {state: vocabulary.state_after(word) for state, word in ends.items()}
-        return replace(
-            task, overlay=(joined(graph, exits), words), open_vocabulary=source or task.open_vocabulary
-        )
+        return replace(task, overlay=(joined(graph, exits), words), shared_graph=source)
 
     def _language_graph(self, lm: WordAutomaton | str | Path, log_level: int) -> OpenVocabulary:
         """Built once, kept on disk, and mapped once in a process."""

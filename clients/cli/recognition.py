@@ -184,7 +184,7 @@ class Recognition:
         with as_usage():
             model = load_model(self.model_name)
             if self.word_count is not None:
-                from ...engine.decoding.word_count import LevelBuilding
+                from ...engine.word_count import LevelBuilding
 
                 if not (counts := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", self.word_count)):
                     raise UsageError("--word-count takes a number or a range, such as 4 or 8-11")

@@ -4,28 +4,35 @@ Vector lanes hold frames rather than Gaussians, so a state costs exactly its own
 with no padding, and its parameters are read from memory once for all the frames.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
+from ..frontend import Frontend, FrontendConfig
+from ..jit import checks
 from ..jit.arrays import Array, Floats, Ints, aligned, int64
+from ..jit.checks import LARGE, Arrays, floats, integers, require
 from ..jit.compiled import kernel
 from ..jit.simd import LANES, exp, load, log, maximum, multiply_add, prefetch, splat, splat_at, store
-from .scorer import require
+from .scorer import Scorer, Scoring
+from .tuning import Defaults
 
 MAX_GAUSSIANS = 256  # a state
+TOP = 255  # the highest code of a parameter that is saved in a byte
+LOG_DEVIATIONS = (-18.0, 13.0)  # as 1e-8 to LARGE
 
 
 @dataclass(frozen=True, eq=False)
-class Mixtures:
+class Mixtures(Scorer):
     offsets: Ints  # (states + 1,): state s owns Gaussians offsets[s]:offsets[s + 1]
     weights: Floats  # (gaussians,), summing to 1 in each state
     means: Floats  # (gaussians, dimensions)
     variances: Floats  # (gaussians, dimensions)
     kind: ClassVar[str] = "mixtures"
-    stride: ClassVar[int] = 1
+    defaults: ClassVar[Defaults] = Defaults(word_doubt=3.0, pause_doubt=2.0, verifying_max_active=300)
 
     @property
     def sizes(self) -> Ints:
@@ -62,11 +69,44 @@ class Mixtures:
         require(f"{name}.means", self.means, np.float32, (count, dimensions))
         require(f"{name}.deviations", self.variances, np.float32, (count, dimensions), positive=True)
 
-    def open_stream(self, silent_states: Ints) -> "FeatureStream":
-        return FeatureStream(self.means.shape[1])
+    def open_stream(self, frontend: FrontendConfig, silent_states: Ints) -> Frontend:
+        return Frontend(frontend)
 
-    def score_batch(self) -> None:
-        """Nothing is ever queued: the search scores the states that it reaches."""
+    def score_batch(self, requests: Sequence[Scoring]) -> None:
+        for request in requests:
+            request.frames = (
+                request.stream.finish() if request.is_last else request.stream.process(request.samples)
+            )
+
+    def arrays(self, precision: type = np.float16, prefix: str = "mixtures") -> dict[str, Array]:
+        """Half precision moves a mean by a thousandth of itself, far less than its standard error."""
+        return {
+            f"{prefix}.offsets": self.offsets,
+            f"{prefix}.weights": self.weights,
+            f"{prefix}.means": self.means.astype(precision),
+            f"{prefix}.deviations": np.sqrt(self.variances).astype(precision),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, prefix: str = "mixtures") -> "Mixtures":
+        bounds = checks.offsets(arrays, f"{prefix}.offsets")
+        weights = floats(arrays, f"{prefix}.weights", (int(bounds[-1]),), 0, LARGE)
+        if f"{prefix}.codes" in arrays:
+            codes = integers(arrays, f"{prefix}.codes", (2, len(weights), None), 0, TOP, np.uint8)
+            ranges = floats(arrays, f"{prefix}.ranges", (2, 2, codes.shape[2]))
+            floats({f"{prefix}.ranges": ranges[1]}, f"{prefix}.ranges", (2, None), *LOG_DEVIATIONS)
+            return _decoded(bounds, weights, codes, ranges)
+        means = floats(arrays, f"{prefix}.means", (len(weights), None))
+        deviations = floats(arrays, f"{prefix}.deviations", means.shape, 1e-8, LARGE)
+        return Mixtures(bounds, weights, means, deviations**2)
+
+    def in_bytes(self) -> "ByteMixtures":
+        """Rounded to 256 even steps over the range of each dimension."""
+        values = np.stack([self.means, 0.5 * np.log(self.variances)])
+        low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+        codes = np.rint(TOP * (values - low) / np.maximum(high - low, 1e-12)).astype(np.uint8)
+        weights = np.maximum(self.weights, 1e-6).astype(np.float16).astype(np.float32)
+        return _decoded(self.offsets, weights, codes, np.concatenate([low, high], axis=1))
 
     @staticmethod
     def of(owners: Array, weights: Array, means: Array, variances: Array) -> "Mixtures":
@@ -89,17 +129,26 @@ class Mixtures:
         return _score_all(np.ascontiguousarray(features, np.float32), self.offsets, self.packed)
 
 
-class FeatureStream:
-    """Hands the features on as they are."""
+@dataclass(frozen=True, eq=False)
+class ByteMixtures(Mixtures):
+    """Their means and deviations take a byte each in a model's file. They are scored as any others."""
 
-    def __init__(self, dimensions: int) -> None:
-        self._dimensions = dimensions
+    codes: Array  # (2, gaussians, dimensions) of uint8: the means, and the logs of the deviations
+    ranges: Floats  # (2, 2, dimensions): for each of those, what codes 0 and TOP stand for
 
-    def queue(self, features: Floats) -> Floats:
-        return features
+    def arrays(self, precision: type = np.float16, prefix: str = "mixtures") -> dict[str, Array]:
+        return {
+            f"{prefix}.offsets": self.offsets,
+            f"{prefix}.weights": self.weights.astype(np.float16),
+            f"{prefix}.codes": self.codes,
+            f"{prefix}.ranges": self.ranges,
+        }
 
-    def finish(self) -> Floats:
-        return np.zeros((0, self._dimensions), np.float32)
+
+def _decoded(bounds: Array, weights: Floats, codes: Array, ranges: Floats) -> ByteMixtures:
+    low, high = ranges[:, :1], ranges[:, 1:]
+    means, log_deviations = low + codes * ((high - low) / np.float32(TOP))
+    return ByteMixtures(bounds, weights, means, np.exp(2 * log_deviations), codes, ranges)
 
 
 def aligned_rows(rows: int) -> Floats:

@@ -7,21 +7,24 @@ look-ahead comes from answering DELAY frames late.
 
 import threading
 import weakref
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
+from ..frontend import Frontend, FrontendConfig
 from ..jit.arrays import Array, Floats, Ints, boolean, int64
+from ..jit.checks import Arrays, floats, require
 from ..jit.compiled import direct, kernel
 from ..jit.pinned import pin
 from ..jit.simd import LANES
 from .mixtures import aligned_rows
 from .network_batch import BATCH, StepBatch, copy_floats, forward, new_batch
 from .quantised import TILE_OUTPUTS, Matrices, encode, pack
-from .scorer import await_batch, require, score_queued
+from .scorer import Scorer, Scoring
+from .tuning import CALIBRATION, Defaults, Tuning
 from .voice_activity import STILL_STEPS, is_still, new_floors
 
 STRIDE = 3
@@ -35,13 +38,44 @@ NOT_SILENCE = -30.0  # the score of other states in a still frame
 
 Layer = tuple[Array, Floats, Floats]  # int8 weights (outputs, inputs), scales and biases (outputs,)
 
+_DEFAULTS = Defaults(
+    Tuning(
+        lm_weight=0.85,
+        silence_penalty=0.7,
+        garbage_penalty=2.8,
+        filler_penalty=3.0,
+        beam=11.0,
+        word_beam=6.5,
+        max_active=2500,
+        grammar_beam=16.0,
+        grammar_max_active=200,
+        grammar_word_penalty=2.0,
+        grammar_duration_weight=0.5,
+        rest_seconds=0.24,
+    ),
+    {
+        **CALIBRATION,
+        "sentence": [-3.87, 1.11, 1.46, -0.19, 4.62, -0.76, 1.49, 0.04, 0.71, -2.16],
+        "keyword": [-3.36, 1.18, -0.01, 0.82, 0.0, -0.05, -0.59, 0.35, 1.01, 0.12],
+        "edit_setting": [-0.7, -1.0, 1.1],
+        "caution": [0.7, 0.6, -1.5],
+        "sentence_word": [-4.78, 0.31, 0.31, -0.42, 0.71, -0.05, -0.74, 0.53, 1.11, 0.19],
+        "dictation_word": [-0.91, 0.64, 0.48, 0.4, -0.11, 0.15, 0.18, 0.16, -0.11],
+    },
+    word_doubt=5.5,
+    pause_doubt=2.5,
+    ridge=30.0,  # drawn grammars have no slots or courtesies, and these weights suit real ones better
+    fitted_thresholds=(0.4, 0.5, 0.2),
+)
+
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Network(Scorer):
     layers: list[Layer]  # the stem, two for each block, and the output layer
     filters: Floats  # (blocks, taps, width), oldest tap first
     kind: ClassVar[str] = "network"
     stride: ClassVar[int] = STRIDE
+    defaults: ClassVar[Defaults] = _DEFAULTS
 
     @property
     def inputs(self) -> int:
@@ -54,10 +88,6 @@ class Network:
     @cached_property
     def matrices(self) -> Matrices:
         return pin(pack(self.layers))
-
-    @property
-    def gaussians(self) -> tuple[Ints, Floats]:
-        return np.zeros(1, np.int32), np.zeros((0, 1), np.float32)
 
     def validate(self, dimensions: int, states: int, name: str = "network") -> None:
         require(f"{name}.filters", self.filters, np.float32, (None, None, None))
@@ -79,11 +109,31 @@ class Network:
             require(f"{name}.{index}.scales", scales, np.float32, (inputs,))
             require(f"{name}.{index}.biases", biases, np.float32, (inputs,))
 
-    def open_stream(self, silent_states: Ints) -> "NetworkStream":
-        return NetworkStream(self, silent_states)
+    def open_stream(self, frontend: FrontendConfig, silent_states: Ints) -> tuple[Frontend, "NetworkStream"]:
+        return Frontend(frontend), NetworkStream(self, silent_states)
 
-    def score_batch(self) -> None:
-        _queues.by_network[self].run()
+    def score_batch(self, requests: Sequence[Scoring]) -> None:
+        pieces = []
+        for request in requests:
+            frontend, stream = request.stream
+            features = (
+                stream.closed(frontend.finish()) if request.is_last else frontend.process(request.samples)
+            )
+            pieces.append((stream, features))
+        for request, frames in zip(requests, self.score_streams(pieces), strict=True):
+            request.frames = frames
+            if request.is_last:
+                request.stream[1].restart()
+
+    def score_streams(self, pieces: Sequence[tuple["NetworkStream", Floats]]) -> list[Floats]:
+        """From each stream's features, shape (n, inputs), the scores now due: (frames, padded states)."""
+        batch = _batches.by_network.get(self)
+        if batch is None:
+            batch = _batches.by_network[self] = new_batch(self.matrices, self.filters, DELAYED_BLOCKS)
+        batch.queued[0] = 0  # a call that failed may have left the addresses of its rows
+        scores = [stream.queue(batch, features) for stream, features in pieces]
+        _forward(self.matrices, batch)
+        return scores
 
     def arrays(self) -> dict[str, Array]:
         arrays = {"network.filters": self.filters}
@@ -94,18 +144,23 @@ class Network:
             }
         return arrays
 
-    @staticmethod
-    def from_arrays(arrays: Mapping[str, Array]) -> "Network":
-        filters = arrays["network.filters"]
-        names = (f"network.{index}" for index in range(2 * len(filters) + 2))
-        return Network(
-            [(arrays[f"{n}.weights"], arrays[f"{n}.scales"], arrays[f"{n}.biases"]) for n in names], filters
-        )
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Network":
+        """`validate` checks the shapes."""
+        filters = floats(arrays, "network.filters", (None, None, None))
+        layers = [
+            (
+                arrays[f"{name}.weights"],
+                *(floats(arrays, f"{name}.{part}", (None,)) for part in ("scales", "biases")),
+            )
+            for name in (f"network.{index}" for index in range(2 * len(filters) + 2))
+        ]
+        return Network(cast(list[Layer], layers), filters)
 
     def score(self, features: Floats) -> Floats:
         """A whole clip's scores, shape (frames / STRIDE, padded states), from shape (frames, inputs)."""
         stream = NetworkStream(self)
-        return np.concatenate([stream.process(features), stream.finish()])
+        return self.score_streams([(stream, stream.closed(features))])[0]
 
 
 def closing_frames(count: int) -> int:
@@ -174,30 +229,14 @@ def _queue(matrices: Matrices, batch: StepBatch, memory: _Memory, features: Floa
         row += answers
 
 
-class _Queue:
-    """The steps that one thread has queued for one network."""
+class _Batches(threading.local):
+    """Scratch memory, which holds nothing from one call to the next."""
 
-    def __init__(self, network: Network) -> None:
-        self._matrices = network.matrices
-        self._batch = new_batch(network.matrices, network.filters, DELAYED_BLOCKS)
-        self._written: list[Any] = []  # the batch has only their addresses
-
-    def add(self, memory: _Memory, features: Floats, scores: Floats) -> None:
-        self._written += memory, scores
-        _queue(self._matrices, self._batch, memory, features, scores)
-
-    def run(self) -> None:
-        if self._written:
-            forward(self._matrices, self._batch)
-            self._written.clear()
-
-
-class _Queues(threading.local):
     def __init__(self) -> None:
-        self.by_network: weakref.WeakKeyDictionary[Network, _Queue] = weakref.WeakKeyDictionary()
+        self.by_network: weakref.WeakKeyDictionary[Network, StepBatch] = weakref.WeakKeyDictionary()
 
 
-_queues = _Queues()
+_batches, _forward = _Batches(), direct(forward)
 
 
 class NetworkStream:
@@ -214,32 +253,26 @@ class NetworkStream:
         self._memory = pin(_Memory(history, recent, np.zeros(4, np.int64), new_floors(), silence))
         self._received = 0
 
-    def queue(self, features: Floats) -> Floats:
-        """As `process`, but the scores hold nothing until this thread calls `score_queued`."""
+    def queue(self, batch: StepBatch, features: Floats) -> Floats:
+        """Add the steps of `features` to `batch`. Return the rows that its forward pass will fill."""
         if features.shape[1] != self._memory.recent.shape[1]:
             raise ValueError(f"the network takes {self._network.inputs} inputs, not {features.shape[1]}")
         answered = max(DELAY, self._received // STRIDE)
         self._received += len(features)
         scores = np.empty((max(0, self._received // STRIDE - answered), self._outputs), np.float32)
-        queue = _queues.by_network.get(self._network)
-        if queue is None:
-            queue = _queues.by_network[self._network] = _Queue(self._network)
-        await_batch(self._network)
-        queue.add(self._memory, np.ascontiguousarray(features, np.float32), scores)
+        _queue(
+            self._network.matrices, batch, self._memory, np.ascontiguousarray(features, np.float32), scores
+        )
         return scores
 
-    def process(self, features: Floats) -> Floats:
-        """Take frames, shape (n, inputs). Return the scores now due, shape (frames, padded states)."""
-        scores = self.queue(features)
-        score_queued()
-        return scores
+    def closed(self, features: Floats) -> Floats:
+        """The stream's last `features`, and after them the repeats that bring out the scores still due."""
+        last = features[-1] if len(features) else self._memory.recent[(self._received - 1) % RECENT_FRAMES]
+        return np.concatenate(
+            [features, last[None].repeat(closing_frames(self._received + len(features)), 0)]
+        )
 
-    def finish(self) -> Floats:
-        """Return the last scores, and start afresh."""
-        memory = self._memory
-        last = memory.recent[(self._received - 1) % RECENT_FRAMES]
-        scores = self.process(last[None].repeat(closing_frames(self._received), axis=0))
-        for part in (memory.recent, memory.counts):
-            part.fill(0)
-        memory.floors[:], self._received = new_floors(), 0
-        return scores
+    def restart(self) -> None:
+        self._memory.recent.fill(0)
+        self._memory.counts.fill(0)
+        self._memory.floors[:], self._received = new_floors(), 0

@@ -1,4 +1,4 @@
-"""The network's forward pass, over the steps that the streams of one thread have queued.
+"""The network's forward pass, over the steps of several streams.
 
 A live stream brings three steps at a time, too few to repay reading the weights. A step's scores do not
 depend on which others share its batch.

@@ -1,91 +1,80 @@
-"""What the search and the scheduler know of an acoustic model's scores, whatever computes them.
+"""What the search knows of an acoustic model's scores, whatever computes them."""
 
-Scoring is deferred so that streams can share it. A stream's `queue` returns its array of frames at once,
-possibly unfilled. `score_queued` then fills every array that the calling thread has been promised, with one
-batch for each scorer. The result never depends on who shared the batch.
-"""
-
-import threading
-from typing import Any, ClassVar, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ..frontend import FrontendConfig
 from ..jit.arrays import Array, Floats, Ints
+from ..jit.checks import Arrays
+from .tuning import Defaults
+
+SCORERS: dict[str, type["Scorer"]] = {}  # by kind; defining a class lists it
 
 
-class ScorerStream(Protocol):
-    """One stream's memory of the frames before."""
+@dataclass(slots=True)
+class Scoring:
+    """One stream's request for scores."""
 
-    def queue(self, features: Floats) -> Floats:
-        """Take shape (n, dimensions). Return the frames now due, to be read only after `score_queued`.
-
-        A frame holds the log likelihood of each tied state or, if the scorer has `gaussians`, the features.
-        """
-        ...
-
-    def finish(self) -> Floats:
-        """Return the last frames, filled, and start afresh."""
-        ...
+    scorer: "Scorer"
+    stream: Any  # from the scorer's `open_stream`
+    samples: Floats  # (n,), full scale 1.0
+    is_last: bool = False  # there are no samples: give all the frames that are still due, and start afresh
+    frames: Floats = field(init=False)  # the answer: the log likelihoods now due, shape (frames, states)
 
 
-class Scorer(Protocol):
+class Scorer(ABC):
     """Immutable, and shared between streams and threads."""
 
-    kind: ClassVar[str]  # its name in `escuta info`, and among the default weights of confidence
-    stride: ClassVar[int]  # frames of features for each scored frame
+    kind: ClassVar[str]  # its name in `escuta info`; its saved arrays' names begin with it and a dot
+    stride: ClassVar[int] = 1  # hops of the frontend for each scored frame
+    defaults: ClassVar[Defaults] = Defaults()
+
+    def __init_subclass__(cls) -> None:
+        SCORERS.setdefault(cls.kind, cls)
+
+    @abstractmethod
+    def open_stream(self, frontend: FrontendConfig, silent_states: Ints) -> Any:
+        """One stream's memory. `silent_states` are to be favoured in any stretch that it does not score."""
+
+    @abstractmethod
+    def score_batch(self, requests: Sequence[Scoring]) -> None:
+        """Answer requests of different streams. No answer may depend on the others in its batch."""
+
+    @abstractmethod
+    def arrays(self) -> dict[str, Array]:
+        """Its saved form."""
+
+    @classmethod
+    @abstractmethod
+    def from_arrays(cls, arrays: Arrays) -> "Scorer":
+        """Raise ValueError, naming the array, if one is missing or out of range."""
+
+    @abstractmethod
+    def validate(self, dimensions: int, states: int) -> None:
+        """Raise ValueError, naming the array, unless it can score so many states from such features."""
 
     @property
-    def parameters(self) -> int: ...
+    def parameters(self) -> int:
+        return sum(array.size for array in self.arrays().values())
 
     @property
     def gaussians(self) -> tuple[Ints, Floats]:
-        """What the search scores on demand, as `Mixtures.offsets` and `packed`; empty for ready scores."""
-        ...
-
-    def validate(self, dimensions: int, states: int) -> None:
-        """Raise ValueError, naming the array, unless it can score so many states from such features."""
-        ...
-
-    def open_stream(self, silent_states: Ints) -> ScorerStream:
-        """`silent_states` are the tied states to favour in any stretch that it chooses not to score."""
-        ...
-
-    def score_batch(self) -> None:
-        """Fill the frames of all its streams that have called `await_batch` on this thread."""
-        ...
+        """Mixtures answer with features, and leave these for the search to score as its beam reaches them."""
+        return np.zeros(1, np.int32), np.zeros((0, 1), np.float32)
 
 
-class _Waiting(threading.local):
-    def __init__(self) -> None:
-        self.scorers: set[Scorer] = set()
-
-
-_waiting = _Waiting()
-
-
-def await_batch(scorer: Scorer) -> None:
-    """Have this thread's next `score_queued` call `scorer.score_batch`."""
-    _waiting.scorers.add(scorer)
+def score_together(requests: Sequence[Scoring]) -> None:
+    """Answer `requests`, with one batch for each scorer."""
+    batches: dict[Scorer, list[Scoring]] = {}
+    for request in requests:
+        batches.setdefault(request.scorer, []).append(request)
+    for scorer, batch in batches.items():
+        scorer.score_batch(batch)
 
 
 def score_queued() -> None:
-    """Fill all the frames that streams have returned unfilled on this thread."""
-    scorers = _waiting.scorers
-    while scorers:
-        scorers.pop().score_batch()
-
-
-def require(
-    name: str, array: Array, dtype: Any, shape: tuple[int | None, ...], positive: bool = False
-) -> None:
-    """Raise ValueError unless `array` is finite and as described. None in `shape` is any length but 0."""
-    if array.dtype != dtype:
-        raise ValueError(f"{name} holds {array.dtype}, not {np.dtype(dtype)}")
-    lengths = zip(array.shape, shape, strict=False)
-    if array.ndim != len(shape) or not array.size or any(want not in (None, got) for got, want in lengths):
-        wanted = ", ".join("any" if length is None else str(length) for length in shape)
-        raise ValueError(f"{name} has shape {array.shape}, not ({wanted})")
-    if array.dtype.kind == "f" and not np.isfinite(array).all():
-        raise ValueError(f"{name} has values that are not finite")
-    if positive and array.min() <= 0:
-        raise ValueError(f"{name} has values that are not positive")
+    """Shim: `Stream.defer` scores for itself."""

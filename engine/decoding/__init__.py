@@ -1,5 +1,1 @@
-"""One utterance, from its audio to its result.
-
-`decoder` searches a stream's `frames` until an `endpoint`. `reporting` then takes the utterance through
-`hypotheses`, `verification`, `confidence` and `acceptance`. None of those five steps needs audio.
-"""
+"""A stream becomes utterances: its samples are scored (`frames`), searched, and cut at each `endpoint`."""

@@ -20,27 +20,27 @@ from .foreground import excuse_pause, follow_foreground
 from .resting import can_rest, rest
 
 # Why the frame loop stopped.
-CONTINUE, OUT_OF_BACKPOINTERS, ENDED, TOO_LONG, SPOTTED, IDLE, OUTSHOUTED = range(7)
-MURMUR_DB = -45.0  # below full scale; telephone speech peaks some 25 dB higher
+CONTINUE, OUT_OF_BACKPOINTERS, ENDED, TOO_LONG, SPOTTED, IDLE, LOUDER_VOICE = range(7)
+FAINT_SPEECH_DB = -45.0  # below full scale; telephone speech peaks some 25 dB higher
 EVERY_VOICE = 1e3  # as `limits.faint_db`: no voice is followed before another
 
 
 @kernel(inline=True, allocates=False)
-def silence_needed(limits: Records, is_sentence: bool, can_go_on: bool, is_murmur: bool) -> int:
+def silence_needed(limits: Records, is_sentence: bool, can_go_on: bool, is_faint: bool) -> int:
     """The likelier it is that more words will come, the longer the wait.
 
-    A murmur may be an echo or a voice in the room, so the caller is given time to begin.
+    Faint speech may be an echo or a voice in the room, so the caller is given time to begin.
     """
     if not is_sentence:
         return limits.incomplete
     wait = limits.extendable if can_go_on else limits.complete
-    return max(wait, limits.incomplete) if is_murmur else wait
+    return max(wait, limits.incomplete) if is_faint else wait
 
 
 @kernel(inline=True, allocates=False)
-def wordless_sound_ended(limits: Records, sounding: int, quiet: int, is_murmur: bool) -> bool:
+def wordless_sound_ended(limits: Records, sounding: int, quiet: int, is_faint: bool) -> bool:
     """There was speech that gave no word. It ends as an utterance does, so the caller can be asked again."""
-    return sounding >= limits.least_sound and quiet >= silence_needed(limits, True, True, is_murmur)
+    return sounding >= limits.least_sound and quiet >= silence_needed(limits, True, True, is_faint)
 
 
 @kernel(inline=True, allocates=False)
@@ -73,7 +73,7 @@ def is_too_long(limits: Records, unreported: int) -> bool:
 
 
 @kernel(inline=True, allocates=False)
-def was_outshouted(limits: Records, rise_db: float) -> bool:
+def has_louder_voice(limits: Records, rise_db: float) -> bool:
     """What came before was a faint voice. Once the new one's level is known, it is all searched again."""
     return rise_db >= limits.faint_db
 
@@ -83,24 +83,24 @@ def endpoint(graph: Graph, overlay: Graph, search: SearchState) -> int:
     progress, limits = search.progress[0], search.limits[0]
     if not progress.tokens:
         return ENDED
-    if was_outshouted(limits, progress.foreground - progress.before_rise):
-        return OUTSHOUTED if progress.frame - progress.last_rise >= limits.rise else CONTINUE
+    if has_louder_voice(limits, progress.foreground - progress.before_rise):
+        return LOUDER_VOICE if progress.frame - progress.last_rise >= limits.rise else CONTINUE
     token = search.tokens[progress.leader]
     last = search.backpointers[leading_backpointer(search)]
     now = int64(progress.frame)
     quiet = now - progress.last_sound
-    is_murmur = limits.faint_db < EVERY_VOICE and IMPOSSIBLE < progress.foreground < MURMUR_DB
+    is_faint = limits.faint_db < EVERY_VOICE and IMPOSSIBLE < progress.foreground < FAINT_SPEECH_DB
     progress.pausing = 0
     if token.node == PAUSE and last.spoken == 0:
         progress.words_from = now
-        if wordless_sound_ended(limits, int64(progress.sounding), quiet, is_murmur):
+        if wordless_sound_ended(limits, int64(progress.sounding), quiet, is_faint):
             return ENDED
         return IDLE if has_idled(limits, now, quiet) else CONTINUE
     if last.phrase > progress.cut_frame and keyword_held(limits, now - last.phrase):
         return SPOTTED
     if token.node == PAUSE:
         state = state_at(graph, overlay, token.state)
-        wait = silence_needed(limits, state.final > IMPOSSIBLE, state.followers != 0, is_murmur)
+        wait = silence_needed(limits, state.final > IMPOSSIBLE, state.followers != 0, is_faint)
         progress.pausing = max(1, wait - (now - last.spoken))
         if words_ended(limits, int64(wait), now - last.spoken, quiet):
             return ENDED

@@ -1,62 +1,82 @@
-"""One stream's samples as the frames that the search takes."""
+"""One stream's samples as the frames that the search takes, and what is kept of both."""
 
 import sys
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..acoustic.model import AcousticModel
-from ..acoustic.scorer import score_queued
+from ..acoustic.scorer import Scoring
 from ..acoustic.units import SILENCE
-from ..frontend import Frontend
 from ..jit.arrays import Floats, Records
+from ..work import Work
 from .levels import TRACK, LevelMeter
+
+Scored = tuple[Floats, Records]  # frames as a scorer gives them, and their records of `levels.TRACK`
+_NO_SAMPLES = np.zeros(0, np.float32)
+
+
+@dataclass
+class Clock:
+    """Turns the open utterance's frames back into seconds. It counts samples, so that it never drifts."""
+
+    start: float  # seconds into the stream
+    rate: int
+    frame_seconds: float
+    samples: int = 0  # received
+    flushed: int = 0  # samples up to the last flush
+    frames: int = 0  # since then, before the open utterance
+
+    def sample_of(self, frame: int) -> int:
+        return min(self.flushed + round((self.frames + frame) * self.frame_seconds * self.rate), self.samples)
+
+    def time_of(self, frame: int) -> float:
+        return round(self.start + self.sample_of(frame) / self.rate, 3)
 
 
 class FrameSource:
-    """The frontend and the scorer, and the clock that turns frames back into seconds."""
-
     def __init__(self, model: AcousticModel, start: float) -> None:
-        self.model = model
-        self._frontend = Frontend(model.frontend)
-        self._scorer = model.scorer.open_stream(model.units.hmm_states[model.units.table[SILENCE, 0, 0, 0]])
-        self.meter = LevelMeter(model.frame_seconds, model.frontend.sample_rate)
-        self._start = start
-        self._samples = self._flushed_samples = 0
-        self.frames = 0  # since the last flush, in utterances that have ended
+        self._scorer, rate = model.scorer, model.frontend.sample_rate
+        silent_states = model.units.hmm_states[model.units.table[SILENCE, 0, 0, 0]]
+        self._stream = model.scorer.open_stream(model.frontend, silent_states)
+        self._meter = LevelMeter(model.frame_seconds, rate)
+        self.clock = Clock(start, rate, model.frame_seconds)
+        self.audio: deque[tuple[int, Floats]] = deque()  # the latest pieces, each after its first's number
 
-    def queue(self, samples: Floats) -> Floats:
-        """As `process`, but the frames may hold nothing until this thread calls `score_queued`."""
-        self._samples += len(samples)
-        return self._scorer.queue(self._frontend.process(samples))
+    def score(self, samples: Floats, is_last: bool = False) -> Work[Scored]:
+        """Take samples, shape (n,), and return the frames now due."""
+        self.audio.append((self.clock.samples, samples.copy()))
+        self.clock.samples += len(samples)
+        yield (request := Scoring(self._scorer, self._stream, samples, is_last))
+        return np.ascontiguousarray(request.frames, np.float32), self._meter.track(
+            samples, len(request.frames)
+        )
 
-    def process(self, samples: Floats) -> Floats:
-        frames = self.queue(samples)
-        score_queued()
-        return frames
-
-    def finish(self) -> Floats:
-        frames = self._scorer.queue(self._frontend.finish())
-        score_queued()
-        return np.concatenate([frames, self._scorer.finish()])
+    def finish(self) -> Work[Scored]:
+        return self.score(_NO_SAMPLES, is_last=True)
 
     def resume(self) -> None:
-        self._flushed_samples, self.frames = self._samples, 0
-        self.meter.restart()
+        self.clock.flushed, self.clock.frames = self.clock.samples, 0
+        self._meter.restart()
 
-    def time_of(self, frame: int) -> float:
-        """When a frame of the open utterance begins. Counted in samples, so that it never drifts."""
-        rate = self.model.frontend.sample_rate
-        sample = self._flushed_samples + round((self.frames + frame) * self.model.frame_seconds * rate)
-        return round(self._start + min(sample, self._samples) / rate, 3)
+    def drop_before(self, frame: int) -> None:
+        first = self.clock.sample_of(frame)
+        while len(self.audio) > 1 and self.audio[1][0] <= first:
+            self.audio.popleft()
 
 
 class KeptFrames:
     """The frames of the open utterance and their track, numbered as the search numbers them."""
 
     def __init__(self) -> None:
-        self._pieces: deque[tuple[Floats, Records]] = deque()
+        self._pieces: deque[Scored] = deque()
         self._first = 0  # the number of the first piece's first frame
+
+    def copy(self) -> "KeptFrames":
+        other = KeptFrames()
+        other._pieces, other._first = self._pieces.copy(), self._first
+        return other
 
     def append(self, frames: Floats, track: Records) -> None:
         self._pieces.append((frames, track))
@@ -70,7 +90,7 @@ class KeptFrames:
         self.drop_before(frame)
         self._first -= frame
 
-    def pieces(self, first: int, last: int) -> list[tuple[Floats, Records]]:
+    def pieces(self, first: int, last: int) -> list[Scored]:
         """Frames first:last, as they came."""
         parts, start = [], self._first
         for frames, track in self._pieces:
@@ -84,7 +104,7 @@ class KeptFrames:
         tracks = (track.data for _, track in self.pieces(first, last))
         return np.frombuffer(bytearray().join(tracks), TRACK)  # far faster than concatenate
 
-    def rewind(self, frame: int) -> tuple[Floats, Records]:
+    def rewind(self, frame: int) -> Scored:
         """Make `frame` the first of the utterance, and return all from there on as one piece."""
         frames = np.concatenate([frames for frames, _ in self.pieces(frame, sys.maxsize)])
         piece = frames, self.track(frame, sys.maxsize)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..acoustic.model import Tuning
+from ..acoustic.tuning import Tuning
 from ..jit.arrays import Array, Floats, Ints, Records
 from ..jit.compiled import direct
 from ..search.automaton import GARBAGE
@@ -14,7 +14,7 @@ from ..search.graph import Graph
 from ..search.lattice import MAX_EDGES, build_lattice, find_endings, n_best, path_evidence
 from ..search.overlay import OVERLAY
 from ..search.rescoring import Rescorer, rescore
-from ..search.tokens import NO_BACKPOINTER, PAUSE
+from ..search.tokens import BACKPOINTER, NO_BACKPOINTER, PAUSE
 from ..search.traceback import leading_backpointer, path_to
 from .searching import Search
 
@@ -127,6 +127,13 @@ class Hypotheses:
         self._lattice = build_lattice(
             space.graph, space.overlay, backpointers, endings, width, with_runners_up
         )
+
+    @classmethod
+    def empty(cls, space: SearchSpace) -> "Hypotheses":
+        """Those of no audio, to load kernels with."""
+        root = np.zeros(1, BACKPOINTER)
+        root["pronunciation"], root["previous"] = PAUSE, NO_BACKPOINTER
+        return cls(space, root, np.zeros(1, np.float32), 1.0, True)
 
     def rescore(self, rescorer: Rescorer, tuning: Tuning, before: Sequence[int] = ()) -> None:
         """They must have been made `with_runners_up`. See `rescoring.rescore`."""

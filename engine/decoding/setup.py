@@ -1,10 +1,8 @@
 """What the steps of decoding share: a model, its compiled graphs, and the settings that follow."""
 
 import weakref
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -17,12 +15,9 @@ from ..options import Options
 from ..search.graph import Graph
 from ..search.inventory import Inventory, build_inventory
 from ..search.overlay import no_overlay
-from ..search.rescoring import Rescorer
 from ..search.tokens import LIMITS
-from .confidence import DEFAULTS, DEFAULTS_BY_SCORER, Calibration, default_threshold
 from .endpoint import EVERY_VOICE
 from .hypotheses import SearchSpace
-from .open_vocabulary import OpenVocabulary, second_pass_limits
 
 IDLE_SECONDS = 8.0  # with no word, after which the search starts afresh
 SPOTTING_SECONDS = 0.3  # that a keyword must stay on the best path
@@ -46,15 +41,6 @@ def inventory_of(model: AcousticModel) -> Inventory:
     return _inventories[model]
 
 
-def calibration_of(model: AcousticModel) -> Calibration:
-    """The model's own weights, and for those that it lacks, the defaults for its kind of scorer."""
-    return {**DEFAULTS, **DEFAULTS_BY_SCORER.get(model.scorer.kind, {}), **model.calibration}
-
-
-def _no_vocabulary() -> None:
-    return None
-
-
 @dataclass(frozen=True, eq=False)
 class SearchSetup:
     model: AcousticModel
@@ -65,28 +51,10 @@ class SearchSetup:
     overlay: tuple[Graph, tuple[str, ...]] | None = None  # boosted phrases or skip words, and its words
     skip_words: frozenset[str] = frozenset()
     wording: Wording = field(default_factory=Wording)
-    # A function, so that a pickled task refers to the model's graph and does not carry it.
-    open_vocabulary: Callable[[], OpenVocabulary | None] = _no_vocabulary
-    rescorer_for: Callable[[tuple[str, ...]], Rescorer | None] | None = None  # in dictation; it takes `words`
-
-    @cached_property
-    def rescorer(self) -> Rescorer | None:
-        return self.rescorer_for(self.words) if self.rescorer_for else None
 
     @property
     def sample_rate(self) -> int:
         return self.model.frontend.sample_rate
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A boosted task's graph is its open vocabulary's, which is found again rather than copied."""
-        state = {setting.name: getattr(self, setting.name) for setting in fields(self)}
-        vocabulary = self.open_vocabulary() if self.overlay and self.kind == "dictation" else None
-        return state | {"graph": None, "words": None} if vocabulary else state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if state["graph"] is None and (vocabulary := self.open_vocabulary()):
-            vars(self).update(graph=vocabulary.graph, words=vocabulary.words)
 
     @property
     def inventory(self) -> Inventory:
@@ -102,24 +70,13 @@ class SearchSetup:
         return SearchSpace(self.pinned_graph, pin(overlay), self.words, words, self.kind != "dictation")
 
     @cached_property
-    def second_pass_limits(self) -> Array:
-        return second_pass_limits(self.model, self.limits)
-
-    @cached_property
     def kind(self) -> str:
         return "keyword" if self.options.keywords is not None else "sentence" if self.grammar else "dictation"
 
-    @cached_property
-    def calibration(self) -> Calibration:
-        return calibration_of(self.model)
-
     @property
-    def threshold(self) -> float:
-        """The least confidence that is accepted."""
-        chosen = self.options.reject_threshold
-        return (
-            default_threshold(self.kind, self.calibration) if chosen is None else chosen
-        ) * self.options.reject
+    def keeps_scores(self) -> bool:
+        """Whether an utterance may be searched again."""
+        return self.kind != "dictation"
 
     @cached_property
     def max_active(self) -> int:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..contracts import Decoder
+from ..contracts import Decoder, Task
 from ..events import Alternative, Event, Final, Partial
 from ..jit.arrays import Array, Floats
 from ..options import Options
-from ..warming import rehearse
 from ..words.decoder import UNKNOWN, spread_words
 from ..words.vocabulary import Vocabulary, hypothesis
+from ..work import Work
 from . import design
 from .emulator import Decision, Emulator, load_memories
 from .image import Image, PhoneImage
@@ -42,9 +42,7 @@ class Calibration:
         return math.inf if least == 1 else (math.log(least / (1 - least)) - self.bias) / self.slope
 
 
-class HardwareTask:
-    sample_rate = design.SAMPLE_RATE
-
+class HardwareTask(Task):
     def __init__(
         self,
         image: Image | PhoneImage,
@@ -66,14 +64,15 @@ class HardwareTask:
         self.alternatives = options.alternatives
         self.memories = load_memories(image)
 
-    def warm_up(self) -> None:
-        rehearse(self)
+    @property
+    def sample_rate(self) -> int:
+        return design.SAMPLE_RATE
 
-    def decoder(self, start: float, previous: Decoder | None = None) -> "HardwareDecoder":
+    def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> "HardwareDecoder":
         return HardwareDecoder(self, start)
 
 
-class HardwareDecoder:
+class HardwareDecoder(Decoder):
     def __init__(self, task: HardwareTask, start: float) -> None:
         self._task = task
         self.emulator = Emulator(task.memories, task.clock_hz)
@@ -87,7 +86,7 @@ class HardwareDecoder:
     def in_utterance(self) -> bool:
         return self.emulator.in_utterance
 
-    def accept(self, samples: Floats) -> list[Event]:
+    def accepting(self, samples: Floats) -> Work[list[Event]]:
         events: list[Event] = []
         pcm = to_pcm(samples)
         while len(pcm):
@@ -96,14 +95,17 @@ class HardwareDecoder:
             events += map(self._final, self.emulator.run(piece))
             if self._received % OVERRUN_GRID == 0 and not self.in_utterance:
                 events += self._overruns_alone()
+            if len(pcm):
+                yield
         leader = self.emulator.leader if self._task.partials else None
         if leader is not None and self._task.words[leader] != self._partial:
             self._partial = self._task.words[leader]
             events.append(Partial(self._partial))
         return events
 
-    def flush(self) -> list[Final]:
+    def flushing(self) -> Work[list[Final]]:
         """The circuit has no such input: it hears silence until its detector closes, as a board would."""
+        yield
         decisions, added = self.emulator.run_out()
         finals = [self._final(decision) for decision in decisions] + self._overruns_alone()
         self._padding += added

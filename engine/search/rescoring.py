@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..acoustic.model import Tuning
+from ..acoustic.tuning import Tuning
 from ..jit.arrays import Floats, Ints, Records, float32, int64
 from ..jit.compiled import direct, kernel
 from .arcs import IMPOSSIBLE

@@ -7,7 +7,7 @@ an order that depends on the audio alone. Most chunks hold no such sample, and s
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from ..audio.tones import Tone, ToneFilter
 from ..decoder_input import DecoderInput
@@ -15,6 +15,7 @@ from ..events import Event, Final, KeyPress, Partial, SpeechStart
 from ..grammar import Grammar
 from ..jit.arrays import Floats
 from ..options import Dtmf, Options
+from ..work import Work
 from .keypad import Entry
 from .speech import Heard, SpeechDetector
 
@@ -40,7 +41,7 @@ class _Speech:
 class Turn:
     def __init__(self, decoder: DecoderInput, rate: int, position: int) -> None:
         """`position` is the count of samples that the decoder has already had."""
-        self._decoder = decoder
+        self._input = decoder
         self._position = position  # in samples; all else is in seconds
         self.set_rate(rate)
         self._options = Options()
@@ -80,30 +81,28 @@ class Turn:
     def stop_timer(self) -> None:
         self._no_input_at = math.inf
 
-    def press(self, key: str) -> list[Event]:
-        return [] if self._is_repeat(key, False) else self._enter(key, self._now)
+    def pressing(self, key: str) -> Work[list[Event]]:
+        return [] if self._is_repeat(key, False) else (yield from self._enter(key, self._now))
 
-    def defer(self, samples: Floats) -> Callable[[], list[Event]]:
+    def feeding(self, samples: Floats) -> Work[list[Event]]:
         events: list[Event] = []
-        piece = PIECE_SECONDS * self._rate
-        while len(samples) > piece:
-            events += self.defer(samples[:piece])()
-            samples = samples[piece:]
-        end = self._position + len(samples)
         self._detector.sensitivity = self._options.sensitivity
-        marks = [*self._tones.process(samples), *self._detector.process(samples)]
-        for mark in sorted(marks, key=lambda mark: mark.at):
-            events += self._run_timers(mark.at)
-            events += self._decode(mark.at)()
-            events += self._on_tone(mark) if isinstance(mark, Tone) else self._on_speech(mark)
-        events += self._run_timers(end)
-        complete = self._decode(end)
-        return lambda: events + complete()
+        for first in range(0, len(samples) or 1, PIECE_SECONDS * self._rate):
+            piece = samples[first : first + PIECE_SECONDS * self._rate]
+            end = self._position + len(piece)
+            marks = [*self._tones.process(piece), *self._detector.process(piece)]
+            for mark in sorted(marks, key=lambda mark: mark.at):
+                events += yield from self._run_to(mark.at)
+                events += (
+                    (yield from self._on_tone(mark)) if isinstance(mark, Tone) else self._on_speech(mark)
+                )
+            events += yield from self._run_to(end)
+        return events
 
-    def flush(self) -> list[Final]:
-        events = self._end_speech()
+    def flushing(self) -> Work[list[Final]]:
+        events = yield from self._end_speech()
         if self._entry:
-            events += self._end_entry(self._entry)
+            events += yield from self._end_entry(self._entry)
         return [event for event in events if isinstance(event, Final)]
 
     @property
@@ -113,14 +112,15 @@ class Turn:
     def _seconds(self, sample: int) -> float:
         return round(max(sample, 0) / self._rate, 3)
 
-    def _decode(self, position: int) -> Callable[[], list[Event]]:
+    def _decode(self, position: int) -> Work[list[Event]]:
         self._position = position
         samples = self._tones.take(position - self._tones.delay)
-        complete = self._decoder.defer(0 * samples if self._is_keys_only else samples)  # its clock must run
-        return lambda: self._screen(complete())
+        samples = 0 * samples if self._is_keys_only else samples  # the decoder's clock must run
+        return self._screen((yield from self._input.feeding(samples)))
 
-    def _flush_decoder(self) -> list[Event]:
-        return [*self._decoder.defer(self._tones.take(self._position))(), *self._decoder.flush()]
+    def _flush_decoder(self) -> Work[list[Event]]:
+        events = yield from self._input.feeding(self._tones.take(self._position))
+        return [*events, *(yield from self._input.flushing())]
 
     # Timers
 
@@ -133,23 +133,24 @@ class Turn:
         speech = min(self._speech.limit, self._speech.given_up) if self._speech else math.inf
         return min(self._no_input_at, self._entry_ends, speech)
 
-    def _run_timers(self, until: int) -> list[Event]:
+    def _run_to(self, until: int) -> Work[list[Event]]:
+        """Decode up to a sample, and run out the timers on the way."""
         events: list[Event] = []
         while (deadline := self._deadline()) * self._rate <= until:
-            events += self._decode(max(math.ceil(deadline * self._rate), self._position))()
+            events += yield from self._decode(max(math.ceil(deadline * self._rate), self._position))
             if self._deadline() == deadline:  # unless a final has just made it moot
-                events += self._expire(deadline)
-        return events
+                events += yield from self._expire(deadline)
+        return events + (yield from self._decode(until))
 
-    def _expire(self, deadline: float) -> list[Event]:
+    def _expire(self, deadline: float) -> Work[list[Event]]:
         if self._entry and deadline == self._entry_ends:
-            return self._end_entry(self._entry)
+            return (yield from self._end_entry(self._entry))
         if self._speech and deadline == self._speech.limit:
-            events = self._end_speech()
+            events = yield from self._end_speech()
             return [dataclasses.replace(e, cause="too_long") if isinstance(e, Final) else e for e in events]
         if self._speech and deadline == self._speech.given_up:
             self._speech.given_up += RECHECK
-            return [] if self._decoder.in_utterance else self._end_speech()
+            return [] if self._input.decoder.in_utterance else (yield from self._end_speech())
         if self._speech or self._entry:  # they began before `configure`, and answer the question before
             self._no_input_at += RECHECK
             return []
@@ -236,8 +237,8 @@ class Turn:
         first = round((min(self._tone_ended, self._now) - TAIL) * self._rate)
         return not self._detector.was_possible(first, self._position)
 
-    def _end_speech(self) -> list[Event]:
-        events = self._screen(self._flush_decoder())
+    def _end_speech(self) -> Work[list[Event]]:
+        events = self._screen((yield from self._flush_decoder()))
         if self._speech:
             events.append(Final("", 0.0, self._speech.start, self._seconds(self._position)))
             self._speech = None
@@ -246,7 +247,7 @@ class Turn:
 
     # Keys
 
-    def _on_tone(self, tone: Tone) -> list[Event]:
+    def _on_tone(self, tone: Tone) -> Work[list[Event]]:
         if tone.end is not None:
             self._tone_ended = self._seconds(tone.end)
             self._last_press = (*self._last_press[:2], self._now)
@@ -257,7 +258,7 @@ class Turn:
         start = self._seconds(tone.start)
         events: list[Event] = [KeyPress(tone.key, start)] if KeyPress.kind in self._options.events else []
         if not self._is_repeat(tone.key, True):
-            events += self._enter(tone.key, start)
+            events += yield from self._enter(tone.key, start)
         if self._entry:
             self._entry_ends = math.inf  # the wait starts when the key is released
         return events
@@ -270,13 +271,13 @@ class Turn:
         self._last_press = ("" if is_repeat else key, is_tone, self._now)
         return bool(is_repeat)
 
-    def _enter(self, key: str, start: float) -> list[Event]:
+    def _enter(self, key: str, start: float) -> Work[list[Event]]:
         if self._entry is None:
             (spare, until), self._spare_terminator = self._spare_terminator, ("", -math.inf)
             if key == spare and self._now <= until:
                 return []
             if self._keypad:  # a key is surer than speech, and takes the turn from it
-                self._end_speech()
+                yield from self._end_speech()
             elif self._speech or (self._options.no_input is None and self._options.dtmf is None):
                 return []
             self.stop_timer()
@@ -288,17 +289,11 @@ class Turn:
             return []
         if not entry.is_terminated:
             self._spare_terminator = (entry.settings.terminator, self._now + LATE_TERMINATOR)
-        return self._end_entry(entry)
+        return (yield from self._end_entry(entry))
 
-    def _end_entry(self, entry: Entry) -> list[Event]:
+    def _end_entry(self, entry: Entry) -> Work[list[Event]]:
         if self._keys_have_the_turn:
-            self._flush_decoder()
+            yield from self._flush_decoder()
         self._entry = None
         self._entry_ends = math.inf
         return [entry.final(self._options.alternatives)]
-
-
-def warm_up_detectors(samples: Floats, rate: int) -> None:
-    """Compile or load their kernels, which are the same at any rate."""
-    ToneFilter(rate).process(samples)
-    SpeechDetector(rate).process(samples)

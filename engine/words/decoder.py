@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..contracts import Decoder
+from ..contracts import Decoder, Task
 from ..events import Event, Final, Partial, Word
 from ..frontend import Frontend, FrontendConfig
 from ..jit.arrays import Floats
 from ..options import Options
-from ..warming import rehearse
+from ..work import Work
 from . import finder
 from .context import AHEAD, BEHIND, LEVEL, History, in_context
 from .finder import BUSY, GUESS, LOUD, LOUD_FRAMES, NOW, SETTLED, SOUND_END, SOUND_START, WORD_END
@@ -25,7 +25,7 @@ SILENCE_MARGIN = 1.0  # natural-log energy above that of the dither alone
 
 
 @dataclass(frozen=True, eq=False)
-class WordTask:
+class WordTask(Task):
     words: tuple[str, ...]
     frontend: FrontendConfig
     matcher: Matcher
@@ -37,10 +37,7 @@ class WordTask:
     def sample_rate(self) -> int:
         return self.frontend.sample_rate
 
-    def warm_up(self) -> None:
-        rehearse(self)
-
-    def decoder(self, start: float, previous: Decoder | None = None) -> "WordDecoder":
+    def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> "WordDecoder":
         return WordDecoder(self, start, previous)
 
     def limits(self) -> finder.Limits:
@@ -57,7 +54,7 @@ class WordTask:
         return self.calibration.threshold if options.reject_threshold is None else options.reject_threshold
 
 
-class WordDecoder:
+class WordDecoder(Decoder):
     def __init__(self, task: WordTask, start: float, previous: Decoder | None) -> None:
         self._task = task
         self._limits = task.limits()
@@ -88,10 +85,12 @@ class WordDecoder:
     def in_utterance(self) -> bool:
         return bool(self._marks[BUSY] or self._marks[LOUD] or self._marks[GUESS] >= 0)
 
-    def accept(self, samples: Floats) -> list[Event]:
+    def accepting(self, samples: Floats) -> Work[list[Event]]:
         events: list[Event] = []
         step = BLOCK_FRAMES * self._task.frontend.hop
         for first in range(0, len(samples), step):
+            if first:
+                yield
             piece = samples[first : first + step]
             self._received += len(piece)
             self._history.extend(self._frontend.process(piece), self._reach + BEHIND + AHEAD)
@@ -103,7 +102,8 @@ class WordDecoder:
                 events.append(Partial(self._partial))
         return events
 
-    def flush(self) -> list[Final]:
+    def flushing(self) -> Work[list[Final]]:
+        yield
         self._history.extend(self._frontend.finish(), self._reach + BEHIND + AHEAD)
         finals = self._decode(self._history.end)
         for start, end in self._finder.remaining(self._task.matcher.chains):

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import jiwer
 import numpy as np
 
-from ...engine.decoding.confidence import (
-    DEFAULTS,
-    Calibration,
+from ...engine.acoustic.tuning import CALIBRATION, Calibration
+from ...engine.events import Final
+from ...engine.jit.arrays import Array, Doubles
+from ...engine.judging.confidence import (
     Evidence,
     confidences,
     edit_features,
@@ -17,25 +18,17 @@ from ...engine.decoding.confidence import (
     setting_features,
     word_features,
 )
-from ...engine.decoding.decoder import SearchDecoder
-from ...engine.decoding.setup import calibration_of
-from ...engine.decoding.task import SearchTask
-from ...engine.events import Final
-from ...engine.jit.arrays import Array, Doubles
+from ...engine.judging.judge import Judge
 from ...engine.languages.wording import skippable
+from ...engine.search_task import SearchDecoder, SearchTask
 from ..continuous import ContinuousModel
 from ..parallel.progress import progress
 from .regression import logistic_regression
 from .trials import Trial
 
 RIDGE = 0.3
-USUAL_RIDGE = 3.0  # towards the defaults
 EDIT_RIDGE = 30.0  # drawn near misses are odd sentences, which the language model finds too easily
 CAUTIOUS_RIDGE = 30.0
-# Drawn grammars have no slots or courtesies, and a network's defaults suit real ones better than a free fit.
-RIDGES = {"network": CAUTIOUS_RIDGE}
-# Fitted on near misses, a network can bear a higher threshold for sentences. Mixtures would lose too many.
-FITTED_THRESHOLDS = {"network": [0.4, 0.5, 0.2]}
 EM_ROUNDS = 25
 BINS = 10
 
@@ -57,8 +50,9 @@ def run_trials(model: ContinuousModel, trials: Iterable[Trial]) -> list[Outcome]
         if task is None or task.options is not trial.options:
             task = model.prepare(trial.options)
         assert isinstance(task, SearchTask)
-        decoder, evidence = SearchDecoder(task, task.inventory, 0.0, None), list[Evidence]()
-        decoder.reporter.evidence = evidence
+        judge = Judge(task, task.passes)
+        judge.evidence = evidence = list[Evidence]()
+        decoder = SearchDecoder(task, judge)
         events = [*decoder.accept(trial.samples), *decoder.flush()]
         heard = [event.text.split() for event in events if isinstance(event, Final) and event.text]
         matched = matches(trial.words, [word for words in heard for word in words])
@@ -107,7 +101,7 @@ def fit(
         right = np.concatenate([outcome.words_right for outcome in own])
         return regress(np.concatenate(rows), right, start.get(name), ridge)
 
-    start: Calibration = prior or {name: DEFAULTS[name] for name in ("edit", "edit_setting")}
+    start: Calibration = prior or {name: CALIBRATION[name] for name in ("edit", "edit_setting")}
     fitted: dict[str, list[float]] = {}
     if own := of_kind("sentence"):
         fitted |= _fit_noisy_or("sentence", own, start, ridge)
@@ -157,18 +151,19 @@ def _in_sentence(evidence: Evidence, sentence_weights: list[float]) -> Doubles:
 def calibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousModel:
     """`model` with its confidence fitted on `trials`."""
     outcomes = run_trials(model, trials)
-    defaults = calibration_of(replace(model.acoustics, calibration={}))
-    kind = model.acoustics.scorer.kind
-    thresholds = FITTED_THRESHOLDS.get(kind, defaults["thresholds"])
-    fitted = fit(outcomes, defaults, RIDGES.get(kind, USUAL_RIDGE))
-    fitted |= {"caution": list(defaults["caution"]), "thresholds": list(thresholds)}
+    defaults = model.acoustics.scorer.defaults
+    fitted = fit(outcomes, defaults.calibration, defaults.ridge)
+    fitted |= {
+        "caution": list(defaults.calibration["caution"]),
+        "thresholds": list(defaults.fitted_thresholds),
+    }
     acoustics = replace(model.acoustics, calibration=fitted)
     return replace(model, acoustics=acoustics)
 
 
 def recalibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousModel:
     """As `calibrate`, but safe with few trials: the weights move only as far as those give cause."""
-    present = calibration_of(model.acoustics)
+    present = model.acoustics.confidence_weights
     fitted = fit(run_trials(model, trials), present, CAUTIOUS_RIDGE)
     return replace(
         model, acoustics=replace(model.acoustics, calibration=model.acoustics.calibration | fitted)
@@ -181,7 +176,7 @@ def predictions(
     """Confidences beside verdicts, under the name of the weights that gave them."""
     pairs: dict[str, tuple[list[float], list[bool]]] = {}
     for outcome in outcomes:
-        whole, words = confidences(outcome.kind, outcome.evidence, {**DEFAULTS, **calibration})
+        whole, words = confidences(outcome.kind, outcome.evidence, {**CALIBRATION, **calibration})
         rows = {} if outcome.kind == "dictation" else {outcome.kind: ([whole], [outcome.right])}
         if outcome.kind != "keyword":
             rows[f"{outcome.kind}_word"] = (words, outcome.words_right.tolist())

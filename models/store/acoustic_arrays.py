@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...engine.acoustic.durations import Durations
-from ...engine.acoustic.mixtures import Mixtures
-from ...engine.acoustic.model import LEAST_TOKENS, AcousticModel, Tuning
-from ...engine.acoustic.network import Network
+from ...engine.acoustic.mixtures import ByteMixtures, Mixtures
+from ...engine.acoustic.model import AcousticModel
+from ...engine.acoustic.scorer import SCORERS
+from ...engine.acoustic.tuning import CALIBRATION, LEAST_TOKENS, Tuning
 from ...engine.acoustic.units import (
     ADVANCE,
     LEAVE,
@@ -21,23 +22,10 @@ from ...engine.acoustic.units import (
     STAY,
     Units,
 )
-from ...engine.decoding.confidence import DEFAULTS
 from ...engine.jit.arrays import Array
-from .byte_mixtures import ByteMixtures, read_byte_mixtures
-from .validation import (
-    LARGE,
-    MAX_INDEX,
-    Fields,
-    Range,
-    describe_frontend,
-    floats,
-    integers,
-    lines,
-    offsets,
-    read_frontend,
-)
+from ...engine.jit.checks import LARGE, MAX_INDEX, Arrays, floats, integers, lines
+from .validation import Fields, Range, describe_frontend, read_frontend
 
-Arrays = Mapping[str, Array]
 _UNIT_INDICES = ("left_classes", "right_classes", "table", "hmm_states")
 _MAX_TRANSITION = 1e-3  # a log probability of 0, and rounding
 _TUNING_RANGES: dict[str, Range] = {
@@ -106,39 +94,8 @@ def read_units(names: tuple[str, ...], arrays: Arrays) -> Units:
     return Units(names, left, right, table, hmm_states, transitions)
 
 
-def mixture_arrays(
-    mixtures: Mixtures, precision: type = np.float16, prefix: str = "mixtures"
-) -> dict[str, Array]:
-    """Half precision moves a mean by a thousandth of itself, far less than its standard error."""
-    if isinstance(mixtures, ByteMixtures):
-        return mixtures.arrays(prefix)
-    return {
-        f"{prefix}.offsets": mixtures.offsets,
-        f"{prefix}.weights": mixtures.weights,
-        f"{prefix}.means": mixtures.means.astype(precision),
-        f"{prefix}.deviations": np.sqrt(mixtures.variances).astype(precision),
-    }
-
-
-def read_mixtures(arrays: Arrays, prefix: str = "mixtures") -> Mixtures:
-    if f"{prefix}.codes" in arrays:
-        return read_byte_mixtures(arrays, prefix)
-    bounds = offsets(arrays, f"{prefix}.offsets")
-    weights = floats(arrays, f"{prefix}.weights", (int(bounds[-1]),), 0, LARGE)
-    means = floats(arrays, f"{prefix}.means", (len(weights), None))
-    deviations = floats(arrays, f"{prefix}.deviations", means.shape, 1e-8, LARGE)
-    return Mixtures(bounds, weights, means, deviations**2)
-
-
-def _read_network(arrays: Arrays) -> Network:
-    """The network checks the shapes itself."""
-    checked = {
-        name: array if name.endswith(".weights") else floats(arrays, name, array.shape)
-        for name, array in arrays.items()
-        if name.startswith("network.")
-    }
-    floats(arrays, "network.filters", (None, None, None))
-    return Network.from_arrays(checked)
+mixture_arrays = lambda mixtures, *rest, **named: mixtures.arrays(*rest, **named)  # noqa: E731
+read_mixtures = Mixtures.from_arrays
 
 
 def describe_acoustics(model: AcousticModel) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -147,18 +104,14 @@ def describe_acoustics(model: AcousticModel) -> tuple[dict[str, Any], dict[str, 
         "tuning": dataclasses.asdict(model.tuning),
         "calibration": model.calibration,
     }
-    for name in ("rest_seconds", "selection_beam", "skip_cost"):
-        if description["tuning"][name] == getattr(Tuning, name):
-            del description["tuning"][name]  # so that earlier versions still read the model
     arrays = unit_arrays(model.units)
-    assert isinstance(model.scorer, Network | Mixtures)
     if model.frontend.projection:
         arrays["frontend.projection"] = model.frontend.projection.matrix
-    arrays |= model.scorer.arrays() if isinstance(model.scorer, Network) else mixture_arrays(model.scorer)
+    arrays |= model.scorer.arrays()
     if isinstance(model.scorer, ByteMixtures):
         arrays = _with_shared_rows(arrays)
     if model.filler:
-        arrays |= mixture_arrays(model.filler, prefix="filler")
+        arrays |= model.filler.arrays(prefix="filler")
     if durations := model.durations:
         arrays |= {
             "durations.units": np.stack([durations.unit_means, durations.unit_variances]),
@@ -173,14 +126,14 @@ def read_acoustics(names: tuple[str, ...], description: Mapping[str, Any], array
     fields = Fields(description)
     frontend = read_frontend(fields, arrays)
     units = read_units(names, _with_whole_table(len(names), arrays))
-    is_network = any(name.startswith("network.") for name in arrays)
-    scorer = _read_network(arrays) if is_network else read_mixtures(arrays)
+    prefixes = {name.partition(".")[0] for name in arrays}
+    scorer = next((SCORERS[kind] for kind in SCORERS if kind in prefixes), Mixtures).from_arrays(arrays)
     scorer.validate(frontend.dimensions, units.state_count)
     filler = None
-    if any(name.startswith("filler.") for name in arrays):
-        if is_network:
-            raise ValueError("the filler.* arrays are for mixtures, not for a network")
-        filler = read_mixtures(arrays, "filler")
+    if "filler" in prefixes:
+        if not isinstance(scorer, Mixtures):
+            raise ValueError(f"the filler.* arrays are for mixtures, not for a {scorer.kind}")
+        filler = Mixtures.from_arrays(arrays, "filler")
         filler.validate(frontend.dimensions, len(names) * units.hmm_length, "filler")
     tuning = Tuning(**fields.section("tuning").settings(Tuning, _TUNING_RANGES))
     if 0 < tuning.dictation_max_active < LEAST_TOKENS:
@@ -201,7 +154,7 @@ def _read_durations(unit_count: int, arrays: Arrays) -> Durations | None:
 
 
 def _read_calibration(fields: Fields) -> dict[str, list[float]]:
-    counts = {"misfit": 2} | {name: len(weights) for name, weights in DEFAULTS.items()}
+    counts = {"misfit": 2} | {name: len(weights) for name, weights in CALIBRATION.items()}
     return {
         name: fields.numbers(name, counts.get(name), *_CALIBRATION_RANGES.get(name, ()))
         for name in fields.values

@@ -11,19 +11,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...engine.audio.resampler import MAX_RATE, MIN_RATE
 from ...engine.errors import EscutaError
 from ...engine.frontend import FrontendConfig, Projection
-from ...engine.jit.arrays import Array, Floats, Ints
+from ...engine.jit.arrays import Array
+from ...engine.jit.checks import LARGE, MAX_INDEX, floats
+from ...engine.jit.checks import integers as integers
+from ...engine.jit.checks import lines as lines
+from ...engine.jit.checks import offsets as offsets
 
-LARGE = 1e6  # beyond any trained value, and far from overflowing single precision when squared and summed
 SMALL = 1 / LARGE
-MAX_INDEX = 2**31 - 1
 
 Range = tuple[float, float]  # both ends are allowed
-Shape = tuple[int | None, ...]  # None is any length
 
 _FRONTEND_RANGES: dict[str, Range] = {
     "sample_rate": (MIN_RATE, MAX_RATE),
@@ -158,64 +157,3 @@ def read_frontend(description: Fields, arrays: Mapping[str, Array] | None = None
         return FrontendConfig(**settings)
     except EscutaError as error:
         raise ValueError(error) from None
-
-
-def floats(
-    arrays: Mapping[str, Array],
-    name: str,
-    shape: Shape,
-    low: float = -LARGE,
-    high: float = LARGE,
-    dtype: type = np.float32,
-) -> Floats:
-    """An array in single precision. For log probabilities `low` is -inf, which they may then be."""
-    return _converted(arrays, name, shape, "f", low, high, dtype)
-
-
-def integers(
-    arrays: Mapping[str, Array],
-    name: str,
-    shape: Shape,
-    low: int = 0,
-    high: int = MAX_INDEX,
-    dtype: type = np.int32,
-) -> Ints:
-    return _converted(arrays, name, shape, "iu", low, high, dtype)
-
-
-def offsets(arrays: Mapping[str, Array], name: str, count: int | None = None) -> Ints:
-    """The bounds, shape (count + 1,), of ranges that follow each other from 0. None is empty."""
-    bounds = integers(arrays, name, (None if count is None else count + 1,))
-    if len(bounds) < 2 or bounds[0] or np.diff(bounds).min() < 1:
-        raise ValueError(f"{name} must start at 0 and rise")
-    return bounds
-
-
-def lines(arrays: Mapping[str, Array], name: str) -> list[str]:
-    """An array of bytes as lines of UTF-8."""
-    try:
-        text = integers(arrays, name, (None,), 0, 255, np.uint8).tobytes().decode()
-    except UnicodeDecodeError:
-        raise ValueError(f"{name} is not UTF-8") from None
-    return text.split("\n") if text else []
-
-
-def _converted(
-    arrays: Mapping[str, Array], name: str, shape: Shape, kinds: str, low: float, high: float, dtype: type
-) -> Any:
-    if name not in arrays:
-        raise ValueError(f"the array {name} is missing")
-    array = arrays[name]
-    if array.dtype.kind not in kinds:
-        raise ValueError(f"{name} holds {array.dtype}, not {'floats' if kinds == 'f' else 'integers'}")
-    lengths = zip(array.shape, shape, strict=False)
-    if array.ndim != len(shape) or any(wanted not in (None, length) for length, wanted in lengths):
-        wanted = ", ".join("any" if length is None else str(length) for length in shape)
-        raise ValueError(f"{name} has shape {array.shape}, not ({wanted})")
-    if array.dtype == np.float16:  # whose minimum numpy finds slowly
-        array = array.astype(np.float32)
-    for extreme in (array.min().item(), array.max().item()) if array.size else ():
-        if not low <= extreme <= high:
-            raise ValueError(f"{name} holds {extreme:g}; its values must be from {low:g} to {high:g}")
-    with np.errstate(over="ignore"):  # a log probability may become -inf
-        return np.require(array, dtype, ["C", "A", "W"])

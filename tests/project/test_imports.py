@@ -35,7 +35,9 @@ def is_forbidden(name, package):
     if top == "escuta":
         return second in LAYERS[LAYERS.index(layer) + 1 :]
     if top == "torch":
-        return not package.startswith(("escuta.models.training", "escuta.models.recipes"))
+        return not package.startswith(
+            ("escuta.models.training", "escuta.models.recipes", "escuta.models.hardware")
+        )
     return top in [*LAYERS, "tests", "benchmarks"] or (layer == "engine" and top in NETWORK_AND_AUDIO_FILES)
 
 

@@ -15,7 +15,6 @@ from escuta.engine.acoustic.network import (
     closing_frames,
 )
 from escuta.engine.acoustic.quantised import quantise
-from escuta.engine.acoustic.scorer import score_queued
 
 INPUTS, WIDTH, BLOCKS, STATES = 10, 64, 4, 70
 
@@ -75,21 +74,31 @@ def test_eight_bits_follow_floating_point(network, count):
     np.testing.assert_allclose(network.score(features(count))[:, :STATES], expected, atol=0.08)
 
 
+def process(network, stream, frames):
+    return network.score_streams([(stream, frames)])[0]
+
+
+def finish(network, stream):
+    scores = process(network, stream, stream.closed(features(0)))
+    stream.restart()
+    return scores
+
+
 @pytest.mark.parametrize("chunk", [1, 2, 10, 131])
 def test_scores_do_not_depend_on_chunks_or_on_an_earlier_clip(network, chunk):
     frames, stream = features(200), NetworkStream(network)
-    stream.process(features(50))
-    stream.finish()
-    pieces = [stream.process(frames[at : at + chunk]) for at in range(0, len(frames), chunk)]
-    np.testing.assert_array_equal(np.concatenate([*pieces, stream.finish()]), network.score(frames))
+    process(network, stream, features(50))
+    finish(network, stream)
+    pieces = [process(network, stream, frames[at : at + chunk]) for at in range(0, len(frames), chunk)]
+    np.testing.assert_array_equal(np.concatenate([*pieces, finish(network, stream)]), network.score(frames))
 
 
 def around_a_pause(network, chunk, pause, opening):
     """The frames, their scores with still stretches skipped, and the rows that were skipped."""
     frames = np.concatenate([opening, np.full((pause, INPUTS), -9, np.float32), 8 * features(90)])
     stream = NetworkStream(network, np.array([0, 1]))
-    pieces = [stream.process(frames[at : at + chunk]) for at in range(0, len(frames), chunk)]
-    scores = np.concatenate([*pieces, stream.finish()])
+    pieces = [process(network, stream, frames[at : at + chunk]) for at in range(0, len(frames), chunk)]
+    scores = np.concatenate([*pieces, finish(network, stream)])
     return frames, scores, np.flatnonzero((scores[:, 2:] == -30).all(axis=1))
 
 
@@ -118,19 +127,22 @@ def test_streams_that_share_batches_score_as_they_do_alone(network, seed):
     networks = [other if n % 4 == 0 else network for n in range(len(clips))]
     streams, pieces, taken = [NetworkStream(own, silent) for own in networks], [[] for _ in clips], [0] * 16
     while any(at < len(clip) for at, clip in zip(taken, clips, strict=True)):
-        for n in random.integers(len(clips), size=random.integers(1, 30)):
-            first, taken[n] = taken[n], taken[n] + random.integers(0, 25)
-            pieces[n].append(streams[n].queue(clips[n][first : taken[n]]))
-        NetworkStream(network).queue(features(9))  # a stream that is dropped while its steps wait
-        score_queued()
+        chosen = random.permutation(len(clips))[: random.integers(1, 17)]
+        for own in (network, other):
+            batch = [n for n in chosen if networks[n] is own]
+            sizes = random.integers(0, 25, len(batch))
+            inputs = [(streams[n], clips[n][taken[n] :][:size]) for n, size in zip(batch, sizes, strict=True)]
+            for n, size, scores in zip(batch, sizes, own.score_streams(inputs), strict=True):
+                pieces[n].append(scores)
+                taken[n] += size
     for own, clip, stream, scores in zip(networks, clips, streams, pieces, strict=True):
         alone = NetworkStream(own, silent)
-        expected = np.concatenate([alone.process(clip), alone.finish()])
-        np.testing.assert_array_equal(np.concatenate([*scores, stream.finish()]), expected)
+        expected = np.concatenate([process(own, alone, clip), finish(own, alone)])
+        np.testing.assert_array_equal(np.concatenate([*scores, finish(own, stream)]), expected)
 
 
 def test_look_ahead_is_under_150_ms(network):
-    scored = len(NetworkStream(network).process(features(60)))
+    scored = len(process(network, NetworkStream(network), features(60)))
     assert 0 < (60 - STRIDE * scored) * 10 + 15 <= 150
 
 

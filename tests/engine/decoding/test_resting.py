@@ -38,7 +38,10 @@ def test_only_pauses_are_searched_in_silence(recognizers):
         decoder, count = recognizer.task.decoder(0.0), 0
         for piece in np.split(quiet(4), 100):
             decoder.accept(piece)
-            count += (decoder.search.state.tokens["node"][: decoder.search.count("tokens")] != PAUSE).any()
+            count += (
+                decoder.segmenter.search.state.tokens["node"][: decoder.segmenter.search.count("tokens")]
+                != PAUSE
+            ).any()
         return count
 
     always, seldom = map(frames_with_words, recognizers)

@@ -8,7 +8,8 @@ import pytest
 
 from escuta.engine import Options
 from escuta.engine.acoustic.mixtures import Mixtures
-from escuta.engine.acoustic.model import AcousticModel, Tuning
+from escuta.engine.acoustic.model import AcousticModel
+from escuta.engine.acoustic.tuning import Tuning
 from escuta.engine.acoustic.units import (
     ADVANCE,
     ALONE,
@@ -20,10 +21,13 @@ from escuta.engine.acoustic.units import (
     Units,
     left_to_right,
 )
-from escuta.engine.decoding.decoder import SearchDecoder
+from escuta.engine.decoding.frames import Clock
+from escuta.engine.decoding.levels import TRACK
+from escuta.engine.decoding.segmenter import Segmenter
 from escuta.engine.decoding.setup import inventory_of
-from escuta.engine.decoding.task import SearchTask
+from escuta.engine.decoding.utterance import Ending
 from escuta.engine.frontend import FrontendConfig
+from escuta.engine.judging.passes import Reading
 from escuta.engine.search import editing
 from escuta.engine.search.automaton import WordAutomaton
 from escuta.engine.search.graph import PRONUNCIATION_WEIGHT, compile_graph
@@ -31,6 +35,7 @@ from escuta.engine.search.lattice import build_lattice, n_best
 from escuta.engine.search.overlay import detours
 from escuta.engine.search.tokens import PAUSE
 from escuta.engine.search.traceback import close_paths, path_to
+from escuta.engine.search_task import SearchTask
 
 UNITS, STATES = 4, 30
 SPELLINGS = [[(1,)], [(1, 2), (3, 2)], [(1, 2, 3)], [(2, 1, 3, 1)], [(3,), (2, 3)]]
@@ -143,6 +148,12 @@ def brute_force(model, automaton, scores, most_units):
     return found
 
 
+def searched(task, features):
+    segmenter = Segmenter(task, Clock(0.0, 16000, 0.01))
+    assert not any(segmenter.search_frames(features, np.zeros(len(features), TRACK)))
+    return segmenter
+
+
 @pytest.mark.parametrize(("length", "frames"), [(3, 14), (2, 4)])
 @pytest.mark.parametrize("seed", range(8))
 def test_the_best_sentence_and_its_lead_match(seed, length, frames):
@@ -151,8 +162,7 @@ def test_the_best_sentence_and_its_lead_match(seed, length, frames):
     features = random.normal(size=(frames, 13)).astype(np.float32)
     graph = compile_graph(automaton, SPELLINGS, model, inventory_of(model))
     task = SearchTask(model, graph, automaton.words, None, Options(beam=1e5, max_active=5000))
-    decoder = SearchDecoder(task, inventory_of(model), 0.0, None)
-    assert decoder.search_frames(features) == []
+    decoder = searched(task, features)
     space = task.space
     first = close_paths(space.graph, space.overlay, inventory_of(model), decoder.search.state, np.inf)
     links = decoder.search.backpointers
@@ -205,15 +215,13 @@ def test_a_duration_model_decides_between_words_that_sound_alike():
     graph = compile_graph(automaton, [[(1, 2)]] * 2, model, inventory_of(model))
     for frames, word in [(7, "brief"), (28, "lengthy")]:
         task = SearchTask(model, graph, automaton.words, None, Options(reject=False))
-        decoder = SearchDecoder(task, inventory_of(model), 0.0, None)
-        decoder.search_frames(random.normal(size=(frames, 13)).astype(np.float32))
-        assert [final.text for final in decoder.flush()] == [word]
+        decoder = searched(task, random.normal(size=(frames, 13)).astype(np.float32))
+        assert Reading(decoder.end(Ending.FLUSH), force_sentence=True).winner.text == word
 
 
 def best_words(model, task, features):
     """Every word of the best sentence, from whichever graph, and its score."""
-    decoder = SearchDecoder(task, inventory_of(model), 0.0, None)
-    decoder.search_frames(features)
+    decoder = searched(task, features)
     first, backpointers = decoder.search.close(), decoder.search.backpointers
     endings, _, last = task.space.endings(backpointers, first, np.zeros(0, bool))
     winner = task.space.hypothesis(backpointers, path_to(backpointers, last))

@@ -8,7 +8,7 @@ import soundfile
 from escuta.engine import Endpointing, EscutaError, Recognizer
 from escuta.engine.decoding import setup
 from escuta.engine.decoding.endpoint import EVERY_VOICE
-from escuta.engine.decoding.word_count import LevelBuilding
+from escuta.engine.word_count import LevelBuilding
 from escuta.models import load_model
 from escuta.models.language import Text, anneal, kneser_ney, to_automaton
 

@@ -9,8 +9,8 @@ import pytest
 from escuta.engine import Endpointing, Options, Recognizer
 from escuta.engine.acoustic.quantised import quantise
 from escuta.engine.decoding import hypotheses
-from escuta.engine.decoding.decoder import SearchDecoder
 from escuta.engine.events import Final
+from escuta.engine.judging.rescoring import Rescoring
 from escuta.engine.search import lattice as lattices
 from escuta.engine.search.neural_lm import (
     FIRST_WORD,
@@ -107,10 +107,10 @@ def task():
 def ended(task):
     """The backpointers of the sample's first words, and the weight of ending at each."""
     samples, rate = read_audio(sample_path())
-    decoder = SearchDecoder(task, task.inventory, 0.0, None)
+    decoder = task.decoder(0.0)
     decoder.accept(samples[: int(1.7 * rate)])
-    first = decoder.search.close()
-    backpointers = decoder.search.backpointers
+    first = decoder.segmenter.search.close()
+    backpointers = decoder.segmenter.search.backpointers
     return backpointers, task.space.endings(backpointers, first, hypotheses.EVERY_ENDING)[0]
 
 
@@ -157,7 +157,7 @@ def test_a_lattice_with_too_many_edges_is_narrowed(task, ended, monkeypatch):
     for module in (lattices, hypotheses):
         monkeypatch.setattr(module, "MAX_EDGES", len(plain.edges) // 2)
     found = hypotheses.Hypotheses(task.space, *ended, 8.0, True)
-    found.rescore(task.rescorer, task.model.tuning)
+    found.rescore(task.passes[0].rescorer(task), task.model.tuning)
     assert found.best_ending(-1) >= 0
     assert found.along(found.path_to(found.best_ending(-1))).text.startswith("can i get")
 
@@ -166,7 +166,7 @@ def test_a_lattice_with_too_many_edges_is_narrowed(task, ended, monkeypatch):
 def test_finals_follow_the_network_even_at_a_forced_cut(task, longest):
     def heard(score):
         options = Options(endpointing=Endpointing(max_utterance=longest))
-        own = dataclasses.replace(task, options=options, rescorer_for=lambda _: bigram(score))
+        own = dataclasses.replace(task, options=options, passes=[Rescoring(lambda _: bigram(score))])
         decoder = own.decoder(0.0)
         events = [*decoder.accept(read_audio(sample_path())[0]), *decoder.flush()]
         return next(event.text.split() for event in events if isinstance(event, Final))
@@ -180,7 +180,7 @@ def test_the_words_before_a_forced_cut_are_the_history_of_those_after(task):
     pairs = set()
     options = Options(endpointing=Endpointing(max_utterance=1.5))
     noting = bigram(lambda *pair: pairs.add(pair) or -5.0)
-    decoder = dataclasses.replace(task, options=options, rescorer_for=lambda _: noting).decoder(0.0)
+    decoder = dataclasses.replace(task, options=options, passes=[Rescoring(lambda _: noting)]).decoder(0.0)
     events = [*decoder.accept(read_audio(sample_path())[0]), *decoder.flush()]
     first, second, *_ = (event.text.split() for event in events if isinstance(event, Final))
     last, following = (FIRST_WORD + task.words.index(word) for word in (first[-1], second[0]))
@@ -189,8 +189,9 @@ def test_the_words_before_a_forced_cut_are_the_history_of_those_after(task):
 
 def test_dictation_is_rescored_and_a_grammar_is_not():
     model = load_model("en")
-    assert Recognizer(model).task.rescorer and Recognizer(model, boost=["cortado"]).task.rescorer
-    assert Recognizer(model, phrases=["yes"]).task.rescorer is None
+    for task in (Recognizer(model).task, Recognizer(model, boost=["cortado"]).task):
+        assert task.passes[0].rescorer(task)
+    assert not any(isinstance(own, Rescoring) for own in Recognizer(model, phrases=["yes"]).task.passes)
 
 
 def test_another_models_words_are_renumbered_and_its_own_probabilities_keep_their_share():

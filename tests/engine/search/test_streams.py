@@ -12,6 +12,7 @@ import soundfile
 
 from escuta.engine import Endpointing, EscutaError, Final, Partial, Recognizer
 from escuta.engine.audio.resampler import resample
+from escuta.engine.work import complete, score_together
 from escuta.models import continuous, load_model, sample_path
 from escuta.models.corpus.audio import read_audio
 
@@ -63,14 +64,16 @@ def heard(recognizer, samples, rate=RATE):
     return [final.text for final in finals_of(recognizer, samples, rate=rate) if final.text]
 
 
-def test_deferred_streams_give_the_events_of_streams_fed_alone(model, forward, order):
+def test_streams_scored_together_give_the_events_of_streams_fed_alone(model, forward, order):
     menus = [Recognizer(model, grammar=MOVES), Recognizer(model, phrases=[ORDER, FORWARD])]
     calls = [(menus[n % 2], np.concatenate([quiet(0.13 * n), (forward, order)[n % 2]])) for n in range(20)]
     streams, events = [recognizer.stream(RATE) for recognizer, _ in calls], [[] for _ in calls]
     for at in range(0, max(len(samples) for _, samples in calls), 1600):
-        waiting = [stream.defer(call[1][at : at + 1600]) for stream, call in zip(streams, calls, strict=True)]
-        for own, complete in zip(events, waiting, strict=True):
-            own += complete()
+        sent = [(stream, call[1][at : at + 1600]) for stream, call in zip(streams, calls, strict=True)]
+        works = {n: stream.feeding(piece) for n, (stream, piece) in enumerate(sent) if len(piece)}
+        score_together([next(work) for work in works.values()])
+        for n, work in works.items():
+            events[n] += complete(work)
     for call, stream, own in zip(calls, streams, events, strict=True):
         own += stream.finish()
         assert own == events_of(*call) and own[-1].text in (ORDER, FORWARD)
@@ -84,7 +87,7 @@ def test_a_stream_tells_when_a_final_may_be_near(model, order):
     marks = ""
     for at in range(0, len(samples), 1600):
         ended = any(isinstance(event, Final) for event in stream.feed(samples[at : at + 1600]))
-        marks += "F" if ended else "p" if stream.may_end_soon else "."
+        marks += "F" if ended else "p" if stream.spare_seconds < np.inf else "."
     assert marks.startswith("." * 12) and "pppF....." in marks and marks.count("p") < 10
 
 

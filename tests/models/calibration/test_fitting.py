@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from escuta.engine.decoding.confidence import DEFAULTS, Evidence, confidences
-from escuta.engine.decoding.edits import Edit
+from escuta.engine.acoustic.tuning import CALIBRATION
+from escuta.engine.judging.confidence import Evidence, confidences
+from escuta.engine.judging.edits import Edit
 from escuta.models.calibration.fitting import Outcome, calibration_error, fit, regress
 
 
@@ -28,11 +29,11 @@ def test_an_edit_takes_the_blame_that_only_it_explains():
     outcomes = [
         Outcome("sentence", one_word(gain), np.ones(1, bool), bool(gain < 20), None) for gain in gains
     ]
-    fitted = {**DEFAULTS, **fit(outcomes)}
+    fitted = {**CALIBRATION, **fit(outcomes)}
     assert confidences("sentence", one_word(14), fitted)[0] > 0.8
     assert confidences("sentence", one_word(26), fitted)[0] < 0.2
 
 
 def test_a_few_trials_barely_move_weights_that_are_held_firmly():
     outcomes = [Outcome("sentence", one_word(30), np.ones(1, bool), True, None)] * 2
-    assert confidences("sentence", one_word(30), {**DEFAULTS, **fit(outcomes, DEFAULTS, 30.0)})[0] < 0.5
+    assert confidences("sentence", one_word(30), {**CALIBRATION, **fit(outcomes, CALIBRATION, 30.0)})[0] < 0.5

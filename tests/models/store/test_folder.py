@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from escuta.engine import EscutaError
+from escuta.engine.acoustic.tuning import Tuning
 from escuta.models import load_model
 from escuta.models.store.folder import ARRAYS, DESCRIPTION, PRETRAINED, read_model
 
@@ -20,6 +21,7 @@ def test_saving_loses_nothing_not_even_a_users_files(folder):
     (folder / "notes.txt").write_text("mine")
     dataclasses.replace(load_model(folder)).save(folder)
     again, same = read_model(folder)
+    description["tuning"] = dataclasses.asdict(Tuning(**description["tuning"]))  # defaults are written out
     assert again == description and (folder / "notes.txt").read_text() == "mine"
     assert all(np.array_equal(same[name], array) for name, array in arrays.items())
 

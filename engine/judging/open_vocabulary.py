@@ -8,21 +8,22 @@ or pause that fits badly. So the search costs little unless something else was s
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.model import AcousticModel, Tuning
-from ..jit.arrays import Array, Floats, Records
+from ..acoustic.model import AcousticModel
+from ..acoustic.tuning import Tuning
+from ..decoding.endpoint import CONTINUE
+from ..decoding.frames import Scored
+from ..decoding.hypotheses import Hypothesis, best_path
+from ..decoding.searching import Search
+from ..decoding.setup import SearchSetup
+from ..jit.arrays import Array, Records
 from ..jit.pinned import pin
 from ..search.automaton import GARBAGE
 from ..search.chain import CHAIN_WORD, UNLISTED, ChainCosts, chain_overlay, follow
 from ..search.graph import Graph
-from ..search.inventory import Inventory
 from ..search.overlay import OVERLAY
-from .endpoint import CONTINUE
-from .hypotheses import Hypothesis, best_path
-from .searching import Search
 
 # In units of the language-model weight:
 LANGUAGE_SHARE = 0.65
@@ -36,18 +37,6 @@ BEAM = 0.85
 WORD_BEAM = 0.5
 FREE_MAX_ACTIVE = 500  # tokens, where there is no sentence to lean on
 REMEMBERED_WORDS = 5000
-
-
-class Scrutiny(NamedTuple):
-    """A word or pause is doubted this far below a perfect fit. Real slips lie beyond; few right words do."""
-
-    word_doubt: float
-    pause_doubt: float
-    max_active: int
-
-
-# By the kind of scorer. Mixtures tell sounds apart less sharply.
-SCRUTINY = {"network": Scrutiny(5.5, 2.5, 150), "mixtures": Scrutiny(3.0, 2.0, 300)}
 
 
 class OpenVocabulary:
@@ -90,19 +79,10 @@ class OpenVocabulary:
         return int(np.diff(self.graph.states["first_arc"]).argmax())
 
     def search(
-        self,
-        model: AcousticModel,
-        inventory: Inventory,
-        limits: Array,
-        tree: Graph,
-        winner: Hypothesis,
-        pieces: Sequence[tuple[Floats, Records]],
-        first_frame: int,
+        self, setup: SearchSetup, winner: Hypothesis, pieces: Sequence[Scored], first_frame: int
     ) -> Hypothesis:
-        """The best guess at all that was said in `pieces` of frames and track, which begin at `first_frame`.
-
-        `limits` are from `second_pass_limits`, and `tree` is the pinned graph that found the `winner`.
-        """
+        """The best guess at all that was said in `pieces`, which begin at `first_frame`."""
+        model, tree = setup.model, setup.space.graph
         winner.measure_misfits(tree, tree, model.tuning.filler_penalty)
         scale, doubted = model.tuning.lm_weight, _doubted(winner, model)
         has_sentence = any(winner.texts) and GARBAGE not in winner.labels
@@ -113,8 +93,12 @@ class OpenVocabulary:
             LANGUAGE_SHARE, *(scale * c for c in (UNLISTED_COST, OMISSION_COST, REJOINING_COST))
         )
         overlay = chain_overlay(self.pinned_graph, tree, chain, listed, costs)
-        max_active = _scrutiny(model).max_active if has_sentence else FREE_MAX_ACTIVE
-        search = Search(model, inventory, self.pinned_graph, overlay, limits, max_active, OVERLAY, False)
+        max_active = model.scorer.defaults.verifying_max_active if has_sentence else FREE_MAX_ACTIVE
+        limits = setup.limits.copy()
+        limits["beam"], limits["word_beam"] = BEAM * model.tuning.beam, WORD_BEAM * model.tuning.word_beam
+        search = Search(
+            model, setup.inventory, self.pinned_graph, overlay, limits, max_active, OVERLAY, False
+        )
         for frames, track in pieces:
             if search.run(frames, track, 0)[1] != CONTINUE:
                 break
@@ -163,21 +147,10 @@ class OpenVocabulary:
         return heard
 
 
-def _scrutiny(model: AcousticModel) -> Scrutiny:
-    return SCRUTINY.get(model.scorer.kind, Scrutiny(-math.inf, -math.inf, 150))
-
-
 def _doubted(winner: Hypothesis, model: AcousticModel) -> list[bool]:
     """Which words and pauses fit badly enough for something else to do much better."""
-    word_doubt, pause_doubt, _ = _scrutiny(model)
+    word_doubt, pause_doubt = model.scorer.defaults.word_doubt, model.scorer.defaults.pause_doubt
     return [
         misfit > (word_doubt if text else pause_doubt) * model.tuning.lm_weight or text != label
         for misfit, text, label in zip(winner.misfits, winner.texts, winner.labels, strict=True)
     ]
-
-
-def second_pass_limits(model: AcousticModel, first_pass: Array) -> Array:
-    """Records of `tokens.LIMITS`."""
-    limits = first_pass.copy()
-    limits["beam"], limits["word_beam"] = BEAM * model.tuning.beam, WORD_BEAM * model.tuning.word_beam
-    return limits

@@ -3,28 +3,29 @@
 import numpy as np
 import pytest
 
+from escuta.engine.acoustic.mixtures import Mixtures
+from escuta.engine.acoustic.network import Network
 from escuta.engine.decoding import endpoint
-from escuta.engine.decoding.acceptance import Acceptance
-from escuta.engine.decoding.confidence import (
-    DEFAULTS,
-    NETWORK_DEFAULTS,
+from escuta.engine.decoding.frames import KeptFrames
+from escuta.engine.decoding.hypotheses import Hypothesis
+from escuta.engine.decoding.levels import TRACK, LevelMeter
+from escuta.engine.grammar import compile_grammar
+from escuta.engine.judging.acceptance import Acceptance
+from escuta.engine.judging.confidence import (
     Evidence,
     chance_of_no_edit,
     confidences,
 )
-from escuta.engine.decoding.edits import Edit, find_edits
-from escuta.engine.decoding.frames import KeptFrames
-from escuta.engine.decoding.hypotheses import Hypothesis
-from escuta.engine.decoding.interruption import Spoken, continues
-from escuta.engine.decoding.levels import TRACK, LevelMeter
-from escuta.engine.decoding.meaning import Interpreter
-from escuta.engine.decoding.verification import _skip_misfit
-from escuta.engine.decoding.wildcards import with_free_text
-from escuta.engine.grammar import compile_grammar
+from escuta.engine.judging.context import Spoken, continues
+from escuta.engine.judging.edits import Edit, find_edits
+from escuta.engine.judging.evidence import _skip_misfit
+from escuta.engine.judging.meaning import Interpreter
+from escuta.engine.judging.wildcards import with_free_text
 from escuta.engine.languages.wording import wording_of
 from escuta.engine.search.automaton import GARBAGE
 from escuta.engine.search.tokens import LIMITS
 
+DEFAULTS, NETWORK_DEFAULTS = Mixtures.defaults.calibration, Network.defaults.calibration
 ENGLISH = wording_of("en")
 SKIPPED = frozenset(ENGLISH.default_skip_words(()))
 
@@ -48,7 +49,7 @@ def path(text, own=None):
 def edits_of(sentence, heard, keeps_meaning=lambda words: False):
     winner = path(sentence)
     found = find_edits(winner, path(heard, winner.labels), SKIPPED, ENGLISH, 1.0, keeps_meaning)
-    return [(" ".join(edit.removed), " ".join(edit.added), edit.gain, edit.is_turning) for edit in found]
+    return [(" ".join(edit.removed), " ".join(edit.added), edit.gain, edit.is_critical) for edit in found]
 
 
 def test_the_endpoint_rules():
@@ -128,7 +129,7 @@ def test_confidence_falls_with_an_edits_gain_and_has_no_floor(calibration):
         return confidences("sentence", evidence, calibration)[0]
 
     assert confidence(1) > confidence(10) > confidence(20) > confidence(40) and confidence(40) < 0.05
-    assert confidence(10, is_turning=True) < confidence(10) < confidence(10, is_key=False)
+    assert confidence(10, is_critical=True) < confidence(10) < confidence(10, is_key=False)
 
 
 def test_a_network_excuses_an_accent_and_a_long_sentence_but_least_in_a_slot():
@@ -158,11 +159,10 @@ def test_a_skip_word_that_fits_badly_is_doubted_most_inside_the_sentence(misfits
 
 
 def test_a_rejection_says_what_was_heard_and_no_more():
-    acceptance = Acceptance(0.5, False, Interpreter(None), lambda frame: frame / 100)
+    acceptance = Acceptance(False, Interpreter(None), lambda frame: frame / 100)
     best = acceptance.alternative(path("_ lights on"), 0.5, [0.9, 0.8])
     final = acceptance.accepted(best, [], "um lights on")
     assert (final.text, final.heard, final.start, final.end) == ("lights on", "um lights on", 0.1, 0.3)
-    assert acceptance.accepts(0.5) and not acceptance.accepts(0.49)
     final = acceptance.rejected(0.1, 10, 30, "nights on")
     assert (final.text, final.words, final.cause, final.heard) == ("", (), "no_match", "nights on")
 

@@ -5,25 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from ..contracts import Decoder, Model
-from ..errors import EscutaError
-from ..events import Event, Final
-from ..jit.arrays import Floats, Records, int64, uint32
-from ..jit.compiled import kernel
-from ..options import Options
-from ..search.emission import emission, frame_at
-from ..search.inventory import Inventory
-from ..search.level_building import LevelBuilder
-from ..search.phone_loop import advance_loop
-from ..search.tokens import Scratch, SearchState, new_search, scratch_for
-from ..search.viterbi import restart
-from .foreground import follow_foreground
-from .frames import FrameSource
-from .levels import TRACK
-from .reporting import Reporter
-from .searching import CUT_SHORT_COST
-from .setup import inventory_of
-from .task import SearchTask
+from .contracts import Decoder, Model
+from .decoding.foreground import follow_foreground
+from .decoding.frames import FrameSource
+from .decoding.levels import TRACK
+from .decoding.searching import CUT_SHORT_COST
+from .decoding.setup import inventory_of
+from .decoding.utterance import Ending, Utterance
+from .errors import EscutaError
+from .events import Event, Final
+from .jit.arrays import Floats, Records, int64, uint32
+from .jit.compiled import kernel
+from .judging.judge import Judge
+from .options import Options
+from .search.emission import emission, frame_at
+from .search.inventory import Inventory
+from .search.level_building import LevelBuilder
+from .search.phone_loop import advance_loop
+from .search.tokens import Scratch, SearchState, new_search, scratch_for
+from .search.viterbi import restart
+from .search_task import SearchTask
+from .work import Work
 
 # Every word is tried over all the audio at every level.
 MAX_ARCS = 5000
@@ -92,11 +94,11 @@ class LevelTask(SearchTask):
                 lengths.append(count)
         return lengths
 
-    def decoder(self, start: float, previous: Decoder | None = None) -> Decoder:
+    def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> Decoder:
         return LevelDecoder(self, start)
 
 
-class LevelDecoder:
+class LevelDecoder(Decoder):
     def __init__(self, task: LevelTask, start: float) -> None:
         self._task, self._source = task, FrameSource(task.model, start)
         self._frames: list[Floats] = []
@@ -106,23 +108,23 @@ class LevelDecoder:
     def in_utterance(self) -> bool:
         return self._samples > 0
 
-    def accept(self, samples: Floats) -> list[Event]:
+    def accepting(self, samples: Floats) -> Work[list[Event]]:
         if self._samples + len(samples) > MAX_SECONDS * self._task.sample_rate:
             raise EscutaError(
                 f"with a word count the audio is one utterance, of at most {MAX_SECONDS} s; cut it"
             )
         self._samples += len(samples)
-        self._frames.append(self._source.process(samples))
+        self._frames.append((yield from self._source.score(samples))[0])
         return []
 
-    def flush(self) -> list[Final]:
-        frames = np.concatenate([*self._frames, self._source.finish()])
+    def flushing(self) -> Work[list[Final]]:
+        frames = np.concatenate([*self._frames, (yield from self._source.finish())[0]])
         self._frames, self._samples = [], 0
-        finals = self._search(frames) if len(frames) else []
+        finals = (yield from self._search(frames)) if len(frames) else []
         self._source.resume()
         return finals
 
-    def _search(self, frames: Floats) -> list[Final]:
+    def _search(self, frames: Floats) -> Work[list[Final]]:
         task, inventory = self._task, inventory_of(self._task.model)
         search, emissions = score_all(task, frames)
         fewest, most = task.counts
@@ -137,9 +139,9 @@ class LevelDecoder:
         if not (task.graph.states["final"][backpointers["state"][first_closing:][allowed]] > -np.inf).any():
             return []  # the audio is too short for so many words
         search.progress["backpointers"] = len(backpointers)
-        finals = Reporter(task, self._source.time_of).ended(
-            search._replace(backpointers=backpointers), first_closing, not task.options.reject, allowed
-        )
+        search, clock = search._replace(backpointers=backpointers), self._source.clock
+        utterance = Utterance.closed(task, Ending.FLUSH, search, first_closing, clock, allowed)
+        finals = yield from Judge(task, task.passes).judge(utterance)
         return [
             replace(
                 final, alternatives=tuple(a for a in final.alternatives if fewest <= len(a.words) <= most)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from escuta.engine import EscutaError, Final, Recognizer
-from escuta.engine.decoding import open_vocabulary
 from escuta.engine.grammar import compile_grammar
+from escuta.engine.judging import open_vocabulary
 from escuta.engine.languages.wording import wording_of
 from escuta.engine.search.editing import strung
 from escuta.models import load_model, read_audio, sample_path

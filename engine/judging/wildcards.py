@@ -4,10 +4,10 @@ import itertools
 import math
 from dataclasses import replace
 
+from ..decoding.hypotheses import Hypothesis
 from ..grammar import Grammar
 from ..grammar.syntax import ANY_WORD
 from ..search.automaton import GARBAGE
-from .hypotheses import Hypothesis
 
 MAX_TRIES = 16  # ways to tell a sentence's free text from its <GARBAGE>
 

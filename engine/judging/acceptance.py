@@ -4,23 +4,17 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from ..events import Alternative, Final, Word
+from ..decoding.hypotheses import Hypothesis
+from ..events import UNKNOWN_WORD, Alternative, Final, Word
 from ..search.automaton import GARBAGE
-from .hypotheses import Hypothesis
 from .meaning import Interpreter
-
-UNKNOWN = "[unk]"
 
 
 @dataclass(frozen=True)
 class Acceptance:
-    threshold: float  # the least confidence that is accepted
-    reports_unknown: bool  # wildcards and rejections are written as UNKNOWN
+    reports_unknown: bool  # wildcards and rejections are written as UNKNOWN_WORD
     interpreter: Interpreter
     time_of: Callable[[int], float]  # a frame's start, in seconds
-
-    def accepts(self, confidence: float) -> bool:
-        return confidence >= self.threshold
 
     def accepted(self, best: Alternative, alternatives: Sequence[Alternative], heard: str) -> Final:
         start, end = best.words[0].start, best.words[-1].end
@@ -30,7 +24,12 @@ class Acceptance:
         start, end = self.time_of(first_frame), self.time_of(last_frame)
         if self.reports_unknown:
             return Final(
-                UNKNOWN, confidence, start, end, (Word(UNKNOWN, start, end, confidence),), heard=heard
+                UNKNOWN_WORD,
+                confidence,
+                start,
+                end,
+                (Word(UNKNOWN_WORD, start, end, confidence),),
+                heard=heard,
             )
         return Final("", confidence, start, end, heard=heard)
 
@@ -41,8 +40,8 @@ class Acceptance:
         words: list[Word] = []
         for label, first, last in zip(labels, frames, frames[1:], strict=False):
             if label == GARBAGE and self.reports_unknown:
-                start = words.pop().start if words and words[-1].word == UNKNOWN else self.time_of(first)
-                words.append(Word(UNKNOWN, start, self.time_of(last), 0.0))
+                start = words.pop().start if words and words[-1].word == UNKNOWN_WORD else self.time_of(first)
+                words.append(Word(UNKNOWN_WORD, start, self.time_of(last), 0.0))
             elif label not in ("", GARBAGE):
                 words.append(Word(label, self.time_of(first), self.time_of(last), next(remaining)))
         end = self.time_of(frames[-1])

@@ -9,13 +9,14 @@ only if none is (a noisy OR). An utterance has too few words to repay numpy, so 
 import itertools
 import math
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..acoustic.tuning import Calibration
 from .edits import Edit
 
 MAX_LEAD = 12.0
-# A drone can fit one state for as long as it lasts, so a word loses confidence beyond any human length.
+# A steady tone can fit one state for as long as it lasts, so a word loses confidence beyond any human length.
 LONGEST_WORD_SECONDS, LONGEST_LETTER_SECONDS, LOG_ODDS_A_SECOND = 1.2, 0.25, 8.0
 LOG_ODDS_A_SKIP = 0.5  # skip words can soak up other speech, so each is a little suspect
 SKIP_MISFIT_DOUBT = 0.2  # of log confidence, for each unit by which they fit too badly to have been said
@@ -27,32 +28,6 @@ CLEAR_MISFIT = 0.6  # for each phone of a clear speaker's
 SHORT_SENTENCE = 4  # words
 SIDE_EDIT_SHARE = 0.75  # of its gain that an edit counts for when it touches no slot
 SLIGHT_EDIT_SHARE = 0.25
-Calibration = Mapping[str, Sequence[float]]
-
-# Fitted for the shipped models. Evidence is in units of the language-model weight, so they carry over
-# roughly to a model of the same kind that has no calibration of its own.
-DEFAULTS: Calibration = {
-    "sentence": [-6.04, 0.88, 0.04, 0.36, 1.62, -0.54, 3.13, -0.36, -1.09, 1.48],
-    "keyword": [-2.25, -0.34, 1.27, 0.11, 0.0, -0.87, 0.08, 0.1, 0.17, -0.1],
-    "sentence_word": [-4.08, 0.74, 0.13, 0.52, -0.12, -0.31, -0.2, 0.22, 1.43, 0.25],
-    "dictation_word": [-4.48, 0.48, 0.21, -0.07, 0.37, -0.44, -0.04, 0.33, 1.16],
-    "edit": [-2.8, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
-    "edit_setting": [0.0, 0.0, 0.0],
-    # Log odds added to every edit, to one in a slot and to a slight one. They are chosen, not fitted: they
-    # stand for what a wrong action costs beside asking again.
-    "caution": [0.5, 0.0, 0.0],
-    "thresholds": [0.2, 0.5, 0.2],  # for sentences, keywords and dictation
-}
-NETWORK_DEFAULTS: Calibration = {
-    "sentence": [-3.87, 1.11, 1.46, -0.19, 4.62, -0.76, 1.49, 0.04, 0.71, -2.16],
-    "keyword": [-3.36, 1.18, -0.01, 0.82, 0.0, -0.05, -0.59, 0.35, 1.01, 0.12],
-    "edit": [-2.8, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
-    "edit_setting": [-0.7, -1.0, 1.1],
-    "caution": [0.7, 0.6, -1.5],
-    "sentence_word": [-4.78, 0.31, 0.31, -0.42, 0.71, -0.05, -0.74, 0.53, 1.11, 0.19],
-    "dictation_word": [-0.91, 0.64, 0.48, 0.4, -0.11, 0.15, 0.18, 0.16, -0.11],
-}
-DEFAULTS_BY_SCORER = {"network": NETWORK_DEFAULTS}
 
 
 class Evidence(NamedTuple):
@@ -106,7 +81,7 @@ def sentence_features(evidence: Evidence) -> list[float]:
 def _share_of_gain(edit: Edit) -> float:
     if edit.is_slight:
         return SLIGHT_EDIT_SHARE
-    return 1.0 if edit.is_key or edit.is_turning else SIDE_EDIT_SHARE
+    return 1.0 if edit.is_key or edit.is_critical else SIDE_EDIT_SHARE
 
 
 def edit_features(edit: Edit, evidence: Evidence) -> list[float]:
@@ -119,7 +94,7 @@ def edit_features(edit: Edit, evidence: Evidence) -> list[float]:
         0.1 * min(max(edit.language, -15.0), 10.0),
         math.log1p(sum(map(len, edit.removed))),  # a long word has more room for a chance gain
         math.log(max(1, len(edit.added))),  # so have several short ones in its place
-        float(edit.is_turning),
+        float(edit.is_critical),
         float(not edit.removed and not edit.replaces_skip),
         float(not edit.added),
         0.1 * evidence.fluency,
@@ -156,20 +131,20 @@ def confidences(kind: str, evidence: Evidence, calibration: Calibration) -> tupl
     A sentence's is the chance that its intent and slots are right or, if it has no slots, all its words.
     Dictation's is the share of its words that are right.
     """
-    drones = [
+    overlong = [
         LOG_ODDS_A_SECOND * max(0.0, seconds - LONGEST_WORD_SECONDS - LONGEST_LETTER_SECONDS * letters)
         for seconds, letters in zip(evidence.seconds, evidence.letters, strict=True)
     ]
     if kind == "dictation":
-        pairs = zip(word_features(evidence), drones, strict=True)
-        words = [logistic(log_odds_of(row, calibration["dictation_word"]) - drone) for row, drone in pairs]
+        pairs = zip(word_features(evidence), overlong, strict=True)
+        words = [logistic(log_odds_of(row, calibration["dictation_word"]) - excess) for row, excess in pairs]
         return sum(words) / len(words), words
-    log_odds = log_odds_of(sentence_features(evidence), calibration[kind]) - max(drones)
+    log_odds = log_odds_of(sentence_features(evidence), calibration[kind]) - max(overlong)
     log_odds -= LOG_ODDS_A_SKIP * evidence.skips
     log_odds -= LOG_ODDS_A_STRAY_SECOND * max(0.0, evidence.stray_seconds - STRAY_SECONDS)
     unedited = chance_of_no_edit(evidence, calibration) * math.exp(-SKIP_MISFIT_DOUBT * evidence.skip_misfit)
-    if kind == "keyword" or len(drones) == 1:
-        return unedited * logistic(log_odds), [unedited * logistic(log_odds)] * len(drones)
+    if kind == "keyword" or len(overlong) == 1:
+        return unedited * logistic(log_odds), [unedited * logistic(log_odds)] * len(overlong)
     words = [
         logistic(log_odds_of([*row, log_odds], calibration["sentence_word"]) - _misfit(fit, calibration))
         for row, fit in zip(word_features(evidence), evidence.fits, strict=True)

@@ -5,9 +5,9 @@ import functools
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
+from ..decoding.hypotheses import Hypothesis
 from ..languages.wording import Wording, skippable
 from ..search.automaton import GARBAGE
-from .hypotheses import Hypothesis
 
 LOST_WORD_GAIN = 15.0  # beside a wildcard the two paths' scores say nothing, so a lost word counts this much
 # Inside a sentence, "so" or "hello" is far more often an unlisted word ("soy", "whole") than a skip word.
@@ -25,7 +25,7 @@ class Edit:
     gain: float  # of the acoustic score, in units of the language-model weight
     language: float  # how much likelier the language model finds the added words, as a natural log
     places: range  # of the stretch around the removed words, among the winner's labels
-    is_turning: bool = False  # it changes a negation or a number, or opens a question
+    is_critical: bool = False  # it changes a negation or a number, or opens a question
     is_key: bool = True  # it adds a word in a pause, or touches a slot or a sentence that has none
     replaces_skip: bool = False  # the first search had a skip phrase there, before or after the sentence
     is_slight: bool = False  # it has only words such as "of", which a breath or a slur can sound like
@@ -96,13 +96,13 @@ def find_edits(
         before, after = any(winner.labels[: own.start]), any(winner.labels[own.stop :])
         is_inner = (before or removed[:1] == added[:1]) and (after or removed[-1:] == added[-1:])
         removed, added = _without_common_ends(removed, added)
-        is_turning = wording.turns(removed, added, not before)
-        edit = Edit(removed, added, gain / scale, language / scale, own, is_turning)
+        is_critical = wording.turns(removed, added, not before)
+        edit = Edit(removed, added, gain / scale, language / scale, own, is_critical)
         if any(winner.texts[place] != winner.labels[place] for place in own):
             edit.gain += INNER_SKIP_GAIN * (is_inner and len(added) > len(removed))
             edit.replaces_skip = not is_inner
-        is_slurred = edit.replaces_skip and not (removed or is_turning) and edit.gain < SLURRED_SKIP_GAIN
-        is_slurred |= wording.is_slurred_article(removed, added) and not is_turning
+        is_slurred = edit.replaces_skip and not (removed or is_critical) and edit.gain < SLURRED_SKIP_GAIN
+        is_slurred |= wording.is_slurred_article(removed, added) and not is_critical
         edit.is_slight = is_slurred or wording.are_slight([*removed, *added])
         edits.append(edit)
     return edits

@@ -1,0 +1,159 @@
+"""What speaks for and against the winning hypothesis: its own scores, and the words that fit better."""
+
+import math
+
+from ..decoding.hypotheses import Hypothesis
+from ..decoding.setup import SearchSetup
+from ..decoding.utterance import Utterance
+from ..search.automaton import GARBAGE
+from .confidence import MAX_LEAD, Evidence
+from .edits import Edit, extra_digits, find_edits
+from .meaning import Interpreter
+
+MAX_HARMLESS_COMPETITORS = 4  # that are tried for their meaning; each costs a parse
+FLUENCY_SECONDS = 0.1  # added to the time that fluency is measured over, which may be none
+STRAY_REACH_SECONDS = 0.8
+STRAY_BELOW_DB = 10.0  # the speaker's level
+STRAY_ABOVE_DB = 12.0  # the quietest moment, so that steady noise does not count
+DIGIT_STRING = 3  # digits
+# The misfit of a real skip word, inside a sentence and beside it, where another voice may overlap it.
+INNER_SKIP_MISFIT, OUTER_SKIP_MISFIT = 4.0, 11.0
+PRIOR_PHONES, PRIOR_MISFIT = 3, 1.0  # steady the misfit of a short word
+
+
+def speaker_misfit(winner: Hypothesis, heard: Hypothesis, task: SearchSetup) -> float:
+    """For each phone, of whichever fits better. A wildcard's fit says nothing of the speaker."""
+    if heard is winner or GARBAGE in winner.labels:
+        return 0.0
+    least = max(0.0, min(sum(winner.misfits), sum(heard.misfits))) / task.model.tuning.lm_weight
+    phones = sum(winner.phones[place] for place in winner.word_places)
+    return (least + PRIOR_PHONES * PRIOR_MISFIT) / (phones + PRIOR_PHONES)
+
+
+def _stray_seconds(winner: Hypothesis, utterance: Utterance) -> float:
+    """The longest sound as loud as the speaker in a pause in or beside a string of digits.
+
+    A scorer may take a slurred digit for noise, and nothing else in such a string would miss it.
+    """
+    task, progress = utterance.setup, utterance.progress
+    digits = task.wording.digits.split()
+    if utterance.scores is None or sum(label in digits for label in winner.labels) < 2:
+        return 0.0
+    seconds = task.model.frame_seconds
+    reach = round(STRAY_REACH_SECONDS / seconds)
+    first = max(utterance.first_frame, winner.span[0] - reach)
+    last = min(int(progress["frame"]), winner.frames[-1], winner.span[1] + reach)
+    if first >= last:
+        return 0.0
+    levels = utterance.scores.track(first, last)["sustained"]
+    loud = levels > max(progress["foreground"] - STRAY_BELOW_DB, levels.min() + STRAY_ABOVE_DB)
+    pauses = (
+        loud[max(0, start - first) : max(0, end - first)]
+        for text, start, end in zip(winner.texts, winner.frames, winner.frames[1:], strict=False)
+        if not text
+    )
+    return seconds * max((int(pause.sum()) for pause in pauses), default=0)
+
+
+def edits_between(
+    winner: Hypothesis, heard: Hypothesis, interpreter: Interpreter, task: SearchSetup
+) -> list[Edit]:
+    scale = task.model.tuning.lm_weight
+    extra = extra_digits(winner, task.skip_words, scale) if task.kind == "sentence" else []
+    if heard is winner:
+        return extra
+
+    def keeps_meaning(labels: list[str]) -> bool:
+        words = [label for label in labels if label]
+        if task.grammar is None or not task.grammar.accepts(words):
+            return False
+        meaning = interpreter.meaning(winner.labels)
+        return bool(meaning[1]) and interpreter.meaning(words, remember=False) == meaning
+
+    edits = find_edits(winner, heard, task.skip_words, task.wording, scale, keeps_meaning)
+    if edits:
+        key_words = {winner.labels[place] for place in _key_places(winner, interpreter)}
+        has_slots = bool(interpreter.meaning(winner.labels)[1])
+        for edit in edits:
+            has_key_word = not key_words.isdisjoint(edit.removed)
+            edit.is_key = has_key_word if edit.removed else not edit.replaces_skip
+            edit.is_in_slot = has_slots and has_key_word and not edit.is_slight
+    return edits + extra
+
+
+def gather_evidence(
+    winner: Hypothesis, edits: list[Edit], misfit: float, interpreter: Interpreter, utterance: Utterance
+) -> Evidence:
+    task = utterance.setup
+    labels, frames, places = winner.labels, winner.frames, winner.word_places
+    lm_weight, frame_seconds = task.model.tuning.lm_weight, task.model.frame_seconds
+    pauses = [fit for fit, text in zip(winner.fits, winner.texts, strict=True) if not text]
+    digits = f"{task.wording.digits} {task.wording.spoken_zeros}".split() if task.grammar else ()
+    leads = [math.inf] * len(labels)
+    for place in places:
+        leads[place] = winner.leads[place] / lm_weight
+    for edit in edits:
+        edit.words = tuple(
+            index
+            for index, place in enumerate(places)
+            if place in edit.places and labels[place] in edit.removed
+        )
+    edited = {places[index] for edit in edits for index in edit.words}
+    kept_fit = sum(winner.fits[place] for place in places if place not in edited) / lm_weight
+    kept_frames = sum(frames[place + 1] - frames[place] for place in places if place not in edited)
+    return Evidence(
+        [winner.fits[place] / lm_weight for place in places],
+        [winner.language[place] / lm_weight for place in places],
+        [leads[place] for place in places],
+        [(frames[place + 1] - frames[place]) * frame_seconds for place in places],
+        [len(labels[place]) for place in places],
+        _least_lead(winner, leads, interpreter),
+        sum(pauses) / lm_weight if task.kind != "keyword" else 0.0,
+        winner.shortfall / lm_weight,
+        min((winner.fits[place] for place in _key_places(winner, interpreter)), default=0.0) / lm_weight,
+        edits,
+        kept_fit / (kept_frames * frame_seconds + FLUENCY_SECONDS),
+        0
+        if GARBAGE in labels
+        else sum(text != label for text, label in zip(winner.texts, labels, strict=True)),
+        stray_seconds=_stray_seconds(winner, utterance),
+        misfit=misfit,
+        is_digit_string=sum(label in digits for label in labels) >= DIGIT_STRING,
+        skip_misfit=_skip_misfit(winner, lm_weight),
+    )
+
+
+def _skip_misfit(winner: Hypothesis, lm_weight: float) -> float:
+    """A skip word that fits badly hides another word, even if the second search cannot tell which."""
+    places = winner.word_places
+    if not places or GARBAGE in winner.labels:
+        return 0.0
+    return sum(
+        max(
+            0.0,
+            misfit / lm_weight - (INNER_SKIP_MISFIT if places[0] < at < places[-1] else OUTER_SKIP_MISFIT),
+        )
+        for at, misfit in enumerate(winner.misfits)
+        if winner.texts[at] != winner.labels[at]
+    )
+
+
+def _key_places(winner: Hypothesis, interpreter: Interpreter) -> list[int]:
+    """The words of the slots, if every value was spoken as it stands; otherwise any word may matter."""
+    values = {word for value in interpreter.meaning(winner.labels)[1].values() for word in value.split()}
+    if values and values <= set(winner.labels):
+        return [place for place in winner.word_places if winner.labels[place] in values]
+    return winner.word_places
+
+
+def _least_lead(winner: Hypothesis, leads: list[float], interpreter: Interpreter) -> float:
+    """Doubt between "a" and "an" should not count against an order whose slots are certain."""
+    labels, order = winner.labels, sorted(range(len(leads)), key=leads.__getitem__)
+    if not order:
+        return 0.0
+    meaning = interpreter.meaning(labels) if leads[order[0]] < MAX_LEAD else (None, {})
+    for place in order[:MAX_HARMLESS_COMPETITORS] if meaning[1] else ():
+        changed = [*labels[:place], winner.competitors[place], *labels[place + 1 :]]
+        if leads[place] >= MAX_LEAD or interpreter.meaning(changed, remember=False) != meaning:
+            return leads[place]
+    return leads[order[min(MAX_HARMLESS_COMPETITORS, len(order) - 1) if meaning[1] else 0]]

@@ -1,0 +1,173 @@
+"""Takes each utterance through the passes, weighs the evidence, and decides what the caller is told."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from ..decoding.hypotheses import Hypothesis
+from ..decoding.setup import SearchSetup
+from ..decoding.utterance import Ending, Utterance
+from ..events import Final
+from ..search.automaton import GARBAGE
+from ..work import Work
+from .acceptance import Acceptance
+from .confidence import Evidence, confidences, default_threshold
+from .context import Spoken, adds_nothing, continues, follows_closely
+from .edits import meant_words
+from .evidence import edits_between, gather_evidence, speaker_misfit
+from .meaning import Interpreter
+from .passes import Pass, Reading
+from .wildcards import takes_free_text, with_free_text
+
+DOUBTED = 0.5  # below this confidence, what the open vocabulary found is the better guess at what was said
+SPEAKER_SECONDS = 10.0  # for which the level of an accepted utterance is remembered
+HISTORY_WORDS = 16  # that rescoring remembers across a forced cut
+
+
+class Judge:
+    """One stream's. It remembers the utterance before, and the parts of one that forced cuts have split."""
+
+    def __init__(self, setup: SearchSetup, passes: Sequence[Pass] = ()) -> None:
+        self._setup, self._passes = setup, passes
+        self._interpreter = Interpreter(setup.grammar)
+        self._threshold = threshold_of(setup)
+        self.before: Spoken | None = None
+        self._answered = False  # since the last flush
+        self._ceiling = 1.0  # the least confidence among the parts
+        self._history: list[int] = []  # the pronunciations of their last words
+        # Set this to a list to be given the evidence behind each Final, for calibration.
+        self.evidence: list[Evidence] | None = None
+
+    def start_afresh(self) -> None:
+        """What comes next has nothing to do with what came before."""
+        self.before, self._answered = None, False
+
+    def judge(self, utterance: Utterance) -> Work[list[Final]]:
+        if not utterance.progress["cut_frame"]:
+            self._interpreter.forget()
+            self._ceiling, self._history = 1.0, []
+        force_sentence = utterance.ending == Ending.FLUSH and not (
+            self._setup.options.reject or self._answered
+        )
+        reading = Reading(utterance, force_sentence, self._history)
+        if self._needs_no_answer(utterance, reading.winner):
+            return []
+        for further in self._passes:
+            if later := further.revise(utterance, reading):
+                yield later
+                later.result()  # it raises what the pass did
+        finals = self._decide(utterance, reading)
+        if utterance.ending == Ending.TOO_LONG and self._setup.kind != "keyword":
+            finals = [replace(final, cause="too_long") for final in finals]
+            spoken = [reading.winner.pronunciations[place] for place in reading.winner.word_places]
+            self._history = (self._history + spoken)[-HISTORY_WORDS:]
+        self._answered |= bool(finals)
+        return finals
+
+    def _needs_no_answer(self, utterance: Utterance, winner: Hypothesis) -> bool:
+        """Whether it has no words, nor enough sound to be worth a rejection."""
+        if self._setup.kind == "keyword":
+            return not winner.word_places
+        if any(winner.labels) or winner.missing:
+            return False
+        progress, least = utterance.progress, self._setup.limits["least_sound"][0]
+        return not utterance.is_whole or progress["cut_frame"] or progress["sounding"] < least
+
+    def _decide(self, utterance: Utterance, reading: Reading) -> list[Final]:
+        setup, grammar, winner, heard = self._setup, self._setup.grammar, reading.winner, reading.heard
+        if not (any(winner.labels) or winner.missing):
+            return self._wordless(utterance, reading)
+        has_free_text = GARBAGE in winner.labels and takes_free_text(grammar)
+        if reading.hypotheses is None or not (winner.word_places or winner.missing or has_free_text):
+            return self._rejected(utterance, 0.0, winner.span, heard)
+        edits, misfit = (
+            edits_between(winner, heard, self._interpreter, setup),
+            speaker_misfit(winner, heard, setup),
+        )
+        if grammar and has_free_text and not winner.missing:
+            filled = with_free_text(winner, heard, grammar)
+            if filled is None or not filled.word_places:
+                return self._rejected(utterance, 0.0, winner.span, heard)
+            winner = filled
+        evidence = gather_evidence(winner, edits, misfit, self._interpreter, utterance)
+        weights = setup.model.confidence_weights
+        confidence, shares = confidences(setup.kind, evidence, weights) if evidence.fits else (0.0, [])
+        if grammar and setup.options.reject and (before := self._just_before(utterance, winner.span)):
+            said = heard if edits else winner
+            now = _spoken(utterance, self._meant(said, winner.labels), said.extent or winner.span)
+            if adds_nothing(before, now, grammar):
+                return []
+            if continues(before, now, grammar, setup.wording):
+                confidence = 0.0
+        confidence = 0.0 if winner.missing else round(min(confidence, self._ceiling), 4)
+        acceptance = self._acceptance(utterance)
+        best = acceptance.alternative(winner, confidence, shares)
+        alternatives, wanted = [best], setup.options.alternatives
+        if wanted > 1 and winner.is_whole and not winner.missing and not has_free_text:
+            found = list(reading.hypotheses.n_best(wanted + 2))
+            scale, exclusive = setup.model.tuning.lm_weight, setup.kind != "dictation"
+            alternatives += acceptance.runners_up(best, winner.score, found, scale, exclusive)
+        if not winner.is_whole:
+            self._interpreter.carry_over(winner.labels)
+            if grammar and (best.intent or best.slots) and confidence < self._threshold:
+                self._ceiling = confidence  # the last part would report this one's slots
+        if confidence < self._threshold:
+            return self._rejected(utterance, confidence, winner.span, heard)
+        if self.evidence is not None:
+            self.evidence.append(evidence)
+        if grammar and winner.is_whole:
+            self.before = _spoken(utterance, [label for label in winner.labels if label], winner.span, True)
+        said = heard if not edits or confidence < DOUBTED else winner
+        return [acceptance.accepted(best, alternatives[:wanted], said.text)]
+
+    def _acceptance(self, utterance: Utterance) -> Acceptance:
+        reports_unknown = bool(self._setup.grammar and self._setup.grammar.reports_unknown)
+        return Acceptance(reports_unknown, self._interpreter, utterance.clock.time_of)
+
+    def _wordless(self, utterance: Utterance, reading: Reading) -> list[Final]:
+        if self._needs_no_answer(utterance, reading.winner):
+            return []
+        span = int(utterance.progress["first_sound"]), int(utterance.progress["last_sound"])
+        before, heard = self._just_before(utterance, span), reading.heard
+        if before and before.was_accepted and heard.text and not self._meant(heard, ()):
+            return []  # "thank you" after a command needs no answer
+        return self._rejected(utterance, 0.0, span, heard)
+
+    def _rejected(
+        self, utterance: Utterance, confidence: float, span: tuple[int, int], heard: Hypothesis
+    ) -> list[Final]:
+        if self._setup.kind == "keyword" or self._is_background(_spoken(utterance, [], span)):
+            return []
+        if self._setup.grammar:
+            self.before = _spoken(utterance, self._meant(heard, ()), heard.extent or span)
+        return [self._acceptance(utterance).rejected(confidence, *span, heard.text)]
+
+    def _meant(self, heard: Hypothesis, sentence: Collection[str]) -> list[str]:
+        words = meant_words(heard, self._setup.skip_words, sentence)
+        return [word for own in words for word in own if word != GARBAGE]
+
+    def _is_background(self, now: Spoken) -> bool:
+        """Whether this is a voice far below that of a command just accepted, which needs no answer."""
+        before = self.before
+        if before is None or not before.was_accepted or now.start - before.end > SPEAKER_SECONDS:
+            return False
+        return now.level < before.level - self._setup.limits["faint_db"][0]
+
+    def _just_before(self, utterance: Utterance, span: tuple[int, int]) -> Spoken | None:
+        """The same speaker's last utterance, if this one follows it closely."""
+        setup, before, now = self._setup, self.before, _spoken(utterance, [], span)
+        if before is None or before.level < now.level - setup.limits["faint_db"][0]:
+            return None
+        return before if follows_closely(before, now.start, setup.options.endpointing.incomplete) else None
+
+
+def threshold_of(setup: SearchSetup) -> float:
+    """The least confidence that is accepted."""
+    chosen, weights = setup.options.reject_threshold, setup.model.confidence_weights
+    return (default_threshold(setup.kind, weights) if chosen is None else chosen) * setup.options.reject
+
+
+def _spoken(
+    utterance: Utterance, words: list[str], span: tuple[int, int], was_accepted: bool = False
+) -> Spoken:
+    start, end = map(utterance.clock.time_of, span)
+    return Spoken(words, start, end, was_accepted, float(utterance.progress["foreground"]))

@@ -1,0 +1,62 @@
+"""Further passes over an utterance, each of which revises how it is read."""
+
+from collections.abc import Sequence
+from concurrent.futures import Future
+from typing import Protocol
+
+from ..decoding.hypotheses import Hypotheses, Hypothesis
+from ..decoding.setup import SearchSetup
+from ..decoding.utterance import Utterance
+from ..search.editing import shortest_completion
+from ..search.tokens import NO_BACKPOINTER
+
+
+class Reading:
+    """What an utterance is taken to say, so far."""
+
+    def __init__(self, utterance: Utterance, force_sentence: bool, history: Sequence[int] = ()) -> None:
+        """`force_sentence` wants words even if silence fits better."""
+        self._utterance, setup = utterance, utterance.setup
+        self.history = history  # the pronunciations of the last words that forced cuts took from its start
+        self.hypotheses: Hypotheses | None = None  # the n best; None if no path could be accepted
+        self.winner: Hypothesis
+        self.heard: Hypothesis  # the best guess at all that was said, in any words
+        self._last, endings = utterance.last, utterance.endings
+        is_unfinished = self._last == NO_BACKPOINTER
+        if utterance.is_whole and (utterance.best != self._last or not utterance.has_words):
+            is_silence = not any(utterance.leader.labels) and not (force_sentence and setup.grammar)
+            if is_silence or (is_unfinished and setup.grammar and setup.options.reject):
+                self.winner = self.heard = utterance.leader
+                return
+        if is_unfinished:
+            self._last, endings = utterance.best, endings.copy()
+            endings[self._last] = 0
+        with_runners_up = setup.kind == "dictation" or setup.options.alternatives > 1
+        width = float(setup.limits["word_beam"][0])
+        self.choose(Hypotheses(setup.space, utterance.backpointers, endings, width, with_runners_up))
+
+    def choose(self, hypotheses: Hypotheses) -> None:
+        """Take the best of `hypotheses` as the winner."""
+        utterance, backpointers = self._utterance, self._utterance.backpointers
+        last = hypotheses.best_ending(self._last) if utterance.is_whole else self._last
+        winner = hypotheses.along(hypotheses.path_to(last))
+        winner.is_whole = utterance.is_whole
+        winner.shortfall = float(backpointers["score"][utterance.best] - backpointers["score"][self._last])
+        if utterance.last == NO_BACKPOINTER and (grammar := utterance.setup.grammar):
+            winner.missing = shortest_completion(grammar.automaton, int(backpointers["state"][self._last]))
+        self.hypotheses, self.winner, self.heard = hypotheses, winner, winner
+
+
+class Pass(Protocol):
+    """Immutable, and shared between streams. It must pickle: the service compiles in another process."""
+
+    def revise(self, utterance: Utterance, reading: Reading) -> Future | None:
+        """Change `reading` now, or return a future that is done once it has been changed.
+
+        Its stream then waits, and the decoding thread serves the others.
+        """
+        ...
+
+    def warm_up(self, setup: SearchSetup) -> None:
+        """Load what it needs, so that no utterance waits for that."""
+        ...

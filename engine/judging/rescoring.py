@@ -1,0 +1,34 @@
+"""The pass that gives dictation's lattice to a neural language model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ..decoding.hypotheses import Hypotheses
+from ..decoding.setup import SearchSetup
+from ..decoding.utterance import Utterance
+from ..search.rescoring import Rescorer
+from .passes import Reading
+
+
+@dataclass(frozen=True, eq=False)
+class Rescoring:
+    # From the graph's words. A function, so that a pickled task does not carry the network.
+    rescorer_for: Callable[[tuple[str, ...]], Rescorer | None]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"rescorer_for": self.rescorer_for}
+
+    def rescorer(self, setup: SearchSetup) -> Rescorer | None:
+        if "_found" not in vars(self):
+            vars(self)["_found"] = self.rescorer_for(setup.words)
+        return vars(self)["_found"]
+
+    def warm_up(self, setup: SearchSetup) -> None:
+        if rescorer := self.rescorer(setup):
+            Hypotheses.empty(setup.space).rescore(rescorer, setup.model.tuning)
+
+    def revise(self, utterance: Utterance, reading: Reading) -> None:
+        if reading.hypotheses and (rescorer := self.rescorer(utterance.setup)):
+            reading.hypotheses.rescore(rescorer, utterance.setup.model.tuning, reading.history)
+            reading.choose(reading.hypotheses)

@@ -1,0 +1,115 @@
+"""A continuous model at work: decode to an utterance, then judge it."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .contracts import Decoder, Task
+from .decoding.frames import FrameSource
+from .decoding.segmenter import Segmenter
+from .decoding.setup import SearchSetup
+from .decoding.utterance import Ending, Utterance
+from .events import Event, Final, Partial
+from .jit.arrays import Floats
+from .jit.compiled import direct
+from .judging.judge import Judge
+from .judging.open_vocabulary import OpenVocabulary
+from .judging.passes import Pass
+from .search.traceback import UNCHANGED, leading_words
+from .warm_up import warm_up_results
+from .work import Work
+
+PIECE_SECONDS = 4  # a long chunk is taken in pieces, so that memory does not grow with it
+MAX_PARTIAL_WORDS = 512
+
+_leading_words = direct(leading_words)
+
+
+@dataclass(frozen=True, eq=False)
+class SearchTask(SearchSetup, Task):
+    passes: Sequence[Pass] = ()
+    # Where `graph` and `words` can be found again, so that a pickled task does not carry them.
+    shared_graph: Callable[[], OpenVocabulary] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {setting.name: getattr(self, setting.name) for setting in fields(self)}
+        return state | {"graph": None, "words": None} if self.shared_graph else state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.shared_graph:
+            vocabulary = self.shared_graph()
+            vars(self).update(graph=vocabulary.graph, words=vocabulary.words)
+
+    def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> Decoder:
+        return SearchDecoder(self, Judge(self, self.passes), start, previous)
+
+    def warm_up(self) -> None:
+        for further in self.passes:
+            further.warm_up(self)
+        super().warm_up()
+        warm_up_results(self.model)
+
+
+class SearchDecoder(Decoder):
+    def __init__(
+        self, task: SearchTask, judge: Judge, start: float = 0.0, previous: Decoder | None = None
+    ) -> None:
+        self._task, self._judge = task, judge
+        if isinstance(previous, SearchDecoder) and previous._task.model is task.model:
+            # It has learnt the channel, and holds the latest audio, in which a word may be starting.
+            self._source = previous._source
+            self._source.clock.frames += previous.segmenter.search.count("frame")
+        else:
+            self._source = FrameSource(task.model, start)
+        self.segmenter = Segmenter(task, self._source.clock, self._source.audio)
+        self._leading = np.zeros(MAX_PARTIAL_WORDS, np.int32)
+        self._partial_words = 0
+
+    @property
+    def in_utterance(self) -> bool:
+        return self.segmenter.in_utterance
+
+    @property
+    def spare_seconds(self) -> float:
+        return (self.segmenter.search.count("pausing") or math.inf) * self._task.model.frame_seconds
+
+    def accepting(self, samples: Floats) -> Work[list[Event]]:
+        events: list[Event] = []
+        piece = PIECE_SECONDS * self._task.sample_rate
+        for first in range(0, len(samples), piece):
+            scored = yield from self._source.score(samples[first : first + piece])
+            events += yield from self._judged(self.segmenter.search_frames(*scored))
+            self._source.drop_before(self.segmenter.first_frame)
+        return events + self._partial() if self._task.options.partials else events
+
+    def flushing(self) -> Work[list[Final]]:
+        finals = yield from self._judged(self.segmenter.search_frames(*(yield from self._source.finish())))
+        if self.segmenter.search.count("frame"):
+            finals += yield from self._judged([self.segmenter.end(Ending.FLUSH)])
+        self.segmenter.search.restart()
+        self._judge.start_afresh()
+        self._source.resume()
+        return finals
+
+    def _judged(self, utterances: Iterable[Utterance | None]) -> Work[list[Final]]:
+        finals: list[Final] = []
+        for utterance in utterances:
+            if utterance is None:
+                yield
+            else:
+                finals += yield from self._judge.judge(utterance)
+        if finals:
+            self._partial_words = 0
+        return finals
+
+    def _partial(self) -> list[Partial]:
+        space, state = self._task.space, self.segmenter.search.state
+        count = _leading_words(space.graph, space.overlay, state, self._leading, self._partial_words)
+        if count == UNCHANGED:
+            return []
+        self._partial_words = count
+        return [Partial(" ".join([space.text_of(word) for word in self._leading[:count][::-1].tolist()]))]
