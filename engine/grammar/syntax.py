@@ -5,11 +5,12 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..errors import EscutaError
+from ..languages.phrasing import Network
 from .limits import MAX_REPEAT
 
 # As a word of a Network, it matches any one word. Words that the grammar names are preferred.
@@ -133,14 +134,6 @@ class Garbage:
     """Any speech, or none."""
 
     optional: bool = True
-
-
-@dataclass(slots=True)
-class Network:
-    """A small automaton that starts in state 0. An arc may end with its cost, a negative log weight."""
-
-    arcs: Sequence[tuple[Hashable, Sequence[str], Hashable] | tuple[Hashable, Sequence[str], Hashable, float]]
-    ends: Sequence[Hashable]
 
 
 Node = Text | Series | Choice | Repeat | Reference | Capture | Tag | Garbage | Network

@@ -4,34 +4,27 @@ import functools
 import re
 import unicodedata
 
-from . import english, portuguese
+from .language import base_language, language_of
 from .letters import fold_accents, unify
 
 __all__ = ["base_language", "fold_accents", "normalise", "readings"]
 
 _ASCII_WORD = re.compile(r"[a-z]+(?:'[a-z]+)*")
 _LONE_DIGITS = re.compile(r"[0-9](?: [0-9])+")
-_SPEAKERS = {"en": english.speak, "pt": portuguese.speak}
 # The ways in which a number can be read; each language's `speak` says what they are.
-_STYLES = ("usual", "cardinal", "formal", "pairs", "digits", "digits_informal")
-
-
-def base_language(language: str) -> str:
-    """ "pt" for "pt-BR", "PT" or "pt_BR"."""
-    return language.lower().replace("_", "-").partition("-")[0]
+STYLES = ("usual", "cardinal", "formal", "pairs", "digits", "digits_informal")
 
 
 def normalise(text: str, language: str) -> list[str]:
-    """Lower-case words with no punctuation. In English and Portuguese, numbers and signs are spelled out."""
-    return _words(text, base_language(language), "usual")
+    """Lower-case words with no punctuation. Numbers and signs are spelled out, if the language can."""
+    return _words(text, language, "usual")
 
 
 def readings(text: str, language: str) -> list[list[str]]:
     """The ways to say `text`, the usual one first: "101" is also "one oh one"."""
-    language = base_language(language)
     if not any(map(str.isnumeric, text)):
         return [_words(text, language, "usual")]
-    return [list(words) for words in dict.fromkeys(tuple(_words(text, language, style)) for style in _STYLES)]
+    return [list(words) for words in dict.fromkeys(tuple(_words(text, language, style)) for style in STYLES)]
 
 
 @functools.lru_cache(maxsize=256)
@@ -43,7 +36,7 @@ def _words(text: str, language: str, style: str) -> list[str]:
     if _LONE_DIGITS.fullmatch(text):  # a list of serial numbers has tens of thousands of these
         return [word for digit in text[::2] for word in _digit_words(digit, language, style)]
     text = unify(text)
-    if speak := _SPEAKERS.get(language):
+    if speak := language_of(language).speak:
         text = speak(text, style)
         if text.isascii():
             return _ASCII_WORD.findall(text)

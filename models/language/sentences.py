@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...engine.errors import EscutaError
+from ...engine.languages.language import language_codes, language_of
 from ...engine.languages.letters import unify
 from ...engine.languages.normalise import normalise
 from .classes import ClassBigram
@@ -18,10 +19,6 @@ Tagged = list[tuple[str, str]]  # a sentence's words, each with its tag
 _TAG = re.compile(r"/[^\s/]+(?!\S)")
 _MARK = re.compile(r"</?s>|<unk>", re.IGNORECASE)
 _SAMPLE_LINES = 200
-_COMMON = {
-    "en": "the and of to is in you it that i my for what with on please was are can have one two",
-    "pt": "de que da em dois um uma para não com os é eu por na você são meu quero está",
-}
 
 
 def _sample(path: str | Path) -> list[str]:
@@ -36,13 +33,10 @@ def is_tagged(path: str | Path) -> bool:
 
 
 def guess_language(paths: Sequence[str | Path]) -> str:
-    """English or Portuguese, by their commonest words and letters."""
+    """Of the languages that have a folder, by their commonest words and letters."""
     sample = unify(" ".join(line for path in paths for line in _sample(path)))
-    words = re.findall(r"\w+", sample)
-    votes = {
-        language: sum(map(set(common.split()).__contains__, words)) for language, common in _COMMON.items()
-    }
-    return "pt" if votes["pt"] + len(re.findall("[ãõçâêôáíóú]", sample)) > votes["en"] else "en"
+    patterns = {code: pattern for code in language_codes() if (pattern := language_of(code).telltales)}
+    return max(patterns, key=lambda code: len(re.findall(patterns[code], sample)))
 
 
 def read_texts(paths: Sequence[str | Path], language: str) -> Text:

@@ -29,7 +29,7 @@ def syllabify(phones: Pronunciation, lexicon: Lexicon) -> list[Syllable]:
     liquids = classes.get("liquid", ())
     nuclei: list[int] = []
     for at, phone in enumerate(phones):
-        if phone in vowels and not (lexicon.language == "pt" and _is_glide(phones, at, nuclei, vowels)):
+        if phone in vowels and not ("nasal_vowel" in classes and _is_glide(phones, at, nuclei, vowels)):
             nuclei.append(at)
     starts = [0]
     for before, after in pairwise(nuclei):
@@ -54,7 +54,7 @@ def syllabify(phones: Pronunciation, lexicon: Lexicon) -> list[Syllable]:
 
 
 def _is_glide(phones: Pronunciation, at: int, nuclei: list[int], vowels: Container[str]) -> bool:
-    """Yared's phone set writes glides with the symbols of vowels."""
+    """Yared's phone set, the one with nasal vowels, writes glides with the symbols of vowels."""
     phone = phones[at]
     previous = phones[at - 1] if at else ""
     after_nucleus = bool(nuclei) and nuclei[-1] == at - 1
@@ -78,7 +78,7 @@ def _pieces(phones: Pronunciation, lexicon: Lexicon, reduced: bool) -> Iterator[
             continue
         # Every consonant of the onset joins the oral vowel: "grãos" is ga + ra + ã + u + s. Only the last
         # unit before an oral vowel needs its second part.
-        oral = _ORAL.get(vowel, vowel) if lexicon.language == "pt" else vowel
+        oral = _ORAL.get(vowel, vowel) if "nasal_vowel" in lexicon.phone_classes else vowel
         rest = (vowel, *coda)
         for at, phone in enumerate(onset):
             if phone in lexicon.phone_classes["vowel"]:

@@ -4,8 +4,8 @@ import itertools
 import re
 from collections.abc import Collection, Iterator
 
+from ...languages.language import language_of
 from ...languages.normalise import normalise, readings
-from ..builtins.spelling import letter_names
 from ..compiled import Grammar
 
 MAX_TRIES = 200  # ways to leave out skip words
@@ -19,7 +19,8 @@ def typed_sentence(
         keys = list("".join(text.upper().split()))
         return keys if grammar.accepts(keys) else None
     known = {*grammar.automaton.words, *" ".join(skip_words).split()}
-    names = {letter: name for name, letter in reversed(letter_names(language).items()) if name in known}
+    letter_names = language_of(language).letter_names
+    names = {letter: name for name, letter in reversed([*letter_names.items()]) if name in known}
 
     def spelled(token: re.Match[str]) -> str:
         if known.issuperset(normalise(token[0], language)):

@@ -6,23 +6,23 @@ import functools
 import re
 from collections.abc import Sequence
 
+from ...languages.phrasing import Network, any_of, either, maybe, repeated, then
+from ...languages.rules.dates import YEARS
+from ...languages.rules.digits import LENGTHS, lengths
+from ...languages.rules.numbers import BOUNDS, number_range
 from ...options import KEYS
-from ..syntax import Choice, GrammarError, Network, Node, Place, Reference, Repeat, Rule, Series, Text, shown
-from .digits import MAX_DIGITS
-from .numbers import MAX_RANGE
-from .phrasing import any_of, maybe, then
-from .rules import read_settings
+from ..syntax import GrammarError, Node, Reference, Repeat, Rule, Series, Text, shown
+from .rules import faults_at, read_settings
 
 _URI = re.compile(r"(?:builtin[.:](?:dtmf/|grammar/)?)?(\w+)(?:\?(.*))?")
 _NAMES = {"star": "*", "pound": "#", "hash": "#"}
-_LENGTHS = ("length", "minlength", "maxlength")
 _SETTINGS = {
     "boolean": ("y", "n"),
     "currency": (),
     "date": (),
-    "digits": _LENGTHS,
-    "number": ("min", "max"),
-    "phone": _LENGTHS,
+    "digits": LENGTHS,
+    "number": BOUNDS,
+    "phone": LENGTHS,
     "time": (),
     "yesno": ("y", "n"),
 }
@@ -50,53 +50,48 @@ def keypad_rule(reference: Reference) -> Rule | None:
             raise GrammarError(place, cause)
         return None
     name = match[1]
-    settings = read_settings(name, _SETTINGS[name], match[2] or "", place)
+    with faults_at(place):
+        settings = read_settings(name, _SETTINGS[name], match[2] or "")
     if name in ("boolean", "yesno"):
         yes, no = str(settings.get("y", 1)), str(settings.get("n", 2))
         if yes == no:
             raise GrammarError(place, "y and n must be different keys")
         values = (True, False) if name == "boolean" else ("yes", "no")
         return Rule(name, _typed(yes, no), place, evaluate=functools.partial(_answer, yes, *values))
-    body = _body(name, settings, place)
+    with faults_at(place):
+        body = _body(name, settings)
     return Rule(
         name, body, place, evaluate=functools.partial(_value, name), evaluates_prefix=name == "digits"
     )
 
 
-def _typed(*sequences: str) -> Node:
+def _typed(*sequences: str) -> Network:
     return Network([(0, list(keys), 1) for keys in sequences], [1])
 
 
-def _body(name: str, settings: dict[str, int], place: Place) -> Node:
-    digits = Repeat(_DIGIT, 1, None)
+def _body(name: str, settings: dict[str, int]) -> Node:
+    digits = repeated(_DIGIT)
     if name == "date":
         return _dates()
     if name == "time":
         hours, minutes = (_typed(*(f"{number:02}" for number in range(count))) for count in (24, 60))
-        return Series([hours, minutes])
+        return then(hours, minutes)
     if name == "currency":
-        return then(digits, maybe("*", Repeat(_DIGIT, 1, 2)))
+        return then(digits, maybe("*", _DIGIT, maybe(_DIGIT)))
     if name == "number" and settings:
-        values = range(settings.get("min", 0), settings.get("max", -1) + 1)
-        if not 0 < len(values) <= MAX_RANGE:
-            raise GrammarError(place, f"a number's range needs a max, and may hold 1 to {MAX_RANGE:,} values")
-        return _typed(*map(str, values))
+        return _typed(*map(str, number_range(settings)))
     if name == "number":
         return then(digits, maybe("*", digits))
-    least = settings.get("length", settings.get("minlength", 1))
-    most = settings.get("length", settings.get("maxlength"))
-    if not 1 <= least <= (least if most is None else most) <= MAX_DIGITS:
-        raise GrammarError(place, f"digit lengths must be from 1 to {MAX_DIGITS}, the smaller first")
+    least, most = lengths(settings)
     counted = Repeat(_DIGIT, least, most)
-    return then(counted, maybe("*", digits)) if name == "phone" and most is None else counted
+    return Series([counted, maybe("*", digits)]) if name == "phone" and most is None else counted
 
 
 def _dates() -> Node:
     """yyyymmdd, from 1900 to 2099."""
     days = [f"{datetime.date(2001, 1, 1) + datetime.timedelta(day):%m%d}" for day in range(365)]
-    years = range(1900, 2100)
-    leap_days = _typed(*(f"{year}0229" for year in years if calendar.isleap(year)))
-    return Choice([Series([_typed(*map(str, years)), _typed(*days)]), leap_days])
+    leap_days = _typed(*(f"{year}0229" for year in YEARS if calendar.isleap(year)))
+    return either(then(_typed(*map(str, YEARS)), _typed(*days)), leap_days)
 
 
 def _answer(yes_keys: str, yes: str | bool, no: str | bool, keys: Sequence[str]) -> str | bool:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ..builtins.dates import MONTHS, WEEKDAYS
+from ...languages.language import language_of
 from ..compiled import Grammar
 from ..limits import MAX_DEPTH
 from ..lists import Entry, entries
@@ -231,13 +231,11 @@ class _Builder:
         )
 
     def _values(self, name: str, place: Place) -> Sequence[Any]:
-        language = self._context.language
+        language = language_of(self._context.language)
         if name in self._context.lists:
             return self._context.lists[name]
-        if name == "rhasspy/months" and language in MONTHS:
-            return MONTHS[language].split()
-        if name == "rhasspy/days" and language in WEEKDAYS:
-            return WEEKDAYS[language].split("|")
+        if values := {"rhasspy/months": language.months, "rhasspy/days": language.weekdays}.get(name):
+            return values
         if name.startswith("rhasspy/number,") and len(bounds := name.split(",")[1:]) > 1:
             return [f"({bounds[0]}..{','.join(bounds[1:])})"]
         raise GrammarError(place, f"the slot ${name[:60]} has no values; give them in lists")

@@ -4,16 +4,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...languages.language import lacking, language_of
 from ...languages.normalise import readings
-from ..builtins.numbers import cardinals
 from ..lists import Entry
 from ..syntax import GrammarError, Place
 
 MAX_RANGE = 10_000  # values
 
 Phrases = Mapping[tuple[str, ...], Entry]  # by the words as they are said
-
-_FRACTIONS = {"en": ("point", "and a half"), "pt": ("vírgula", "e meio")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +50,14 @@ def number_range(values: range, tenths: Iterable[int], language: str, place: Pla
         or max(-values[0], values[-1]) >= 1e9
     ):
         raise GrammarError(place, f"a range may hold 1 to {MAX_RANGE:,} values, of up to nine digits")
-    if language not in _FRACTIONS:
-        raise GrammarError(place, "ranges of numbers exist only in English and Portuguese")
-    point, half = _FRACTIONS[language]
-    endings = {"": ""} | {
-        f"{point} {word}": f".{tenth}" for word, tenth in cardinals(tenths, language).items()
-    }
-    endings |= {half: ".5"} if 5 in tenths else {}
+    if not (numbers := language_of(language).numbers):
+        raise GrammarError(place, lacking(language, "ranges of numbers", lambda other: other.numbers))
+    endings = {f"{numbers.point} {word}": f".{tenth}" for word, tenth in numbers.cardinals(tenths).items()}
+    endings = {"": ""} | endings | ({numbers.half: ".5"} if 5 in tenths else {})
     return {
         tuple(f"{phrase} {ending}".split()): Entry(
             f"{value}{places}", float(f"{value}{places}") if places else value
         )
-        for phrase, value in cardinals(values, language).items()
+        for phrase, value in numbers.cardinals(values).items()
         for ending, places in endings.items()
     }

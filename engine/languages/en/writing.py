@@ -2,10 +2,10 @@
 
 import re
 
-from .letters import fold_accents
-from .numbers import MAX_DIGITS, digit_words, number_words
+from ..letters import fold_accents
+from ..numbers import MAX_DIGITS
+from .numbers import NUMBERS
 
-_DIGITS = "zero one two three four five six seven eight nine"
 _TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint", "jr": "junior", "sr": "senior"}
 _TITLES |= {"mt": "mount", "vs": "versus", "etc": "et cetera", "blvd": "boulevard", "ok": "okay"}
 _TITLES |= {"rd": "road", "dept": "department", "messrs": "messieurs"}
@@ -131,14 +131,14 @@ def _whole(written: str, style: str, quantity: bool) -> str:
 
 
 def _cardinal(value: int, style: str, ordinal: bool = False) -> str:
-    words = number_words(value, "en", ordinal)
+    words = NUMBERS.spelled(value, ordinal)
     return words if style == "formal" else words.replace(" and ", " ")
 
 
 def _pair(digits: str, for_zero: str) -> str:
     if digits == "00":
         return for_zero
-    return ("oh " if digits[0] == "0" else "") + number_words(int(digits), "en")
+    return ("oh " if digits[0] == "0" else "") + NUMBERS.spelled(int(digits))
 
 
 def _decimals(digits: str | None, style: str) -> str:
@@ -146,4 +146,4 @@ def _decimals(digits: str | None, style: str) -> str:
 
 
 def _digits(digits: str, style: str) -> str:
-    return digit_words(digits, _DIGITS.replace("zero", "oh") if style == "digits_informal" else _DIGITS)
+    return NUMBERS.by_digit(digits, style == "digits_informal")

@@ -1,26 +1,65 @@
-"""Two ways to write down what a built-in rule accepts: as nodes, or as phrases that fill fields."""
+"""Two ways to write down what a built-in rule accepts: as networks, or as phrases that fill fields."""
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
-
-from ..syntax import Network, Node, Repeat, Series
 
 START, END = 0, "end"
 _LONGEST_PHRASE = 10  # words
 
-
-def any_of(phrases: Iterable[str]) -> Node:
-    return Network([(0, phrase.split(), 1) for phrase in phrases], [1])
-
-
-def then(*items: Node | str) -> Node:
-    """The items in order. A string is phrases with "|" between them."""
-    return Series([any_of(item.split("|")) if isinstance(item, str) else item for item in items])
+Words = tuple[str, ...]
+# It may end with its cost, a negative log weight.
+Arc = tuple[Hashable, Sequence[str], Hashable] | tuple[Hashable, Sequence[str], Hashable, float]
 
 
-def maybe(*items: Node | str) -> Node:
-    return Repeat(then(*items), 0, 1)
+@dataclass(slots=True)
+class Network:
+    """A small automaton that starts in state 0."""
+
+    arcs: Sequence[Arc]
+    ends: Sequence[Hashable]
+
+
+Part = Network | str  # a string is phrases with "|" between them
+
+
+def _between(part: Part, source: Hashable, target: Hashable, cost: float = 0.0) -> list[Arc]:
+    if isinstance(part, str):
+        part = any_of(part.split("|"))
+    own = defaultdict[Hashable, object](object)
+    inner: list[Arc] = [(own[arc[0]], arc[1], own[arc[2]], sum(arc[3:], 0.0)) for arc in part.arcs]
+    return [(source, (), own[START], cost), *inner, *[(own[end], (), target) for end in part.ends]]
+
+
+def any_of(phrases: Iterable[str]) -> Network:
+    return Network([(START, phrase.split(), END) for phrase in phrases], [END])
+
+
+def then(*parts: Part) -> Network:
+    return Network([arc for at, part in enumerate(parts) for arc in _between(part, at, at + 1)], [len(parts)])
+
+
+def either(*parts: Part | tuple[Part, float]) -> Network:
+    """A part may come with its weight, which is otherwise 1 and never more."""
+    weighted = [part if isinstance(part, tuple) else (part, 1.0) for part in parts]
+    arcs = [arc for part, weight in weighted for arc in _between(part, START, END, math.log(1 / weight))]
+    return Network(arcs, [END])
+
+
+def maybe(*parts: Part) -> Network:
+    return either(then(*parts), "")
+
+
+def repeated(part: Part) -> Network:
+    """Once or more."""
+    return Network([*_between(part, START, END), (END, (), START)], [END])
+
+
+def each(starts: str, ends: str) -> str:
+    """Every start followed by every end."""
+    return "|".join(f"{start} {end}".strip() for start in starts.split("|") for end in ends.split("|"))
 
 
 class Form:

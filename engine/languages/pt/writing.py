@@ -2,9 +2,10 @@
 
 import re
 
-from .numbers import MAX_DIGITS, digit_words, number_words
+from ..numbers import MAX_DIGITS
+from .calendar import MONTHS
+from .numbers import NUMBERS, feminine
 
-_DIGITS = "zero um dois três quatro cinco seis sete oito nove"
 _TITLES = {"sr": "senhor", "sra": "senhora", "srta": "senhorita", "srs": "senhores", "dr": "doutor"}
 _TITLES |= {"dra": "doutora", "prof": "professor", "profa": "professora", "profª": "professora"}
 _TITLES |= {"av": "avenida", "etc": "etcétera", "ltda": "limitada", "jr": "júnior", "nº": "número"}
@@ -15,7 +16,6 @@ _MONEY = {"r$": ("real", "reais"), "us$": ("dólar", "dólares"), "$": ("dólar"
 _MONEY |= {"€": ("euro", "euros"), "cr$": ("cruzeiro", "cruzeiros")}
 _UNITS = {"km": "quilômetro", "kg": "quilo", "cm": "centímetro", "mm": "milímetro", "ml": "mililitro"}
 _UNITS |= {"min": "minuto", "°c": "grau", "ºc": "grau"}
-MONTHS = "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro"
 # Nouns that often follow a number and make it feminine: "duas horas", "duzentas pessoas".
 _FEMININE = re.compile(
     r" (?:(?:hora|pessoa|semana|vaga|página|tonelada|empresa|criança|casa|linha|parte|noite|pizza|caixa"
@@ -50,13 +50,6 @@ def speak(text: str, style: str) -> str:
     return _SPECIAL.sub(lambda match: f" {_SIGNS.get(match[0], '')} ", text)
 
 
-def feminine(words: str) -> str:
-    """The feminine of a cardinal. Millions stay masculine."""
-    millions, rest = re.fullmatch(r"(.*lh(?:ão|ões))?(.*)", words).groups("")  # type: ignore[union-attr]
-    rest = re.sub(r"\bum\b", "uma", rest).replace("dois", "duas").replace("entos", "entas")
-    return millions + rest
-
-
 def _number(match: re.Match[str], style: str) -> str:
     if match["currency"]:
         return _money(match)
@@ -71,7 +64,7 @@ def _number(match: re.Match[str], style: str) -> str:
     if match["telephone"]:
         return _digits(re.sub("[^0-9]", "", match["telephone"]), style)
     if match["rank"]:
-        words = number_words(int(match["rank"]), "pt", True)
+        words = NUMBERS.spelled(int(match["rank"]), True)
         return re.sub(r"o\b", "a", words) if match["gender"] in "ªa" else words
     words = _whole(match, style) + _decimals(match["decimals"])
     if match["unit"]:
@@ -105,7 +98,7 @@ def _money(match: re.Match[str]) -> str:
 
 def _cardinal(written: str) -> str:
     digits = written.replace(".", "")
-    return number_words(int(digits), "pt") if len(digits) <= MAX_DIGITS else _digits(digits, "digits")
+    return NUMBERS.spelled(int(digits)) if len(digits) <= MAX_DIGITS else _digits(digits, "digits")
 
 
 def _decimals(digits: str | None) -> str:
@@ -117,4 +110,4 @@ def _decimals(digits: str | None) -> str:
 
 
 def _digits(digits: str, style: str) -> str:
-    return digit_words(digits, _DIGITS.replace("seis", "meia") if style == "digits_informal" else _DIGITS)
+    return NUMBERS.by_digit(digits, style == "digits_informal")
