@@ -26,19 +26,16 @@ UNKNOWN = -1
 
 MAX_LINE_CHARACTERS = 16 << 20
 _COMPRESSED = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open, b"BZh": bz2.open}
-_HEAD_BYTES = 1 << 20
 
 
 def read_lines(path: str | Path) -> Iterator[str]:
-    """The lines of a text file in any usual encoding, plain or compressed with gzip, xz or bzip2."""
+    """The lines of a text file in UTF-8 or UTF-16, plain or compressed with gzip, xz or bzip2."""
     try:
-        with open(path, "rb", buffering=_HEAD_BYTES) as file:
+        with open(path, "rb") as file:
             raw: Any = file
             opener = next((way for mark, way in _COMPRESSED.items() if raw.peek().startswith(mark)), None)
-            data: Any = io.BufferedReader(opener(raw), _HEAD_BYTES) if opener else raw
-            head = data.peek()
-            encoding = detect_encoding(head if len(head) == _HEAD_BYTES else head + b"\n")
-            text = io.TextIOWrapper(data, encoding)
+            data: Any = io.BufferedReader(opener(raw)) if opener else raw
+            text = io.TextIOWrapper(data, detect_encoding(data.peek()))
             while line := text.readline(MAX_LINE_CHARACTERS):
                 if "\0" in line:
                     raise UnicodeError
@@ -46,7 +43,7 @@ def read_lines(path: str | Path) -> Iterator[str]:
                     raise EscutaError(f"{path} has a line of {MAX_LINE_CHARACTERS:,} characters; split it")
                 yield line.rstrip("\n\x1a")
     except UnicodeError:
-        raise EscutaError(f"{path} is not text, or mixes encodings; save it as UTF-8") from None
+        raise EscutaError(f"{path} is not text in a known encoding; save it as UTF-8") from None
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
         raise EscutaError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
 

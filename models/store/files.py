@@ -15,39 +15,17 @@ from pathlib import Path
 
 from ...engine.errors import EscutaError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-# Western text has no word made only of accented letters.
-_NOT_WINDOWS_1252 = re.compile(rb"[\xa1-\xff]{5}")
+_STRAY = re.compile("[\udc80-\udcff]")  # a byte that could not be decoded
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2
 
 
 def detect_encoding(head: bytes) -> str:
-    """The encoding of a text that starts with `head`: by its mark, else UTF-16, UTF-8 or Windows-1252."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if head.count(0) > len(head) // 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        # Damaged UTF-8 must fail as UTF-8; as Windows-1252 its other accents would be garbled in silence.
-        readable = head.decode("utf-8", "ignore")
-        if len(readable) - len(readable.encode("ascii", "ignore")) <= len(head) - len(readable.encode()):
-            return "cp1252"
-    return "utf-8"
+    return "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
 
 
-def read_text(path: str | Path, max_bytes: int = 256 << 20) -> str:
-    """A text file in any usual encoding, with "\\n" line ends."""
-    return decode_text(read_bytes(path, max_bytes), path)
+def read_text(path: str | Path, max_bytes: int = 256 << 20, comment: re.Pattern[str] | None = None) -> str:
+    return decode_text(read_bytes(path, max_bytes), path, comment)
 
 
 def read_bytes(path: str | Path, max_bytes: int) -> bytes:
@@ -61,20 +39,25 @@ def read_bytes(path: str | Path, max_bytes: int) -> bytes:
     return data
 
 
-def decode_text(data: bytes, path: str | Path) -> str:
-    encoding = detect_encoding(data + b"\n")
+def decode_text(
+    data: bytes, name: str | Path, comment: re.Pattern[str] | None = None, encoding: str | None = None
+) -> str:
+    """UTF-8, or UTF-16 with its mark, with "\\n" line ends. The group `comment` may hold any bytes."""
     try:
-        if encoding == "cp1252" and (odd := _NOT_WINDOWS_1252.search(data)):
-            raise UnicodeDecodeError(encoding, data, *odd.span(), "another code page")
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if b"\0" not in data:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise EscutaError(f"{path} has an unknown encoding at line {line}; save it as UTF-8") from None
+        text = data.decode(encoding or detect_encoding(data), "surrogateescape")
+    except (UnicodeError, LookupError):
         text = "\0"
     if "\0" in text:
-        raise EscutaError(f"{path} is not a text file; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        raise EscutaError(f"{name} is not text in a known encoding; save it as UTF-8")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if comment and _STRAY.search(text):
+        text = comment.sub(
+            lambda found: _STRAY.sub("\ufffd", found[0]) if found["comment"] else found[0], text
+        )
+    if stray := _STRAY.search(text):
+        line = text.count("\n", 0, stray.start()) + 1
+        raise EscutaError(f"{name} has an unknown encoding at line {line}; save it as UTF-8")
+    return text
 
 
 @contextmanager

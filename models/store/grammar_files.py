@@ -1,19 +1,19 @@
 """Reading a grammar's file, and the files that it refers to."""
 
-import codecs
 import contextlib
 import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from ...engine.errors import EscutaError
 from ...engine.grammar.formats import clean, read_document
 from ...engine.grammar.formats.imports import read_imports
 from ...engine.grammar.limits import MAX_CHARACTERS
 from ...engine.grammar.syntax import Context, Document, GrammarError
-from .files import decode_text, detect_encoding, read_bytes
+from .files import decode_text, read_bytes
 
-_MAX_BYTES = 4 * MAX_CHARACTERS + 4  # in UTF-32
+_MAX_BYTES = 4 * MAX_CHARACTERS + 4
 # Only a text with one of these is parsed here as well as when it is compiled.
 _MAY_REFER = re.compile(
     r"""\buri\s*=\s*["'](?!#|builtin:)|\$<(?!#|builtin:)|\blexicon\s*<|<(?!builtin)[^\s<>=]+\.[^\s<>]+>""",
@@ -23,10 +23,9 @@ _DECLARED = re.compile(
     rb"""\s*(?:#[ \t]*(?:JSGF|ABNF)\s+\S+[ \t]+|<\?xml[^>]*encoding\s*=\s*["'])([\w.:-]+)"""
 )
 _COMMENT = re.compile(
-    rb"""(?msx) "[^"\n]*+" | \{[^{}]*+\}
-    | (?P<comment> <!--.*?(?:-->|\Z) | /\*.*?(?:\*/|\Z) | (?<![^\s;])//[^\n]* | ^[ \t]*\#(?!\ ?\d)[^\n]* )"""
+    r"""(?msx) "[^"\n]*+" | \{[^{}]*+\} | (?P<comment> <!--.*?(?:-->|\Z) | /\*.*?(?:\*/|\Z)
+    | (?<![^\s;]) (?: // | \#(?!\ ?(?:\d|JSGF|ABNF)) ) [^\n]* | ^[ \t]*;[^\n]* )"""
 )
-_ASCII_ONLY = bytes(range(128)) + b"?" * 128
 
 
 def load_grammar(path: str | Path) -> tuple[str, dict[str, str]]:
@@ -89,20 +88,15 @@ def _in_any_case(folder: Path, name: str) -> Path:
 
 
 def _read(path: Path) -> str:
-    """A comment in another code page spoils nothing, and a header may name the encoding of the rest."""
-    data = read_bytes(path, _MAX_BYTES)
-    if detect_encoding(data).startswith(("utf-16", "utf-32")) or _is_utf8(data):
-        return decode_text(data, path)
-    plain = _COMMENT.sub(
-        lambda found: found[0].translate(_ASCII_ONLY) if found["comment"] else found[0], data
-    )
-    if (declared := _DECLARED.match(data)) and not _is_utf8(plain):
-        with contextlib.suppress(LookupError, ValueError):
-            # Files that say Latin-1 are often Windows-1252, which is what they are read as anyway.
-            if (encoding := codecs.lookup(declared[1].decode()).name) not in ("iso8859-1", "utf-16"):
-                return clean(plain.decode(encoding))
-    return decode_text(plain, path)
+    return decode_grammar(read_bytes(path, _MAX_BYTES), path)
 
 
-def _is_utf8(data: bytes) -> bool:
-    return data.decode(errors="ignore").encode() == data
+def decode_grammar(data: bytes, name: str | Path) -> str:
+    """UTF-8 comes before what the header declares, since editors save it and leave the header as it was."""
+    try:
+        return decode_text(data, name, _COMMENT)
+    except EscutaError:
+        if not (declared := _DECLARED.match(data)) or declared[1].lower().startswith(b"utf"):
+            raise
+        encoding = re.sub(r"(?i)^(iso.?8859.1|latin.?1)$", "cp1252", declared[1].decode())  # as browsers do
+        return decode_text(data, name, _COMMENT, encoding)

@@ -1,5 +1,6 @@
 """Reading the `lists` option from a JSON or YAML file, or from a folder of Rhasspy's slot files."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from ...engine.grammar.lists import check_lists
 from .files import read_text
 
 MAX_SLOT_FILES = 1_000
+_COMMENT = re.compile(r"""(?m)"[^"\n]*+"|(?P<comment>(?<!\S)#.*)""")
+_COMMENT_LINE = re.compile(r"(?m)(?P<comment>^[ \t]*#.*)")
 
 
 def read_lists(path: str | Path) -> dict[str, list[Any]]:
@@ -18,7 +21,7 @@ def read_lists(path: str | Path) -> dict[str, list[Any]]:
     path = Path(path)
     if path.is_dir():
         return _slot_files(path)
-    text = clean(read_text(path))
+    text = clean(read_text(path, comment=_COMMENT))
     try:
         lists = load_json_or_yaml(text)
         if isinstance(lists, dict) and isinstance(lists.get("lists"), dict):
@@ -45,6 +48,6 @@ def _slot_files(folder: Path) -> dict[str, list[Any]]:
         if file.is_file() and "/." not in f"/{name}":
             if len(lists) == MAX_SLOT_FILES:
                 raise EscutaError(f"{folder} has more than the limit of {MAX_SLOT_FILES:,} files")
-            lines = [line.strip() for line in clean(read_text(file)).splitlines()]
+            lines = [line.strip() for line in clean(read_text(file, comment=_COMMENT_LINE)).splitlines()]
             lists[name] = [line for line in lines if line and not line.startswith("#")]
     return dict(sorted(lists.items()))

@@ -42,14 +42,12 @@ def test_text_is_normalised_and_measured(cli, folder):
 @pytest.mark.parametrize(
     "content",
     [
-        PEDIDOS.encode("cp1252"),
         PEDIDOS.upper().encode("utf-16"),
-        PEDIDOS.encode("utf-16-be"),
         unicodedata.normalize("NFD", PEDIDOS).replace("\n", "\r").encode("utf-8-sig"),
         lzma.compress(PEDIDOS.encode()),
         "".join(f"<s> {line} </s>\n" for line in PEDIDOS.splitlines()).encode(),
     ],
-    ids=["cp1252", "capitals", "no mark", "decomposed", "xz", "sentence marks"],
+    ids=["capitals", "decomposed", "xz", "sentence marks"],
 )
 def test_any_form_of_a_text_gives_the_same_model(cli, folder, content):
     (folder / "clean").write_bytes(PEDIDOS.encode())

@@ -218,7 +218,6 @@ def test_hash_comments():
 
 
 @pytest.mark.parametrize("code_page", ["koi8-r", "gbk", "shift_jis", "cp1251"])
-@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 @pytest.mark.parametrize(
     "text",
     [
@@ -226,8 +225,8 @@ def test_hash_comments():
         '<grammar root="a"><!-- @ --><rule id="a">café</rule></grammar>',
     ],
 )
-def test_a_comment_in_another_code_page_spoils_nothing(text, encoding, code_page, tmp_path):
-    data = text.encode(encoding).replace(b"@", "Заказать напиток".encode(code_page))
+def test_a_comment_in_another_code_page_spoils_nothing(text, code_page, tmp_path):
+    data = text.encode().replace(b"@", "Заказать напиток".encode(code_page))
     assert from_files(tmp_path, {"a": data}).places.keys() == compile_grammar("café", "en").places.keys()
 
 

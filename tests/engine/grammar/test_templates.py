@@ -183,7 +183,7 @@ def test_lists_fill_undefined_rules(accepts):
     assert not accepts(grammar, "call")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_lists_from_a_file_or_a_folder(encoding, tmp_path):
     expected = {"name": ["Café", "on", "007"]}
     (tmp_path / "slots").mkdir()
@@ -192,7 +192,7 @@ def test_lists_from_a_file_or_a_folder(encoding, tmp_path):
         "b.yaml": "name:\r\n- Café\r\n- on\r\n- 007\r\n",
         "c.yaml": "lists:\n  name:\n    values: [Café, on, 007]",
         "slots/name": "Café\non\n\n007\n",
-        "d.yaml": "name: [Cafe\u0301, on, 007]" if encoding != "cp1252" else "name: [Café, on, 007]",
+        "d.yaml": "name: [Cafe\u0301, on, 007]",
     }
     for name, text in files.items():
         (tmp_path / name).write_bytes(text.encode(encoding))

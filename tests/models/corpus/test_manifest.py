@@ -6,7 +6,7 @@ from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest, wr
 ROW = '{"audio_filepath": "sub/ação.wav", "text": "pão", "speaker": 7, "duration": 1, "slots": {"n": 2}}'
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_any_usual_encoding_line_end_and_path_separator(encoding, tmp_path):
     windows = ROW.replace("/", "\\\\")
     (tmp_path / "m.jsonl").write_bytes(f"{ROW}\r\n\r\n  {windows}".encode(encoding))
@@ -34,13 +34,6 @@ def test_any_usual_encoding_line_end_and_path_separator(encoding, tmp_path):
 def test_a_wrong_line_is_named(line, cause, tmp_path):
     (tmp_path / "m.jsonl").write_text(f"{ROW}\n\n{line}\n", "utf-8")
     with pytest.raises(EscutaError, match=f"m.jsonl, line 3: {cause}"):
-        read_manifest(tmp_path / "m.jsonl")
-
-
-@pytest.mark.parametrize("data", [ROW.encode() + b"\xe9", '{"text": "включи свет"}'.encode("cp1251")])
-def test_text_that_windows_1252_would_garble_is_refused(data, tmp_path):
-    (tmp_path / "m.jsonl").write_bytes(data)
-    with pytest.raises(EscutaError, match=r"line 1.*save it as UTF-8"):
         read_manifest(tmp_path / "m.jsonl")
 
 

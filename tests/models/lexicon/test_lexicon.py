@@ -56,7 +56,7 @@ def test_training_learns_a_rule_that_needs_context(tmp_path):
     assert " ".join(guess) == "S E K S A D E K A S E"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_users_file_replaces_the_dictionarys_entries(tmp_path, encoding):
     text = ";;; mine\r\nTOMATO  T AH0 M AA1 T OW2\r\ntomato(2)\tt ax m ey t ow # US\r\n\r\nCafé K AE F\r\n"
     (tmp_path / "words").write_bytes(text.encode(encoding))
