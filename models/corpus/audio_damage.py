@@ -34,6 +34,7 @@ class Losses:
         self._position = self._next_position = self._track_bytes = self._tag_end = 0
         self._skipped = self._format == "flac"  # whose packets swallow what cannot be parsed
         self._last: Any = b""
+        self._untimed = False
 
     def follow(self, packet: Any) -> None:
         """Take a packet of any track. A jump in time over no bytes is a pause that a recorder left out."""
@@ -42,6 +43,7 @@ class Losses:
             self._position = self._next_position = packet.pos
         self._next_position += packet.size
         self._last = packet if packet.size else self._last
+        self._untimed = packet.pts is None or not packet.duration
         if packet.pts is None:
             return
         unit = float(packet.time_base)
@@ -51,7 +53,7 @@ class Losses:
             self._track_bytes += packet.size
             if self._skipped and self._next_time is not None and start - self._next_time > _JITTER_SECONDS:
                 self._lost += start - self._next_time
-            self._next_time = end if packet.duration else None
+            self._next_time = end
 
     def undecodable(self, packet: Any) -> None:
         if self._format == "mp3" and (tag := bytes(packet).partition(b"ID3")[2][3:7]):  # of joined files
@@ -74,6 +76,8 @@ class Losses:
                 f"it is damaged at about {self._heard:.1f} s, where {1000 * lost:.0f} ms became silence"
             )
         self._heard += lost + seconds
+        if self._untimed and self._next_time is not None:
+            self._next_time += seconds
         return lost
 
     def check_end(self, tail: bytes, failed: bool) -> None:
