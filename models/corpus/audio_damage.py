@@ -35,6 +35,7 @@ class Losses:
         self._skipped = self._format == "flac"  # whose packets swallow what cannot be parsed
         self._last: Any = b""
         self._untimed = False
+        self._jitter = 1e-6 if self._format == "flac" else _JITTER_SECONDS
 
     def follow(self, packet: Any) -> None:
         """Take a packet of any track. A jump in time over no bytes is a pause that a recorder left out."""
@@ -51,7 +52,7 @@ class Losses:
         self._reached = max(self._reached, end)
         if packet.stream is self._track:
             self._track_bytes += packet.size
-            if self._skipped and self._next_time is not None and start - self._next_time > _JITTER_SECONDS:
+            if self._skipped and self._next_time is not None and start - self._next_time > self._jitter:
                 self._lost += start - self._next_time
             self._next_time = end
 
