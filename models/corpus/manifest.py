@@ -1,5 +1,8 @@
-"""Manifests: lists of clips, as JSON Lines or as one JSON array."""
+"""Manifests: lists of clips, as JSON Lines, one JSON array, or a spreadsheet's CSV or TSV."""
 
+import contextlib
+import csv
+import io
 import json
 import os
 import re
@@ -13,8 +16,9 @@ from ...engine.errors import EscutaError
 from ..store.files import read_text, replacing
 
 MAX_MANIFEST_BYTES = 1 << 30
+_MAX_HEADER_CHARACTERS = 1 << 14  # with any title above it
 _EXAMPLE = '{"audio_filepath": "a.wav", "text": "yes"}'
-_ARRAY = re.compile(r"\s*\[")
+_HEADER = re.compile(r"""(?im)^(?:.*([,;\t|]))?? *"? *audio_filepath *"? *(?:([,;\t|])|$)""")
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,8 @@ def read_manifest(path: str | Path) -> list[Clip]:
     folder = Path(path).parent
     text = read_text(path, MAX_MANIFEST_BYTES)
     clips = []
-    for place, entry in _items(text, path) if _ARRAY.match(text) else _lines(text, path):
+    start = text.lstrip()[:1]
+    for place, entry in {"[": _items, "{": _lines, "": _lines}.get(start, _table)(text, path):
         try:
             clips.append(_clip(_row(entry), folder))
         except EscutaError as error:
@@ -83,6 +88,48 @@ def _items(text: str, path: str | Path) -> Iterator[tuple[str, Any]]:
         yield f"item {number}", item
 
 
+def _table(text: str, path: str | Path) -> Iterator[tuple[str, Any]]:
+    """The rows under the one that names audio_filepath, whose separator is the table's."""
+    if not (header := _HEADER.search(text, 0, _MAX_HEADER_CHARACTERS)):
+        raise EscutaError(
+            f"{path} is neither JSON nor a table with a column named audio_filepath; "
+            f"name the columns in the first row, or write one object a line, such as {_EXAMPLE}"
+        )
+    above = text.count("\n", 0, header.start())
+    separator = header[2] or header[1] or "\t"
+    rows = csv.reader(
+        io.StringIO(text[header.start() :]), delimiter=separator, skipinitialspace=True, strict=True
+    )
+    line = above + 1
+    try:
+        names = [name.strip() for name in next(rows)]
+        if twice := next((name for name in names if name and names.count(name) > 1), None):
+            raise csv.Error(f"two columns are named {twice[:40]}")
+        line = above + rows.line_num + 1
+        for row in rows:
+            cells = [cell.strip() for cell in row]
+            if any(cells[len(names) :]):
+                raise csv.Error(f"there are more cells than columns; quote a cell that holds {separator!r}")
+            if any(cells) and cells != names:  # joined tables repeat their header
+                yield f"line {line}", _table_row(dict(zip(names, cells, strict=False)))
+            line = above + rows.line_num + 1
+    except csv.Error as error:
+        raise EscutaError(f"{path}, line {line}: {error}") from None
+
+
+def _table_row(cells: dict[str, str]) -> dict[str, Any]:
+    row: dict[str, Any] = {name.lower(): cell for name, cell in cells.items() if cell}
+    for name in row.keys() & {"duration", "offset"}:
+        row[name] = row[name].replace(",", ".")
+    with contextlib.suppress(KeyError, ValueError, RecursionError):  # `_clip` says what is wrong with it
+        row["slots"] = json.loads(row["slots"])
+    if slots := {
+        name[6:]: cell for name, cell in cells.items() if cell and name.lower().startswith("slots.")
+    }:
+        row["slots"] = slots
+    return row
+
+
 def _parsed(text: str, path: str | Path, line: int) -> Any:
     """The JSON in `text`, which starts on that `line` of the file."""
     try:
@@ -105,7 +152,7 @@ def _clip(row: dict[str, Any], folder: Path) -> Clip:
     audio = row.get("audio_filepath")
     if not isinstance(audio, str) or not audio.strip() or "\0" in audio:
         raise EscutaError(f"audio_filepath is missing or is not a path; write it as in {_EXAMPLE}")
-    if row.get("offset"):
+    if row.get("offset") and _seconds("offset", row["offset"]):
         raise EscutaError("offset is not supported; cut the clip into a file of its own")
     path = folder / audio
     untidy = "\\" in audio or audio != audio.strip()  # written on Windows, or padded
@@ -124,7 +171,7 @@ def _clip(row: dict[str, Any], folder: Path) -> Clip:
         text,
         slots,
         speaker,
-        _seconds(row.get("duration")),
+        _seconds("duration", row.get("duration")),
         _text("labelled_by", row.get("labelled_by")),
     )
 
@@ -135,7 +182,7 @@ def _text(name: str, value: Any) -> str | None:
     return None if value is None else str(value)
 
 
-def _seconds(value: Any) -> float | None:
+def _seconds(name: str, value: Any) -> float | None:
     if value is None:
         return None
     try:
@@ -143,4 +190,4 @@ def _seconds(value: Any) -> float | None:
             return float(value)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise EscutaError(f"duration is {json.dumps(value)[:40]}; it must be a number of seconds")
+    raise EscutaError(f"{name} is {json.dumps(value)[:40]}; it must be a number of seconds")

@@ -1,3 +1,5 @@
+import csv
+
 import pytest
 
 from escuta.engine import EscutaError
@@ -72,3 +74,39 @@ def test_a_written_manifest_moves_with_its_audio(tmp_path):
 def test_a_subset_spans_the_whole():
     assert evenly_spaced(range(100), 4) == [12, 37, 62, 87]
     assert evenly_spaced(range(3), 10) == evenly_spaced(range(3), None) == [0, 1, 2]
+
+
+@pytest.mark.parametrize(("separator", "encoding"), [(",", "utf-8-sig"), (";", "utf-8"), ("\t", "utf-16")])
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+def test_a_spreadsheets_table_is_read_as_json_is(separator, encoding, quoting, tmp_path):
+    rows = [
+        ["Orders; March, 2026"],
+        [],
+        ["Text", "Audio_Filepath", "duration", "offset", "speaker", "slots", "slots.Size", ""],
+        ['pão, "bom";\nsim', "ação 1.wav", "1,5", "0", "007", '{"n": 2}', "", ""],
+        [""] * 8,
+        ["", "b.wav", "2.5", "", "", "", "large"],
+    ]
+    with open(tmp_path / "m", "w", encoding=encoding, newline="") as file:
+        csv.writer(file, delimiter=separator, quoting=quoting).writerows(rows)
+    assert read_manifest(tmp_path / "m") == [
+        Clip(tmp_path / "ação 1.wav", 'pão, "bom";\nsim', {"n": "2"}, "007", 1.5),
+        Clip(tmp_path / "b.wav", None, {"Size": "large"}, None, 2.5),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a.wav,yes\n", "neither JSON nor a table with a column named audio_filepath"),
+        ("audio_filepath,text\na.wav,yes, please\n", "line 2: there are more cells than columns"),
+        ('audio_filepath,text\n\na.wav,"yes\nb.wav,no\n', "line 3: unexpected end"),
+        ("audio_filepath,text,text\na.wav,yes,no\n", "line 1: two columns are named text"),
+        ("title\naudio_filepath,text\n,yes\n", "line 3: audio_filepath is missing"),
+        ("audio_filepath,text\n", "no clips"),
+    ],
+)
+def test_an_ambiguous_table_is_refused(text, message, tmp_path):
+    (tmp_path / "m.csv").write_text(text)
+    with pytest.raises(EscutaError, match=message):
+        read_manifest(tmp_path / "m.csv")
