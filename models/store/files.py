@@ -9,13 +9,18 @@ import shutil
 import stat
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ...engine.errors import EscutaError
 
 _STRAY = re.compile("[\udc80-\udcff]")  # a byte that could not be decoded
+_DRAFT = ".draft-escuta-"
+_UNLOCKED_DRAFT_SECONDS = 24 * 3600  # where there are no locks, a draft this old is taken to be abandoned
+_CROWD = 1000
+_crowded: set[Path] = set()  # folders that are too full to look through at every write
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2
 
@@ -96,7 +101,12 @@ def _output_descriptor(path: str | Path) -> int | None:
 def _drafting(path: Path) -> Iterator[Path]:
     """The draft is in a private folder beside `path`, so that nobody reads it before it has its mode."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=path.parent, ignore_cleanup_errors=True) as folder:
+    clear_drafts(path.parent)
+    with ExitStack() as held:
+        folder = held.enter_context(
+            tempfile.TemporaryDirectory(prefix=_DRAFT, dir=path.parent, ignore_cleanup_errors=True)
+        )
+        _lock(folder, held)
         draft = Path(folder, path.name)
         yield draft
         # Contents reach the disk before the name does, or a power cut could leave the name on an empty file.
@@ -109,6 +119,35 @@ def _drafting(path: Path) -> Iterator[Path]:
         else:
             os.replace(draft, path)
         _sync(path.parent)
+
+
+def clear_drafts(folder: Path, prefix: str = _DRAFT) -> None:
+    """Remove the drafts of writers that were killed. A living one holds its draft's lock."""
+    names = []
+    with suppress(OSError):
+        names = [] if folder in _crowded else os.listdir(folder)
+    if len(names) > _CROWD:
+        _crowded.add(folder)
+    for draft in (folder / name for name in names if name.startswith(prefix)):
+        with suppress(OSError), ExitStack() as held:
+            age = time.time() - draft.stat().st_mtime
+            # An empty one may be so new that it is not yet locked.
+            is_free = _lock(draft, held) if age > 60 or any(draft.iterdir()) else False
+            if is_free or (is_free is None and age > _UNLOCKED_DRAFT_SECONDS):
+                shutil.rmtree(draft)
+
+
+def _lock(folder: str | Path, held: ExitStack) -> bool | None:
+    """Whether it was free, or None on a system or disk with no locks."""
+    try:
+        import fcntl
+
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        held.callback(os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (ImportError, OSError) as error:
+        return False if isinstance(error, BlockingIOError) else None
+    return True
 
 
 def _sync(path: Path) -> None:

@@ -19,7 +19,7 @@ from ...engine.jit.compiled import cache_folder, note_cache_miss, note_unwritabl
 from ...engine.search import graph as graph_module
 from ...engine.search import inventory as inventory_module
 from ...engine.search.graph import NODE, PRONUNCIATION, STATE, Graph
-from .files import replacing
+from .files import clear_drafts, replacing
 from .folder import read_arrays
 
 MAX_GRAPHS = 100
@@ -59,6 +59,7 @@ def cached_graph(key: str, build: Callable[[], Compiled]) -> Compiled:
     note_cache_miss()
     log.info("compiling the language model for this acoustic model; later starts reuse it")
     graph, words = build()
+    clear_drafts(path.parent, ".draft-")  # any, since nothing here is the user's
     try:
         _write(path, graph, words)
         _evict(path.parent)

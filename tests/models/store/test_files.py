@@ -94,3 +94,28 @@ def test_an_interrupted_swap_of_folders_leaves_a_whole_one(platform, tmp_path, m
         draft.mkdir()
         (draft / "a").write_text("new")
     assert (folder / "a").read_text() in ("old", "new") and list(tmp_path.iterdir()) == [folder]
+
+
+def test_a_killed_writers_draft_is_cleared_and_a_living_ones_is_not(tmp_path):
+    program = f"""
+from escuta.models.store.files import replacing
+with replacing({str(tmp_path / "slow")!r}) as draft:
+    draft.write_text("half")
+    print(flush=True)
+    input()
+"""
+
+    def names_after_a_write():
+        with replacing(tmp_path / "other") as draft:
+            draft.write_text("words")
+        return sorted(path.name[:12] for path in tmp_path.iterdir())
+
+    (tmp_path / ".draft-chapter1").mkdir()
+    (tmp_path / ".draft-chapter1/mine").touch()
+    with subprocess.Popen(
+        [sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as writer:
+        writer.stdout.readline()
+        assert names_after_a_write() == [".draft-chapt", ".draft-escut", "other"]
+        writer.kill()
+    assert names_after_a_write() == [".draft-chapt", "other"]

@@ -1,4 +1,6 @@
 import dataclasses
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -44,3 +46,18 @@ def test_other_word_durations_do_not_get_the_same_graph(released):
     slower = dataclasses.replace(acoustics.durations, words=acoustics.durations.words | {"red": (9, 2, 1)})
     changed = dataclasses.replace(acoustics, durations=slower)
     assert graph_cache.graph_key(changed) != graph_cache.graph_key(acoustics)
+
+
+def test_a_full_disk_is_named_and_stops_nothing(repository, tmp_path):
+    program = f"""
+import pathlib, resource
+from escuta.engine import Recognizer
+from escuta.models import load_model
+from escuta.models.store import graph_cache
+graph_cache.cache_folder = lambda: pathlib.Path({str(tmp_path)!r})
+resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+print(Recognizer(load_model({str(repository / "tests/project/released/triphone")!r})).stream().finish())
+"""
+    run = subprocess.run([sys.executable, "-B", "-c", program], capture_output=True, text=True)
+    assert run.stdout == "[]\n" and run.stderr.count("cannot write the cache") == 1
+    assert not list(tmp_path.glob("graphs/*"))
