@@ -12,7 +12,6 @@ import typer
 
 from ...engine import EscutaError, Event, Final, Partial
 from ...models.evaluation.results import final_json
-from ...models.evaluation.transcription import warm_up
 from ..microphone import Microphone, input_devices
 from .messages import complain, print_table, printable
 from .recognition import Recognition, recognition_options
@@ -47,7 +46,7 @@ def listen(
     settings = recognition.remote_settings() if url else {}
     recognizer = None if url else recognition.recognizer()
     if recognizer:
-        warm_up(recognizer)
+        recognizer.warm_up()
     screen = _Screen(output_format, once)
     with ExitStack() as stack:
         microphone = stack.enter_context(Microphone(device, screen.tell))

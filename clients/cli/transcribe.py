@@ -10,7 +10,6 @@ from ...engine import EscutaError
 from ...engine.audio.encodings import PcmFormat
 from ...models import sample_path
 from ...models.corpus.manifest import read_manifest
-from ...models.evaluation.transcription import warm_up
 from ...models.parallel.jobs import mapped
 from ...models.parallel.progress import progress, progress_bar
 from ...models.store.files import replacing
@@ -91,7 +90,7 @@ def _print_as_heard(transcriber: Transcriber, source: str) -> bool:
 
 def _do_each(transcriber: Transcriber, sources: list[str], out: Path | None, jobs: int) -> bool:
     if jobs > 1:
-        warm_up(transcriber.recognizer)
+        transcriber.recognizer.warm_up()
     with mapped(transcriber.whole, sources, jobs) as results:
         return _deliver(results, sources, out, transcriber.output_format)
 

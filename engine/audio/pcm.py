@@ -52,9 +52,6 @@ class PcmDecoder:
             held.append(self._mixer.drain())
         return np.concatenate(held) if len(held) > 1 else held[0]
 
-    def end_check(self) -> None:
-        return None
-
     def _release_head(self) -> Floats:
         head = self._head or b""
         self._head = None
