@@ -20,6 +20,7 @@ from ...engine.audio.sniffing import container_of
 from ...engine.audio.wav import MAGIC_BYTES, CompressedWavError, WavParser, is_wav
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Floats
+from ..store.files import replacing
 from .audio_damage import MissingAudioError
 from .audio_level import amplified, scaled
 
@@ -109,6 +110,21 @@ def read_audio(path: str | Path, sample_rate: int | None = None) -> tuple[Floats
         samples = np.concatenate([np.zeros(0, np.float32), *audio])
     rate = sample_rate or audio.sample_rate
     return resample(samples, audio.sample_rate, rate), rate
+
+
+def write_audio(path: Path, samples: Floats, sample_rate: int) -> None:
+    """Save mono samples, shape (n,), in 16 bits, as the WAV or FLAC that the ending names."""
+    import av
+
+    steps = np.clip(np.round(samples * 32768), -32768, 32767).astype(np.int16)
+    frame = av.AudioFrame.from_ndarray(steps[np.newaxis], "s16", "mono")
+    frame.sample_rate = sample_rate
+    kind = path.suffix[1:]
+    with replacing(path) as draft, draft.open("wb") as file, av.open(file, "w", kind) as container:
+        track: Any = container.add_stream(
+            "flac" if kind == "flac" else "pcm_s16le", sample_rate, layout="mono"
+        )
+        container.mux(track.encode(frame) + track.encode(None))
 
 
 @contextmanager

@@ -9,11 +9,9 @@ from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
-import soundfile
 
 from ...engine.errors import EscutaError
-from ..store.files import replacing
-from .audio import read_audio
+from .audio import read_audio, write_audio
 from .importers import Skip, read_table
 from .manifest import Clip
 
@@ -65,10 +63,7 @@ def kaldi_clips(folder: Path, segment_folder: Path, skip: Skip) -> Iterator[Clip
                 yield clip
             elif len(cut := samples[_span(segments[name], rate)]):
                 target = segment_folder / f"{quote(name, safe='')}.flac"
-                with replacing(target) as draft:
-                    soundfile.write(
-                        draft, np.clip(np.round(cut * 32768), -32768, 32767).astype(np.int16), rate
-                    )
+                write_audio(target, cut, rate)
                 yield replace(clip, path=target, duration=len(cut) / rate)
             else:
                 skip(f"{folder / 'segments'}: {name} needs a start and a later end within its recording")

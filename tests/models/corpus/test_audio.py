@@ -10,7 +10,7 @@ import soxr
 from escuta.engine import EscutaError
 from escuta.engine.audio.encodings import PcmFormat
 from escuta.models import sample_path
-from escuta.models.corpus.audio import open_audio, read_audio
+from escuta.models.corpus.audio import open_audio, read_audio, write_audio
 
 RATE = 16000
 TIME = np.arange(RATE) / RATE
@@ -259,6 +259,14 @@ def test_opus_keeps_the_rate_that_it_was_recorded_at(tmp_path):
     samples, rate = read_audio(tmp_path / "a.opus")
     assert rate == RATE
     np.testing.assert_allclose(samples, soundfile.read(tmp_path / "a.opus")[0], atol=0.05)
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.flac"])
+def test_what_is_written_is_exact_to_libsndfile(name, tmp_path):
+    write_audio(tmp_path / name, SOUND[:12345], 11025)
+    samples, rate = soundfile.read(tmp_path / name)
+    assert (samples.tolist(), rate) == (SOUND[:12345].tolist(), 11025)
+    assert len(read_audio(tmp_path / name)[0]) == 12345
 
 
 def test_joined_ogg_files_are_read_to_the_end(encode):
