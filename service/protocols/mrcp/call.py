@@ -17,9 +17,10 @@ from ...streams.session import Session
 from . import sdp
 from .fetching import Fetcher
 from .grammars import Library
+from .jitter import JitterBuffer, Loss, Sound
 from .message import Request, RequestError, Status
 from .resource import EVENTS, Reply, Resource
-from .rtp import MAX_PACKET_BYTES, JitterBuffer, Ports, parse_packet
+from .rtp import MAX_PACKET_BYTES, Ports, parse_packet
 from .sip import ACK_SECONDS, Dialog, Incoming, Send
 
 PROTOCOL = "mrcp"
@@ -65,7 +66,7 @@ class Call:
         hub = shared.hub
         library = Library(shared.fetcher, hub.catalog.grammars, hub.settings.max_message_bytes)
         self._resource = Resource(hub.catalog, library)
-        self._waiting: deque[bytes | str | tuple[Request, Reply]] = deque()
+        self._waiting: deque[Sound | tuple[Request, Reply]] = deque()
         self._requests: deque[Request] = deque()  # those of them that have yet to be answered
         self._last_request_id = -1
         self._has_work = asyncio.Event()
@@ -177,7 +178,7 @@ class Call:
             elif isinstance(item := self._waiting.popleft(), tuple):
                 await self._resource.handle(session, *item)
                 self._requests.popleft()
-            elif isinstance(item, str):
+            elif not isinstance(item, bytes):
                 await self._resource.hear(session, item)
             else:
                 while (
@@ -217,8 +218,9 @@ class Call:
         settings, now = self._shared.hub.settings, time.monotonic()
         if self._requests:  # it is the client that waits
             self._active_at = now
-        # A platform may well send nothing between its questions, but then it keeps its connection.
-        is_between_questions = self.control is not None and not self._resource.is_listening
+        # A platform may well send nothing between its questions, or before the first.
+        is_set_up = self.control is not None or self.dialog.is_confirmed
+        is_between_questions = is_set_up and not self._resource.is_listening
         patience = settings.idle_call_seconds if is_between_questions else settings.idle_seconds
         if self.control is None and now > self._gone_at:
             self.end(ClientGoneError())
@@ -250,7 +252,9 @@ class Call:
             self._buffer.excuse(now)
         sounds = self._buffer.take(now)
         if not self._wants_audio:
-            sounds = [sound for sound in sounds if isinstance(sound, str)]
-        if sounds and len(self._waiting) < MAX_WAITING_SOUNDS:
+            sounds = [sound for sound in sounds if isinstance(sound, str | Loss)]
+        if sounds and len(self._waiting) >= MAX_WAITING_SOUNDS:
+            sounds = [] if isinstance(self._waiting[-1], Loss) else [Loss(math.inf)]
+        if sounds:
             self._waiting += sounds
             self._has_work.set()

@@ -2,8 +2,9 @@
 
 import email.parser
 import email.policy
+import html
 import re
-from collections.abc import Collection
+from collections.abc import Mapping
 from email.message import Message
 
 from ....models.store.files import detect_encoding
@@ -13,6 +14,7 @@ from .message import Cause, Request, RequestError, Status, failure
 MAX_ACTIVE = 32
 MAX_DEFINED = 256
 URI_LISTS = ("text/uri-list", "text/grammar-ref-list")
+_REFERENCE = re.compile(r"""session:[^\s"'<>#?]+""")
 
 Grammars = dict[str, str]  # each URI's text, `builtin:` URI or name on the server; the first wins a tie
 
@@ -20,7 +22,7 @@ Grammars = dict[str, str]  # each URI's text, `builtin:` URI or name on the serv
 class Library:
     """What one call has defined. `named` are the grammars of --grammars."""
 
-    def __init__(self, fetcher: Fetcher, named: Collection[str], max_characters: int) -> None:
+    def __init__(self, fetcher: Fetcher, named: Mapping[str, str], max_characters: int) -> None:
         self._fetcher = fetcher
         self._named = named
         self._max_characters = max_characters
@@ -45,6 +47,20 @@ class Library:
         if not grammars:
             raise failure(Cause.GRAMMAR_LOAD, "the body names no grammar")
         return grammars
+
+    def imports(self, grammars: Grammars) -> dict[str, str]:
+        """The texts that their rules refer to as `session:ID`, and those that these do."""
+        known = {uri: next(iter(group.values())) for uri, group in self._defined.items() if len(group) == 1}
+        known |= grammars
+        found: dict[str, str] = {}
+        pending = list(grammars.values())
+        for text in pending:
+            for reference in _REFERENCE.finditer(text):
+                uri = html.unescape(reference[0])
+                if uri in known and uri not in found:
+                    found[uri] = self._named.get(known[uri], known[uri])
+                    pending.append(found[uri])
+        return found
 
     def keep(self, request: Request, grammars: Grammars) -> None:
         """Make them known by their Content-IDs, for the rest of the call."""

@@ -1,21 +1,25 @@
 """The recognizer resource (RFC 6787, section 9): its methods and events, over one session."""
 
 import asyncio
+import math
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ....engine import Alternative, EscutaError, Event, Final, KeyPress, Recognizer, SpeechStart, Stream
 from ....engine.grammar import DisallowedError, Grammar, grammar_mode
-from ....engine.languages.normalise import normalise
+from ....engine.languages.normalise import base_language, normalise
 from ...errors import ServiceError
 from ...grammars.catalog import Catalog
 from ...grammars.options import ClientOptions, parse
 from ...streams.intake import AudioFormat
 from ...streams.session import Session
 from . import nlsml
+from .gaps import Gaps
 from .grammars import Grammars, Library
+from .jitter import Late, Loss, MadeUp, Sound
+from .language import declared_language
 from .message import Cause, Request, RequestError, Status, completion, failure
 from .parameters import Parameters, require_known
 
@@ -23,6 +27,10 @@ EVENTS = (Final, SpeechStart, KeyPress)
 MAX_QUEUED = 8
 MAX_TYPED_AHEAD = 64
 MAX_INTERPRETED_CHARACTERS = 1000
+# An answer that could go on, and that made-up silence has ended, waits this long for packets that are late.
+HOLD_SECONDS = 2.0
+
+_MATCHES = (Cause.SUCCESS, Cause.SUCCESS_MAXTIME)
 
 Reply = Callable[[bytes], None]
 
@@ -35,6 +43,11 @@ class _Recognition:
     options: ClientOptions
     recognizer: Recognizer
     has_input: bool = False
+    gaps: Gaps = field(default_factory=Gaps)
+    is_made_up: bool = False  # the last audio
+    held: tuple[Final, float] | None = None  # and for how many more seconds
+    keys_until: float = math.inf  # by the stream's clock
+    is_out_of_time: bool = False
 
     @property
     def is_hotword(self) -> bool:
@@ -58,8 +71,9 @@ class Resource:
         self._active: _Recognition | None = None
         self._queued: deque[_Recognition] = deque()
         self._result: Final | None = None
-        self._typed_ahead: deque[tuple[str, float]] = deque(maxlen=MAX_TYPED_AHEAD)
+        self._typed_ahead: deque[tuple[str | Loss, float]] = deque(maxlen=MAX_TYPED_AHEAD)
         self._needs_timer = False
+        self._clock = 0.0  # seconds of audio that the stream has had
 
     @property
     def is_listening(self) -> bool:
@@ -87,22 +101,26 @@ class Resource:
             raise
         await self._go_on(session)
 
-    async def hear(self, session: Session, sound: bytes | str) -> None:
-        """Take audio, or a key."""
-        if isinstance(sound, str) and self._active:
-            await self._press(session, self._active, sound)
-        elif isinstance(sound, str):
-            self._typed_ahead.append((sound, time.monotonic()))
-        elif self._active:
-            await session.feed(sound)
+    async def hear(self, session: Session, sound: Sound) -> None:
+        if self._active and self._active.held:
+            self._wait_on(self._active, sound)
+        if self._active is None:
+            if isinstance(sound, str | Loss):
+                self._typed_ahead.append((sound, time.monotonic()))
+        elif not self._active.held:
+            await self._take(session, self._active, sound)
         await self._go_on(session)
 
     async def deliver(self, _: Session, events: list[Event]) -> None:
         for event in events:
-            if self._active and isinstance(event, Final):
-                self._conclude(self._active, event)
-            elif self._active:
-                self._start_input(self._active, "dtmf" if isinstance(event, KeyPress) else "speech")
+            if (recognition := self._active) is None or recognition.held:
+                continue
+            if not isinstance(event, Final):
+                self._start_input(recognition, "dtmf" if isinstance(event, KeyPress) else "speech")
+            elif event.cause == "match" and recognition.is_made_up and _could_go_on(recognition, event):
+                recognition.held = event, HOLD_SECONDS
+            else:
+                self._conclude(recognition, event)
 
     def abort(self, reason: str) -> None:
         """The call must end, so whatever was heard so far is no result."""
@@ -221,18 +239,28 @@ class Resource:
 
     def _options(self, parameters: Parameters, grammars: Grammars) -> ClientOptions:
         fields = parameters.options(self._catalog.defaults)
-        try:
-            fields["model"] = self._catalog.for_language(parameters["Speech-Language"])
-        except ServiceError as error:
-            raise failure(Cause.LANGUAGE, str(error)) from None
         keys = {uri: text for uri, text in grammars.items() if self._is_for_keys(text)}
         spoken = {uri: text for uri, text in grammars.items() if uri not in keys}
+        fields["model"] = self._model_for(spoken, parameters["Speech-Language"])
+        if imports := self._library.imports(grammars):
+            fields["imports"] = self._catalog.defaults.imports | imports
         if spoken:
             fields["grammars"] = spoken
         elif self._catalog.facts[fields["model"]]["kind"] == "continuous":
             fields["phrases"] = ["a"]  # it hears no speech, so the smallest graph will do
         fields["dtmf"] |= {"grammar": keys or None, "only": bool(keys and not spoken)}
         return parse(ClientOptions, fields)
+
+    def _model_for(self, spoken: Grammars, otherwise: str | None) -> str:
+        declared = [declared_language(self._catalog.grammars.get(text, text)) for text in spoken.values()]
+        languages = {base_language(tag): tag for tag in declared if tag}
+        if len(languages) > 1:
+            named = " and ".join(languages.values())
+            raise failure(Cause.LANGUAGE, f"the grammars are in {named}; a request listens in one language")
+        try:
+            return self._catalog.for_language(next(iter(languages.values()), otherwise))
+        except ServiceError as error:
+            raise failure(Cause.LANGUAGE, str(error)) from None
 
     def _is_for_keys(self, grammar: str) -> bool:
         return grammar_mode(self._catalog.grammars.get(grammar, grammar)) == "dtmf"
@@ -256,6 +284,7 @@ class Resource:
             await session.listen_for(recognition.options)
         else:
             await session.start(recognition.options, self.audio_format)
+            self._clock = 0.0
         # This also opens a new stream, whose first bytes are then not taken for a file's signature.
         await session.call(
             Stream.start_timer if recognition.parameters["Start-Input-Timers"] else Stream.stop_timer
@@ -278,15 +307,48 @@ class Resource:
             self._typed_ahead.clear()
         oldest = time.monotonic() - recognition.parameters["DTMF-Buffer-Time"]
         while self._typed_ahead and self._active is recognition:
-            key, when = self._typed_ahead.popleft()
+            sound, when = self._typed_ahead.popleft()
             if when > oldest:
-                await self._press(session, recognition, key)
+                await self._take(session, recognition, sound)
 
-    async def _press(self, session: Session, recognition: _Recognition, key: str) -> None:
-        self._start_input(recognition, "dtmf")
-        await session.call(lambda stream: stream.press(key))
+    async def _take(self, session: Session, recognition: _Recognition, sound: Sound) -> None:
+        if isinstance(sound, Loss | Late):
+            recognition.gaps.note(sound, self._clock)
+            return
+        recognition.is_made_up = isinstance(sound, MadeUp)
+        if isinstance(sound, str):
+            self._start_input(recognition, "dtmf")
+            await session.call(lambda stream: stream.press(sound))
+            return
+        audio = sound.audio if isinstance(sound, MadeUp) else sound
+        self._clock += self._seconds(audio)
+        await session.feed(audio)
+        if self._active is recognition and not recognition.held and self._clock > recognition.keys_until:
+            recognition.is_out_of_time, recognition.is_made_up = True, False
+            await session.flush()
+            if self._active is recognition:
+                self._conclude(recognition, Final("", 0.0, self._clock, self._clock, input="dtmf"))
+
+    def _wait_on(self, recognition: _Recognition, sound: Sound) -> None:
+        """Whatever comes from the sender settles whether the silence that ended the answer was real."""
+        assert recognition.held
+        final, seconds = recognition.held
+        if isinstance(sound, MadeUp):
+            recognition.held = final, seconds - self._seconds(sound.audio)
+            if recognition.held[1] > 0:
+                return
+        elif not isinstance(sound, bytes):
+            recognition.gaps.note(Late(), math.inf)
+        self._conclude(recognition, final)
+
+    def _seconds(self, audio: bytes) -> float:
+        return len(audio) / self.audio_format.bytes_in(1) if self.audio_format else 0.0
 
     def _start_input(self, recognition: _Recognition, kind: str) -> None:
+        if kind == "speech":
+            recognition.keys_until = math.inf  # the engine limits speech
+        elif recognition.keys_until == math.inf:
+            recognition.keys_until = self._clock + (recognition.parameters["Recognition-Timeout"] or math.inf)
         if not (recognition.has_input or recognition.is_hotword):
             recognition.has_input = True
             request = recognition.request
@@ -297,14 +359,17 @@ class Resource:
             recognition.reply(request.event("START-OF-INPUT", "IN-PROGRESS", headers))
 
     def _conclude(self, recognition: _Recognition, final: Final) -> None:
-        cause = _cause(recognition, final)
+        cause, reason = _cause(recognition, final), final.error or ""
+        if cause in _MATCHES and recognition.gaps.spoil(final, _could_go_on(recognition, final)):
+            cause, reason = Cause.NO_MATCH, "part of the answer may have been lost on the network"
         if recognition.is_hotword and cause is Cause.NO_MATCH:
+            recognition.held, recognition.gaps, recognition.keys_until = None, Gaps(), math.inf
             self._needs_timer = True
             return
-        is_match = cause in (Cause.SUCCESS, Cause.SUCCESS_MAXTIME)
+        is_match = cause in _MATCHES
         self._result = final if is_match else Final("", 0.0, 0.0, 0.0, cause=final.cause, input=final.input)
         self._active = None
-        recognition.complete(cause, final.error or "", _nlsml(self._result))
+        recognition.complete(cause, reason, _nlsml(self._result))
         if not is_match:
             self._cancel_queued()
 
@@ -316,19 +381,26 @@ class Resource:
 def _cause(recognition: _Recognition, final: Final) -> Cause:
     if final.cause == "no_input":
         return Cause.NO_INPUT
+    if final.cause == "interrupted":
+        return Cause.ERROR
     if final.error:
         return Cause.SEMANTICS
-    if final.cause == "too_long":
+    if final.cause == "too_long" or recognition.is_out_of_time:
         if recognition.is_hotword:
             return Cause.HOTWORD_MAXTIME
-        grammar = _spoken_grammar(recognition)
-        is_whole = final.text and grammar and grammar.accepts(final.text.split())
+        # Whole keys that only awaited their terminator. Speech that is cut off is never known to be whole.
+        is_whole = final.cause == "match" and final.input == "dtmf" and not _could_go_on(recognition, final)
         return Cause.SUCCESS_MAXTIME if is_whole else Cause.NO_MATCH_MAXTIME
     if recognition.is_hotword and final.input == "speech":
         seconds, longest = final.end - final.start, recognition.parameters["Hotword-Max-Duration"]
         if seconds < recognition.parameters["Hotword-Min-Duration"] or 0 < longest < seconds:
             return Cause.NO_MATCH
     return Cause.SUCCESS if final.cause == "match" else Cause.NO_MATCH
+
+
+def _could_go_on(recognition: _Recognition, final: Final) -> bool:
+    grammar = recognition.recognizer.keypad if final.input == "dtmf" else _spoken_grammar(recognition)
+    return grammar is None or grammar.match_keys(final.text.split()) != (True, False)
 
 
 def _spoken_grammar(recognition: _Recognition) -> Grammar | None:

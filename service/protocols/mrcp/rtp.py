@@ -1,4 +1,4 @@
-"""A call's audio and keys: RTP (RFC 3550) and telephone events (RFC 4733) to an unbroken stream."""
+"""RTP (RFC 3550): its packets, codecs and ports."""
 
 import random
 import socket
@@ -6,18 +6,20 @@ import struct
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ....engine.options import KEYS
 from ...errors import ServiceError
 
 MAX_PACKET_BYTES = 4096
 RECEIVE_BUFFER_BYTES = 1 << 20
-REORDER_SECONDS = 0.06  # that a missing packet is waited for
-REORDER_PACKETS = 10  # or until this many later ones have come
-CONCEALED_SECONDS = 0.04  # of a gap repeat the packet before it; the rest is silence
-MAX_GAP_SECONDS = 1.0  # a greater jump of the timestamps starts a new timeline
-STALL_SECONDS = 0.2  # with no packet, after which silence is made up so that the timers run
+COMFORT_NOISE = 13  # the payload type that announces a pause (RFC 3389)
 
 _HEADER = struct.Struct("!BBHII")
+_RTCP = range(192, 224)  # its second byte, where it shares the port (RFC 5761, section 4)
+# For each codec, the leading bytes of samples under about -36 dBFS.
+_QUIET = {
+    "PCMU": bytes(code for code in range(256) if ~code & 0x7F < 0x24),
+    "PCMA": bytes(code for code in range(256) if (code ^ 0x55) & 0x7F < 0x20),
+    "L16": bytes([0, 1, 0xFE, 0xFF]),
+}
 
 
 @dataclass(frozen=True)
@@ -28,122 +30,33 @@ class Codec:
     encoding: str
     silence: bytes  # one sample
 
+    @property
+    def width(self) -> int:
+        return len(self.silence)
+
+    def is_quiet(self, audio: bytes) -> bool:
+        leading = audio[:: self.width]
+        return 10 * len(leading.translate(None, _QUIET[self.name])) < len(leading)
+
 
 class Packet(NamedTuple):
     payload_type: int
+    sequence: int
     timestamp: int
     source: int
     payload: bytes
 
 
 def parse_packet(data: bytes) -> Packet | None:
-    if len(data) < _HEADER.size or data[0] >> 6 != 2:
+    if len(data) < _HEADER.size or data[0] >> 6 != 2 or data[1] in _RTCP:
         return None
-    flags, kind, _, timestamp, source = _HEADER.unpack_from(data)
+    flags, kind, sequence, timestamp, source = _HEADER.unpack_from(data)
     first, last = _HEADER.size + 4 * (flags & 0x0F), len(data)
     if flags & 0x10:  # an extension
         first += 4 + 4 * int.from_bytes(data[first + 2 : first + 4])
     if flags & 0x20:  # padding
         last -= data[-1]
-    return Packet(kind & 0x7F, timestamp, source, data[first:last]) if first < last else None
-
-
-def _ahead(timestamp: int, of: int) -> int:
-    """Timestamps wrap at 32 bits."""
-    return (timestamp - of + (1 << 31)) % (1 << 32) - (1 << 31)
-
-
-class JitterBuffer:
-    """Puts packets in order. One that is in order waits for nothing. Times are seconds by any clock."""
-
-    def __init__(self, codec: Codec, event_type: int | None, now: float) -> None:
-        self.codec = codec
-        self.event_type = event_type
-        self._ready: list[bytes | str] = []  # audio, and keys
-        self._source: int | None = None
-        self._expected = 0  # the timestamp of the next sample
-        self._early: dict[int, bytes] = {}  # by timestamp
-        self._waiting_since = now  # for what is missing before those
-        self._last_payload = b""
-        self._heard_at = now
-        self._made_up = 0  # samples of silence since then
-        self._event: tuple[int, int] | None = None  # the source and timestamp of the last key
-        self._event_key = -1  # its code, until it has ended
-
-    def push(self, packet: Packet, now: float) -> None:
-        if packet.payload_type == self.event_type:
-            self._push_event(packet)
-        elif packet.payload_type == self.codec.payload_type and not len(packet.payload) % len(
-            self.codec.silence
-        ):
-            self._push_audio(packet, now)
-
-    def excuse(self, now: float) -> None:
-        """Make up no silence for the time until `now`."""
-        self._heard_at = now
-        self._made_up = 0
-
-    def take(self, now: float) -> list[bytes | str]:
-        """Audio, and keys as strings, in order."""
-        if self._early and now - self._waiting_since >= REORDER_SECONDS:
-            self._skip_gap(now)
-        owed = int((now - self._heard_at - STALL_SECONDS) * self.codec.rate) - self._made_up
-        if owed > 0 and not self._early:
-            self._made_up += owed
-            self._ready.append(self.codec.silence * min(owed, int(MAX_GAP_SECONDS * self.codec.rate)))
-        ready, self._ready = self._ready, []
-        return ready
-
-    def _push_audio(self, packet: Packet, now: float) -> None:
-        lead = _ahead(packet.timestamp, self._expected)
-        if packet.source != self._source or abs(lead) > MAX_GAP_SECONDS * self.codec.rate:
-            while self._early:
-                self._skip_gap(now)
-            self._source = packet.source
-            self._expected = packet.timestamp
-            lead = 0
-        if lead < 0:  # too late, or a duplicate
-            return
-        if not self._early:
-            self._waiting_since = now
-        self._early[packet.timestamp] = packet.payload
-        self._release(now)
-        if len(self._early) > REORDER_PACKETS:
-            self._skip_gap(now)
-
-    def _release(self, now: float) -> None:
-        while payload := self._early.pop(self._expected, None):
-            self._ready.append(payload)
-            self._expected = (self._expected + len(payload) // len(self.codec.silence)) % (1 << 32)
-            self._last_payload = payload
-            self._heard_at = now
-            self._made_up = 0
-
-    def _skip_gap(self, now: float) -> None:
-        first = min(self._early, key=lambda timestamp: _ahead(timestamp, self._expected))
-        missing = _ahead(first, self._expected) - self._made_up
-        if missing > 0:
-            width = len(self.codec.silence)
-            repeated = 0 if self._made_up else min(missing, int(CONCEALED_SECONDS * self.codec.rate))
-            filling = (self._last_payload * 4)[: repeated * width]
-            self._ready.append(filling + self.codec.silence * (missing - len(filling) // width))
-        self._expected = first
-        self._release(now)
-
-    def _push_event(self, packet: Packet) -> None:
-        """All packets of one press share its timestamp, so the first to come counts."""
-        if len(packet.payload) < 4 or (code := packet.payload[0]) >= len(KEYS):
-            return
-        lead = 1
-        if self._event and self._event[0] == packet.source:
-            lead = _ahead(packet.timestamp, self._event[1])
-        if -10 * self.codec.rate < lead < 0:
-            return
-        goes_on = code == self._event_key and lead == 0xFFFF  # a long press is sent in segments (2.5.1.3)
-        if lead and not goes_on:
-            self._ready.append(KEYS[code])
-        self._event = packet.source, packet.timestamp
-        self._event_key = -1 if packet.payload[1] & 0x80 else code
+    return Packet(kind & 0x7F, sequence, timestamp, source, data[first:last]) if first < last else None
 
 
 class Ports:

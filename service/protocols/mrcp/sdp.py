@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from aiosipua.sdp import MediaDescription, parse_sdp
 
-from .rtp import Codec
+from .rtp import COMFORT_NOISE, Codec
 
 RESOURCE = "speechrecog"
 RESOURCES = (RESOURCE, "dtmfrecog")  # the second does a part of what the first does
@@ -26,6 +26,7 @@ class Audio:
     sender: tuple[str, int] | None  # None while the call is on hold
     codec: Codec
     event_type: int | None  # the payload type of telephone events
+    event_rate: int
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def _attribute(line: MediaDescription, name: str) -> str:
     return (line.attributes.get(name) or [""])[0].strip()
 
 
-def _codecs(line: MediaDescription) -> tuple[Codec, int | None]:
+def _codecs(line: MediaDescription) -> tuple[Codec, int | None, int]:
     offered = [
         codec for codec in line.codecs if 0 <= codec.payload_type < 128 and codec.channels in (None, 1)
     ]
@@ -89,10 +90,11 @@ def _codecs(line: MediaDescription) -> tuple[Codec, int | None]:
     if not usable or line.proto.upper() != "RTP/AVP":
         raise OfferError("the audio must be RTP/AVP with PCMU, PCMA or L16, at 8000 or 16000 Hz")
     name, rate = usable[0].encoding_name.upper(), usable[0].clock_rate
-    events = [c for c in offered if c.encoding_name.lower() == "telephone-event" and c.clock_rate == rate]
-    return Codec(usable[0].payload_type, name, rate, *_CODECS[name]), events[
-        0
-    ].payload_type if events else None
+    codec = Codec(usable[0].payload_type, name, rate, *_CODECS[name])
+    # Events should have the audio's clock rate, but many platforms offer 8000 whatever the codec.
+    events = [one for one in offered if one.encoding_name.lower() == "telephone-event" and one.clock_rate]
+    event = min(events, key=lambda one: one.clock_rate != rate, default=None)
+    return (codec, event.payload_type, event.clock_rate) if event else (codec, None, rate)
 
 
 @dataclass(frozen=True)
@@ -136,12 +138,14 @@ def capabilities(address: str) -> bytes:
 
 def _audio_lines(audio: Audio, port: int) -> list[str]:
     codec, events = audio.codec, audio.event_type
+    noise = COMFORT_NOISE if str(COMFORT_NOISE) in audio.line.formats else None
+    types = [str(number) for number in (codec.payload_type, events, noise) if number is not None]
     lines = [
-        f"m=audio {port} RTP/AVP {codec.payload_type}" + ("" if events is None else f" {events}"),
+        f"m=audio {port} RTP/AVP {' '.join(types)}",
         f"a=rtpmap:{codec.payload_type} {codec.name}/{codec.rate}",
     ]
     if events is not None:
-        lines += [f"a=rtpmap:{events} telephone-event/{codec.rate}", f"a=fmtp:{events} 0-15"]
+        lines += [f"a=rtpmap:{events} telephone-event/{audio.event_rate}", f"a=fmtp:{events} 0-15"]
     direction = "a=inactive" if audio.line.direction == "inactive" else "a=recvonly"
     return [*lines, direction, *_echoed(audio.line, "ptime"), *_echoed(audio.line, "mid")]
 

@@ -1,12 +1,10 @@
 """Whole calls to one real server."""
 
-import http.server
 import json
 import random
+import re
 import socket
 import subprocess
-import threading
-import time
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -27,53 +25,6 @@ CARDS = """<?xml version="1.0"?>
 PIN = "builtin:dtmf/digits?length=4"
 MATCH = ["START-OF-INPUT", "RECOGNITION-COMPLETE 000 success"]
 NO_INPUT = ["RECOGNITION-COMPLETE 002 no-input-timeout"]
-
-
-@pytest.fixture(scope="module")
-def site():
-    """A web server of grammars, which notes what it is asked for."""
-
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            web.asked.append(self.path)
-            name = self.path.rpartition("/")[2]
-            target = {"moved": "cards", "away": "/private/cards", "loop": "loop"}.get(name)
-            self.send_response(302 if target else 404 if name == "missing" else 200)
-            self.send_header("Location", target or "")
-            self.end_headers()
-            time.sleep(name == "slow")
-            self.wfile.write(CARDS.encode() if name == "cards" else b" " * 60_000 * (name == "huge"))
-
-        def log_message(self, *_):
-            pass
-
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as web:
-        web.asked, web.url = [], f"http://127.0.0.1:{web.server_port}"
-        threading.Thread(target=web.serve_forever, daemon=True).start()
-        yield web
-        web.shutdown()
-
-
-@pytest.fixture(scope="module")
-def mrcp(local, site, cards):
-    flags = (
-        "--grammar-urls",
-        f"{site.url}/menus/",
-        "--grammars",
-        cards.grammar_file.parent,
-        "--max-message-mb",
-        0.05,
-    )
-    with local.Server("--model", "en", "--sip-port", 0, *flags) as server:
-        yield server
-        assert not [entry for entry in server.log("stream") if entry["outcome"] == "internal"]
-        assert "Traceback" not in server.log_file.read_text()
-
-
-@pytest.fixture
-def call(mrcp, platform):
-    with platform.Call(mrcp.sip_port).dial() as call:
-        yield call
 
 
 def recognize(call, grammar=CARDS, **headers):
@@ -217,6 +168,7 @@ def interpret(call, text, grammar, **headers):
 
 
 def test_each_way_to_give_a_grammar(call, site):
+    site.grammar = CARDS
     assert interpret(call, "Seven of clubs.", CARDS, Content_ID="c") == "session:c"
     assert interpret(call, "two of clubs", "session:c") == "INTERPRETATION-COMPLETE 001 no-match"
     assert interpret(call, "two of clubs", "builtin:grammar/cards") == "builtin:grammar/cards"
@@ -264,7 +216,12 @@ def test_a_wrong_request_is_refused_and_the_call_goes_on(call, cards):
         ("RECOGNIZE", "", {}, "406 COMPLETE 004 grammar-load-failure"),
         ("RECOGNIZE", f"file://{cards.grammar_file}", {}, "407 COMPLETE 004 grammar-load-failure"),
         ("RECOGNIZE", CARDS[:-20], {}, "407 COMPLETE 005 grammar-compilation-failure"),
-        ("RECOGNIZE", CARDS, {"Speech_Language": "fi-FI"}, "407 COMPLETE 010 language-unsupported"),
+        (
+            "RECOGNIZE",
+            "builtin:grammar/date",
+            {"Speech_Language": "fi-FI"},
+            "407 COMPLETE 010 language-unsupported",
+        ),
     ]:
         assert call.request(method, body, **headers).summary == expected
     call.control.sendall(
@@ -275,6 +232,53 @@ def test_a_wrong_request_is_refused_and_the_call_goes_on(call, cards):
     call.control.sendall(b"MRCP/2.0 60000 RECOGNIZE 99\r\n")
     assert call.hear().summary == "504 COMPLETE"
     assert call.hear_sip("BYE").start[0] == "BYE"
+
+
+def test_a_grammars_own_language_outranks_the_header(call):
+    rule = '<rule id="a"><ruleref uri="builtin:grammar/number"/></rule>'
+    number = f'<grammar xml:lang="%s" root="a">{rule}</grammar>'
+    call.request("INTERPRET", number % "pt-BR", Speech_Language="en-US", Interpret_Text="quarenta e sete")
+    assert outcome(call)[1].findtext("{*}instance") == "47"
+    assert (
+        interpret(call, "sim", "builtin:grammar/boolean", Speech_Language="pt-BR")
+        == "builtin:grammar/boolean"
+    )
+
+    refused = "407 COMPLETE 010 language-unsupported"
+    assert call.request("RECOGNIZE", number % "fr-FR", Speech_Language="en-US").summary == refused
+    assert call.request("DEFINE-GRAMMAR", CARDS, Content_ID="c").start[3] == "200"
+    assert call.request("RECOGNIZE", "session:c\nbuiltin:grammar/date?language=pt-BR").summary == refused
+    keys = '<grammar xml:lang="fr-FR" mode="dtmf" root="a"><rule id="a">1</rule></grammar>'
+    assert interpret(call, "1", keys, Content_ID="k") == "session:k"
+
+
+def test_rules_refer_to_grammars_that_the_call_has_defined(call):
+    rule = '<grammar root="a"><rule id="a" scope="public">%s <ruleref uri="%s"/></rule></grammar>'
+    assert call.request("DEFINE-GRAMMAR", CARDS, Content_ID="<cards@menu>").start[3] == "200"
+    assert (
+        call.request("DEFINE-GRAMMAR", rule % ("the", "session:cards@menu"), Content_ID="the").start[3]
+        == "200"
+    )
+    assert (
+        interpret(call, "play the ten of clubs", rule % ("play", "session:the#a"), Content_ID="p")
+        == "session:p"
+    )
+    assert "005" in interpret(call, "play", rule % ("play", "session:other"))
+
+
+def test_neither_words_nor_grammars_reach_the_log(mrcp, platform, line, local):
+    with platform.Call(mrcp.sip_port).dial() as call:
+        faulty = call.request("RECOGNIZE", CARDS.replace("of clubs", '<ruleref uri="#zebra4111"/>'))
+        assert "zebra4111" in faulty.headers["completion-reason"]
+        assert call.request("RECOGNIZE", "builtin:grammar/zebra4111").start[3] == "407"
+        assert "no-match" in interpret(call, "zebra4111", CARDS)
+        recognize(call)
+        call.play(call.packets(line.ten))
+        assert outcome(call)[0] == MATCH
+        before = len(mrcp.log("stream"))
+        call.ask("BYE")
+    local.wait_for(lambda: len(mrcp.log("stream")) > before)
+    assert not re.search("zebra|clubs", mrcp.log_file.read_text())
 
 
 def test_calls_share_a_connection(mrcp, platform, call):

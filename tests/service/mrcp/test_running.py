@@ -1,7 +1,9 @@
 """Guards, limits, draining and workers."""
 
 import contextlib
+import os
 import socket
+import time
 
 import psutil
 import pytest
@@ -50,6 +52,20 @@ def test_guards_and_limits_and_dropped_calls_leave_nothing(small_server, platfor
         assert len(psutil.Process(server.process.pid).net_connections("udp")) == 1
         outcomes = ("disconnected", "idle", "server_full")
         assert [server.metric("streams_total", protocol="mrcp", outcome=one) for one in outcomes] == [1, 1, 1]
+
+
+def test_a_session_may_be_quiet_until_its_first_question(small_server, platform, tmp_path):
+    # As under the defaults, where a call has longer than --idle-seconds, but with less waiting.
+    patch = "from escuta.service.settings import Settings; Settings.idle_call_seconds = 3600"
+    (tmp_path / "sitecustomize.py").write_text(patch)
+    paths = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
+    with (
+        small_server("--sip-port", 0, "--idle-seconds", 1, env={"PYTHONPATH": paths}) as server,
+        platform.Call(server.sip_port).dial() as call,
+    ):
+        time.sleep(2.5)
+        assert call.request("RECOGNIZE", PIN).summary == "200 IN-PROGRESS"
+        call.ask("BYE")
 
 
 def test_workers_share_one_platforms_calls_and_drain(small_server, platform, local):

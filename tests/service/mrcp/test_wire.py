@@ -1,4 +1,4 @@
-"""The parsers and the jitter buffer, with no server."""
+"""The parsers and the jitter buffer's limit, with no server."""
 
 import contextlib
 import random
@@ -15,6 +15,8 @@ from escuta.engine import Alternative
 from escuta.service.protocols.mrcp import nlsml, sdp
 from escuta.service.protocols.mrcp.fetching import Fetcher
 from escuta.service.protocols.mrcp.grammars import _parts, _text
+from escuta.service.protocols.mrcp.jitter import JitterBuffer
+from escuta.service.protocols.mrcp.language import declared_language
 from escuta.service.protocols.mrcp.message import (
     Cause,
     FramingError,
@@ -26,7 +28,7 @@ from escuta.service.protocols.mrcp.message import (
     parse_rest,
 )
 from escuta.service.protocols.mrcp.parameters import Parameters
-from escuta.service.protocols.mrcp.rtp import Codec, JitterBuffer, Packet, parse_packet
+from escuta.service.protocols.mrcp.rtp import Codec, Packet, parse_packet
 from escuta.service.protocols.mrcp.sip import Incoming
 from escuta.service.protocols.mrcp.transport import Peer
 
@@ -176,7 +178,7 @@ def test_a_prefix_cannot_be_left(path):
 
 def test_a_packet_sheds_its_sources_extension_and_padding():
     header = struct.pack("!BBHII", 0xB1, 0x88, 1, 160, 7) + b"csrc" + b"\xbe\xde\0\1ext!"
-    assert parse_packet(header + b"audio\0\0\3") == Packet(8, 160, 7, b"audio")
+    assert parse_packet(header + b"audio\0\0\3") == Packet(8, 1, 160, 7, b"audio")
 
 
 def test_damaged_packets_make_a_bounded_amount_of_audio():
@@ -185,54 +187,33 @@ def test_damaged_packets_make_a_bounded_amount_of_audio():
         for data in damaged(struct.pack("!BBHII", 0x80, kind, 1, 160, 7) + b"\5" * 20):
             if packet := parse_packet(data):
                 buffer.push(packet, 0)
-            assert sum(map(len, buffer.take(0))) <= 11 * (8000 + 20_000)
-
-
-def received(arrivals, until):
-    """`arrivals` are times and packet numbers. A packet is 160 bytes of its number; silence reads as 255."""
-    buffer, audio = JitterBuffer(PCMU, 101, 0), b""
-    for now, number in [*arrivals, (until, None)]:
-        if number is not None:
-            buffer.push(Packet(0, (160 * number - 320) % (1 << 32), 7, bytes([number % 200]) * 160), now)
-        audio += b"".join(buffer.take(now))
-    return list(audio[::160])
+            assert sum(len(one) for one in buffer.take(0) if isinstance(one, bytes)) <= 11 * (8000 + 20_000)
 
 
 @pytest.mark.parametrize(
-    "numbers, expected",
-    [
-        ([0, 2, 1, 3, 5, 4], [0, 1, 2, 3, 4, 5]),
-        ([0, 1, 1, 0, 2], [0, 1, 2]),
-        ([0, 1, 3, 4], [0, 1, 1, 3, 4]),
-        ([0, 5, 6], [0, 0, 0, 255, 255, 5, 6]),
-        ([0, 2, 3, 4, 5, 6, 1, 7], [0, 0, 2, 3, 4, 5, 6, 7]),
-        ([0, 1, 9007, 9008], [0, 1, 7, 8]),
-    ],
-    ids=["reordered", "repeated", "lost", "many lost", "too late", "a jump"],
+    "events, answered", [([8000], "101 telephone-event/8000"), ([8000, 16000], "102 telephone-event/16000")]
 )
-def test_packets_become_an_unbroken_stream(numbers, expected):
+def test_keys_are_taken_beside_wideband_audio(events, answered):
+    offer = "v=0\r\nc=IN IP4 127.0.0.1\r\nm=audio 4000 RTP/AVP 97 101 102 13\r\na=rtpmap:97 L16/16000\r\n"
+    offer += "".join(f"a=rtpmap:{101 + n} telephone-event/{rate}\r\n" for n, rate in enumerate(events))
+    answer = sdp.answer(sdp.parse_offer(offer.encode()), sdp.Endpoint("127.0.0.1", 1, "C", 1, 2), 1, False)
     assert (
-        received([(0.02 * n, number) for n, number in enumerate(numbers)], 0.02 * len(numbers) + 0.1)
-        == expected
+        f"RTP/AVP 97 {answered[:3]} 13\r\n" in answer.decode() and f"a=rtpmap:{answered}" in answer.decode()
     )
 
 
-def test_a_sender_that_pauses_is_silent_for_just_that_long():
-    assert received([(0, 0), (0.6, None), (0.8, 40)], 0.9) == [0, *[255] * 39, 40]
-    assert received([(0, 0), (0.15, None), (0.18, 1), (0.18, 2)], 0.2) == [0, 1, 2]
-
-
-def test_each_press_is_one_key_whichever_of_its_packets_come():
-    buffer = JitterBuffer(PCMU, 101, 0)
-    presses = [
-        (0, 5, 0),
-        (0, 5, 0x80),
-        (800, 5, 0x80),
-        (0, 5, 0x80),
-        (1600, 11, 0),
-        (1600 + 0xFFFF, 11, 0),
-        (9e4, 16, 0),
-    ]
-    for timestamp, code, end in presses:
-        buffer.push(Packet(101, int(timestamp), 7, bytes([code, end, 0, 160])), 0)
-    assert buffer.take(0) == ["5", "5", "#"]
+@pytest.mark.parametrize(
+    "text, language",
+    [
+        ("<!-- <grammar xml:lang='fr'> -->\n<g:grammar\n xml:lang = 'pt-BR' root='a'>", "pt-BR"),
+        ("<grammar root='a'><rule id='a'><item xml:lang='fr'>oui</item>", None),
+        ("#ABNF 1.0 UTF-8;\r\n// language fr;\r\nlanguage pt-BR;\r\n$a = sim;", "pt-BR"),
+        ("#ABNF 1.0;\n$a = change my\n language now;", None),
+        ("#JSGF V1.0 UTF-8 pt_BR;\ngrammar a;", "pt_BR"),
+        ("#JSGF V1.0 UTF-8;\ngrammar a;", None),
+        ("builtin:grammar/digits?length=4;language=pt-BR", "pt-BR"),
+        ("language: 'pt' # Brazil\nintents:", "pt"),
+    ],
+)
+def test_the_language_that_a_grammar_declares(text, language):
+    assert declared_language(text) == language
