@@ -7,7 +7,9 @@ import re
 from collections.abc import Mapping
 from email.message import Message
 
-from ....models.store.files import detect_encoding
+from ....engine import EscutaError
+from ....models.store.files import decode_text
+from ....models.store.grammar_files import decode_grammar
 from .fetching import Fetcher
 from .message import Cause, Request, RequestError, Status, failure
 
@@ -124,9 +126,11 @@ def _text(part: Message) -> str:
 
 def _decoded(data: bytes, charset: str | None) -> str:
     try:
-        return data.decode(charset or detect_encoding(data + b"\n")).encode().decode("utf-8-sig").strip()
-    except (LookupError, ValueError):
-        raise failure(Cause.GRAMMAR_LOAD, "the grammar is not in its character set; send UTF-8") from None
+        name = "the grammar"
+        text = decode_text(data, name, encoding=charset) if charset else decode_grammar(data, name)
+        return text.encode().decode("utf-8-sig").strip()
+    except (EscutaError, ValueError) as error:
+        raise failure(Cause.GRAMMAR_LOAD, str(error)) from None
 
 
 def _uris(text: str) -> list[str]:

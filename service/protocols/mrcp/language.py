@@ -19,4 +19,5 @@ _DECLARATIONS = [
 
 def declared_language(text: str) -> str | None:
     head = _COMMENTS.sub(" ", text[:HEAD_CHARACTERS])
-    return next((found[1] for pattern in _DECLARATIONS if (found := pattern.search(head))), None)
+    tag = next((found[1] for pattern in _DECLARATIONS if (found := pattern.search(head))), "und")
+    return None if tag.lower() == "und" else tag  # undetermined (RFC 5646)

@@ -178,6 +178,8 @@ def test_each_way_to_give_a_grammar(call, site):
     )
     assert interpret(call, "ten of clubs", f"{site.url}/menus/moved") == f"{site.url}/menus/moved"
     assert interpret(call, "ten of clubs", CARDS.encode("utf-16"), Content_ID="wide") == "session:wide"
+    latin = CARDS.replace("?>", ' encoding="ISO-8859-1"?>').replace("clubs", "café").encode("latin-1")
+    assert interpret(call, "ten of café", latin, Content_ID="latin") == "session:latin"
     mixed = (
         f"--b\r\nContent-Type: text/uri-list\r\n\r\n{PIN}\r\n--b\r\nContent-ID: <p>\r\n\r\n{CARDS}\r\n--b--"
     )
