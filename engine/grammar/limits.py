@@ -9,6 +9,7 @@ MAX_DEPTH = 200  # rule references, choices, sequences, repeats and tags inside 
 MAX_REPEAT = 1_000
 MAX_ARCS = 500_000  # of the automaton
 MAX_TAGS_IN_A_ROW = 1_000  # with no word between
+MAX_PARSE_STEPS = 2_000_000  # to find one sentence's path
 
 MAX_SCRIPT_CHARACTERS = 100_000  # of one tag
 MAX_SCRIPT_DEPTH = 100  # of expressions, statements and calls; each takes up to five of Python's frames

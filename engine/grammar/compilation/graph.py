@@ -1,12 +1,7 @@
 """A grammar as a graph whose empty arcs carry the actions that fill slots."""
 
-import array
 import heapq
-import itertools
-import pickle
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, cast
 
 from ..syntax import Rule, Tag
 
@@ -40,8 +35,6 @@ class Close:
 Action = Enter | Leave | Open | Close | Tag
 
 START, END = 0, 1
-_MANY_STATES = 20_000
-_MANY_ARCS = 30
 
 
 class Graph:
@@ -53,7 +46,6 @@ class Graph:
         # Where a text is not written as it is said: for its last arc (source, word, target), how many words
         # it has and how it is written.
         self.spellings: dict[tuple[int, str, int], tuple[int, str]] = {}
-        self.moves: dict[Any, Any] = {}  # what `paths` has worked out before
 
     def add_state(self) -> int:
         self.arcs.append({})
@@ -81,11 +73,7 @@ class Graph:
         return START in alive
 
     def compact(self) -> None:
-        """Call this once it is built. The service would otherwise stop every stream for seconds, to receive
-        a long list's million objects from the process that compiled it, and at each garbage collection."""
-        if len(self.arcs) > _MANY_STATES:
-            self.arcs = cast(Any, _Packed(self.arcs, lambda arcs: len(arcs) < _MANY_ARCS))
-            self.empties = cast(Any, _Packed(self.empties, _shares_nothing))
+        """Does nothing: the interpreter keeps the graph as arrays."""
 
     def closure(self, state: int) -> dict[int, float]:
         """The least cost of each state that empty arcs reach."""
@@ -98,25 +86,3 @@ class Graph:
                 for target, step, _ in self.empties[state]:
                     heapq.heappush(pending, (cost + step, target))
         return costs
-
-
-def _shares_nothing(empties: list[tuple[int, float, Action | None]]) -> bool:
-    return len(empties) < _MANY_ARCS and not any(isinstance(arc[2], Enter | Leave) for arc in empties)
-
-
-class _Packed:
-    """A list to be read, whose items are kept as bytes if `packs` says so. All its empty items are one."""
-
-    def __init__(self, items: Sequence[Any], packs: Callable[[Any], bool]) -> None:
-        self._empty = type(items[0])()
-        self._kept = {index: item for index, item in enumerate(items) if item and not packs(item)}
-        parts = [
-            pickle.dumps(item) if item and index not in self._kept else b""
-            for index, item in enumerate(items)
-        ]
-        self._offsets = array.array("q", itertools.accumulate(map(len, parts), initial=0))
-        self._bytes = b"".join(parts)
-
-    def __getitem__(self, index: int) -> Any:
-        part = self._bytes[self._offsets[index] : self._offsets[index + 1]]
-        return pickle.loads(part) if part else self._kept.get(index, self._empty)

@@ -2,7 +2,6 @@
 
 import marshal
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from ..compilation.graph import Graph
@@ -11,7 +10,7 @@ from ..syntax import DisallowedError, GrammarError
 from .commands import commands_in, intent_of, named_command, rounds_of
 from .matches import Match
 from .outer_slots import commands_with_outer_slots
-from .paths import Path, best_path
+from .paths import FlatGraph, Path, best_path
 from .sisr import Evaluation, flattened
 from .slots import SlotFiller, live, slots_of, spoken
 
@@ -22,17 +21,18 @@ MAX_REMEMBERED_BYTES = 1000  # of one
 Commands = list[tuple[str | None, dict[str, str]]]  # each with its intent, if it has one of its own
 
 
-@dataclass(frozen=True, eq=False)
 class GraphInterpreter:
-    graph: Graph
-    is_phrase_list: bool
-    has_script: bool  # then slots come from the value, and otherwise from the plain tags
-    _remembered: dict[str, bytes] = field(
-        default_factory=dict
-    )  # packed, so that each result has its own copy
+    def __init__(self, graph: Graph, is_phrase_list: bool, has_script: bool) -> None:
+        self.graph = FlatGraph(graph)
+        self.is_phrase_list = is_phrase_list
+        self.has_script = has_script  # then slots come from the value, and otherwise from the plain tags
+        self._remembered: dict[str, bytes] = {}  # packed, so that each result has its own copy
 
     def accepts(self, words: Sequence[str]) -> bool:
-        path = self._path(words)
+        try:
+            path = self._path(words)
+        except GrammarError:
+            return False
         return path is not None and path.is_complete
 
     def interpret(self, words: Sequence[str]) -> tuple[str | None, dict[str, str]]:
@@ -80,14 +80,13 @@ class GraphInterpreter:
 
 
 def interpret(
-    graph: Graph, words: Sequence[str], has_script: bool = False
+    graph: FlatGraph, words: Sequence[str], has_script: bool = False
 ) -> tuple[str | None, dict[str, str]]:
     """Only the intent and slots, which is quicker. If a tag fails there are none."""
-    path = best_path(graph, words)
-    if path is None:
-        return None, {}
-    filler = SlotFiller(path.words)
     try:
+        if (path := best_path(graph, words)) is None:
+            return None, {}
+        filler = SlotFiller(path.words)
         root = filler.fill(path.steps)
         if not has_script:
             return intent_of(root), slots_of(filler.stored)
@@ -116,7 +115,9 @@ def _by_script(meaning: Meaning, root: Match, path: Path) -> Commands:
     return [(named_command(part), flattened(part, evaluation.json(part))) for part in parts]
 
 
-def _by_plain_tags(meaning: Meaning, root: Match, path: Path, filler: SlotFiller, graph: Graph) -> Commands:
+def _by_plain_tags(
+    meaning: Meaning, root: Match, path: Path, filler: SlotFiller, graph: FlatGraph
+) -> Commands:
     stored = live(filler.stored)
     meaning.slots = slots_of(stored)
     if root.rule.scripting:

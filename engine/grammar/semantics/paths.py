@@ -1,46 +1,24 @@
 """A sentence's best path through the graph, with the actions on it."""
 
-import heapq
-import operator
+import array
+import itertools
+import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+
+import numpy as np
 
 from ...search.automaton import GARBAGE
-from ..compilation.graph import END, START, Action, Graph
-from ..syntax import ANY_WORD
+from ..compilation.graph import END, START, Action, Enter, Graph, Leave
+from ..limits import MAX_PARSE_STEPS
+from ..syntax import ANY_WORD, GrammarError, Place
+from .parse import ARC, NO_WORD, parse
 from .slots import spoken
 
-# Moves are remembered, so that a familiar turn of phrase costs a look-up. These keep it under 2 MB.
-MAX_MOVES = 1000
-MAX_REMEMBERED_ITEMS = 16  # paths and actions in one move
-ANY_WORD_COST = 10.0  # so that a sentence is read with as few free words as can be
-_AS_GARBAGE = (1, GARBAGE)
-_rank = operator.attrgetter("rank")
-
-# The states that the words so far can lead to, each with its cost over the least, in order of preference.
-Frontier = tuple[tuple[int, float], ...]
-
-
-class _Step(NamedTuple):
-    action: Action
-    previous: "_Step | None"
-
-
-class _Route(NamedTuple):
-    cost: float
-    rank: tuple[int, ...]  # the choices taken, so that a tie goes to what was written first
-    state: int
-    last: _Step | None
-
+_USUAL_STEPS = 2_000  # room for these comes from the heap, and is quick to get
+_MANY_ACTIONS = 5_000
 
 Spelling = tuple[int, str]  # how many words, and how they are written
-
-
-class _Move(NamedTuple):
-    frontier: Frontier
-    # For each entry: the entry before, the actions since, and the spelling that ends with this word.
-    origins: tuple[tuple[int, _Step | None, Spelling | None], ...]
 
 
 @dataclass(slots=True)
@@ -59,103 +37,72 @@ class Path:
         return spoken(words)
 
 
-def best_path(graph: Graph, words: Sequence[str], garbage_matches_words: bool = False) -> Path | None:
-    """Of a sentence, or of the start of one."""
-    frontier: Frontier = ((START, 0.0),)
-    read: list[str] = []
-    moves: list[_Move] = []
-    for word in words:
-        move = _remembered_move(graph, frontier, word, garbage_matches_words)
-        if move.frontier:
-            frontier = move.frontier
-            read.append(word)
-            moves.append(move)
-        elif word != GARBAGE:
-            return None
-    ending = _remembered_move(graph, frontier, None, False)
-    if not ending.frontier and not read:
-        return None
-    moves.append(ending if ending.frontier else _furthest(graph, frontier))
-    path, entry = Path(read, [], [], bool(ending.frontier)), 0
-    for position in range(len(moves) - 1, -1, -1):
-        entry, step, spelling = moves[position].origins[entry]
-        if spelling == _AS_GARBAGE:
-            read[position] = GARBAGE
-        elif spelling:
-            path.spellings.append((position + 1, spelling))
-        while step:
-            action, step = step
-            path.steps.append((action, position))
-    path.steps.reverse()
-    return path
+class FlatGraph:
+    """A finished graph, as arrays. The service would otherwise stop every stream for seconds, to receive a
+    long list's million objects from the process that compiled it, and at each garbage collection."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.spellings = graph.spellings
+        self.words = sorted({word for arcs in graph.arcs for word in arcs})
+        self.numbers = {word: number for number, word in enumerate(self.words)}
+        rows: list[tuple[int, int, float]] = []
+        actions: list[Action | None] = []
+        offsets = [0]
+        for arcs, empties in zip(graph.arcs, graph.empties, strict=True):
+            rows += [(NO_WORD, target, cost) for target, cost, _ in empties]
+            actions += [action for _, _, action in empties]
+            rows += [(self.numbers[word], *arc) for word in sorted(arcs) for arc in arcs[word]]
+            actions += [None] * (len(rows) - len(actions))
+            offsets.append(len(rows))
+        self.offsets, self.arcs = np.array(offsets, np.int32), np.array(rows, ARC)
+        self.actions = _Packed(actions) if sum(map(bool, actions)) > _MANY_ACTIONS else actions
 
 
-def _remembered_move(graph: Graph, frontier: Frontier, word: str | None, as_garbage: bool) -> _Move:
-    move = graph.moves.get((frontier, word, as_garbage))
-    if move is None:
-        move = _move(graph, frontier, word, as_garbage)
-        if _is_small(frontier, move):
-            if len(graph.moves) >= MAX_MOVES:
-                graph.moves.clear()
-            graph.moves[frontier, word, as_garbage] = move
-    return move
+class _Packed:
+    """A list of actions, kept as bytes but for those that share a rule."""
+
+    def __init__(self, actions: Sequence[Action | None]) -> None:
+        self._kept = {at: action for at, action in enumerate(actions) if isinstance(action, Enter | Leave)}
+        parts = [
+            pickle.dumps(each) if each and at not in self._kept else b"" for at, each in enumerate(actions)
+        ]
+        self._offsets = array.array("q", itertools.accumulate(map(len, parts), initial=0))
+        self._bytes = b"".join(parts)
+
+    def __getitem__(self, index: int) -> Action | None:
+        part = self._bytes[self._offsets[index] : self._offsets[index + 1]]
+        return pickle.loads(part) if part else self._kept.get(index)
 
 
-def _is_small(frontier: Frontier, move: _Move) -> bool:
-    room = MAX_REMEMBERED_ITEMS - len(frontier) - len(move.frontier)
-    for _, step, _ in move.origins:
-        while step and room >= 0:
-            step, room = step.previous, room - 1
-    return room >= 0
-
-
-def _move(graph: Graph, frontier: Frontier, word: str | None, as_garbage: bool) -> _Move:
-    """Over any empty arcs, and then over `word` or, if it is None, to the end."""
-    reached = _spread(
-        graph, [_Route(cost, (rank,), state, None) for rank, (state, cost) in enumerate(frontier)]
+def best_path(graph: FlatGraph, words: Sequence[str], garbage_matches_words: bool = False) -> Path | None:
+    """Of a sentence, or of the start of one. Raises GrammarError if it has too many readings to compare."""
+    unknown = len(graph.words)
+    any_word, garbage = graph.numbers.get(ANY_WORD, unknown), graph.numbers.get(GARBAGE, unknown + 1)
+    numbers = np.array(
+        [garbage if word == GARBAGE else graph.numbers.get(word, unknown) for word in words], np.int32
     )
-    if word is None:
-        if END not in reached:
-            return _Move((), ())
-        return _Move(((END, 0.0),), ((reached[END].rank[0], reached[END].last, None),))
-    penalties = {word: 0.0}
-    if word != GARBAGE:
-        penalties |= (
-            {ANY_WORD: ANY_WORD_COST, GARBAGE: ANY_WORD_COST} if as_garbage else {ANY_WORD: ANY_WORD_COST}
+    for room in (_USUAL_STEPS, MAX_PARSE_STEPS):
+        trail, state = parse(
+            graph.offsets, graph.arcs, numbers, any_word, garbage, garbage_matches_words, room
         )
-    targets, origins = [], []
-    for label, penalty in penalties.items():
-        for path in sorted([path for path in reached.values() if label in graph.arcs[path.state]], key=_rank):
-            for target, cost in graph.arcs[path.state][label]:
-                is_garbage = label == GARBAGE != word
-                spelling = _AS_GARBAGE if is_garbage else graph.spellings.get((path.state, label, target))
-                targets.append((target, path.cost + cost + penalty))
-                origins.append((path.rank[0], path.last, spelling))
-    least = min([cost for _, cost in targets], default=0.0)
-    return _Move(tuple([(target, round(cost - least, 9)) for target, cost in targets]), tuple(origins))
+        if state != -2:
+            break
+    else:
+        cause = f"this sentence has too many readings: over the limit of {MAX_PARSE_STEPS:,} steps"
+        raise GrammarError(Place(1, 1), f"{cause}; use fewer repeats that can match the same words")
+    if state == -1:
+        return None
+    path, source = Path([], [], [], state == END), START
+    for arc, label, target, position in trail.tolist():
+        if label != NO_WORD:
+            path.words.append(GARBAGE if label == garbage else words[position])
+            if spelling := graph.spellings.get((source, graph.words[label], target)):
+                path.spellings.insert(0, (len(path.words), spelling))
+        elif action := graph.actions[arc]:
+            path.steps.append((action, len(path.words)))
+        source = target
+    return path if path.words or path.is_complete else None
 
 
-def _spread(graph: Graph, paths: list[_Route]) -> dict[int, _Route]:
-    """The best path to each state that empty arcs reach."""
-    best: dict[int, _Route] = {}
-    pending = sorted(paths)
-    while pending:
-        path = heapq.heappop(pending)
-        if path.state not in best:
-            best[path.state] = path
-            empties = graph.empties[path.state]
-            for order, (target, cost, action) in enumerate(empties):
-                rank = (*path.rank, order) if len(empties) > 1 or graph.arcs[path.state] else path.rank
-                last = _Step(action, path.last) if action else path.last
-                heapq.heappush(pending, _Route(round(path.cost + cost, 9), rank, target, last))
-    return best
-
-
-def _furthest(graph: Graph, frontier: Frontier) -> _Move:
-    """An unfinished sentence's best path, carried on through the tags that must come next."""
-    entry = min(range(len(frontier)), key=lambda index: frontier[index][1])
-    state, last = frontier[entry][0], None
-    while not graph.arcs[state] and len(graph.empties[state]) == 1:
-        state, _, action = graph.empties[state][0]
-        last = _Step(action, last) if action else last
-    return _Move(((state, 0.0),), ((entry, last, None),))
+def warm_up() -> None:
+    best_path(FlatGraph(Graph()), [])

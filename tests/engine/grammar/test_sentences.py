@@ -9,9 +9,9 @@ import re
 import numpy as np
 import pytest
 
-from escuta.engine.grammar import compile_grammar, compile_phrases
+from escuta.engine.grammar import GrammarError, compile_grammar, compile_phrases
 from escuta.engine.grammar.compilation import optimise
-from escuta.engine.grammar.semantics import paths
+from escuta.engine.grammar.semantics import interpreter, paths
 from escuta.engine.search.automaton import GARBAGE
 
 
@@ -67,17 +67,49 @@ def test_every_format_accepts_what_a_regular_expression_does(seed, accepts, monk
             assert [grammar.interpret(list(sentence))[0] for grammar in grammars] == ["r"] * 4
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_slots_do_not_depend_on_the_sentences_read_before(seed, monkeypatch):
-    rule = f"public <r> = ({random_expansion(random.Random(seed), 4)[0]}) {{whole}};"
-    monkeypatch.setattr(paths, "MAX_REMEMBERED_ITEMS", -1)
-    forgetful = jsgf(rule)
-    expected = [forgetful.interpret(list(sentence)) for sentence in SENTENCES]
-    monkeypatch.undo()
-    monkeypatch.setattr(paths, "MAX_MOVES", 10)
-    grammar = jsgf(rule)
-    assert [grammar.interpret(list(sentence)) for sentence in SENTENCES] == expected
-    assert not forgetful.interpreter.graph.moves and 0 < len(grammar.interpreter.graph.moves) <= 10
+def every_reading(graph, words, state=0, seen=()):
+    """By brute force, in order of preference: each path's cost, and its actions with the words left."""
+    if state == 1 and not words:
+        yield 0.0, []
+    for target, cost in graph.arcs[state].get(words[0], ()) if words else ():
+        yield from ((cost + more, steps) for more, steps in every_reading(graph, words[1:], target))
+    for target, cost, action in graph.empties[state]:
+        if target not in seen:
+            for more, steps in every_reading(graph, words, target, (*seen, state)):
+                yield cost + more, [(action, len(words))] * bool(action) + steps
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_parse_is_the_first_of_the_cheapest(seed, monkeypatch):
+    rng, graphs = random.Random(seed), []
+    monkeypatch.setattr(
+        interpreter, "FlatGraph", lambda graph: graphs.append(graph) or paths.FlatGraph(graph)
+    )
+    parts = [
+        f"(/{rng.choice('112')}/ {rng.choice('ab')} {{x}} | /{rng.choice('112')}/ a [b] {{y}})"
+        for _ in range(4)
+    ]
+    grammar = jsgf(
+        "public <r> = " + " ".join(rng.choice(["[@]", "@+", "@"]).replace("@", p) for p in parts) + ";"
+    )
+    found = 0
+    for words in itertools.chain(*(itertools.product("ab", repeat=size) for size in range(1, 6))):
+        path = paths.best_path(grammar.interpreter.graph, words)
+        if readings := list(every_reading(graphs[0], words)):
+            found += 1
+            steps = [(action, len(words) - before) for action, before in path.steps]
+            assert steps == min(readings, key=lambda reading: round(reading[0], 6))[1]
+        assert bool(path and path.is_complete) == bool(readings)
+    assert found
+
+
+def test_the_work_on_an_ambiguous_sentence_is_bounded():
+    copies = "[(<d> {p} | <d> {q} | <d> <d> {r})+] " * 300
+    grammar = jsgf(f"<d> = one | two;\npublic <r> = {copies};")
+    assert grammar.meaning(["one", "two"] * 15).slots == {"p": "two"}
+    with pytest.raises(GrammarError, match="too many readings"):
+        grammar.meaning(["one"] * 1000)
+    assert not grammar.accepts(["one"] * 1000) and grammar.interpret(["one"] * 1000) == (None, {})
 
 
 def test_a_phrase_list_accepts_only_whole_phrases(accepts):
