@@ -1,6 +1,7 @@
 """The `lists` option: values that a grammar is given when it is compiled."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from .limits import MAX_CHARACTERS, MAX_PHRASES
 from .syntax import Choice, Context, Reference, Rule, Text, shown
 
 _EXAMPLE = '{"name": ["Desk Lamp", {"in": "telly", "out": "TV"}]}'
+_WHOLE = re.compile(r"(-?[0-9]+)\.0{1,2}")
 
 
 class Entry(NamedTuple):
@@ -70,7 +72,9 @@ def entries(values: Iterable[Any], rules: Mapping[str, str] | None = None) -> li
             raise EscutaError(
                 f"a list's values can be written in more than the limit of {MAX_PHRASES:,} ways"
             )
-    return found
+    # Spreadsheets and JSON write 101 as 101.0. These come last, so that a list's own 101 wins.
+    whole = [(_WHOLE.fullmatch(entry.written), entry) for entry in found]
+    return found + [entry._replace(written=match[1]) for match, entry in whole if match]
 
 
 def spellings(template: str, rules: Mapping[str, str]) -> list[str]:

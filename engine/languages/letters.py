@@ -4,7 +4,8 @@ import re
 import unicodedata
 
 _APOSTROPHES = re.compile("[’‘ʼ´`]")
-_INVISIBLE = re.compile("[\u00ad\u200b\u2060\ufeff]")
+# With the marks that make an emoji of a character.
+_INVISIBLE = re.compile("[\u00ad\u200b\u2060\ufeff\ufe00-\ufe0f\u20e3]")
 _FRACTION = re.compile("[¼-¾⅐-⅞]")
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _PLAIN_LETTERS = str.maketrans(

@@ -1,6 +1,7 @@
 """How a language says numbers: all that its writing, its built-in rules and its word classes know of them."""
 
 import functools
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
@@ -10,6 +11,7 @@ from .phrasing import Network, Words, any_of, either, maybe, repeated, then
 # Longer runs are codes, and are read digit by digit.
 MAX_DIGITS = 15
 MAX_ORDINAL = 999
+SIGN_LAST = re.compile(r"(?<![0-9.,])([0-9][0-9.,]*+) ?([$£€¥₹])(?! ?[0-9])")  # "5€"
 
 
 class Numbers(ABC):

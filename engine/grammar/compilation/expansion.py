@@ -31,7 +31,8 @@ from .graph import END, START, Action, Close, Enter, Graph, Leave, Open
 from .references import too_deep, too_large
 
 # Signs that are neither punctuation nor read aloud. Dropping one could change what a phrase means.
-_UNSPOKEN = re.compile(r"[^\w\s.,;:!?¿¡'\"`´‘’“”„«»()/…‐-―−·&%+@=°™®©§$£€#-]|[$£€#](?! ?\d)")
+_UNSPOKEN = re.compile(r"[^\w\s.,;:!?¿¡'\"`´‘’“”„«»()/…‐-―−·&%+@=°™®©§$£€¥₹¢#-]|#(?! ?\d)")
+_LONE_CURRENCY = re.compile(r"(?<!\d)(?<!\d )[$£€¥₹¢](?! ?\.?\d)")
 # Text is cut here so that each number can be read in its own style.
 _NUMBER_BOUNDARY = re.compile(r"(?<=[^\W\d])\s+(?=\d)")
 _QUOTES = re.compile(r'"([^"]*)"')  # in SRGS's XML, they only make one token of several words
@@ -276,9 +277,16 @@ def _silent_actions(node: Node, depth: int) -> Tail | None:
 
 
 def _require_spoken(node: Text) -> None:
-    for match in _UNSPOKEN.finditer(node.text):
-        if unicodedata.category(match[0]) not in ("Mn", "Mc", "Cf"):
+    for match in (*_UNSPOKEN.finditer(node.text), *_LONE_CURRENCY.finditer(node.text)):
+        is_ornament = _is_emoji(match[0]) and any(map(str.isalnum, node.text))
+        if unicodedata.category(match[0]) not in ("Mn", "Mc", "Me", "Cf") and not is_ornament:
             raise GrammarError(
                 node.place,
                 f"{match[0]!r} in {shown(node.text.strip())} cannot be said; write it as a word or remove it",
             )
+
+
+def _is_emoji(character: str) -> bool:
+    """But for those that may be all that tells two phrases apart, such as the arrows of a volume control."""
+    is_picture = character >= "\u231a" and unicodedata.category(character) in ("So", "Sk", "Cn")
+    return is_picture and not re.search("ARROW|TRIANGLE|(PLUS|MINUS) SIGN", unicodedata.name(character, ""))

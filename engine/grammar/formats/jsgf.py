@@ -27,6 +27,7 @@ class JsgfReader(Reader):
     rule_example = "'public <name> = words;'"
     opaque = r""" "(?:[^"\\\n]|\\.)*+"? | \{(?:[^}\\]|\\.)*+\}? """
     has_comments_in_rules = True
+    unclosed_tag = r"\{ (?:[^{\\]|\\.)*+ \{ (?!.*\\\})"
 
     def name(self, parts: list[Token]) -> None:
         self.document.name = str(parts[0])

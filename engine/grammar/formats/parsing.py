@@ -34,7 +34,8 @@ weighted: WEIGHT? item+
 WEIGHT: /\/[^\/*\n;|][^\/\n;|]*\//
 %ignore /\s+/
 %ignore /\/\/[^\n]*/
-%ignore /\/\*[\s\S]*?\*\//
+COMMENT: /\/\*[\s\S]*?\*\//
+%ignore COMMENT
 """
 
 _ROUGH_TOKEN = re.compile(r"""[<{"$]?[^\s;=|*+<()\[\]{"$]+|\S""")
@@ -44,6 +45,7 @@ _AROUND_HASHES = r"""(?msx)
   | (?P<hash> (?P<remark> ^[ \t]*\#(?!\ ?\d) | \#(?=[ \t]*[^\W\d]) ) | \# )
   | {opaque} | [^\s;"{{/]+ | \S
 """
+_STRING = re.compile(r"""(?<=[\s=:{(,+])(?:"[^"\n]*"|'[^'\n]*')""")
 _UNCLOSED = {
     '"': "this quotation mark is never closed",
     "{": "this tag is never closed with '}'",
@@ -63,6 +65,7 @@ class Reader(Transformer[Token, Any]):
     rule_example: str
     opaque: str  # a pattern for the tokens in which # starts no comment
     has_comments_in_rules: bool
+    unclosed_tag: str  # a pattern for a tag that has run on to the end of the next
 
     def __init__(self, source: str = "") -> None:
         super().__init__(visit_tokens=False)
@@ -76,7 +79,9 @@ class Reader(Transformer[Token, Any]):
         _require_few_tokens(text)
         text = self._without_hash_comments(text)
         # Building while parsing needs no recursion, however deep the brackets go.
-        parser = Lark(_loaded(self.syntax), parser="lalr", transformer=self).parse_interactive(text)
+        checks = {"COMMENT": self._closed_comment, "TAG": self._closed_tag}
+        lark = Lark(_loaded(self.syntax), parser="lalr", transformer=self, lexer_callbacks=checks)
+        parser = lark.parse_interactive(text)
         opened: list[Token] = []
         last = Token("START", "", line=1, column=1, end_line=1, end_column=1)
         try:
@@ -93,6 +98,18 @@ class Reader(Transformer[Token, Any]):
         except UnexpectedToken as error:
             raise self._explain(error.token, error.expected, opened) from None
         return self.document
+
+    def _closed_tag(self, tag: Token) -> Token:
+        if re.match(self.unclosed_tag, _STRING.sub('""', tag), re.DOTALL | re.VERBOSE):
+            raise GrammarError(self.place(tag), "this tag is not closed before the next '{'")
+        return tag
+
+    def _closed_comment(self, comment: Token) -> Token:
+        """One that has run on to the end of the next has swallowed the rules between them."""
+        before, inner, _ = re.sub(r"\s", " ", comment).partition(" /*")
+        if inner and re.search("[|;]", before):
+            raise GrammarError(self.place(comment), "this comment is not closed with */ before the next '/*'")
+        return comment
 
     def _without_hash_comments(self, text: str) -> str:
         """Neither standard has them, but other recognisers take them. In a rule, "#1 combo" is words."""

@@ -44,6 +44,8 @@ class AbnfReader(Reader):
     rule_example = "'public $name = words;'"
     opaque = r""" "[^"]*+"? | (?<!\S)'[^'\n]*+' | \{!\{.*?(?:\}!\}|\Z) | \{[^}]*+\}? """
     has_comments_in_rules = False  # there, # is a key
+    # The standard lets a tag hold "{". It is taken at its word only among plain words, as in {a { b}.
+    unclosed_tag = r"\{!\{ (?: .*?\{!\{ | (?!.*\}!\}\Z) ) | \{ (?!!\{) (?! \w[\w\ ]*\ \{\ [\w\ ]*\}\Z ) .*\{"
 
     def __init__(self, source: str = "") -> None:
         super().__init__(source)

@@ -3,7 +3,7 @@
 import re
 
 from ..letters import fold_accents
-from ..numbers import MAX_DIGITS
+from ..numbers import MAX_DIGITS, SIGN_LAST
 from .numbers import NUMBERS
 
 _TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint", "jr": "junior", "sr": "senior"}
@@ -18,9 +18,11 @@ _MONEY = {
     "$": ("dollar", "dollars", "cent", "cents"),
     "£": ("pound", "pounds", "penny", "pence"),
     "€": ("euro", "euros", "cent", "cents"),
+    "¥": ("yen", "yen", "sen", "sen"),
+    "₹": ("rupee", "rupees", "paisa", "paise"),
 }
 _UNITS = {"kg": "kilogram", "km": "kilometer", "cm": "centimeter", "mm": "millimeter", "ml": "milliliter"}
-_UNITS |= {"mg": "milligram", "oz": "ounce", "lb": "pound", "lbs": "pound", "°": "degree"}
+_UNITS |= {"mg": "milligram", "oz": "ounce", "lb": "pound", "lbs": "pound", "°": "degree", "¢": "cent"}
 _FRACTIONS = {"1/2": "one half", "1/3": "one third", "2/3": "two thirds", "1/4": "one quarter"}
 _FRACTIONS |= {"3/4": "three quarters"}
 
@@ -30,7 +32,7 @@ _ABBREVIATION = re.compile(
 _SPECIAL = re.compile(r"[0-9&%+@=°]")
 _WHOLE = r"(?:[0-9]{1,3}(?:,[0-9]{3}){1,4}(?![0-9])|[0-9]+)"
 _NUMBER = re.compile(
-    rf"""(?P<currency>[$£€])\ ?(?P<amount>{_WHOLE})(?:\.(?P<cents>[0-9]+))?
+    rf"""(?P<currency>[$£€¥₹])\ ?(?P<amount>{_WHOLE})(?:\.(?P<cents>[0-9]+))?
             (?:\ (?P<scale>thousand|[mb]illion)\b)?
     | (?P<hour>[01]?[0-9]|2[0-4])(?::(?P<minute>[0-5][0-9])(?![0-9])|(?=\ ?[ap]\.?m\b))
             (?:\ ?(?P<half>[ap])\.?m\b)?
@@ -38,7 +40,7 @@ _NUMBER = re.compile(
     | (?P<fraction>{"|".join(_FRACTIONS)})(?![0-9/])
     | (?P<rank>{_WHOLE})(?:st|nd|rd|th)\b
     | (?P<minus>(?<![^\s(])-)?(?P<whole>{_WHOLE}|(?<![\w.])(?=\.[0-9]))(?:\.(?P<decimals>[0-9]+))?
-            (?:(?P<plural>'?s\b)|\ ?(?P<unit>(?:{"|".join(_UNITS)})(?:(?<=°)|\b)))?""",
+            (?:(?P<plural>'?s\b)|\ ?(?P<unit>(?:{"|".join(_UNITS)})(?:(?<=[°¢])|\b)))?""",
     re.VERBOSE,
 )
 
@@ -54,6 +56,7 @@ def speak(text: str, style: str) -> str:
     if _SPECIAL.search(text):
         text = re.sub(r"(?:#|\bno\.) ?(?=[0-9])", " number ", text)
         text = re.sub(r"°\s?([cf])\b", lambda m: "° celsius" if m[1] == "c" else "° fahrenheit", text)
+        text = SIGN_LAST.sub(r"\2\1", text)
         text = _NUMBER.sub(lambda match: f" {_number(match, style)} ", text)
         text = _SPECIAL.sub(lambda match: f" {_SIGNS.get(match[0], '')} ", text)
     return _ABBREVIATION.sub(_abbreviation, text)

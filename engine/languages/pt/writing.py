@@ -2,7 +2,7 @@
 
 import re
 
-from ..numbers import MAX_DIGITS
+from ..numbers import MAX_DIGITS, SIGN_LAST
 from .calendar import MONTHS
 from .numbers import NUMBERS, feminine
 
@@ -13,9 +13,10 @@ _TITLES |= {"n°": "número", "n.º": "número", "pág": "página", "sto": "sant
 _TITLES |= {"km": "quilômetros", "kg": "quilos", "depto": "departamento", "tel": "telefone"}
 _SIGNS = {"&": "e", "%": "por cento", "+": "mais", "@": "arroba", "=": "igual a", "§": "parágrafo"}
 _MONEY = {"r$": ("real", "reais"), "us$": ("dólar", "dólares"), "$": ("dólar", "dólares")}
-_MONEY |= {"€": ("euro", "euros"), "cr$": ("cruzeiro", "cruzeiros")}
+_MONEY |= {"€": ("euro", "euros"), "cr$": ("cruzeiro", "cruzeiros"), "£": ("libra", "libras")}
+_MONEY |= {"¥": ("iene", "ienes"), "₹": ("rupia", "rupias")}
 _UNITS = {"km": "quilômetro", "kg": "quilo", "cm": "centímetro", "mm": "milímetro", "ml": "mililitro"}
-_UNITS |= {"min": "minuto", "°c": "grau", "ºc": "grau"}
+_UNITS |= {"min": "minuto", "°c": "grau", "ºc": "grau", "¢": "centavo"}
 # Nouns that often follow a number and make it feminine: "duas horas", "duzentas pessoas".
 _FEMININE = re.compile(
     r" (?:(?:hora|pessoa|semana|vaga|página|tonelada|empresa|criança|casa|linha|parte|noite|pizza|caixa"
@@ -26,14 +27,15 @@ _ABBREVIATION = re.compile(rf"(?<![\w'])({'|'.join(map(re.escape, _TITLES))})(?!
 _SPECIAL = re.compile(r"[0-9&%+@=§ºª]")
 _WHOLE = r"(?:[0-9]{1,3}(?:\.[0-9]{3}){1,4}(?![0-9])|[0-9]+)"
 _NUMBER = re.compile(
-    rf"""(?P<currency>(?:\b(?:r|us|cr))?\$|€)\ ?(?P<amount>{_WHOLE})(?:,(?P<cents>[0-9]+))?
+    rf"""(?P<currency>(?:\b(?:r|us|cr))?\$|[£€¥₹])\ ?(?P<amount>{_WHOLE})(?:,(?P<cents>[0-9]+))?
             (?:\ (?P<scale>mil|(?:mi|bi|tri)lh(?:ão|ões))\b)?
     | (?P<day>[0-3]?[0-9])/(?P<month>0?[1-9]|1[0-2])/(?P<year>[0-9]{{4}}|[0-9]{{2}})(?![0-9])
     | (?P<hour>[01]?[0-9]|2[0-4])(?:[h:](?P<minute>[0-5][0-9])(?:min|h)?|hs?)\b
     | (?P<telephone>(?:\([0-9]{{2}}\)\ ?)?(?![12][09][0-9]{{2}}-[12][09])[0-9]{{4,5}}-[0-9]{{3,4}})(?![0-9])
     | (?P<rank>[1-9][0-9]{{0,3}})\.?(?P<gender>[ºª°oa])(?!\w)
-    | (?P<minus>(?<![^\s(])-)?(?P<whole>{_WHOLE})(?:,(?P<decimals>[0-9]+))?
-            (?:\ ?(?P<unit>{"|".join(_UNITS)})\b)?""",
+    | (?P<minus>(?<![^\s(])-)?(?P<whole>{_WHOLE})
+            (?:(?P<point>,|\.(?=[0-9]{{1,2}}(?![0-9.])))(?P<decimals>[0-9]+))?
+            (?:\ ?(?P<unit>{"|".join(_UNITS)})(?!\w))?""",
     re.VERBOSE,
 )
 
@@ -45,6 +47,7 @@ def speak(text: str, style: str) -> str:
     "digits_informal" um meia dois. "usual" takes the gender from the next word, where that is known.
     """
     if _SPECIAL.search(text):
+        text = SIGN_LAST.sub(r"\2\1", text)
         text = _NUMBER.sub(lambda match: f" {_number(match, style)} ", text)
     text = _ABBREVIATION.sub(lambda match: _TITLES[match[1]], text)
     return _SPECIAL.sub(lambda match: f" {_SIGNS.get(match[0], '')} ", text)
@@ -67,6 +70,8 @@ def _number(match: re.Match[str], style: str) -> str:
         words = NUMBERS.spelled(int(match["rank"]), True)
         return re.sub(r"o\b", "a", words) if match["gender"] in "ªa" else words
     words = _whole(match, style) + _decimals(match["decimals"])
+    if match["point"] == "." and style != "cardinal":  # "motor 1.6", or a number from JSON
+        words = words.replace("vírgula", "ponto")
     if match["unit"]:
         words += f" {_UNITS[match['unit']]}{'' if words == 'um' else 's'}"
     return f"menos {words}" if match["minus"] else words
