@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import soundfile
 
 from ..engine.errors import EscutaError
 from ..engine.jit.arrays import Floats
-from ..models.store.files import replacing
+from ..models.corpus.audio import write_audio
 from ..models.words.sources import recordings_in
 from ..models.words.takes import MAX_WORD_SECONDS, Take, find_word, flaw, is_clipped
 
@@ -35,8 +34,7 @@ def record_takes(
         if len(recordings_in(folder / word)) < number:
             samples = _prompt(blocks, rate, f"Say '{word}' ({number} of {count})", say)
             path = next(p for n in itertools.count(1) if not (p := folder / word / f"{n}.wav").exists())
-            with replacing(path) as draft, draft.open("wb") as file:
-                soundfile.write(file, samples, rate, "PCM_16", format="WAV")
+            write_audio(path, samples, rate)
 
 
 def _prompt(blocks: Iterator[Floats], rate: int, prompt: str, say: Callable[[str], None]) -> Floats:
