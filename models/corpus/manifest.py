@@ -18,7 +18,7 @@ from ..store.files import read_text, replacing
 MAX_MANIFEST_BYTES = 1 << 30
 _MAX_HEADER_CHARACTERS = 1 << 14  # with any title above it
 _EXAMPLE = '{"audio_filepath": "a.wav", "text": "yes"}'
-_HEADER = re.compile(r"""(?im)^(?:.*([,;\t|]))?? *"? *audio_filepath *"? *(?:([,;\t|])|$)""")
+_HEADER = re.compile(r"""(?im)^(?:.*([,;\t|]))?? *"? *audio[ _]filepath *"? *(?:([,;\t|])|$)""")
 
 
 @dataclass(frozen=True)
@@ -118,9 +118,9 @@ def _table(text: str, path: str | Path) -> Iterator[tuple[str, Any]]:
 
 
 def _table_row(cells: dict[str, str]) -> dict[str, Any]:
-    row: dict[str, Any] = {name.lower(): cell for name, cell in cells.items() if cell}
+    row: dict[str, Any] = {name.lower().replace(" ", "_"): cell for name, cell in cells.items() if cell}
     for name in row.keys() & {"duration", "offset"}:
-        row[name] = row[name].replace(",", ".")
+        row[name] = re.sub(r"^(\d+),(\d+)$", r"\1.\2", row[name])
     with contextlib.suppress(KeyError, ValueError, RecursionError):  # `_clip` says what is wrong with it
         row["slots"] = json.loads(row["slots"])
     if slots := {
@@ -179,6 +179,8 @@ def _clip(row: dict[str, Any], folder: Path) -> Clip:
 def _text(name: str, value: Any) -> str | None:
     if isinstance(value, bool | list | dict):
         raise EscutaError(f"{name} is {json.dumps(value)[:40]}; it must be a string")
+    if isinstance(value, float) and value.is_integer():  # as pandas writes a column that has gaps
+        value = int(value)
     return None if value is None else str(value)
 
 

@@ -82,8 +82,8 @@ def test_a_spreadsheets_table_is_read_as_json_is(separator, encoding, quoting, t
     rows = [
         ["Orders; March, 2026"],
         [],
-        ["Text", "Audio_Filepath", "duration", "offset", "speaker", "slots", "slots.Size", ""],
-        ['pão, "bom";\nsim', "ação 1.wav", "1,5", "0", "007", '{"n": 2}', "", ""],
+        ["Text", "Audio Filepath", "duration", "offset", "speaker", "slots", "slots.Size", ""],
+        ['pão, "bom";\nsim', "ação 1.wav", "1,5", "0", "007", '{"n": 2.0}', "", ""],
         [""] * 8,
         ["", "b.wav", "2.5", "", "", "", "large"],
     ]
