@@ -15,13 +15,12 @@ from escuta.engine import Options
 from escuta.engine.acoustic.mixtures import Mixtures
 from escuta.engine.acoustic.model import AcousticModel
 from escuta.models.corpus.manifest import read_manifest
-from escuta.models.pruning.frames import refit
 from escuta.models.pruning.internal_analysis import join_tree
 from escuta.models.pruning.methods import Method, choose
-from escuta.models.pruning.mmi import discriminate
 from escuta.models.pruning.pipeline import read_utterances
 from escuta.models.pruning.study import Retraining, Study
 from escuta.models.pruning.sweep import Evaluator
+from escuta.models.training.frames import refit
 from escuta.models.training.mixture_training import FRAMES_A_GAUSSIAN
 from escuta.models.training.pipeline import continuous_mixtures
 from escuta.models.training.statistics import split_mixtures
@@ -47,7 +46,7 @@ def models(study: Study) -> Iterator[tuple[str, AcousticModel]]:
     reduced = choose(study, Method(rigour=RIGOUR), COMPACT_SIZE).mixtures
     for name, mixtures in (("9 a state", fixed_size(study, 9)), ("GEA", reduced)):
         yield name, (acoustics := study.retrain(mixtures, LIKELIHOOD_ONLY))
-        yield f"{name}, then MMI", discriminate(acoustics, study.alignment, MMI_PASSES)
+        yield f"{name}, then MMI", study.retrain(acoustics.scorer, Retraining(0, 0, MMI_PASSES))
 
 
 def main(corpora: Path, fixed: Path, every: int = 1) -> None:

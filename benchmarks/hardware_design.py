@@ -28,7 +28,7 @@ def read_examples(manifest: Path, words: tuple[str, ...]) -> list[Example]:
         example
         for clip in read_manifest(manifest)
         for example in clip_examples(
-            words.index(clip.text), read_audio(clip.path, design.SAMPLE_RATE)[0], False, False
+            words.index(clip.text), read_audio(clip.path, design.SAMPLE_RATE)[0], False
         )
         if example.label != OTHER
     ]

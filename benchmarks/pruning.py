@@ -19,7 +19,6 @@ from escuta.models.language import Text, backoff_bigram, to_automaton
 from escuta.models.lexicon.unit_lexicon import UnitLexicon
 from escuta.models.pruning import artificial
 from escuta.models.pruning.methods import Method, choose
-from escuta.models.pruning.mmi import discriminate
 from escuta.models.pruning.plots import panels
 from escuta.models.pruning.study import Retraining, Study
 from escuta.models.pruning.sweep import Evaluator, Trial
@@ -29,7 +28,7 @@ from escuta.models.training.mixture_training import MixturePlan, MixtureTraining
 GAUSSIANS, TARGETS = 16, (8, 4)  # a state
 LIBRISPEECH_TRAIN_CLIPS, LIBRISPEECH_DEV_CLIPS = 400, 120
 PHONE_LM_WEIGHT = 5.0
-LIKELIHOOD_ONLY = Retraining(mmi=0)
+LIKELIHOOD_ONLY, MMI_ONLY = Retraining(mmi=0), Retraining(aligned=0, baum_welch=0)
 CONTROL, WITH_MMI = "control: fixed size", ", then MMI"
 METHODS = {
     CONTROL: Method("fixed"),
@@ -97,7 +96,7 @@ def compare(study: Study, evaluator: Evaluator) -> Results:
     trials = {name: [trial(method, size) for size in sizes] for name, method in METHODS.items()}
     trials |= {name: [trial(method, None)] for name, method in OWN_SIZE.items()}
     for name in list(METHODS)[:3]:
-        models = (discriminate(t.model.acoustics, study.alignment, Retraining().mmi) for t in trials[name])
+        models = (study.retrain(t.model.acoustics.scorer, MMI_ONLY) for t in trials[name])
         trials[name + WITH_MMI] = [evaluator(acoustics) for acoustics in models]
     return Results(evaluator(study.retrain(study.mixtures, LIKELIHOOD_ONLY)), trials)
 

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.acoustic.units import ALONE, FIRST, INSIDE, LAST, SILENCE
 from ...engine.frontend import FrontendConfig, Projection, clip_features, splicing
 from ...engine.jit.arrays import Array, Floats, Ints
 from ..training.segments import Segments
-from ..training.transcript import NO_WORD
 from .copies import Copy
 
 SPLICE = 10
@@ -37,7 +35,7 @@ class Shard:
             if frames >= HMM_LENGTH * len(segments.units):
                 lengths = _lengths(segments, frames, frontend)
                 clips.append(
-                    (statics[: STRIDE * frames].astype(np.float16), [frames], _contexts(segments), lengths)
+                    (statics[: STRIDE * frames].astype(np.float16), [frames], segments.contexts(), lengths)
                 )
         statics, *indices = map(np.concatenate, zip(*clips, strict=True))
         return Shard(statics, *(part.astype(np.int32) for part in indices))
@@ -72,15 +70,6 @@ def spliced(shard: Shard, frames: Array) -> Floats:
     """What is projected for those `frames`, shape (n, SPLICE * statics). Clips run into each other."""
     rows = STRIDE * frames[:, None] + np.arange(SPLICE) - (SPLICE - STRIDE) // 2
     return shard.statics.take(rows, axis=0, mode="clip").reshape(len(frames), -1).astype(np.float32)
-
-
-def _contexts(segments: Segments) -> Ints:
-    units = np.concatenate([[SILENCE], segments.units, [SILENCE]])
-    changes = np.diff(segments.words, prepend=NO_WORD, append=NO_WORD) != 0
-    positions = np.array([[INSIDE, LAST], [FIRST, ALONE]])[changes[:-1].astype(int), changes[1:].astype(int)]
-    contexts = np.stack([segments.units, positions, units[:-2], units[2:]], axis=1)
-    contexts[segments.units == SILENCE] = SILENCE, ALONE, SILENCE, SILENCE
-    return contexts.astype(np.int32)
 
 
 def _lengths(segments: Segments, frames: int, frontend: FrontendConfig) -> Array:

@@ -1,22 +1,24 @@
 """Viterbi alignment of a known sequence of units, each near where it was.
 
-It costs a tenth of a search over the transcript, and noise cannot lead it far astray.
+It costs less than a search over the transcript, and noise cannot lead it far astray.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...engine.acoustic.mixtures import MAX_GAUSSIANS, Mixtures, fill_block, score_state
-from ...engine.acoustic.units import ADVANCE, LEAVE, SILENCE, STAY, Units, left_to_right
-from ...engine.jit.arrays import Array, Floats, Ints, int64
-from ...engine.jit.compiled import kernel
-from ...engine.jit.simd import LANES
-from ..pruning.frames import Frames
-from .material import HMM_LENGTH, Shard
+from ...engine.acoustic.mixtures import Mixtures
+from ...engine.acoustic.units import ADVANCE, SILENCE, STAY, Units, left_to_right
+from ...engine.jit.arrays import Array, Floats, Ints
+from ..training.frames import Frames
+from ..training.transcript import chain_graph
+from ..training.trellis import Aligner
+from .material import Shard
 
 REACH = 2  # frames that a boundary may move in one pass
+BEAM = 600.0  # natural log; a clip that it loses keeps its timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,61 +66,13 @@ class Timing:
     def realigned(self, units: Units, mixtures: Mixtures, features: Floats) -> "Timing":
         moves = units.transitions.copy()
         moves[units.hmm_states[units.table[SILENCE, 0, 0, 0], 0], STAY] = -np.inf
-        reaches = np.where(self.is_fixed, 0, REACH)
-        starts, splits = _best_path(
-            features, self.states(units), self.starts, reaches, moves, mixtures.offsets, mixtures.packed
-        )
+        aligner = Aligner(replace(units, transitions=moves), mixtures, (BEAM,))
+        starts, splits = self.starts.copy(), self.splits.copy()
+        for first, last in itertools.pairwise(np.flatnonzero(self.is_fixed)):
+            edges = self.starts[first : last + 1]
+            windows = np.column_stack([edges[:-1] - REACH, edges[1:] + REACH]) - edges[0]
+            graph = chain_graph(self.contexts[first:last])
+            if path := aligner.best_path(graph, features[edges[0] : edges[-1]], windows):
+                entries = edges[0] + np.flatnonzero(np.diff(path.steps, prepend=-1))
+                starts[first:last], splits[first:last] = entries[::2], entries[1::2]
         return replace(self, starts=starts, splits=splits)
-
-
-@kernel
-def _best_path(
-    features: Floats,
-    states: Ints,
-    starts: Array,
-    reaches: Array,
-    moves: Floats,
-    offsets: Ints,
-    packed: Floats,
-) -> tuple[Array, Array]:
-    """New starts, each within its reach of the old, and splits."""
-    count, places = len(states), 2 * REACH + 1
-    ways = np.zeros(
-        (count, places, 2), np.int32
-    )  # for each place that a unit may end at: its start and split
-    entries, exits = np.zeros(places), np.empty(places)
-    block = np.zeros((features.shape[1], LANES), np.float32)
-    parts, scores = np.empty((MAX_GAUSSIANS, LANES), np.float32), np.empty((HMM_LENGTH, LANES), np.float32)
-    for segment in range(count):
-        one, two = states[segment, 0], states[segment, 1]
-        low = max(0, starts[segment] - reaches[segment])
-        high = min(len(features), starts[segment + 1] + reaches[segment + 1])
-        first = second = -np.inf
-        first_start = second_start = split = 0
-        exits[:] = -np.inf
-        for t in range(low, high):
-            lane = (t - low) % LANES
-            if lane == 0:
-                fill_block(features[:high], t, block)
-                for step in range(HMM_LENGTH):
-                    state = states[segment, step]
-                    own, end = int64(offsets[state]), int64(offsets[state + 1])
-                    score_state(block, packed, own, end, parts, scores, step * LANES)
-            second += moves[two, STAY]
-            if first + moves[one, ADVANCE] > second:
-                second, second_start, split = first + moves[one, ADVANCE], first_start, t
-            first += moves[one, STAY]
-            if t <= starts[segment] + reaches[segment] and entries[t - starts[segment] + REACH] > first:
-                first, first_start = entries[t - starts[segment] + REACH], t
-            first += scores[0, lane]
-            second += scores[1, lane]
-            if t + 1 >= starts[segment + 1] - reaches[segment + 1]:
-                place = t + 1 - starts[segment + 1] + REACH
-                exits[place] = second + moves[two, LEAVE]
-                ways[segment, place, 0], ways[segment, place, 1] = second_start, split
-        entries, exits = exits, entries
-    moved, splits = starts.copy(), np.empty(count, np.int64)
-    for segment in range(count - 1, -1, -1):
-        place = moved[segment + 1] - starts[segment + 1] + REACH
-        moved[segment], splits[segment] = ways[segment, place, 0], ways[segment, place, 1]
-    return moved, splits

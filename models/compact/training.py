@@ -14,7 +14,6 @@ from ...engine.acoustic.units import SILENCE, Units, context_free
 from ...engine.frontend import FrontendConfig, Projection
 from ...engine.jit.arrays import Array, Floats
 from ..lexicon.unit_lexicon import UnitLexicon
-from ..pruning.frames import Frames, between, refit
 from ..pruning.importance import find_competitors, measure_importance
 from ..pruning.ladder import gather_states
 from ..pruning.methods import Method, eliminate
@@ -22,14 +21,15 @@ from ..store.acoustic_arrays import mixture_arrays, read_mixtures, read_units, u
 from ..store.byte_mixtures import in_bytes
 from ..training.checkpoints import Checkpoint
 from ..training.corpus import fingerprint, log
+from ..training.frames import Frames, between, refit
 from ..training.kmeans import fit_states
 from ..training.mixture_training import FRAMES_A_GAUSSIAN
+from ..training.mmi.mixtures import MmiPlan, mmi_pass
 from ..training.statistics import split_mixtures
+from ..training.transforms import lda, mllt
 from ..training.trees import ContextStatistics, tie_states
 from .material import HMM_LENGTH, SPLICE, STRIDE, Shard, projected, spliced
 from .realignment import Timing
-from .sequence_mmi import MmiPlan, denominator_for, sequence_pass
-from .transforms import lda, mllt
 
 FRONTEND = FrontendConfig(filters=30, cepstra=15, differences=0)
 TUNING = Tuning(
@@ -235,22 +235,8 @@ class CompactTraining:
     def discriminated(self, mixtures: Mixtures, smoothing: Sequence[tuple[float, float]]) -> Mixtures:
         """After a pass of MMI for each item of `smoothing`."""
         for seed, held in enumerate(smoothing):
-            make = functools.partial(self._mmi, mixtures, self.units, self.frames, held, seed)
+            make = functools.partial(mmi_pass, mixtures, self.units, self.frames, self.plan.mmi, held, seed)
             mixtures = self._kept_mixtures("mmi", (self.plan.mmi, held, seed), mixtures, make)
-        return mixtures
-
-    def _mmi(
-        self,
-        mixtures: Mixtures,
-        units: Units,
-        frames: Frames,
-        smoothing: tuple[float, float],
-        seed: int,
-        frozen: Array | None = None,
-    ) -> Mixtures:
-        denominator = denominator_for(units, frames.states, self.plan.mmi.scale)
-        mixtures, right = sequence_pass(mixtures, frames, denominator, self.plan.mmi, smoothing, seed, frozen)
-        log.info("MMI of %d Gaussians: the aligned state had %.1f%%", len(mixtures.weights), 100 * right)
         return mixtures
 
     def _filler(self, mixtures: Mixtures) -> Mixtures:
@@ -264,7 +250,7 @@ class CompactTraining:
         is_pause = units.state_units() == SILENCE
         pause = between(mixtures, 0, units.state_count)  # in both, the pause's states come first
         joined = gather_states([phones, pause], is_pause.astype(int))
-        trained = self._mmi(joined, units, frames, (200.0, 2000.0), 0, is_pause[joined.owners])
+        trained = mmi_pass(joined, units, frames, self.plan.mmi, (200.0, 2000.0), 0, is_pause[joined.owners])
         return gather_states([trained, phones], is_pause.astype(int))
 
 

@@ -1,6 +1,7 @@
-"""Moving emission scores so that the right chain wins: gradient descent on a softmax of Viterbi scores."""
+"""MMI for the discrete datapath: the right chain must win a softmax of the chains' Viterbi scores."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 
@@ -13,29 +14,28 @@ from ..words.codebook import nearest
 
 SHARPNESS = 0.03  # of the softmax, a nat: frames overlap and streams are not independent, so far below 1
 MARGIN = 2.0  # that the right chain must win by, after SHARPNESS
+LEAST_GRADIENT = 0.01
 STEP = 0.04
 EPOCHS = 8
 SCORE_LIMIT = 15.0  # nats that 8 bits hold
+STREAM_COLUMNS = [slice(*edges) for edges in itertools.pairwise(itertools.accumulate([0, *STREAM_SIZES]))]
 
 
-def refine(model: HardwareModel, codes: list[Array], labels: Array) -> HardwareModel:
-    """Each utterance's codes have shape (frames, streams). Any filler may win where the label is negative."""
-    emission = model.emission.copy()
-    bounds = np.cumsum([0, *map(len, codes)])
-    joined = np.concatenate(codes)
-    neighbours = _neighbours(model.codebook)
-    entered = np.empty((max(map(len, codes)), len(model.stay)), np.bool_)
+def refine(model: HardwareModel, codes: list[Array], labels: list[int]) -> HardwareModel:
+    """Gradient ascent on the emission scores. Each utterance's codes have shape (frames, streams)."""
+    model = dataclasses.replace(model, emission=model.emission.copy())
+    bounds, joined = np.cumsum([0, *map(len, codes)]), np.concatenate(codes)
+    neighbours, streams = _neighbours(model.codebook), np.arange(STREAMS)
     random = np.random.default_rng(0)
     for epoch in range(EPOCHS):
         step = STEP * (1 - epoch / EPOCHS)
         choices = random.integers(neighbours.shape[2], size=joined.shape, dtype=np.uint8)
-        shaken = np.stack([neighbours[s, joined[:, s], choices[:, s]] for s in range(STREAMS)], axis=1)
+        shaken = np.split(neighbours[streams, joined, choices], bounds[1:-1])
         for index in random.permutation(len(codes)):
-            utterance = shaken[bounds[index] : bounds[index + 1]]
-            scores, ends = viterbi(utterance, emission, model.stay, model.enter, entered)
-            _descend(emission, utterance, entered, scores, ends, int(labels[index]), len(model.words), step)
-        np.clip(emission, -SCORE_LIMIT, SCORE_LIMIT, out=emission)
-    return dataclasses.replace(model, emission=emission)
+            frames, states, pulls = path_gradients(model, shaken[index], labels[index])
+            np.add.at(model.emission, (streams[:, None], shaken[index][frames].T, states), step * pulls)
+        np.clip(model.emission, -SCORE_LIMIT, SCORE_LIMIT, out=model.emission)
+    return model
 
 
 def _neighbours(codebook: Floats) -> Array:
@@ -44,52 +44,35 @@ def _neighbours(codebook: Floats) -> Array:
     Scores then change little between neighbouring cells, so rounding seldom changes a decision.
     """
     ranks = [0] * 14 + list(range(1, 7))
-    books = np.split(codebook, np.cumsum(STREAM_SIZES)[:-1], axis=1)
+    books = [codebook[:, own] for own in STREAM_COLUMNS]
     return np.stack([nearest(book, book, 7)[0][:, ranks] for book in books]).astype(np.uint8)
 
 
-@kernel
-def chain_gradients(scores: Array, label: int, words: int) -> Array:
-    """Overwrite each chain's score with the criterion's gradient, or with 0 where that is slight."""
+def path_gradients(model: HardwareModel, codes: Array, label: int) -> tuple[Array, Array, Floats]:
+    """The frames and states on the chains' best paths, and the criterion's gradient at each.
+
+    `codes` has shape (frames, streams). Any filler may win where the label is negative.
+    """
+    entered = np.empty((len(codes), len(model.stay)), np.bool_)
+    scores, ends = viterbi(codes, model.emission, model.stay, model.enter, entered)
     if label < 0:
-        label = words
-        for filler in range(words, len(scores)):
-            if scores[filler] > scores[label]:
-                label = filler
-        for filler in range(words, len(scores)):
-            if filler != label:
-                scores[filler] = -1e30
+        words = len(model.words)
+        label = words + int(scores[words:].argmax())
+        scores[words:label] = scores[label + 1 :] = -np.inf
     scores[label] -= MARGIN / SHARPNESS
-    top = -1e30
-    total = 0.0
-    for score in scores:
-        top = max(top, score)
-    for chain in range(len(scores)):
-        scores[chain] = np.exp(SHARPNESS * (scores[chain] - top))
-        total += scores[chain]
-    for chain in range(len(scores)):
-        gradient = (chain == label) - scores[chain] / total
-        scores[chain] = gradient if abs(gradient) > 0.01 else 0
-    return scores
+    chances = np.exp(SHARPNESS * (scores - scores.max()))
+    gradients = (np.arange(len(scores)) == label) - chances / chances.sum()
+    frames, states = _trace_back(np.flatnonzero(abs(gradients) > LEAST_GRADIENT), ends, entered)
+    return frames, states, gradients.astype(np.float32)[states // WORD_STATES]
 
 
 @kernel
-def _descend(
-    emission: Floats,
-    codes: Array,
-    entered: Array,
-    scores: Array,
-    ends: Array,
-    label: int,
-    words: int,
-    step: float,
-) -> None:
-    """Raise the scores along the right chain's best path, and lower those along its competitors'."""
-    for chain, gradient in enumerate(chain_gradients(scores, label, words)):
-        frame = ends[chain]
-        state = (chain + 1) * WORD_STATES - 1
-        while gradient and frame >= 0 and state >= chain * WORD_STATES:
-            for stream in range(STREAMS):
-                emission[stream, codes[frame, stream], state] += step * gradient
-            state -= entered[frame, state]
-            frame -= 1
+def _trace_back(chains: Array, ends: Array, entered: Array) -> Array:
+    """Frames and states, shape (2, n)."""
+    places, count = np.empty((2, len(chains) * len(entered)), np.int64), 0
+    for chain in chains:
+        frame, state = ends[chain], (chain + 1) * WORD_STATES - 1
+        while frame >= 0 and state >= chain * WORD_STATES:
+            places[0, count], places[1, count] = frame, state
+            frame, state, count = frame - 1, state - entered[frame, state], count + 1
+    return places[:, :count]

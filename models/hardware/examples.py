@@ -29,7 +29,11 @@ class Example:
     vectors: Array  # (frames, features), float16
     spoken: slice  # the frames that are loud enough to be the word
     held_out: bool  # kept from the model whose margins calibrate the confidence
-    distorted: bool
+
+    @property
+    def heard(self) -> Array:
+        """The vectors without most of the detector's wait."""
+        return self.vectors[: self.spoken.stop + 8]
 
 
 def word_examples(
@@ -46,9 +50,7 @@ def copies(
     label: int, take: Floats, count: int, held_out: bool, conditions: Conditions, random: Generator
 ) -> Iterator[Example]:
     for copy in range(count):
-        yield from clip_examples(
-            label, _distort(take, conditions, random) if copy else take, held_out, copy > 0
-        )
+        yield from clip_examples(label, _distort(take, conditions, random) if copy else take, held_out)
 
 
 def other_examples(
@@ -70,7 +72,7 @@ def other_examples(
             )
         else:
             sound = _nonsense(takes, random)
-        yield from clip_examples(OTHER, _distort(sound, conditions, random), index % 4 == 0, True)
+        yield from clip_examples(OTHER, _distort(sound, conditions, random), index % 4 == 0)
 
 
 def _nonsense(takes: Sequence[Floats], random: Generator) -> Floats:
@@ -96,7 +98,7 @@ def _distort(samples: Floats, conditions: Conditions, random: Generator) -> Floa
     return conditions.apply(np.pad(samples, margins), RATE, random)
 
 
-def clip_examples(label: int, samples: Floats, held_out: bool, distorted: bool) -> Iterator[Example]:
+def clip_examples(label: int, samples: Floats, held_out: bool) -> Iterator[Example]:
     """The utterance around the loudest frame. Much quieter ones are breaths and knocks, to be rejected."""
     vectors, loudness, utterances = reference.analyse(samples, *detector_frames(Endpointing()))
     background = np.percentile(loudness[: len(samples) // design.HOP + 1], 10)
@@ -108,6 +110,4 @@ def clip_examples(label: int, samples: Floats, held_out: bool, distorted: bool) 
         least = min(peak, max(peak - 25 * _DECIBEL, background + (peak - background) / 4))
         first, last = np.flatnonzero(delayed[frames] >= least)[[0, -1]]
         own_label = label if peak == loudness.max() else OTHER
-        yield Example(
-            own_label, vectors[frames].astype(np.float16), slice(first, last + 1), held_out, distorted
-        )
+        yield Example(own_label, vectors[frames].astype(np.float16), slice(first, last + 1), held_out)

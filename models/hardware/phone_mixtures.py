@@ -8,13 +8,12 @@ from ...engine.acoustic.mixtures import Mixtures
 from ...engine.acoustic.units import SILENCE
 from ...engine.hardware import design, reference
 from ...engine.hardware.phone_graph import Tying
-from ...engine.jit.arrays import Array, Doubles, Floats, Ints
-from ..pruning.discriminative_analysis import discriminative_analysis, rigour_for
-from ..pruning.frames import Frames, refit
-from ..pruning.importance import Importance, find_competitors, measure_importance
-from ..pruning.internal_analysis import join_tree
-from ..pruning.methods import Method
+from ...engine.jit.arrays import Array, Doubles, Floats
+from ..pruning.importance import find_competitors, measure_importance
+from ..pruning.methods import Method, eliminate
+from ..training.frames import Frames, refit
 from ..training.kmeans import fit_states
+from ..training.transforms import lda
 from ..training.trees import ContextStatistics, tie_states
 from .phone_speech import Speech
 
@@ -48,7 +47,11 @@ def first_model(
     shares[SILENCE] *= 3  # it stands for every sound that is not speech
     sizes = np.ceil(OVERSIZE * gaussians * shares / shares.sum()).astype(np.int64).clip(max=200)
     mixtures = refit(fit_states(aligned.features, labels, sizes), aligned, 2)
-    return projection, tying, refit(_eliminate(mixtures, aligned, tying.pools, gaussians), aligned, 3)
+    # One phone's states are not rivals.
+    competitors, phone_of = find_competitors(mixtures, aligned), (tying.pools + 1) // 2
+    importance = measure_importance(mixtures, aligned, competitors, "winner", phone_of)
+    kept = eliminate(mixtures, importance, aligned.counts, Method(), gaussians).mixtures
+    return projection, tying, refit(kept, aligned, 3)
 
 
 def covariance(speech: Speech, frames: Array) -> Doubles:
@@ -60,18 +63,11 @@ def covariance(speech: Speech, frames: Array) -> Doubles:
 def _discriminants(speech: Speech, frames: Array, labels: Array, spoken: Array) -> Floats:
     """Linear discriminant analysis of the frames of speech. The features have mean 0 and variance 1."""
     frames, labels = frames[spoken][::3], labels[spoken][::3]
-    sums = np.zeros((labels.max() + 1, design.TERMS))
-    for block, own in zip(_blocks(frames), _blocks(labels), strict=True):
-        np.add.at(sums, own, reference.splice(speech.cepstra, block).astype(np.float64))
-    counts = np.bincount(labels)[:, None]
-    mean = sums.sum(axis=0) / len(labels)
-    total = (covariance(speech, frames) - np.outer(mean, mean))[:-1, :-1]
-    centred = (sums - counts * mean)[:, :-1]
-    between = centred.T @ (centred / np.maximum(counts, 1)) / len(labels)
-    whitening = np.linalg.inv(np.linalg.cholesky(total + 1e-3 * np.eye(len(total)))).T
-    directions = np.linalg.eigh(whitening.T @ between @ whitening)[1][:, : -design.DIMENSIONS - 1 : -1]
-    weights = whitening @ directions
-    return np.vstack([weights, -mean[:-1] @ weights / design.BIAS_INPUT]).astype(np.float32)
+    terms = (reference.splice(speech.cepstra, block)[:, :-1].astype(np.float64) for block in _blocks(frames))
+    weights = lda(zip(terms, _blocks(labels), strict=True), labels.max() + 1, design.DIMENSIONS).T
+    features = _project(speech, frames, np.pad(weights, ((0, 1), (0, 0))).astype(np.float32))
+    mean, deviation = features.mean(axis=0, dtype=np.float64), features.std(axis=0, dtype=np.float64)
+    return (np.vstack([weights, -mean / design.BIAS_INPUT]) / deviation).astype(np.float32)
 
 
 def _tie(
@@ -89,19 +85,6 @@ def _tie(
     counts = np.bincount(speech.contexts[:, 0], minlength=len(names)) + 1
     costs = -PHONE_COST_SCALE * np.log(counts / counts.sum())
     return Tying(units.table, numbers.reshape(hmm_states.shape).astype(np.int32), costs.astype(np.float32))
-
-
-def _eliminate(mixtures: Mixtures, frames: Frames, pools: Ints, size: int) -> Mixtures:
-    """The Gaussian Elimination Algorithm (Yared, figure 6.3). One phone's states are not rivals."""
-    method = Method()
-    competitors = find_competitors(mixtures, frames)
-    importance = measure_importance(mixtures, frames, competitors, method.measure, (pools + 1) // 2)
-    total = len(mixtures.weights)
-    rigour = rigour_for(mixtures, importance, round(total - method.share * (total - size)))
-    kept = discriminative_analysis(mixtures, importance, rigour)
-    remaining = Importance(importance.own[kept], importance.invasion[kept])
-    tree = join_tree(mixtures.keep(kept), remaining, frames.counts)
-    return tree.cut(tree.threshold_for(size))
 
 
 def _project(speech: Speech, frames: Array, projection: Floats) -> Floats:

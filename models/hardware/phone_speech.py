@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
-from ...engine.acoustic.units import ALONE, FIRST, INSIDE, LAST, SILENCE
+from ...engine.acoustic.units import SILENCE
 from ...engine.hardware import design, reference
 from ...engine.jit.arrays import Array, Floats, Ints
 from ..corpus.augment import Conditions, change_speed
@@ -43,13 +44,13 @@ class Speech:
             edges[0] = min(edges[1], design.ONSET_FRAMES - 1)
             edges[-1] = len(words)
             cepstra.append(np.pad(words, ((_HISTORY, 0), (0, 0))).astype(np.float16))
-            contexts.append(_contexts(segments))
+            contexts.append(segments.contexts())
             spans.append(first + np.column_stack([edges[:-1], edges[1:]]))
             first += len(cepstra[-1])
         offsets = np.cumsum([0, *map(len, contexts)])
         return Speech(np.concatenate(cepstra), offsets, np.concatenate(contexts), np.concatenate(spans))
 
-    @property
+    @cached_property
     def bounds(self) -> Array:
         """Each clip's first frame and one past its last, shape (clips, 2)."""
         return np.column_stack([self.spans[self.offsets[:-1], 0], self.spans[self.offsets[1:] - 1, 1]])
@@ -106,10 +107,3 @@ def _between_silences(segments: Segments) -> Segments:
         np.pad(segments.words, margins, constant_values=NO_WORD),
         np.pad(segments.edges, margins, "edge"),
     )
-
-
-def _contexts(segments: Segments) -> Ints:
-    units = np.pad(segments.units, 1, constant_values=SILENCE)
-    changes = np.diff(segments.words, prepend=NO_WORD, append=NO_WORD) != 0
-    positions = np.array([[INSIDE, LAST], [FIRST, ALONE]])[changes[:-1] * 1, changes[1:] * 1]
-    return np.column_stack([segments.units, positions, units[:-2], units[2:]]).astype(np.int32)

@@ -17,10 +17,8 @@ from ..corpus.augment import Conditions
 from ..words.codebook import nearest, train_codebook
 from ..words.hardware_part import store_part
 from ..words.markov import train_hmm
-from . import codebooks
-from .discriminative import SHARPNESS, refine
+from .discriminative import SHARPNESS, STREAM_COLUMNS, refine
 from .examples import MIN_OTHERS, OTHER, OTHERS_SHARE, Example, other_examples, word_examples
-from .joint import train_jointly
 
 FILLERS = 4
 MAX_WORDS = design.MAX_CHAINS - FILLERS
@@ -31,22 +29,13 @@ PRIOR_WEIGHT = 5.0  # holds the calibration near the training softmax when few e
 _UNCALIBRATED = Calibration(SHARPNESS, 0.0, REJECT_THRESHOLD)
 
 
-def train_model(
-    words: Sequence[str],
-    takes: Sequence[Sequence[Floats]],
-    noises: Sequence[Floats] = (),
-    others: Sequence[Floats] = (),
-) -> HardwareModel:
-    """All samples are at the datapath's rate. `others` is speech that holds none of the words."""
-    return fit(words, make_examples(words, takes, noises, others))
-
-
 def make_examples(
     words: Sequence[str],
     takes: Sequence[Sequence[Floats]],
     noises: Sequence[Floats],
     others: Sequence[Floats],
 ) -> list[Example]:
+    """All samples are at the datapath's rate. `others` is speech that holds none of the words."""
     if len(words) > MAX_WORDS:
         raise EscutaError(f"the datapath takes at most {MAX_WORDS} words, not {len(words)}; enrol fewer")
     random = np.random.default_rng(0)
@@ -68,7 +57,7 @@ def make_examples(
 
 
 def fit(words: Sequence[str], examples: Sequence[Example]) -> HardwareModel:
-    codebook = codebooks.cluster(_spread(examples, CODEBOOK_EXAMPLES))
+    codebook = cluster(examples)
     codes = _coded(examples, codebook)
     trial = _fit_chains(
         words, codebook, {each: codes[each] for each in examples if not each.held_out}, FILLERS
@@ -79,14 +68,20 @@ def fit(words: Sequence[str], examples: Sequence[Example]) -> HardwareModel:
 
 def fit_to_corpus(words: Sequence[str], examples: Sequence[Example], fillers: int) -> HardwareModel:
     """As `fit`, but the codewords learn to tell words apart too, which takes thousands of examples a word."""
+    from .codebooks import discriminate, train_jointly  # which need torch
+
     learnt = [each for each in examples if not each.held_out]
-    codebook = codebooks.discriminate(
-        codebooks.cluster(_spread(learnt, CODEBOOK_EXAMPLES)), learnt, len(words)
-    )
+    codebook = discriminate(cluster(learnt), learnt, len(words))
     first = _fit_chains(words, codebook, _coded(_spread(learnt, len(learnt) // 3), codebook), fillers)
     model = train_jointly(first, learnt)
     calibration = _calibrate(model, _coded([each for each in examples if each.held_out], model.codebook))
     return dataclasses.replace(model, calibration=calibration)
+
+
+def cluster(examples: Sequence[Example]) -> Floats:
+    """By k-means. Shape (CODEWORDS, FEATURES), with the streams side by side."""
+    sample = np.concatenate([each.heard for each in _spread(examples, CODEBOOK_EXAMPLES)])
+    return np.hstack([train_codebook(sample[:, own], design.CODEWORDS) for own in STREAM_COLUMNS])
 
 
 def _coded(examples: Sequence[Example], codebook: Floats) -> dict[Example, Array]:
@@ -121,7 +116,7 @@ def _fit_chains(
     stay = np.concatenate([hmm.log_stay for hmm in hmms[0]])
     enter = np.concatenate([np.append(0, hmm.log_next[:-1]) for hmm in hmms[0]]).astype(np.float32)
     model = HardwareModel(tuple(words), codebook, emission, stay, enter, _UNCALIBRATED)
-    return refine(model, list(codes.values()), np.array([each.label for each in codes]))
+    return refine(model, list(codes.values()), [each.label for each in codes])
 
 
 def _filler_groups(others: list[Example], count: int) -> list[list[Example]]:
@@ -167,7 +162,6 @@ def train_part(
     words: Sequence[str],
     takes: Sequence[Sequence[Floats]],
     sample_rate: int,
-    kind: str | None = None,
     *,
     noises: Sequence[Floats] = (),
     others: Sequence[Floats] = (),
@@ -175,12 +169,12 @@ def train_part(
     """The entry and the arrays. `takes[w]` holds word w's untrimmed clips, each of shape (n,).
 
     `noises` is background sound and `others` is speech without the words; both improve rejection.
-    Whatever the software model's `kind`, the datapath runs discrete HMMs of its own.
     """
 
     def converted(clips: Sequence[Floats]) -> list[Floats]:
         return [resample(np.asarray(clip, np.float32), sample_rate, design.SAMPLE_RATE) for clip in clips]
 
-    return store_part(
-        train_model(words, [converted(clips) for clips in takes], converted(noises), converted(others))
+    examples = make_examples(
+        words, [converted(clips) for clips in takes], converted(noises), converted(others)
     )
+    return store_part(fit(words, examples))

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...engine.acoustic.mixtures import Mixtures
 from ...engine.jit.arrays import Array
+from ..training.frames import Frames, refit
 from ..training.kmeans import fit_states
 from .discriminative_analysis import discriminative_analysis
-from .frames import Frames, refit
 from .importance import Importance, Measure, find_competitors, measure_importance
 from .internal_analysis import join_tree
 from .plots import panels

@@ -5,7 +5,7 @@ import numpy as np
 from ...engine.acoustic.mixtures import Mixtures
 from ...engine.jit.arrays import Array, Doubles, Ints
 from ..parallel.cluster import map_shards
-from .frames import Frames, Shard, score_states
+from ..training.frames import Frames, Shard, score_states
 from .importance import SAMPLE_FRAMES, posteriors
 from .ladder import Ladder, gather_states
 

@@ -15,7 +15,7 @@ from ...engine.jit.arrays import Array, Doubles, Floats, Ints, int64
 from ...engine.jit.compiled import kernel
 from ...engine.jit.simd import LANES
 from ..parallel.cluster import map_shards
-from .frames import Frames, Shard, score_states
+from ..training.frames import Frames, Shard, score_states
 
 Measure = Literal["winner", "hypervolume", "distance"]
 

@@ -9,8 +9,8 @@ from ...engine.acoustic.mixtures import Mixtures
 from ...engine.jit.arrays import Array, Doubles
 from ..parallel.cluster import map_shards
 from ..parallel.progress import progress
+from ..training.frames import FRAMES_A_GAUSSIAN, Frames, Shard, refit, score_states
 from ..training.statistics import split_mixtures
-from .frames import FRAMES_A_GAUSSIAN, Frames, Shard, refit, score_states
 from .internal_analysis import join_tree
 
 PASSES_A_RUNG = 3

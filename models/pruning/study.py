@@ -10,12 +10,15 @@ from ...engine.acoustic.model import AcousticModel
 from ...engine.jit.arrays import Ints
 from ..store.acoustic_arrays import mixture_arrays, read_mixtures
 from ..training.corpus import Utterance
+from ..training.frames import Frames, aligned_frames, refit
+from ..training.mmi.mixtures import MmiPlan, mmi_pass
 from ..training.passes import gather, mixtures_of
 from ..training.statistics import update_mixtures
-from .frames import Alignment, Frames, refit
 from .importance import Importance, Measure, find_competitors, measure_importance
 from .ladder import Ladder, climb
-from .mmi import discriminate
+
+MMI_SCALE = 7.0  # of log likelihoods, times the seconds between frames: closer frames share more evidence
+MMI_SMOOTHING = (80.0, 300.0)  # frames
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,8 @@ class Study:
         self._importance: dict[tuple[Measure, bool], Importance] = {}
 
     @cached_property
-    def alignment(self) -> Alignment:
-        return Alignment.of(self.acoustics, self.utterances)
-
-    @property
     def frames(self) -> Frames:
-        return self.alignment.frames
+        return aligned_frames(self.acoustics, self.utterances)
 
     @cached_property
     def competitors(self) -> Ints:
@@ -60,13 +59,12 @@ class Study:
 
     def retrain(self, mixtures: Mixtures, retraining: Retraining) -> AcousticModel:
         """The model with `mixtures` retrained and rounded as they will be stored. All else stays."""
-
-        def model() -> AcousticModel:
-            return dataclasses.replace(self.acoustics, scorer=mixtures)
-
+        acoustics = self.acoustics
         mixtures = refit(mixtures, self.frames, retraining.aligned)
         for _ in range(retraining.baum_welch):
-            mixtures = update_mixtures(mixtures, gather(model(), self.utterances))
-        mixtures = mixtures_of(discriminate(model(), self.alignment, retraining.mmi))
-        mixtures = read_mixtures(mixture_arrays(mixtures))
-        return model()
+            statistics = gather(dataclasses.replace(acoustics, scorer=mixtures), self.utterances)
+            mixtures = update_mixtures(mixtures, statistics)
+        plan = MmiPlan(scale=MMI_SCALE * acoustics.frontend.frame_seconds)
+        for seed in range(retraining.mmi):
+            mixtures = mmi_pass(mixtures, acoustics.units, self.frames, plan, MMI_SMOOTHING, seed)
+        return dataclasses.replace(acoustics, scorer=read_mixtures(mixture_arrays(mixtures)))

@@ -8,6 +8,7 @@ from ...engine.jit.arrays import Floats
 from ..corpus.audio import read_audio
 from ..corpus.manifest import evenly_spaced, read_manifest
 from ..store.folder import PRETRAINED, read_description, read_model
+from ..training.pipeline import require_torch
 from ..words import enrolment, sources, storage
 from ..words.training import Design
 from . import commands_hardware
@@ -45,6 +46,8 @@ def main() -> None:
     only.add_argument("--only-hardware", action="store_true", help="keep the software part in --out")
     only.add_argument("--only-software", action="store_true", help="keep any hardware part in --out")
     arguments = parser.parse_args()
+    if arguments.speech and not arguments.only_software:
+        require_torch()
     corpus, out = training_corpus(arguments.corpora), arguments.out
     if arguments.only_hardware:
         model, training = storage.restore_software(*read_model(out), out), read_description(out)["training"]

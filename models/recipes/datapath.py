@@ -22,13 +22,13 @@ from ..corpus.augment import Conditions
 from ..corpus.manifest import Clip, evenly_spaced, read_manifest
 from ..hardware.phone_calibration import Trial, calibrate
 from ..hardware.phone_mixtures import first_model
-from ..hardware.phone_mmi import Trainer
 from ..hardware.phone_speech import RATE, Aligned, Speech, distorted, pieces_of_sound
 from ..lexicon.unit_lexicon import UnitLexicon
 from ..loading import load_model
 from ..parallel.progress import progress
 from ..training.corpus import Recording
 from ..training.network_alignment import NetworkAligner
+from ..training.pipeline import require_torch
 from ..training.segments import Example, Segments, cut_phrases, cut_words
 from .credits import (
     AN4,
@@ -186,6 +186,9 @@ def main() -> None:
     parser.add_argument("speech", type=Path, help="the larger corpora of training speech")
     parser.add_argument("--out", type=Path, default=typed_phrases.FOLDER / "en")
     arguments = parser.parse_args()
+    require_torch()
+    from ..hardware.phone_mmi import Trainer
+
     model = english()
     lexicon = model.lexicon
     examples = read_corpora(arguments.corpora, arguments.speech, model)
@@ -194,7 +197,7 @@ def main() -> None:
     classes = lexicon.phone_lexicon.phone_classes
     projection, tying, mixtures = first_model(speech, lexicon.names, classes, STATES, design.MAX_GAUSSIANS)
     trainer = Trainer(speech, projection, tying, mixtures)
-    print("MMI, in nats a step:", *trainer.train(EPOCHS))
+    print("MMI, as the posterior of the aligned states:", *trainer.train(EPOCHS))
     speech.gate(GATED, np.random.default_rng(0))
     print("With some clips gated:", *trainer.train(1, LAST_RATE))
     hours = sum(len(recording.pcm) for found in examples.values() for recording, _ in found) / RATE / 3600

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ...engine.acoustic.durations import Durations
-from ...engine.acoustic.units import SILENCE
+from ...engine.acoustic.units import ALONE, FIRST, INSIDE, LAST, SILENCE
 from ...engine.frontend import FrontendConfig
 from ...engine.jit.arrays import Array, Ints
 from .corpus import Recording
@@ -44,6 +44,13 @@ class Segments:
 
     def scaled(self, factor: float) -> "Segments":
         return Segments(self.units, self.words, self.edges * factor)
+
+    def contexts(self) -> Ints:
+        """Shape (n, 4): unit, position, left unit, right unit."""
+        units = np.pad(self.units, 1, constant_values=SILENCE)
+        changes = (np.diff(self.words, prepend=NO_WORD, append=NO_WORD) != 0).astype(int)
+        positions = np.array([[INSIDE, LAST], [FIRST, ALONE]])[changes[:-1], changes[1:]]
+        return np.column_stack([self.units, positions, units[:-2], units[2:]]).astype(np.int32)
 
     def word_bounds(self) -> Array:
         """The first unit of each word and one past its last, shape (words, 2)."""

@@ -44,11 +44,15 @@ class Statistics:
         self.log_likelihood += occupancy.log_likelihood
 
     def add_frames(
-        self, mixtures: Mixtures, features: Floats, frames: Ints, states: Ints, weights: Floats
+        self, mixtures: Mixtures, features: Floats, frames: Array, states: Array, weights: Array
     ) -> None:
         """Give `weights[i]` of row `frames[i]` of `features` to the Gaussians of `states[i]`."""
         order = np.argsort(states, kind="stable")
-        rows = frames[order], states[order], weights[order]
+        rows = (
+            frames[order].astype(np.int32),
+            states[order].astype(np.int32),
+            weights[order].astype(np.float32),
+        )
         _accumulate(features, *rows, mixtures.offsets, mixtures.packed, self.counts, self.sums, self.squares)
 
 

@@ -59,6 +59,13 @@ def build_graph(words: Sequence[Sequence[Pronunciation]]) -> TranscriptGraph:
     raise AssertionError("the last pause returns")
 
 
+def chain_graph(contexts: Ints) -> TranscriptGraph:
+    """Just those units, shape (n, 4), one after another. It names no words."""
+    nodes = np.arange(len(contexts) + 1, dtype=np.int32)
+    words, reach = np.full(len(contexts), NO_WORD, np.int32), np.minimum(nodes, len(contexts) - 1)
+    return TranscriptGraph(contexts, words, nodes, nodes[:-1] - 1, reach, nodes[-2:-1])
+
+
 def _pack(contexts: list, owners: list[int], sources: list[list[int]], ends: list[int]) -> TranscriptGraph:
     counts = [len(before) for before in sources]
     flat = np.array([node for before in sources for node in before], np.int32)

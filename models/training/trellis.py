@@ -7,7 +7,7 @@ import numpy as np
 
 from ...engine.acoustic.mixtures import MAX_GAUSSIANS, Mixtures, fill_block, score_state
 from ...engine.acoustic.units import ADVANCE, LEAVE, STAY, Units
-from ...engine.jit.arrays import Doubles, Floats, Ints, int64
+from ...engine.jit.arrays import Array, Doubles, Floats, Ints, int64
 from ...engine.jit.compiled import kernel
 from ...engine.jit.simd import LANES
 from .transcript import TranscriptGraph
@@ -31,6 +31,7 @@ class Occupancy(NamedTuple):
 @kernel
 def _forward(
     graph: TranscriptGraph,
+    windows: Ints,
     states: Ints,
     moves: Doubles,
     features: Floats,
@@ -71,6 +72,7 @@ def _forward(
                 state, before = states[node, k], alphas[previous + node - low, k] if node < high else 0.0
                 staying = before * moves[state, STAY]
                 mass = max(arriving, staying) if best_only else arriving + staying
+                mass = mass if windows[node, 0] <= t < windows[node, 1] else 0.0
                 alphas[used + node - low, k], arriving = mass, before * moves[state, ADVANCE]
                 if mass > 0:
                     if len(packed) and scored[state] != t // LANES:
@@ -180,22 +182,33 @@ class Aligner:
         self._offsets = mixtures.offsets if mixtures else np.zeros(1, np.int32)
         self._packed = mixtures.packed if mixtures else np.zeros((0, 1), np.float32)
 
-    def best_path(self, graph: TranscriptGraph, features: Floats) -> Occupancy | None:
-        """The Viterbi path for `features`, shape (frames, dimensions), or None if none reaches the end."""
-        return self._run(graph, features, True, 0.5)
+    def best_path(
+        self, graph: TranscriptGraph, features: Floats, windows: Array | None = None
+    ) -> Occupancy | None:
+        """The Viterbi path for `features`, shape (frames, dimensions), or None if none reaches the end.
+
+        `windows`, shape (nodes, 2), holds each node to a first frame and one past a last.
+        """
+        return self._run(graph, features, windows, True, 0.5)
 
     def posteriors(
-        self, graph: TranscriptGraph, features: Floats, least: float = SMALLEST_POSTERIOR
+        self,
+        graph: TranscriptGraph,
+        features: Floats,
+        least: float = SMALLEST_POSTERIOR,
+        windows: Array | None = None,
     ) -> Occupancy | None:
-        return self._run(graph, features, False, least)
+        return self._run(graph, features, windows, False, least)
 
     def _run(
-        self, graph: TranscriptGraph, features: Floats, best_only: bool, least: float
+        self, graph: TranscriptGraph, features: Floats, windows: Array | None, best_only: bool, least: float
     ) -> Occupancy | None:
         states = self.units.hmm_states[self.units.hmms(graph.contexts)]
+        spans = np.empty((len(states), 2), np.int32)
+        spans[:] = (0, len(features)) if windows is None else windows
         for beam in self.beams if len(features) else ():
             alphas, bands, total = _forward(
-                graph, states, self._moves, features, self._offsets, self._packed, beam, best_only
+                graph, spans, states, self._moves, features, self._offsets, self._packed, beam, best_only
             )
             if total > -np.inf:
                 places, masses = _backward(graph, states, self._moves, alphas, bands, best_only, least)

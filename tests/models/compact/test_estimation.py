@@ -8,17 +8,8 @@ import pytest
 from escuta.engine.acoustic.mixtures import Mixtures
 from escuta.engine.acoustic.units import ADVANCE, LEAVE, STAY, context_free
 from escuta.models.compact.realignment import REACH, Timing
-from escuta.models.compact.sequence_mmi import (
-    LEAK,
-    STRETCH,
-    MmiPlan,
-    Posteriors,
-    denominator_for,
-    sequence_pass,
-)
-from escuta.models.compact.transforms import lda, mllt
-from escuta.models.pruning.frames import Frames
-from escuta.models.training.kmeans import fit_states
+from escuta.models.training.frames import Frames
+from escuta.models.training.transforms import lda, mllt
 
 UNITS = context_free(("<sil>", "a", "b"), 2)
 
@@ -29,11 +20,6 @@ def random_mixtures(random):
     return Mixtures.of(
         owners, random.uniform(1, 2, 13), random.normal(size=shape), random.uniform(0.5, 2, shape)
     )
-
-
-def random_labels(random, segments):
-    states = UNITS.hmm_states[random.integers(3, size=segments)].ravel()
-    return np.repeat(states, random.integers(1, 4, len(states)))
 
 
 def test_lda_of_two_classes_is_fishers_direction():
@@ -87,51 +73,3 @@ def test_realignment_finds_the_best_of_all_the_timings_within_reach(seed):
     found = Timing(contexts, starts, starts[:-1] + 1, is_fixed).realigned(UNITS, mixtures, features)
     total = sum(map(score, contexts[:, 0], found.starts, found.splits, found.starts[1:]))
     assert total == pytest.approx(max(map(best, itertools.product(*places))), abs=1e-3)
-
-
-def test_posteriors_equal_those_of_a_dense_forward_backward():
-    random, plan = np.random.default_rng(0), MmiPlan(scale=0.5, boost=0.3)
-    mixtures, labels = random_mixtures(random), random_labels(random, 400)
-    frames = Frames(random.normal(size=(len(labels), 3)).astype(np.float32), labels, 6)
-    rows = 1 + np.arange(STRETCH)[:, None] + 70 * np.arange(16)
-    found = Posteriors(mixtures, denominator_for(UNITS, labels, plan.scale), plan).of(frames, rows)
-    moves = np.zeros((6, 6))
-    np.add.at(moves, (labels[:-1], labels[1:]), labels[:-1] != labels[1:])
-    moves = (
-        moves / moves.sum(axis=1, keepdims=True) * 0.4**plan.scale + np.eye(6) * 0.6**plan.scale + LEAK / 6
-    )
-    for lane, own in enumerate(rows.T):
-        is_spoken = np.arange(6) // 2 == labels[own, None] // 2
-        likelihoods = np.exp(
-            plan.scale * mixtures.score(frames.features[own]).astype(float) - plan.boost * is_spoken
-        )
-        alphas, betas = [np.eye(6)[labels[own[0] - 1]]], [np.ones(6)]
-        for forward, backward in zip(likelihoods, likelihoods[::-1], strict=True):
-            alphas.append(alphas[-1] @ moves * forward)
-            betas.insert(0, moves @ (backward * betas[0]))
-        expected = np.multiply(alphas, betas)[1:]
-        np.testing.assert_allclose(
-            found[:, :, lane], expected / expected.sum(axis=1, keepdims=True), atol=1e-4
-        )
-
-
-def test_mmi_mends_what_the_likeliest_gaussians_get_wrong():
-    """States differ along a narrow diagonal, which a diagonal Gaussian fitted by likelihood cannot follow."""
-    random = np.random.default_rng(0)
-    labels = random_labels(random, 8000)
-    shared = 2 * random.normal(size=(len(labels), 1))
-    features = (shared + random.normal(0, 0.3, (len(labels), 2)) + [1, 0] * (labels[:, None] // 2)).astype(
-        np.float32
-    )
-    frames, plan = Frames(features, labels, 6), MmiPlan(scale=1.0, boost=0.0, likelihood=0.0)
-    denominator = denominator_for(UNITS, labels, plan.scale)
-
-    def error(mixtures):
-        return np.mean(mixtures.score(features).argmax(axis=1) // 2 != labels // 2)
-
-    trained = start = fit_states(features, labels, np.ones(6, int))
-    frozen = start.owners == 2
-    for seed in range(12):
-        trained, _ = sequence_pass(trained, frames, denominator, plan, (20.0, 20.0), seed, frozen)
-    assert error(trained) < 0.8 * error(start)
-    assert np.array_equal(trained.means[frozen], start.means[frozen])

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -44,6 +47,11 @@ def test_a_damaged_or_newer_part_is_refused(part):
     ]:
         with pytest.raises(EscutaError, match=message):
             restore_part(WORDS, bad_entry, bad_arrays)
+
+
+def test_enrolling_does_not_import_torch():
+    program = "import sys, escuta.models.hardware.training; sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
 def test_limits_are_named():

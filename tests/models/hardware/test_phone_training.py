@@ -12,9 +12,12 @@ from escuta.engine.hardware import design, reference
 from escuta.engine.hardware.decoder import Calibration
 from escuta.engine.hardware.phone_model import PhoneModel, best_phrase
 from escuta.models import typed_phrases
-from escuta.models.hardware import phone_mmi
 from escuta.models.hardware.phone_mixtures import first_model
 from escuta.models.hardware.phone_speech import Speech
+from escuta.models.training.mmi.denominator import LEAK
+
+torch = pytest.importorskip("torch", reason="the datapath's recipes need the `train` extra")
+from escuta.models.hardware import phone_mmi  # noqa: E402
 
 UNITS = ("<sil>", "A", "B", "C")
 SENTENCES = list(itertools.permutations((1, 2, 3)))
@@ -38,7 +41,7 @@ def trained():
     speech = made_up(150, 0)
     projection, tying, mixtures = first_model(speech, UNITS, {}, 10, GAUSSIANS)
     trainer = phone_mmi.Trainer(speech, projection, tying, mixtures)
-    criteria = list(trainer.train(12))
+    criteria = trainer.train(12)
     return PhoneModel(UNITS, tying, trainer.gaussians(), 0.0, Calibration(1.0, 0.0, 0.5)), criteria
 
 
@@ -65,24 +68,26 @@ def test_a_model_that_would_overrun_the_circuit_is_refused(trained, tmp_path):
 def test_the_gradient_is_the_slope_of_the_criterion():
     random = np.random.default_rng(0)
     pools = np.array([0, 1, 1, 2, 3, 4, 4], np.int32)
-    bigram = random.dirichlet(np.ones(3), 3).astype(np.float32)
-    path = np.array([0, 1, 3, 3, 4, 6], np.int32)
-    logs = random.normal(size=(len(path), len(pools)))
+    path = np.tile(np.array([0, 1, 3, 3, 4, 6], np.int32), 16)
+    logs = torch.tensor(random.normal(size=(len(pools), len(path))), requires_grad=True)
+    loop = phone_mmi.phone_loop(np.array([[1, 0, 0, 2]] * 20), 3)
+    # Pools: silence, then the halves of two phones. The bigram has 10 more of each pair than were seen.
+    moves = np.eye(5) + LEAK / 5
+    moves[[1, 3], [2, 4]] += 1
+    moves[np.ix_([0, 2, 4], [0, 1, 3])] += [[0, 1 / 2, 1 / 2], [1 / 5, 1 / 5, 3 / 5], [1 / 3, 1 / 3, 1 / 3]]
+    boosted = logs - phone_mmi.BOOST * torch.eye(len(pools))[:, path]
+    pooled = (torch.eye(5).double()[:, pools] @ boosted.exp()).reshape(5, 16, 6)
+    alphas = torch.eye(5).double()[[4] * 16]
+    for step in range(6):
+        alphas = alphas @ torch.tensor(moves) * pooled[:, :, step].T
+    (boosted[path, range(len(path))].sum() - alphas.sum(1).log().sum()).backward()
+    found = phone_mmi.mmi_gradient(logs.detach().float().numpy(), path, pools, loop)
+    np.testing.assert_allclose(found, logs.grad, atol=1e-4)
 
-    def compare(logs):
-        gradient = np.exp(logs).astype(np.float32)
-        return phone_mmi._compare(gradient, path, pools, bigram), gradient
 
-    nudges = 0.01 * np.eye(logs.size).reshape(-1, *logs.shape)
-    slopes = [(compare(logs + nudge)[0] - compare(logs - nudge)[0]) / 0.02 for nudge in nudges]
-    assert compare(logs)[1].ravel() == pytest.approx(slopes, abs=2e-3)
-
-
-def test_small_gradients_are_not_lost():
-    gradients = np.full((500, 201), -0.005, np.float32)
-    gradients[:, 0] = 1
-    winners = np.tile(np.arange(201, dtype=np.int16) > 0, (500, 1)).astype(np.int16)
-    features, means = np.ones((500, 1), np.float32), np.zeros((2, 1), np.float32)
-    totals = [np.zeros_like(each) for each in (features, means, means, means[:, 0])]
-    phone_mmi._propagate(gradients, winners, features, means, means + 1, *totals)
-    assert totals[-1] == pytest.approx([500, -500], rel=0.01)
+def test_the_best_path_may_skip_a_pause_and_needs_a_step_for_each_other_state():
+    states, spans = np.array([[0, 0], [1, 2], [0, 0], [3, 4], [0, 0]], np.int32), np.tile([0, 30], (5, 1))
+    for said in ([0, 1, 1, 2, 3, 4, 4, 0], [0, 0, 1, 2, 0, 0, 3, 4, 0]):
+        scores = np.eye(5, dtype=np.float32)[said]
+        assert phone_mmi.best_path(scores, np.arange(len(said)), states, spans).tolist() == said
+    assert phone_mmi.best_path(scores[:5], np.arange(5), states, spans).tolist() == [-1] * 5

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from escuta.engine.acoustic.mixtures import Mixtures
-from escuta.models.pruning.frames import Frames
+from escuta.models.training.frames import Frames
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from scipy.stats import norm
 
 from escuta.engine.acoustic.mixtures import Mixtures
 from escuta.models.pruning import importance
-from escuta.models.pruning.frames import Frames
 from escuta.models.pruning.importance import find_competitors, measure_importance
+from escuta.models.training.frames import Frames
 
 
 def measured(mixtures, frames, measure, classes=None):

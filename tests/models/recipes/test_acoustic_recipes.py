@@ -99,8 +99,9 @@ def test_english_compact(tiny, tmp_path, monkeypatch):
     # Every stage is in the work folder now.
     first = (folder / "arrays.safetensors").read_bytes()
     monkeypatch.delattr(english_compact, "copies_of")
-    for stage in ("_project", "_align", "_eliminate", "_mmi"):
+    for stage in ("_project", "_align", "_eliminate"):
         monkeypatch.setattr(CompactTraining, stage, lambda *_: pytest.fail("a stage was made again"))
+    monkeypatch.setattr("escuta.models.compact.training.mmi_pass", lambda *_: pytest.fail("MMI ran again"))
     monkeypatch.setattr(english, "calibrated", lambda model, _: model)
     run(english, monkeypatch, *arguments)
     assert (folder / "arrays.safetensors").read_bytes() == first

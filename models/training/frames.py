@@ -1,4 +1,4 @@
-"""Training frames labelled with their states: the one alignment that a whole sweep reuses."""
+"""Training frames labelled with their states: one alignment, which many estimates then share."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,13 +8,13 @@ import numpy as np
 
 from ...engine.acoustic.mixtures import MAX_GAUSSIANS, Mixtures, fill_block, score_state
 from ...engine.acoustic.model import AcousticModel
-from ...engine.jit.arrays import Array, Floats, Ints, int64
+from ...engine.jit.arrays import Array, Floats, Ints, aligned, int64
 from ...engine.jit.compiled import kernel
 from ...engine.jit.simd import LANES
 from ..parallel.cluster import map_shards, shard_ranges
-from ..training.corpus import Utterance
-from ..training.passes import align
-from ..training.statistics import Statistics, update_mixtures
+from .corpus import Utterance
+from .passes import align
+from .statistics import Statistics, update_mixtures
 
 # A state's frames beyond this many for each of its Gaussians would hardly move the estimates.
 FRAMES_A_GAUSSIAN = 400
@@ -51,26 +51,10 @@ class Frames:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Alignment:
-    frames: Frames
-    starts: Array  # (segments + 1,): segment i, one spoken unit, is frames starts[i]:starts[i + 1]
-    contexts: Ints  # (segments, 4): unit, position, left unit, right unit
-
-    @staticmethod
-    def of(model: AcousticModel, utterances: Sequence[Utterance]) -> "Alignment":
-        features = []
-        states = []
-        lengths = []
-        contexts = []
-        for utterance, path in align(model, utterances):
-            entered = (np.diff(path.nodes, prepend=-1) != 0) | (np.diff(path.steps, prepend=0) < 0)
-            features.append(utterance.features)
-            states.append(path.states)
-            lengths.append(np.diff(np.flatnonzero(entered), append=len(entered)))
-            contexts.append(utterance.graph.contexts[path.nodes[entered]])
-        frames = Frames(np.concatenate(features), np.concatenate(states), model.units.state_count)
-        return Alignment(frames, np.cumsum(np.concatenate([[0], *lengths])), np.concatenate(contexts))
+def aligned_frames(model: AcousticModel, utterances: Sequence[Utterance]) -> Frames:
+    clips = [(utterance.features, path.states) for utterance, path in align(model, utterances)]
+    features, states = map(np.concatenate, zip(*clips, strict=True))
+    return Frames(features, states, model.units.state_count)
 
 
 def refit(mixtures: Mixtures, frames: Frames, passes: int) -> Mixtures:
@@ -95,10 +79,8 @@ def _gather(mixtures: Mixtures, shard: Shard) -> tuple[int, Statistics]:
     part = between(mixtures, low, shard[-1][0] + 1)
     statistics = Statistics.empty(part)
     for state, features in shard:
-        rows = np.arange(len(features), dtype=np.int32)
-        statistics.add_frames(
-            part, features, rows, np.full_like(rows, state - low), np.ones(len(rows), np.float32)
-        )
+        rows = np.arange(len(features))
+        statistics.add_frames(part, features, rows, np.full_like(rows, state - low), np.ones(len(rows)))
     return int(mixtures.offsets[low]), statistics
 
 
@@ -111,19 +93,20 @@ def between(mixtures: Mixtures, low: int, high: int) -> Mixtures:
 
 def score_states(mixtures: Mixtures, states: Array, features: Floats) -> Floats:
     """Log likelihoods, shape (len(states), frames), of `features`, shape (frames, dimensions)."""
-    scores = _score(features, states.astype(np.int32), mixtures.offsets, mixtures.packed)
+    blocks = aligned((-(-len(features) // LANES), features.shape[1], LANES))
+    scores = _score(features, states.astype(np.int32), mixtures.offsets, mixtures.packed, blocks)
     return scores[:, : len(features)]
 
 
 @kernel
-def _score(features: Floats, states: Ints, offsets: Ints, packed: Floats) -> Floats:
-    width = (len(features) + LANES - 1) // LANES * LANES
-    scores = np.empty((len(states), width), np.float32)
-    block = np.zeros((features.shape[1], LANES), np.float32)
+def _score(features: Floats, states: Ints, offsets: Ints, packed: Floats, blocks: Floats) -> Floats:
+    """State by state, so that each one's parameters are read from memory once."""
+    scores = np.empty((len(states), len(blocks) * LANES), np.float32)
     parts = np.empty((MAX_GAUSSIANS, LANES), np.float32)
-    for first in range(0, width, LANES):
-        fill_block(features, first, block)
-        for row, state in enumerate(states):
-            low, high = int64(offsets[state]), int64(offsets[state + 1])
-            score_state(block, packed, low, high, parts, scores, row * width + first)
+    for index in range(len(blocks)):
+        fill_block(features, index * LANES, blocks[index])
+    for row, state in enumerate(states):
+        low, high = int64(offsets[state]), int64(offsets[state + 1])
+        for index in range(len(blocks)):
+            score_state(blocks[index], packed, low, high, parts, scores, (row * len(blocks) + index) * LANES)
     return scores

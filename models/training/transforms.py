@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...engine.jit.arrays import Array, Doubles, Floats
-from ..pruning.frames import Frames
+from .frames import Frames
 
 RIDGE = 1e-5  # of the mean variance; spliced frames are nearly dependent
 MLLT_ROUNDS = 20
