@@ -31,6 +31,8 @@ MAX_WAITING_SECONDS = 60  # of audio kept while a grammar compiles
 STRAGGLING_SECONDS = 0.2  # more audio than this after a result is the next question's
 MAX_VALUE_LENGTH = 2000  # Asterisk hangs up on a message of over 32 kB
 TOP_SCORE = 1000
+# A slot that was not said must not read as a time, nor one that was said change the dialplan's course.
+_SLOTS_ALONE, _FIELDS_ALONE = ("start", "end"), ("cause", "error")
 _CODECS = {
     "ulaw": (8000, "pcm_mulaw"),
     "alaw": (8000, "pcm_alaw"),
@@ -174,7 +176,7 @@ class _Aeap(Channel):
     def _fail(self, error: EscutaError) -> None:
         self._drop_compile()
         self._fault = str(error)
-        log("settings refused", logging.WARNING, protocol=self.protocol, error=self._fault)
+        log("settings refused", logging.WARNING, protocol=self.protocol, private={"error": self._fault})
 
     def _drop_compile(self) -> None:
         compiling, self._compiling = self._compiling, None
@@ -286,16 +288,15 @@ class _Aeap(Channel):
         )
         if self._fault:
             fields |= {"cause": "error", "error": self._fault}
-        slot = name.removeprefix("slots.").removeprefix("slot.")
-        value = fields[name] if name in fields else fields["slots"].get(slot)
-        text = (
-            value
-            if isinstance(value, str)
-            else ""
-            if value is None
-            else json.dumps(value, ensure_ascii=False)
-        )
-        return text[:MAX_VALUE_LENGTH]
+        slots, (prefix, _, inner) = fields["slots"], name.partition(".")
+        if inner and prefix in ("final", "slots", "slot"):
+            value = (fields if prefix == "final" else slots).get(inner)
+        elif name in _SLOTS_ALONE or (name in slots and name not in _FIELDS_ALONE):
+            value = slots.get(name)
+        else:
+            value = fields.get(name)
+        text = value if isinstance(value, str | None) else json.dumps(value, ensure_ascii=False)
+        return (text or "")[:MAX_VALUE_LENGTH]
 
 
 class _Rate(Fields):
