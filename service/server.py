@@ -73,7 +73,7 @@ def serve(settings: Settings) -> None:
     if settings.workers == 1:
         run_worker(settings, catalog, listeners[0], lambda: log("ready", **where))
     else:
-        supervise(settings, listeners, lambda: log("ready", **where))
+        supervise(settings, catalog, listeners, lambda: log("ready", **where))
     log("stopped")
 
 
@@ -109,14 +109,20 @@ def _listen(host: str, port: int, count: int, flag: str) -> list[socket.socket]:
         ) from None
 
 
-def supervise(settings: Settings, listeners: list[Listeners], on_ready: Callable[[], None]) -> None:
+def supervise(
+    settings: Settings, catalog: Catalog, listeners: list[Listeners], on_ready: Callable[[], None]
+) -> None:
     """Run a worker process for each of `listeners`."""
-    run_workers([functools.partial(_run_spawned, settings, sockets) for sockets in listeners], on_ready)
+    run_workers(
+        [functools.partial(_run_spawned, settings, catalog, sockets) for sockets in listeners], on_ready
+    )
 
 
-def _run_spawned(settings: Settings, listeners: Listeners, on_ready: Callable[[], None]) -> None:
+def _run_spawned(
+    settings: Settings, catalog: Catalog, listeners: Listeners, on_ready: Callable[[], None]
+) -> None:
     set_up_logging(settings)
-    run_worker(settings, Catalog(settings), listeners, on_ready)
+    run_worker(settings, catalog, listeners, on_ready)
 
 
 class _Server(uvicorn.Server):

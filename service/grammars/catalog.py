@@ -1,5 +1,6 @@
 """The models and language models on offer. Clients know them by name and never reach a path."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ from ...engine import EscutaError, Options, Recognizer
 from ...engine.contracts import Model
 from ...engine.languages.normalise import base_language
 from ...models import load_model
+from ...models.continuous import ContinuousModel
 from ...models.store.folder import find_model, shipped_models
 from ...models.typed_phrases import takes_typed_phrases
 from ..errors import ServiceError
@@ -16,6 +18,7 @@ from .options import SOURCES, ClientOptions, parse
 
 DEFAULT_MODEL = "en"
 HARDWARE_MODEL = "commands"
+MAX_BEAM_RATIO = 1.5  # to the model's own
 # The operator wrote these for the default model, so they suit only models of its kind and language.
 _WORDED_OPTIONS = {*SOURCES, "boost", "pronunciations", "skip_words", "lists", "imports", "grammar_format"}
 
@@ -46,8 +49,15 @@ class Catalog:
         self.library = Library(settings.grammars)
         self.grammars = self.library.texts
         self.grammar = self.library.read(settings.grammar) if settings.grammar else None
-        self.defaults = ClientOptions()
         self._read_defaults(settings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers get a pickled copy, so all serve the same, whatever has since become of the files."""
+        return {name: value for name, value in vars(self).items() if name != "defaults"}
+
+    @cached_property
+    def defaults(self) -> ClientOptions:
+        return ClientOptions().updated(parse(ClientOptions, self._default_fields))
 
     def for_language(self, language: str | None, *others: str) -> str:
         """The first model of a language such as "pt-BR", or else of `others`; the default for none."""
@@ -87,7 +97,7 @@ class Catalog:
             raise ServiceError("bad_options", f"max_active is {options.max_active}; {limit}")
         for grammar in options.grammars if isinstance(options.grammars, list) else ():
             self.library.require(grammar)
-        return options.model_copy(update={"model": name})
+        return options.model_copy(update={"model": name} | self._narrower_beam(name, options))
 
     def engine_fields(self, options: ClientOptions) -> dict[str, Any]:
         """What `build_recognizer` takes. `options` have been through `complete`."""
@@ -111,6 +121,15 @@ class Catalog:
             return takes_typed_phrases(model.language)
         return getattr(model, "typed_phrases", None) is not None
 
+    def _narrower_beam(self, name: str, options: ClientOptions) -> dict[str, float]:
+        """The lattice grows exponentially with the beam, and is read in one step."""
+        model = self.models[name]
+        if options.beam is None or not isinstance(model, ContinuousModel):
+            return {}
+        tuning = model.acoustics.tuning
+        widest = MAX_BEAM_RATIO * (tuning.grammar_beam if options.source else tuning.beam)
+        return {"beam": min(options.beam, max(widest, self.defaults.beam or 0))}
+
     def _for_hardware(self) -> str | None:
         able = [name for name in self.models if self.runs_in_hardware(name)]
         return able[0] if able else None
@@ -121,8 +140,8 @@ class Catalog:
             fields["grammar"] = "builtin:home-assistant"
         if "model" in fields:
             raise EscutaError("--defaults has a model; the first --model is the default")
+        self._default_fields = fields
         try:
-            self.defaults = ClientOptions().updated(parse(ClientOptions, fields))
             self.complete(ClientOptions())
             Options(**self.defaults.for_engine())
         except EscutaError as error:
