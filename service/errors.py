@@ -22,6 +22,7 @@ CODES = {
     "shutting_down": (503, 1012),
     "internal": (500, 1011),
 }
+_QUOTING = ("bad_message", "bad_options", "bad_audio", "unknown_model")
 MAX_MESSAGE_LENGTH = 1000  # messages quote what the client sent
 
 
@@ -31,6 +32,11 @@ class ServiceError(EscutaError):
         self.code = code
         self.place = place._asdict() if place else {}  # of a grammar's fault: line, column and source
         self.status, self.close_code = CODES[code]
+
+    def for_log(self) -> dict[str, Any]:
+        """Keywords for `log`."""
+        place = {name: self.place[name] for name in ("line", "column") if name in self.place}
+        return {"private": {"error": str(self)}, **place} if self.code in _QUOTING else {"error": str(self)}
 
     def as_json(self) -> dict[str, dict[str, Any]]:
         """The body of an HTTP error, in the shape that the OpenAI libraries read."""

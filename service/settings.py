@@ -82,7 +82,7 @@ class Settings(BaseSettings):
 
     log_format: Literal["auto", "json", "text"] = _setting("auto", "auto is text on a terminal, else JSON.")
     log_level: Literal["info", "warning", "error"] = _setting("info", "info has a line for each stream.")
-    log_transcripts: bool = _setting(False, "Log the text of each final.")
+    log_transcripts: bool = _setting(False, "Log each final's words, and errors that may quote a client.")
 
     @property
     def max_message_bytes(self) -> int:

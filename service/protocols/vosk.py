@@ -129,7 +129,8 @@ class _Vosk(Channel):
         address, config = self._address, self._config
         is_bag = self.hub.settings.vosk_bag_of_words if address.bag_of_words is None else address.bag_of_words
         words = {word for phrase in config.phrase_list for word in phrase.split()} - {UNKNOWN_WORD}
-        self._is_bag = is_bag and bool(words)
+        # Any run of a bag's words is as whole as any other.
+        self._is_bag = self.session.sends_fragments = is_bag and bool(words)
         if self._is_bag:
             source: dict[str, Any] = {"grammar": _any_sequence_of(sorted(words))}
         else:

@@ -109,7 +109,7 @@ class Hub:
             outcome = "disconnected"
             raise
         except ServiceError as error:
-            outcome, detail = error.code, {"error": str(error)}
+            outcome, detail = error.code, error.for_log()
             raise
         except Exception as error:
             outcome, crash = "internal", error
@@ -128,7 +128,12 @@ class Hub:
     def refused(self, protocol: str, client: str, error: ServiceError) -> None:
         self.metrics.streams.labels(protocol, error.code).inc()
         log(
-            "refused", logging.WARNING, protocol=protocol, client=client, outcome=error.code, error=str(error)
+            "refused",
+            logging.WARNING,
+            protocol=protocol,
+            client=client,
+            outcome=error.code,
+            **error.for_log(),
         )
 
     def drain(self, seconds: float) -> None:

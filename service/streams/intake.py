@@ -9,6 +9,7 @@ from ...engine.audio.encodings import PcmFormat
 from ...engine.audio.sniffing import container_of
 from ...engine.events import Event
 from ...engine.jit.arrays import Floats
+from ...engine.work import complete
 from .containers import DEMUXERS, ContainerDecoder
 from .scheduler import DEFERRED, Steps
 
@@ -104,6 +105,10 @@ class Intake:
         yield from self.feed(b"", last=True)
         if self._stream:
             yield self._stream.finish()
+
+    def interrupt(self) -> Steps:
+        if self._stream:
+            yield complete(self._stream.interrupting())
 
     def close(self) -> None:
         if self._container:

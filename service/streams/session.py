@@ -17,6 +17,7 @@ from ..grammars.recognizers import Recognizers
 from ..runtime.logs import log
 from ..runtime.metrics import Metrics
 from ..settings import Settings
+from .fragments import FragmentFilter
 from .intake import AudioFormat, Intake, StreamCall
 from .scheduler import Account, Scheduler, Steps, Turn
 
@@ -63,6 +64,7 @@ class Session:
         self.in_force: ClientOptions | None = None
         self.waiting_since: float | None = None  # for the client
         self.is_intermittent = False  # the client is a telephone platform that is silent between questions
+        self.sends_fragments = protocol in ("native", "mrcp")  # whose clients learn why an utterance ended
         self.wanted_bytes = 0  # of audio that is worth waking for
         self.turn_bytes = 0  # of audio that is worth joining
         self._hub, self._protocol = hub, protocol
@@ -72,6 +74,7 @@ class Session:
         self._turn: Turn | None = None
         self._asked_for = ClientOptions()
         self._intake: Intake | None = None
+        self._fragments = FragmentFilter()
         self._earlier_seconds = 0.0
         self._held = b""
         self._least_bytes = 0
@@ -109,6 +112,7 @@ class Session:
             self._intake.close()
             self._earlier_seconds = self.duration
         self._intake = Intake(await self._adopt(options), audio_format)
+        self._fragments = FragmentFilter()
         self._least_bytes = audio_format.bytes_in(LEAST_SECONDS_A_TURN)
         self.turn_bytes = audio_format.bytes_in(MOST_SECONDS_JOINED)
 
@@ -158,12 +162,12 @@ class Session:
         self._hub.metrics.finish_seconds.observe(time.monotonic() - started)
 
     async def salvage(self) -> None:
-        """Before an error is reported: deliver the words of the open utterance, if that can be done."""
+        """Before an error is reported: deliver the open utterance as `interrupted`, if that can be done."""
         if self._intake:
             self._salvaging = True
             with contextlib.suppress(ServiceError, ClientGoneError):
                 await self._caught_up()
-                await self._run(self._intake.flush())
+                await self._run(self._intake.interrupt())
 
     async def wait(self, on_client: Awaitable[Result]) -> Result:
         """Await a read or write, which the idle limit or a drain may interrupt."""
@@ -249,8 +253,8 @@ class Session:
             hub.audio_seconds += duration - self.duration
             self.duration = duration
             if turn.events:
-                self._note(turn.events)
-                if carried := [event for event in turn.events if isinstance(event, self._carries)]:
+                events = [self._note(event) if isinstance(event, Final) else event for event in turn.events]
+                if carried := [event for event in events if isinstance(event, self._carries)]:
                     await self._deliver(self, carried)
             if isinstance(turn.failure, EscutaError):
                 raise ServiceError("bad_audio", str(turn.failure))
@@ -275,11 +279,18 @@ class Session:
         if self.duration > (limit := self._hub.settings.max_stream_seconds):
             raise ServiceError("too_long", f"the stream has passed the limit of {limit:g} s of audio")
 
-    def _note(self, events: list[Event]) -> None:
-        for event in events:
-            if isinstance(event, Final):
-                self._finals += 1
-                result = "words" if event.text else "no_input" if event.cause == "no_input" else "rejected"
-                self._hub.metrics.finals.labels(result).inc()
-                if self._hub.settings.log_transcripts:
-                    log("final", protocol=self._protocol, text=event.text, confidence=event.confidence)
+    def _note(self, final: Final) -> Final:
+        if self.in_force and not self.sends_fragments:
+            final = self._fragments.apply(final, self.in_force)
+        self._finals += 1
+        result = "words" if final.text else "no_input" if final.cause == "no_input" else "rejected"
+        self._hub.metrics.finals.labels(result).inc()
+        if self._hub.settings.log_transcripts:
+            log(
+                "final",
+                protocol=self._protocol,
+                text=final.text,
+                heard=final.heard,
+                confidence=final.confidence,
+            )
+        return final

@@ -156,8 +156,8 @@ def test_tls_idle_clients_and_logged_transcripts(small_server, program, tmp_path
     trust = ssl.create_default_context(cafile=pem)
     with small_server("--tls-cert", pem, "--idle-seconds", 4, "--log-transcripts") as secure:
         heard = talk(f"{secure.ws}/v1/stream", cards.ten, ssl=trust)
-        assert (heard.texts, heard.replies[-1]["code"]) == (["ten of clubs"], "idle")
-        assert [entry["text"] for entry in secure.log("final")] == ["ten of clubs"]
+        assert (heard.finals[0]["cause"], heard.replies[-1]["code"]) == ("interrupted", "idle")
+        assert [entry["heard"] for entry in secure.log("final")] == ["ten of clubs"]
         with connect(secure.http, ssl=trust) as stream:
             assert stream.finish() == []
         with pytest.raises(ServerError, match="certificate"), connect(secure.http):

@@ -97,7 +97,7 @@ def test_grammars_are_cached_within_a_bound_and_a_stuck_compiler_stalls_nobody(s
         assert hear_a_card(server, cards, grammar=next(grammars)) == ["ten of clubs"]
 
 
-def test_sigterm_finishes_open_utterances_and_refuses_new_streams(
+def test_sigterm_lets_streams_finish_interrupts_silent_ones_and_refuses_new_streams(
     small_server, cards, local, repository, hub_constants
 ):
     # Long enough that the talking client is not taken for a silent one on a slow machine.
@@ -119,10 +119,11 @@ def test_sigterm_finishes_open_utterances_and_refuses_new_streams(
         talking.send(cards.ten[8000:])
         assert [final.text for final in talking.finish()] == ["ten of clubs"]
         events = iter(silent)
-        assert next(events).text == "seven of clubs"
+        cut_off = next(events)
+        assert (cut_off.cause, cut_off.text, cut_off.heard) == ("interrupted", "", "seven of clubs")
         with pytest.raises(ServerError, match="shutting down"):
             next(events)
-        assert [json.loads(vosk.recv(30)).get("text") for _ in range(2)] == [None, "ten of clubs"]
+        assert [json.loads(vosk.recv(30)).get("text") for _ in range(2)] == [None, ""]
         assert server.process.wait(30) == 0
         assert all(line.startswith("{") for line in server.log_file.read_text().splitlines())
 
@@ -145,7 +146,7 @@ def test_workers_share_streams_and_metrics_and_one_that_dies_is_replaced(small_s
             stream.send(cards.ten)
             stream.configure()  # answered once the audio has been taken
             server.process.send_signal(signal.SIGINT)
-            assert next(iter(stream)).text == "ten of clubs"
+            assert next(iter(stream)).heard == "ten of clubs"
         assert server.process.wait(30) == 0
         local.wait_for(lambda: not any(map(is_alive, family)))
 

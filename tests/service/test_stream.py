@@ -194,9 +194,11 @@ def test_a_bad_message_gets_an_error_that_names_the_cause(talk, server, message,
     assert named in error["message"]
 
 
-def test_an_error_does_not_lose_the_open_utterance(recognise, cards):
+def test_an_error_interrupts_the_open_utterance(recognise, cards):
     heard = recognise(cards.ten, {"type": "start"}, phrases=cards.phrases)
-    assert heard.texts == ["ten of clubs"]
+    assert [(f["cause"], f["text"], f["heard"]) for f in heard.finals] == [
+        ("interrupted", "", "ten of clubs")
+    ]
     assert heard.replies[-1]["code"] == "bad_message"
     assert heard.replies[-1]["duration"] == pytest.approx(len(cards.ten) / 16000, abs=0.001)
 

@@ -122,6 +122,15 @@ def test_each_question_has_its_own_grammar_result_and_cause(server, cards):
         assert asterisk.get("cause") == ["no_match"]
 
 
+def test_a_slot_named_as_a_field_is_read_as_the_slot(server, cards):
+    grammar = "#JSGF V1.0; grammar g; public <trip> = (ten | two) {start} of (clubs | hearts) {end};"
+    with call(server, grammar=grammar.replace(" of ", " of {cause} ")) as asterisk:
+        asterisk.say(cards.ten, cards.pause)
+        asterisk.results()
+        assert asterisk.get("start", "end", "slots.cause", "cause") == ["ten", "clubs", "of", "match"]
+        assert 0 <= float(*asterisk.get("final.start")) < float(*asterisk.get("final.end"))
+
+
 def test_alternatives_come_so_that_asterisk_has_the_best_first(server, cards):
     with call(server, grammar=cards.grammar, alternatives="3") as asterisk:
         asterisk.say(cards.ten, cards.pause)
