@@ -17,8 +17,8 @@ from escuta.models import load_model
 from escuta.models.corpus.audio import read_audio
 from escuta.models.corpus.manifest import read_manifest
 from escuta.models.hardware.examples import OTHER, Example, clip_examples
-from escuta.models.words.codebook import quantise
-from escuta.models.words.markov import Hmm, train_discrete, train_mvq
+from escuta.models.words.codebook import quantise, train_codebook
+from escuta.models.words.markov import Hmm, train_hmm
 
 EDGES = np.cumsum([0, *design.STREAM_SIZES])
 
@@ -51,11 +51,16 @@ def best_word(emissions: Array, hmms: list[Hmm]) -> int:
     return int(scores[:, -1].argmax())
 
 
+def word_hmm(takes: list[Array], codebook: Array) -> Hmm:
+    return train_hmm([quantise(take, codebook)[0] for take in takes], len(codebook), design.WORD_STATES)
+
+
 def discrete(takes: list[list[Array]], tests: list[Array], streams: list[slice]) -> list[int]:
     emissions = [0] * len(tests)
     for stream in streams:
         parts = [[take[:, stream] for take in word] for word in takes]
-        codebook, hmms = train_discrete(parts, design.CODEWORDS, design.WORD_STATES)
+        codebook = train_codebook(np.concatenate([take for word in parts for take in word]), design.CODEWORDS)
+        hmms = [word_hmm(word, codebook) for word in parts]
         table = np.stack([hmm.log_emission for hmm in hmms]).transpose(2, 0, 1)
         emissions = [
             sum_ + table[quantise(test[:, stream], codebook)[0]]
@@ -65,14 +70,17 @@ def discrete(takes: list[list[Array]], tests: list[Array], streams: list[slice])
 
 
 def mvq(takes: list[list[Array]], tests: list[Array], codewords: int) -> list[int]:
-    models, heard = [train_mvq(word, codewords, design.WORD_STATES) for word in takes], []
+    books, heard = [train_codebook(np.concatenate(word), codewords) for word in takes], []
+    hmms = list(map(word_hmm, takes, books))
+    distortions = [quantise(np.concatenate(word), book)[1] for word, book in zip(takes, books, strict=True)]
+    variances = [each.mean() / design.FEATURES for each in distortions]  # Segura, eq. 13
     for test in tests:
         emissions = []
-        for model in models:
-            symbols, distances = quantise(test, model.codebook)
-            distortion = distances / model.variance + design.FEATURES * np.log(model.variance)
-            emissions.append(model.hmm.log_emission.T[symbols] - distortion[:, None] / 2)
-        heard.append(best_word(np.stack(emissions, axis=1), [model.hmm for model in models]))
+        for book, hmm, variance in zip(books, hmms, variances, strict=True):
+            symbols, distances = quantise(test, book)
+            distortion = distances / variance + design.FEATURES * np.log(variance)
+            emissions.append(hmm.log_emission.T[symbols] - distortion[:, None] / 2)
+        heard.append(best_word(np.stack(emissions, axis=1), hmms))
     return heard
 
 

@@ -19,9 +19,9 @@ from escuta.models.language import Text, backoff_bigram, to_automaton
 from escuta.models.lexicon.unit_lexicon import UnitLexicon
 from escuta.models.pruning import artificial
 from escuta.models.pruning.methods import Method, choose
-from escuta.models.pruning.plots import panels
 from escuta.models.pruning.study import Retraining, Study
 from escuta.models.pruning.sweep import Evaluator, Trial
+from escuta.models.store.pictures import panels
 from escuta.models.training.corpus import read_recordings
 from escuta.models.training.mixture_training import MixturePlan, MixtureTraining
 

@@ -51,12 +51,13 @@ def report(
     """Measure latency, cycles, memory and accuracy on a manifest."""
     from ...models.corpus.manifest import evenly_spaced, read_manifest
     from ...models.hardware.report import deadline_miss, measure
-    from ...models.hardware.timeline import check_destination, draw_timeline
+    from ...models.hardware.timeline import draw_timeline
+    from ...models.store.pictures import check_picture
 
     deadline_us = None if deadline is None else _microseconds(deadline)
     if timeline:
         with as_usage():
-            check_destination(timeline)
+            check_picture(timeline)
     measurements = measure(_recognizer(recognition), evenly_spaced(read_manifest(manifest), limit), complain)
     summary = measurements.summary()
     miss = None if deadline_us is None else deadline_miss(summary, deadline_us)

@@ -81,6 +81,7 @@ def prune(
     from ...models.pruning.study import Retraining
     from ...models.pruning.sweep import Goal
     from ...models.store.folder import check_destination
+    from ...models.store.pictures import check_picture
     from ...models.training.pipeline import continuous_mixtures
     from .prune_table import print_outcome
 
@@ -94,7 +95,7 @@ def prune(
     with as_usage():
         check_destination(out)
         if plot:
-            plots.check_plot(plot)
+            check_picture(plot)
         model = continuous_mixtures(source)
     job = pipeline.Job(
         manifests,

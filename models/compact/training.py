@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ...engine.acoustic.mixtures import MAX_GAUSSIANS, Mixtures
-from ...engine.acoustic.model import AcousticModel, Tuning
+from ...engine.acoustic.model import AcousticModel
+from ...engine.acoustic.tuning import Tuning
 from ...engine.acoustic.units import SILENCE, Units, context_free
 from ...engine.frontend import FrontendConfig, Projection
 from ...engine.jit.arrays import Array, Floats
@@ -17,8 +18,7 @@ from ..lexicon.unit_lexicon import UnitLexicon
 from ..pruning.importance import find_competitors, measure_importance
 from ..pruning.ladder import gather_states
 from ..pruning.methods import Method, eliminate
-from ..store.acoustic_arrays import mixture_arrays, read_mixtures, read_units, unit_arrays
-from ..store.byte_mixtures import in_bytes
+from ..store.acoustic_arrays import read_units, unit_arrays
 from ..training.checkpoints import Checkpoint
 from ..training.corpus import fingerprint, log
 from ..training.frames import Frames, between, refit
@@ -92,8 +92,8 @@ class CompactTraining:
         """With a filler, and rounded as it will be stored."""
         frontend = dataclasses.replace(self._frontend, projection=self.projection)
         basis = self.plan.filler_gaussians, self.plan.mmi
-        filler = in_bytes(self._kept_mixtures("filler", basis, mixtures, lambda: self._filler(mixtures)))
-        return AcousticModel(frontend, self.units, in_bytes(mixtures), filler, tuning=TUNING)
+        filler = self._kept_mixtures("filler", basis, mixtures, lambda: self._filler(mixtures))
+        return AcousticModel(frontend, self.units, mixtures.in_bytes(), filler.in_bytes(), tuning=TUNING)
 
     def _kept(self, name: str, basis: object, make: Callable[[], Arrays]) -> Arrays:
         identity = fingerprint([], self._basis, basis)
@@ -107,7 +107,7 @@ class CompactTraining:
         self, name: str, basis: object, source: Mixtures, make: Callable[[], Mixtures]
     ) -> Mixtures:
         basis = basis, source.means[::97].tobytes()
-        return read_mixtures(self._kept(name, basis, lambda: mixture_arrays(make(), np.float32)))
+        return Mixtures.from_arrays(self._kept(name, basis, lambda: make().arrays(np.float32)))
 
     @functools.cached_property
     def projection(self) -> Projection:
@@ -206,9 +206,9 @@ class CompactTraining:
         def grow() -> Arrays:
             sizes = self._sizes(self.units, self.frames, each, pause)
             mixtures = fit_states(self._features, self.frames.states, -(-sizes // 4))
-            return mixture_arrays(refit(_grown(mixtures, self.frames, sizes), self.frames, 1), np.float32)
+            return refit(_grown(mixtures, self.frames, sizes), self.frames, 1).arrays(np.float32)
 
-        return read_mixtures(self._kept("fixed", (self.plan.states, each, pause), grow))
+        return Mixtures.from_arrays(self._kept("fixed", (self.plan.states, each, pause), grow))
 
     def reduced(self, sizes: Sequence[int]) -> Mixtures:
         """After a round of GEA and retraining for each of the `sizes`."""

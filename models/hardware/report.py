@@ -18,7 +18,6 @@ from ...engine.words.decoder import UNKNOWN
 from ..corpus.audio import read_audio
 from ..corpus.manifest import Clip, evenly_spaced
 from ..evaluation.scoring import ClipScore, Evaluation, score_clip
-from ..evaluation.transcription import warm_up
 from ..parallel.progress import progress
 from .precision import stage_errors
 from .trace import Trace, record
@@ -113,7 +112,7 @@ def measure(recognizer: Recognizer, clips: Sequence[Clip], on_failure: Callable[
     """Each clip goes through a datapath that has just been reset."""
     measurements = Measurements(recognizer)
     probed = set(map(id, evenly_spaced(clips, PROBED_CLIPS)))
-    warm_up(recognizer)
+    recognizer.warm_up()
     for clip in progress(clips, "Emulating", len(clips)):
         try:
             samples, _ = read_audio(clip.path, design.SAMPLE_RATE)

@@ -3,49 +3,36 @@
 from pathlib import Path
 from typing import Any
 
-from ...engine.errors import EscutaError
 from ...engine.hardware import design
-from ..store.files import replacing
-from .extra import require
+from ..store.pictures import panels
 from .trace import Trace
 
-FORMATS = (".png", ".svg", ".pdf")
 _WORK, _WORD, _WAIT = "#1f5fa8", "#cfe8cf", "#fbe3b8"
 
 
-def check_destination(path: Path) -> None:
-    require("matplotlib")
-    if path.suffix.lower() not in FORMATS:
-        raise EscutaError(f"{path} is not a picture's name; end it with {', '.join(FORMATS)}")
-
-
 def draw_timeline(trace: Trace, path: Path) -> None:
-    check_destination(path)
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10, 7), layout="constrained")
-    whole, detail = figure.subplots(2)
-    milliseconds = 1000 / trace.clock_hz
-    _draw_stages(whole, trace, 0, trace.cycles, milliseconds)
-    whole.set(title=f"A clip at {trace.clock_hz / 1e6:g} MHz", xlabel="milliseconds")
-    first = 0
-    length = trace.cycles
-    for decision in trace.decisions:
-        first = decision.cycle - decision.compute_cycles
-        length = decision.compute_cycles
-        start, end = (
-            1000 * sample / design.SAMPLE_RATE for sample in (decision.first_sample, decision.last_sample)
+    with panels(path, 1, 2, (10, 3.5)) as (whole, detail):
+        milliseconds = 1000 / trace.clock_hz
+        _draw_stages(whole, trace, 0, trace.cycles, milliseconds)
+        whole.set(title=f"A clip at {trace.clock_hz / 1e6:g} MHz", xlabel="milliseconds")
+        first = 0
+        length = trace.cycles
+        for decision in trace.decisions:
+            first = decision.cycle - decision.compute_cycles
+            length = decision.compute_cycles
+            start, end = (
+                1000 * sample / design.SAMPLE_RATE for sample in (decision.first_sample, decision.last_sample)
+            )
+            spans = [
+                whole.axvspan(start, end, color=_WORD, zorder=0),
+                whole.axvspan(end, first * milliseconds, color=_WAIT, zorder=0),
+            ]
+            whole.legend(spans, ["word", "detector's wait"], loc="lower left")
+        _draw_stages(detail, trace, first, length, 1)
+        title = (
+            "From the last sample that the detector needs to the decision" if trace.decisions else "No word"
         )
-        spans = [
-            whole.axvspan(start, end, color=_WORD, zorder=0),
-            whole.axvspan(end, first * milliseconds, color=_WAIT, zorder=0),
-        ]
-        whole.legend(spans, ["word", "detector's wait"], loc="lower left")
-    _draw_stages(detail, trace, first, length, 1)
-    title = "From the last sample that the detector needs to the decision" if trace.decisions else "No word"
-    detail.set(title=title, xlabel="cycles")
-    with replacing(path) as draft:
-        figure.savefig(draft, dpi=100)
+        detail.set(title=title, xlabel="cycles")
 
 
 def _draw_stages(axes: Any, trace: Trace, first: int, length: int, scale: float) -> None:

@@ -11,12 +11,12 @@ import numpy as np
 
 from ...engine.acoustic.mixtures import Mixtures
 from ...engine.jit.arrays import Array
+from ..store.pictures import panels
 from ..training.frames import Frames, refit
 from ..training.kmeans import fit_states
 from .discriminative_analysis import discriminative_analysis
 from .importance import Importance, Measure, find_competitors, measure_importance
 from .internal_analysis import join_tree
-from .plots import panels
 
 CENTRES = np.array([[0.0, 0.0], [5.0, 0.0], [13.0, 1.0], [1.0, 9.0], [10.0, 9.0]])
 STATES = 3

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...engine.acoustic.mixtures import Mixtures
-from ...engine.jit.arrays import Array, Doubles, Ints
-from ..parallel.cluster import map_shards
-from ..training.frames import Frames, Shard, score_states
+from ...engine.jit.arrays import Array, Doubles, Floats, Ints
+from ..training.frames import Frames, score_states
 from .importance import SAMPLE_FRAMES, posteriors
 from .ladder import Ladder, gather_states
 
@@ -61,17 +60,17 @@ def grow_by_entropy(ladder: Ladder, frames: Array, size: int) -> Array:
 
 def correct_shares(mixtures: Mixtures, frames: Frames, competitors: Ints) -> Doubles:
     """Equation 3.43: each state's mean posterior on its own frames, against those it is confused with."""
-    shards = frames.shards(SAMPLE_FRAMES["hypervolume"])
-    shares = np.sum(list(map_shards(_correct_shares, (mixtures, competitors), shards)), axis=0)
-    return shares + (frames.counts == 0)  # a state that was never seen was never confused
-
-
-def _correct_shares(common: tuple[Mixtures, Ints], shard: Shard) -> Doubles:
-    mixtures, competitors = common
-    shares = np.zeros(len(competitors))
-    for state, features in shard:
-        shares[state] = posteriors(score_states(mixtures, competitors[state], features))[0].mean()
+    shares = np.ones(frames.state_count)  # a state that was never seen was never confused
+    for state, share in frames.map_states(
+        _correct_share, (mixtures, competitors), SAMPLE_FRAMES["hypervolume"]
+    ):
+        shares[state] = share
     return shares
+
+
+def _correct_share(common: tuple[Mixtures, Ints], state: int, features: Floats) -> float:
+    mixtures, competitors = common
+    return posteriors(score_states(mixtures, competitors[state], features))[0].mean()
 
 
 def grow_where_confused(

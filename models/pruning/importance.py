@@ -10,12 +10,10 @@ from typing import Literal
 
 import numpy as np
 
-from ...engine.acoustic.mixtures import MAX_GAUSSIANS, Mixtures, fill_block, score_state
-from ...engine.jit.arrays import Array, Doubles, Floats, Ints, int64
+from ...engine.acoustic.mixtures import Mixtures
+from ...engine.jit.arrays import Array, Doubles, Floats, Ints
 from ...engine.jit.compiled import kernel
-from ...engine.jit.simd import LANES
-from ..parallel.cluster import map_shards
-from ..training.frames import Frames, Shard, score_states
+from ..training.frames import Frames, score_states
 
 Measure = Literal["winner", "hypervolume", "distance"]
 
@@ -40,19 +38,15 @@ def find_competitors(mixtures: Mixtures, frames: Frames) -> Ints:
     states = np.arange(frames.state_count, dtype=np.int32)
     competitors = (states[:, None] + states[: COMPETITORS + 1]) % np.int32(len(states))
     if len(states) > COMPETITORS + 1:
-        for found in map_shards(_most_confused, mixtures, frames.shards(CONFUSION_FRAMES)):
-            for state, others in found:
-                competitors[state, 1:] = others
+        for state, others in frames.map_states(_most_confused, mixtures, CONFUSION_FRAMES):
+            competitors[state, 1:] = others
     return competitors
 
 
-def _most_confused(mixtures: Mixtures, shard: Shard) -> list[tuple[int, Array]]:
-    found = []
-    for state, features in shard:
-        mass = posteriors(CONFUSION_SCALE * score_states(mixtures, np.arange(len(mixtures.sizes)), features))
-        mass[state] = -1
-        found.append((state, np.argsort(-mass.sum(axis=1), kind="stable")[:COMPETITORS]))
-    return found
+def _most_confused(mixtures: Mixtures, state: int, features: Floats) -> Array:
+    mass = posteriors(CONFUSION_SCALE * score_states(mixtures, np.arange(len(mixtures.sizes)), features))
+    mass[state] = -1
+    return np.argsort(-mass.sum(axis=1), kind="stable")[:COMPETITORS]
 
 
 def posteriors(scores: Array) -> Array:
@@ -66,63 +60,38 @@ def measure_importance(
 ) -> Importance:
     """States of one of the `classes`, shape (states,), such as a phone's, do not invade one another."""
     classes = np.arange(frames.state_count) if classes is None else classes
-    total = np.full((2, len(mixtures.weights)), -np.inf)
+    own, invasion = np.full((2, len(mixtures.weights)), -np.inf)
     common = mixtures, competitors, measure, classes
-    for part in map_shards(_measure_shard, common, frames.shards(SAMPLE_FRAMES[measure])):
-        total = np.logaddexp(total, part)
-    return Importance(*total)
+    for state, (gaussians, means) in frames.map_states(_measure, common, SAMPLE_FRAMES[measure]):
+        size = mixtures.offsets[state + 1] - mixtures.offsets[state]
+        own[gaussians[:size]] = means[:size]
+        np.logaddexp.at(invasion, gaussians[size:], means[size:])
+    return Importance(own, invasion)
 
 
-def _measure_shard(common: tuple[Mixtures, Ints, Measure, Array], shard: Shard) -> Doubles:
+def _measure(
+    common: tuple[Mixtures, Ints, Measure, Array], state: int, features: Floats
+) -> tuple[Array, Doubles]:
+    """The state's Gaussians and then its rivals', and each one's log mean cover (equations 5.1, 6.4)."""
     mixtures, competitors, measure, classes = common
-    total = np.full((2, len(mixtures.weights)), -np.inf)
-    own, invasion = total
-    unweighted = mixtures.packed.copy()
-    unweighted[:, 0] -= np.log(mixtures.weights)
-    for state, features in shard:
-        others = competitors[state, 1:]
-        states = np.array([state, *others[classes[others] != classes[state]]], np.int32)
-        sizes = mixtures.sizes[states]
-        gaussians = np.repeat(mixtures.offsets[states] - np.cumsum(sizes) + sizes, sizes) + np.arange(
-            sizes.sum()
-        )
-        if measure == "winner":
-            with np.errstate(divide="ignore"):
-                sums = np.log(_wins(features, states, mixtures.offsets, unweighted)[gaussians])
-        else:
-            summed = _log_hypervolumes if measure == "hypervolume" else _log_nearness
-            sums = summed(np.ascontiguousarray(features.T), mixtures.packed[gaussians])
-        means = sums - math.log(len(features))  # equations 5.1 and 6.4
-        own[gaussians[: sizes[0]]] = means[: sizes[0]]
-        invaders = gaussians[sizes[0] :]
-        invasion[invaders] = np.logaddexp(invasion[invaders], means[sizes[0] :])
-    return total
+    others = competitors[state, 1:]
+    states = [state, *others[classes[others] != classes[state]]]
+    gaussians = np.concatenate([np.arange(*mixtures.offsets[each : each + 2]) for each in states])
+    packed = mixtures.packed[gaussians]
+    packed[:, 0] -= np.log(mixtures.weights[gaussians])
+    summed = {"winner": _log_wins, "hypervolume": _log_hypervolumes, "distance": _log_nearness}[measure]
+    return gaussians, summed(np.ascontiguousarray(features.T), packed) - math.log(len(features))
 
 
-@kernel
-def _wins(features: Floats, states: Ints, offsets: Ints, packed: Floats) -> Doubles:
-    """How many frames each Gaussian is the likeliest for, among those of `states`; shape (gaussians,)."""
-    wins = np.zeros(len(packed))
-    scores = np.empty((1, LANES), np.float32)
-    block = np.zeros((features.shape[1], LANES), np.float32)
-    parts = np.empty((MAX_GAUSSIANS, LANES), np.float32)
-    best = np.empty(LANES, np.float32)
-    winners = np.zeros(LANES, np.int64)
-    for first in range(0, len(features), LANES):
-        fill_block(features, first, block)
-        best[:] = -np.inf
-        for state in states:
-            low, high = int64(offsets[state]), int64(offsets[state + 1])
-            score_state(block, packed, low, high, parts, scores, 0)
-            for lane in range(LANES):
-                if scores[0, lane] >= best[lane]:  # no Gaussian is likelier than its state's sum
-                    for part in range(high - low):
-                        if parts[part, lane] > best[lane]:
-                            best[lane] = parts[part, lane]
-                            winners[lane] = low + part
-        for lane in range(min(LANES, len(features) - first)):
-            wins[winners[lane]] += 1
-    return wins
+def _log_wins(columns: Floats, packed: Floats) -> Doubles:
+    """For each packed Gaussian, the log of the number of `columns`, shape (dimensions, frames), it wins."""
+    centre = columns.mean(axis=1)  # about it, the expanded square keeps its precision
+    scales = packed[:, 1::2]
+    points, shifts = columns.T - centre, packed[:, 2::2] + scales * centre
+    weights = np.column_stack([-(scales**2), -2 * scales * shifts, packed[:, 0] - (shifts**2).sum(axis=1)])
+    scores = np.column_stack([points**2, points, np.ones_like(points[:, 0])]) @ weights.T
+    with np.errstate(divide="ignore"):
+        return np.log(np.bincount(scores.argmax(axis=1), minlength=len(packed)))
 
 
 @kernel(fast_math=True)

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine.acoustic.mixtures import Mixtures
-from ...engine.jit.arrays import Array, Doubles
-from ..parallel.cluster import map_shards
+from ...engine.jit.arrays import Array, Doubles, Floats
 from ..parallel.progress import progress
-from ..training.frames import FRAMES_A_GAUSSIAN, Frames, Shard, refit, score_states
+from ..training.frames import FRAMES_A_GAUSSIAN, Frames, refit, score_states
 from ..training.statistics import split_mixtures
 from .internal_analysis import join_tree
 
@@ -55,18 +54,14 @@ def climb(mixtures: Mixtures, frames: Frames) -> Ladder:
         heights.append(heights[-1] + 2 ** max(0, heights[-1].bit_length() - 3))
     tree = join_tree(mixtures, None, frames.counts)
     rung = tree.cut(tree.threshold_for(0))
-    rungs = []
-    likelihoods = []
-    for height in progress(heights, "Growing smaller models"):
+    rungs, likelihoods = [], np.zeros((len(heights), frames.state_count))
+    for row, height in enumerate(progress(heights, "Growing smaller models")):
         rung = refit(split_mixtures(rung, np.minimum(height, mixtures.sizes)), frames, PASSES_A_RUNG)
         rungs.append(rung)
-        shards = frames.shards(FRAMES_A_GAUSSIAN * mixtures.sizes)
-        likelihoods.append(sum(map_shards(_mean_likelihoods, rung, shards)) * frames.counts)
-    return Ladder(rungs, np.array(likelihoods))
+        for state, mean in frames.map_states(_mean_likelihood, rung, FRAMES_A_GAUSSIAN * mixtures.sizes):
+            likelihoods[row, state] = mean * frames.counts[state]
+    return Ladder(rungs, likelihoods)
 
 
-def _mean_likelihoods(mixtures: Mixtures, shard: Shard) -> Doubles:
-    means = np.zeros(len(mixtures.sizes))
-    for state, features in shard:
-        means[state] = score_states(mixtures, np.array([state]), features).mean(dtype=np.float64)
-    return means
+def _mean_likelihood(mixtures: Mixtures, state: int, features: Floats) -> float:
+    return score_states(mixtures, np.array([state]), features).mean(dtype=np.float64)

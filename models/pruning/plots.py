@@ -1,41 +1,16 @@
 """Pictures of what pruning did. They need matplotlib."""
 
-import importlib.util
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...engine.acoustic.units import SILENCE
-from ...engine.errors import EscutaError
 from ..continuous import ContinuousModel
-from ..store.files import replacing
+from ..store.pictures import panels
 from ..training.passes import mixtures_of
 from .sweep import Outcome
 
-SUFFIXES = (".png", ".svg", ".pdf")
 PHONE_CLASSES = ("vowel", "nasal", "liquid", "glide", "affricate", "fricative", "stop")
-
-
-def check_plot(path: Path) -> None:
-    """Refuse, before any long work, a picture that could not be drawn."""
-    if path.suffix.lower() not in SUFFIXES or path.is_dir():
-        raise EscutaError(f"cannot draw {path}; name a file that ends in {', '.join(SUFFIXES)}")
-    if not importlib.util.find_spec("matplotlib"):
-        raise EscutaError("plots need matplotlib; pip install matplotlib")
-
-
-@contextmanager
-def panels(path: Path, columns: int, rows: int = 1) -> Iterator[Any]:
-    """Yield a flat array of axes, and write the picture afterwards."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(5.2 * columns, 4 * rows), layout="constrained")
-    yield figure.subplots(rows, columns, squeeze=False).ravel()
-    with replacing(path) as draft:
-        figure.savefig(draft, dpi=100)
 
 
 def gaussians_by_class(model: ContinuousModel) -> dict[str, float]:

@@ -8,7 +8,6 @@ from functools import cached_property
 from ...engine.acoustic.mixtures import Mixtures
 from ...engine.acoustic.model import AcousticModel
 from ...engine.jit.arrays import Ints
-from ..store.acoustic_arrays import mixture_arrays, read_mixtures
 from ..training.corpus import Utterance
 from ..training.frames import Frames, aligned_frames, refit
 from ..training.mmi.mixtures import MmiPlan, mmi_pass
@@ -67,4 +66,4 @@ class Study:
         plan = MmiPlan(scale=MMI_SCALE * acoustics.frontend.frame_seconds)
         for seed in range(retraining.mmi):
             mixtures = mmi_pass(mixtures, acoustics.units, self.frames, plan, MMI_SMOOTHING, seed)
-        return dataclasses.replace(acoustics, scorer=read_mixtures(mixture_arrays(mixtures)))
+        return dataclasses.replace(acoustics, scorer=Mixtures.from_arrays(mixtures.arrays()))

@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soundfile
 from numpy.random import Generator
 
 from ...engine.audio.resampler import resample
 from ...engine.jit.arrays import Array, Floats
-from ..corpus.audio import read_audio
+from ..corpus.audio import open_audio, read_audio
 from ..corpus.augment import Conditions
 from ..corpus.manifest import Clip, evenly_spaced, read_manifest
 from ..hardware.examples import OTHER, RATE, Example, copies, other_examples
@@ -113,8 +112,8 @@ def _synthesised(word: str, random: Generator) -> Floats:
     voice = f"{random.choice(ACCENTS)}+{random.choice(VARIANTS)}"
     speed, pitch = str(random.integers(110, 190)), str(random.integers(25, 75))
     wav = subprocess.check_output(["espeak-ng", "--stdout", "-v", voice, "-s", speed, "-p", pitch, word])
-    samples, rate = soundfile.read(io.BytesIO(wav), dtype="float32")
-    return resample(np.asarray(samples, np.float32), rate, RATE)
+    with open_audio(io.BytesIO(wav)) as audio:
+        return resample(np.concatenate(list(audio)), audio.sample_rate, RATE)
 
 
 def _in_sentences(

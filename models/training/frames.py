@@ -1,8 +1,10 @@
 """Training frames labelled with their states: one alignment, which many estimates then share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,7 +21,8 @@ from .statistics import Statistics, update_mixtures
 # A state's frames beyond this many for each of its Gaussians would hardly move the estimates.
 FRAMES_A_GAUSSIAN = 400
 
-Shard = list[tuple[int, Floats]]  # states in rising order, each with its frames
+Common = TypeVar("Common")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +45,24 @@ class Frames:
         rows = self._rows[state]
         return self.features.take(rows[np.arange(most) * len(rows) // most] if len(rows) > most else rows, 0)
 
-    def shards(self, most: int | Array) -> Iterator[Shard]:
-        """Samples of every state, up to `most` frames each (one number, or one a state)."""
+    def map_states(
+        self, function: Callable[[Common, int, Floats], Result], common: Common, most: int | Array
+    ) -> Iterator[tuple[int, Result]]:
+        """Each state that has frames, with `function(common, state, sample)`, as `map_shards` runs it.
+
+        A sample has up to `most` frames: one number, or one a state.
+        """
         limits = np.broadcast_to(most, self.counts.shape)
-        return (
+        shards = (
             [(state, self.of(state, int(limits[state]))) for state in states if self.counts[state]]
             for states in shard_ranges(np.minimum(self.counts, limits))
         )
+        return chain.from_iterable(map_shards(_map_states, (function, common), shards))
+
+
+def _map_states(work: tuple[Callable, Any], shard: list[tuple[int, Floats]]) -> list[tuple[int, Any]]:
+    function, common = work
+    return [(state, function(common, state, features)) for state, features in shard]
 
 
 def aligned_frames(model: AcousticModel, utterances: Sequence[Utterance]) -> Frames:
@@ -60,28 +74,19 @@ def aligned_frames(model: AcousticModel, utterances: Sequence[Utterance]) -> Fra
 def refit(mixtures: Mixtures, frames: Frames, passes: int) -> Mixtures:
     """Expectation-maximisation within each state, on the fixed alignment."""
     for _ in range(passes):
-        shards = frames.shards(FRAMES_A_GAUSSIAN * mixtures.sizes)
-        statistics = Statistics.empty(mixtures)
-        for first, part in map_shards(_gather, mixtures, shards):
-            rows = slice(first, first + len(part.counts))
-            statistics.counts[rows] = part.counts
-            statistics.sums[rows] = part.sums
-            statistics.squares[rows] = part.squares
-        mixtures = update_mixtures(mixtures, statistics)
+        total = Statistics.empty(mixtures)
+        for state, part in frames.map_states(_gather, mixtures, FRAMES_A_GAUSSIAN * mixtures.sizes):
+            own = slice(*mixtures.offsets[state : state + 2])
+            total.counts[own], total.sums[own], total.squares[own] = part.counts, part.sums, part.squares
+        mixtures = update_mixtures(mixtures, total)
     return mixtures
 
 
-def _gather(mixtures: Mixtures, shard: Shard) -> tuple[int, Statistics]:
-    """The first Gaussian of the shard's states, and the statistics from there to their last."""
-    if not shard:
-        return 0, Statistics.empty(between(mixtures, 0, 0))
-    low = shard[0][0]
-    part = between(mixtures, low, shard[-1][0] + 1)
-    statistics = Statistics.empty(part)
-    for state, features in shard:
-        rows = np.arange(len(features))
-        statistics.add_frames(part, features, rows, np.full_like(rows, state - low), np.ones(len(rows)))
-    return int(mixtures.offsets[low]), statistics
+def _gather(mixtures: Mixtures, state: int, features: Floats) -> Statistics:
+    own, rows = between(mixtures, state, state + 1), np.arange(len(features))
+    statistics = Statistics.empty(own)
+    statistics.add_frames(own, features, rows, np.zeros_like(rows), np.ones(len(rows)))
+    return statistics
 
 
 def between(mixtures: Mixtures, low: int, high: int) -> Mixtures:

@@ -16,7 +16,7 @@ from ...engine.frontend import FrontendConfig, with_prior
 from ...engine.jit.arrays import Array
 from ..corpus.augment import Conditions
 from ..lexicon.unit_lexicon import UnitLexicon
-from ..store.acoustic_arrays import mixture_arrays, read_mixtures, read_units, unit_arrays
+from ..store.acoustic_arrays import read_units, unit_arrays
 from .checkpoints import Checkpoint
 from .copies import distorted, distorted_copies
 from .corpus import Recording, Transcripts, Utterance, fingerprint, log, spread
@@ -94,10 +94,10 @@ class MixtureTraining:
         for number, (title, step) in enumerate(steps[done:], done + 1):
             log.info("step %d of %d: %s", number, len(steps), title)
             model = step(model)
-            saved = unit_arrays(model.units) | mixture_arrays(mixtures_of(model), np.float32)
+            saved = unit_arrays(model.units) | mixtures_of(model).arrays(np.float32)
             checkpoint.save(number, saved)
         # Rounded as in the checkpoint, so that a resumed run gives a network the very same alignments.
-        return dataclasses.replace(model, scorer=read_mixtures(saved))
+        return dataclasses.replace(model, scorer=Mixtures.from_arrays(saved))
 
     def _steps(self, flat: bool) -> list[tuple[str, Step]]:
         tied, final = self.lexicon.kind == "triphone", self.plan.gaussians
@@ -133,7 +133,7 @@ class MixtureTraining:
         return AcousticModel(self.frontend, units, mixtures)
 
     def _restored(self, saved: dict[str, Array]) -> AcousticModel:
-        return self._model(read_units(self.lexicon.names, saved), read_mixtures(saved))
+        return self._model(read_units(self.lexicon.names, saved), Mixtures.from_arrays(saved))
 
     def _sample(self, gaussians: int, utterances: Sequence[Utterance]) -> Sequence[Utterance]:
         return spread(utterances, max(FLAT_START_FRAMES, gaussians * SAMPLE_FRAMES_A_GAUSSIAN))

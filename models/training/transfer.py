@@ -9,7 +9,6 @@ from ...engine.acoustic.mixtures import Mixtures
 from ...engine.acoustic.model import AcousticModel
 from ...engine.acoustic.units import SILENCE_NAME, context_free
 from ...engine.errors import EscutaError
-from ..store.acoustic_arrays import mixture_arrays, read_mixtures
 from ..store.folder import PRETRAINED, read_arrays, write_arrays
 from ..store.validation import Fields, describe_frontend, read_frontend
 
@@ -29,12 +28,12 @@ def write_phones(model: AcousticModel, path: Path) -> None:
     """Keep the context-free phones of `model`, which are all that another language starts from."""
     assert model.filler
     description = {"names": model.units.names, "frontend": describe_frontend(model.frontend)}
-    write_arrays(path, mixture_arrays(model.filler), {"description": json.dumps(description)})
+    write_arrays(path, model.filler.arrays(), {"description": json.dumps(description)})
 
 
 def read_phones(path: Path = ENGLISH_PHONES) -> AcousticModel:
     arrays, metadata = read_arrays(path)
-    fields, phones = Fields(json.loads(metadata["description"])), read_mixtures(arrays)
+    fields, phones = Fields(json.loads(metadata["description"])), Mixtures.from_arrays(arrays)
     return AcousticModel(read_frontend(fields), context_free(fields.texts("names")), phones, phones)
 
 

@@ -11,7 +11,8 @@ from ...engine.hardware.decoder import Calibration
 from ...engine.hardware.design import CODEWORDS, FEATURES, STREAMS
 from ...engine.hardware.model import HardwareModel
 from ...engine.jit.arrays import Array
-from ..store.validation import SMALL, Fields, floats, refusing
+from ...engine.jit.checks import floats
+from ..store.validation import SMALL, Fields, refusing
 
 DATAPATH_VERSION = 1  # the features that the arrays were trained on
 _ARRAYS = ("codebook", "emission", "stay", "enter")

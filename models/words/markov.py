@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine.jit.arrays import Array, Doubles, Floats
-from .codebook import quantise, train_codebook
 
 ITERATIONS = 6
 FLOOR = 0.02  # share of each state's probability that is spread evenly over the codewords
@@ -24,32 +23,6 @@ class Hmm:
     log_stay: Floats  # (states,)
     log_next: Floats  # (states,); the last one leaves the word
     log_emission: Floats  # (states, codewords)
-
-
-@dataclass(frozen=True, eq=False)
-class MvqHmm:
-    """A frame scores log_emission[state, symbol] - distance / (2 variance) - dims / 2 log variance."""
-
-    codebook: Floats  # (codewords, dims)
-    variance: float  # mean squared distance to the nearest codeword, per dimension (Segura, eq. 13)
-    hmm: Hmm
-
-
-def train_discrete(words: Sequence[Sequence[Array]], codewords: int, states: int) -> tuple[Floats, list[Hmm]]:
-    """One codebook and an HMM for each word. `words[w]` holds its takes, each of shape (frames, dims)."""
-    codebook = train_codebook(np.concatenate([take for takes in words for take in takes]), codewords)
-    symbols = [[quantise(take, codebook)[0] for take in takes] for takes in words]
-    return codebook, [train_hmm(sequences, codewords, states) for sequences in symbols]
-
-
-def train_mvq(takes: Sequence[Array], codewords: int, states: int) -> MvqHmm:
-    """One word's own codebook and HMM, from takes of shape (frames, dims)."""
-    frames = np.concatenate(takes)
-    codebook = train_codebook(frames, codewords)
-    symbols, distances = quantise(frames, codebook)
-    sequences = np.split(symbols, np.cumsum([len(take) for take in takes])[:-1])
-    variance = float(distances.mean()) / frames.shape[1]
-    return MvqHmm(codebook, variance, train_hmm(sequences, codewords, states))
 
 
 def train_hmm(

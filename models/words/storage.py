@@ -13,22 +13,13 @@ from ...engine.contracts import Task
 from ...engine.errors import EscutaError
 from ...engine.frontend import FrontendConfig
 from ...engine.jit.arrays import Array
+from ...engine.jit.checks import LARGE, floats, integers, offsets
 from ...engine.options import Options
 from ...engine.words.chains import Chains
 from ...engine.words.matching import EVIDENCE, Calibration, Durations, Matcher
 from ...engine.words.model import KINDS, WordModel
 from ..store.folder import write_model
-from ..store.validation import (
-    LARGE,
-    SMALL,
-    Fields,
-    describe_frontend,
-    floats,
-    integers,
-    offsets,
-    read_frontend,
-    read_language,
-)
+from ..store.validation import SMALL, Fields, describe_frontend, read_frontend, read_language
 
 WORDS_VERSION = 1
 HARDWARE_PREFIX = "hardware."

@@ -4,7 +4,7 @@ from hmmlearn.hmm import CategoricalHMM
 from scipy.cluster.vq import vq
 
 from escuta.models.words.codebook import nearest, quantise, train_codebook
-from escuta.models.words.markov import train_discrete, train_hmm, train_mvq
+from escuta.models.words.markov import train_hmm
 
 
 def test_lbg_finds_separate_clusters_even_around_the_origin():
@@ -42,16 +42,15 @@ def test_a_baum_welch_step_equals_hmmlearns():
     np.testing.assert_allclose(np.exp(after.log_stay), np.diag(peer.transmat_)[:3], atol=1e-5)
 
 
-def test_discrete_and_mvq_hmms_learn_the_order_of_sounds():
+def test_hmms_learn_the_order_of_sounds():
     random = np.random.default_rng(2)
     rising = [np.repeat([0.0, 5, 10], 6)[:, None] + random.normal(0, 0.5, (18, 1)) for _ in range(30)]
-    codebook, hmms = train_discrete([rising, [take[::-1] for take in rising]], 4, 3)
-    mvq = train_mvq([*rising, rising[0][::9]], 4, 3)
-    for book, hmm, levels in [
-        (codebook, hmms[0], [0, 5, 10]),
-        (codebook, hmms[1], [10, 5, 0]),
-        (mvq.codebook, mvq.hmm, [0, 5, 10]),
+    book = train_codebook(np.concatenate(rising), 4)
+    for takes, levels in [
+        (rising, [0, 5, 10]),
+        ([take[::-1] for take in rising], [10, 5, 0]),
+        ([*rising, rising[0][::9]], [0, 5, 10]),  # one has fewer frames than states
     ]:
+        hmm = train_hmm([quantise(take, book)[0] for take in takes], 4, 3)
         np.testing.assert_allclose(book[hmm.log_emission.argmax(axis=1), 0], levels, atol=0.7)
         np.testing.assert_allclose(np.exp(-hmm.log_next), 6, atol=0.5)
-    assert mvq.variance == pytest.approx(0.2, abs=0.05)
