@@ -23,6 +23,11 @@ class Decoder(ABC):
         """Of audio that must still come before a final, as far as it knows."""
         return 0.0
 
+    @property
+    def is_overtime(self) -> bool:
+        """Whether it is letting an utterance run past `max_utterance`, within `max_number`."""
+        return False
+
     @abstractmethod
     def accepting(self, samples: Floats) -> Work[list[Event]]:
         """Take mono samples, shape (n,), full scale 1.0, at the task's rate."""

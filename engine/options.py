@@ -33,6 +33,11 @@ class Endpointing:
     incomplete: float = 2.0  # the grammar needs more words
     max_utterance: float = 20.0
 
+    @property
+    def max_number(self) -> float:
+        """How long a number that is read slowly may last. Whoever shortened `max_utterance` meant it."""
+        return 60.0 if self.max_utterance >= Endpointing.max_utterance else self.max_utterance
+
     def __post_init__(self) -> None:
         for setting in fields(self):
             lowest = 1.0 if setting.name == "max_utterance" else 0.05

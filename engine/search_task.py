@@ -18,6 +18,7 @@ from .jit.compiled import direct
 from .judging.judge import Judge
 from .judging.open_vocabulary import OpenVocabulary
 from .judging.passes import Pass
+from .judging.recordings import RecordingJudge
 from .search.traceback import UNCHANGED, leading_words
 from .warm_up import warm_up_results
 from .work import Work
@@ -45,6 +46,8 @@ class SearchTask(SearchSetup, Task):
             vars(self).update(graph=vocabulary.graph, words=vocabulary.words)
 
     def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> Decoder:
+        if self.grammar and not live:
+            return SearchDecoder(self, RecordingJudge(self, self.grammar, self.passes), start, previous)
         return SearchDecoder(self, Judge(self, self.passes), start, previous)
 
     def warm_up(self) -> None:
@@ -71,7 +74,11 @@ class SearchDecoder(Decoder):
 
     @property
     def in_utterance(self) -> bool:
-        return self.segmenter.in_utterance
+        return self.segmenter.in_utterance or self._judge.is_holding
+
+    @property
+    def is_overtime(self) -> bool:
+        return self.segmenter.is_overtime
 
     @property
     def spare_seconds(self) -> float:
@@ -83,13 +90,16 @@ class SearchDecoder(Decoder):
         for first in range(0, len(samples), piece):
             scored = yield from self._source.score(samples[first : first + piece])
             events += yield from self._judged(self.segmenter.search_frames(*scored))
-            self._source.drop_before(self.segmenter.first_frame)
+            self._source.drop_before(first_frame := self.segmenter.first_frame)
+            if self._judge.is_holding:
+                events += self._judge.release(self._source.clock.time_of(first_frame))
         return events + self._partial() if self._task.options.partials else events
 
     def flushing(self) -> Work[list[Final]]:
         finals = yield from self._judged(self.segmenter.search_frames(*(yield from self._source.finish())))
         if self.segmenter.search.count("frame"):
             finals += yield from self._judged([self.segmenter.end(Ending.FLUSH)])
+        finals += self._judge.release(math.inf)
         self.segmenter.search.restart()
         self._judge.start_afresh()
         self._source.resume()

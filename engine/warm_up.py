@@ -3,8 +3,6 @@
 import numpy as np
 
 from .acoustic.model import AcousticModel
-from .audio.encodings import PcmFormat
-from .audio.pcm import PcmDecoder
 from .audio.resampler import MIN_RATE, Resampler
 from .audio.tones import ToneFilter
 from .contracts import buzz
@@ -28,7 +26,6 @@ def warm_up_input() -> None:
     samples = buzz(MIN_RATE)
     ToneFilter(MIN_RATE).process(samples)
     SpeechDetector(MIN_RATE).process(samples)
-    PcmDecoder(PcmFormat(MIN_RATE)).decode((samples * 32767).astype("<i2").tobytes())
     Resampler(MIN_RATE, 2 * MIN_RATE).drain()  # a telephone's has a kernel
 
 

@@ -14,6 +14,7 @@ from ..engine.acoustic.model import AcousticModel
 from ..engine.acoustic.tuning import Tuning
 from ..engine.contracts import Task
 from ..engine.decoding.setup import inventory_of
+from ..engine.decoding.skipping import skip_words_for, with_detours
 from ..engine.errors import EscutaError
 from ..engine.grammar import Grammar, compile_options, compile_phrases
 from ..engine.grammar.syntax import ANY_WORD
@@ -23,10 +24,9 @@ from ..engine.judging.rescoring import Rescoring
 from ..engine.judging.verification import Verification
 from ..engine.judging.wildcards import takes_free_text
 from ..engine.languages.normalise import base_language, normalise
-from ..engine.languages.wording import normalised_phrases, wording_of
 from ..engine.options import Options
 from ..engine.search.automaton import GARBAGE, WordAutomaton
-from ..engine.search.editing import boosting, renamed, spotting, strung, with_skip_state
+from ..engine.search.editing import boosting, renamed, spotting
 from ..engine.search.graph import compile_graph
 from ..engine.search.overlay import detours, joined
 from ..engine.search_task import SearchTask
@@ -88,30 +88,29 @@ class ContinuousModel:
         return language if language in shipped_lms() else self.lm
 
     def _sentences(self, grammar: Grammar, options: Options, lexicon: UnitLexicon) -> SearchTask:
-        automaton, wording = grammar.automaton, wording_of(self.language)
+        automaton = grammar.automaton
         if takes_free_text(grammar):
             if self.lexicon.kind == "word":
                 raise EscutaError("a whole-word model cannot take free text; use a model such as en")
             automaton = renamed(automaton, ANY_WORD, GARBAGE)
-        if options.skip_words is None:
-            usual = (*wording.default_skip_words(automaton.words), *grammar.skip_words)
-            skip_words = [p for p in normalised_phrases(usual, self.language) if _can_say(lexicon, p)]
-        else:
-            skip_words = normalised_phrases(tuple(options.skip_words), self.language)
-        digits = strung(automaton, wording.digits.split()) if options.reject else []
-        digits = [digit for digit in digits if digit not in skip_words]
-        has_detours = bool(skip_words or digits)
-        graph, words = self._compile(
-            with_skip_state(automaton, skip_words, self.acoustics.tuning.skip_cost, digits)
-            if has_detours
-            else automaton,
-            lexicon,
+        skip_words = skip_words_for(grammar, options, self.language, functools.partial(_can_say, lexicon))
+        searched = with_detours(
+            automaton, skip_words, self.acoustics.tuning.skip_cost, options, self.language
         )
-        overlay = (detours(graph, automaton.state_count), words) if has_detours else None
+        graph, words = self._compile(searched, lexicon)
+        overlay = None if searched is automaton else (detours(graph, automaton.state_count), words)
+        passes = [Verification(self.open_vocabulary)]
         return SearchTask(
-            self.acoustics, graph, words, grammar, options, overlay, frozenset(skip_words), wording,
-            [Verification(self.open_vocabulary)],
-        )  # fmt: skip
+            self.acoustics,
+            graph,
+            words,
+            grammar,
+            options,
+            overlay,
+            frozenset(skip_words),
+            self.language,
+            passes,
+        )
 
     def _dictation(self, options: Options, lexicon: UnitLexicon) -> SearchTask:
         lm = options.lm or self.lm

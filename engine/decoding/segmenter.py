@@ -10,13 +10,15 @@ from ..jit.arrays import Floats, Records
 from ..search.overlay import OVERLAY
 from ..search.tokens import NO_BACKPOINTER, PAUSE
 from ..search.traceback import collect, leading_backpointer, path_to, rebase
-from .endpoint import CONTINUE, ENDED, IDLE, LOUDER_VOICE, SPOTTED
+from ..work import Work
+from .endpoint import CONTINUE, ENDED, IDLE, SPOTTED, TOO_LONG
 from .foreground import spread_back
 from .frames import Clock, KeptFrames, Scored
 from .hypotheses import open_endings
 from .searching import Search
 from .setup import SearchSetup
 from .utterance import Ending, Utterance
+from .waiting import ends_in_number, leading_sentence, longer_wait
 
 CUT_MARGIN_SECONDS = 0.5  # the words after a forced cut are still open to revision
 ONSET_SECONDS = 0.06  # before a loud frame; much more, and another voice's last word joins the sentence
@@ -41,6 +43,11 @@ class Segmenter:
         self._kept = KeptFrames()
         self._lead_in = round(LEAD_IN_SECONDS / clock.frame_seconds)
         self._step = max(1, TOKENS_A_STEP // setup.max_active)
+        self._wait = (
+            NO_BACKPOINTER,
+            0,
+        )  # the end of the words that `longer_wait` was asked about, and its answer
+        self.is_overtime = False  # a number is being let finish
 
     @property
     def in_utterance(self) -> bool:
@@ -67,9 +74,13 @@ class Segmenter:
             elif reason == IDLE:
                 self._restart()
             elif reason == ENDED:
-                yield self.end(Ending.SILENCE)
-            elif reason != LOUDER_VOICE:
-                yield self._cut(Ending.KEYWORD if reason == SPOTTED else Ending.TOO_LONG)
+                if not self._waits_longer():
+                    yield self.end(Ending.SILENCE)
+            elif reason == SPOTTED:
+                yield self._cut(Ending.KEYWORD)
+            elif reason == TOO_LONG:
+                if not self._may_run_over():
+                    yield self._cut(Ending.TOO_LONG)
             elif self.search.count("cut_frame"):  # what has been reported stands
                 self.search.state.progress["before_rise"] = np.inf
             else:
@@ -83,6 +94,35 @@ class Segmenter:
         is_sentence = utterance.last != NO_BACKPOINTER and utterance.has_words
         self._restart(keeps_foreground=is_sentence)
         return utterance
+
+    def _waits_longer(self) -> bool:
+        """As `endpoint.words_ended`, with the wait that the words themselves call for."""
+        state, count = self.search.state, self.search.count
+        last = leading_backpointer(state) if count("tokens") else 0
+        spoken = state.backpointers["spoken"].item(last)
+        if not spoken:
+            return False
+        if self._wait[0] != last:
+            self._wait = last, longer_wait(self._setup, state)
+        wait, since_words, quiet = (
+            self._wait[1],
+            count("frame") - spoken,
+            count("frame") - count("last_sound"),
+        )
+        state.progress["pausing"] = max(1, wait - since_words)
+        return since_words < wait or (quiet < wait // 2 and since_words < 2 * wait)
+
+    def _may_run_over(self) -> bool:
+        """Part of a number is of no use, nor is a cut in the silence after a whole sentence."""
+        setup, state, count = self._setup, self.search.state, self.search.count
+        if setup.kind != "sentence" or count("cut_frame"):
+            return False
+        self.is_overtime = self.is_overtime or ends_in_number(setup, leading_sentence(setup, state))
+        seconds = (count("frame") - count("words_from")) * self._clock.frame_seconds
+        self.is_overtime &= seconds < setup.options.endpointing.max_number
+        leader = state.tokens[count("leader")]
+        is_whole = leader["node"] == PAUSE and setup.graph.states["final"][leader["state"]] > -np.inf
+        return self.is_overtime or is_whole
 
     def _kept_parts(self) -> dict[str, Any]:
         scores = self._kept.copy() if self._setup.keeps_scores else None
@@ -108,6 +148,7 @@ class Segmenter:
         keeps_foreground |= not search.count("sounding")
         self._clock.frames += now
         self._kept.renumber(now)
+        self._wait, self.is_overtime = (NO_BACKPOINTER, 0), False
         search.restart()
         if keeps_foreground and last_voice - now > -self._setup.limits["complete"][0] // 2:
             search.state.progress["foreground"], search.state.progress["last_voice"] = level, last_voice - now
@@ -133,3 +174,24 @@ class Segmenter:
         rebase(state)
         state.progress["cut_frame"], state.progress["sounding"] = state.backpointers["frame"][0], 0
         return utterance
+
+
+def search_again(setup: SearchSetup, parts: Sequence[Utterance]) -> Work[Utterance | None]:
+    """Neighbouring utterances as one, under any `setup` of the same model. None if no path survives."""
+    pieces: list[Scored] = []
+    start = parts[0].clock.frames + parts[0].first_frame
+    end = start
+    for part in parts:
+        assert part.scores is not None
+        first = max(part.first_frame, end - part.clock.frames)
+        if missing := part.clock.frames + first - end:  # nothing was kept of this silence
+            pieces.append((pieces[-1][0][-1:].repeat(missing, 0), pieces[-1][1][-1:].repeat(missing)))
+        pieces += part.scores.pieces(first, int(part.progress["frame"]))
+        end = part.clock.frames + int(part.progress["frame"])
+    audio = [piece for part in parts for piece in part.audio]
+    segmenter = Segmenter(setup.without_endpoints, replace(parts[-1].clock, frames=start), audio)
+    for ended in segmenter.search_frames(*(np.concatenate(column) for column in zip(*pieces, strict=True))):
+        if ended:
+            return None
+        yield
+    return segmenter.end(Ending.SILENCE)

@@ -1,7 +1,8 @@
 """What the steps of decoding share: a model, its compiled graphs, and the settings that follow."""
 
+import copy
 import weakref
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..acoustic.model import AcousticModel
 from ..grammar import Grammar
 from ..jit.arrays import Array
 from ..jit.pinned import pin
-from ..languages.wording import Wording
+from ..languages.wording import Wording, wording_of
 from ..options import Options
 from ..search.graph import Graph
 from ..search.inventory import Inventory, build_inventory
@@ -25,6 +26,9 @@ LEAST_SOUND_SECONDS = 0.15  # less is not reported as a rejected utterance
 FAINT_DB = 13.0  # below the speaker's level, where another voice begins
 FAINT_RANGE_DB = 8.0  # over which the cost of a word in such frames rises to the full
 RISE_SECONDS = 0.24  # after which a louder voice is taken to have reached its level
+WIDEST_LATTICE = 1.5  # times the usual; it costs the square of the word ends that it lets in
+ALPHABET = 20  # letters, in a grammar that takes spelling; "a" and "i" are words too
+NEVER = 1 << 24  # frames
 # In units of the language-model weight:
 DURATION_CAP = 4.0
 FAINT_COST = 50.0  # for a second of words in faint frames
@@ -50,7 +54,11 @@ class SearchSetup:
     options: Options
     overlay: tuple[Graph, tuple[str, ...]] | None = None  # boosted phrases or skip words, and its words
     skip_words: frozenset[str] = frozenset()
-    wording: Wording = field(default_factory=Wording)
+    language: str = ""
+
+    @cached_property
+    def wording(self) -> Wording:
+        return wording_of(self.language)
 
     @property
     def sample_rate(self) -> int:
@@ -79,6 +87,35 @@ class SearchSetup:
         return self.kind != "dictation"
 
     @cached_property
+    def symbols(self) -> frozenset[str]:
+        """The grammar's digits and, if it takes spelling, its letters."""
+        letters = self.wording.letters.intersection(self.words)
+        digits = f"{self.wording.digits} {self.wording.spoken_zeros}".split()
+        return frozenset(digits).intersection(self.words).union(letters if len(letters) >= ALPHABET else ())
+
+    @cached_property
+    def numerals(self) -> frozenset[str]:
+        """The grammar's words that numbers, dates and spelling are made of."""
+        return self.symbols | self.wording.number_words.intersection(self.words)
+
+    def next_words(self, state: int) -> set[str]:
+        """Those that a grammar allows after one of its states."""
+        graph, states = self.graph, self.graph.states
+        sources = [state, *graph.epsilon_targets[slice(*states["first_epsilon"][state : state + 2])]]
+        arcs = [graph.arc_pronunciations[slice(*states["first_arc"][own : own + 2])] for own in sources]
+        return {self.words[word] for word in graph.pronunciations["word"][np.concatenate(arcs)].tolist()}
+
+    @cached_property
+    def without_endpoints(self) -> "SearchSetup":
+        """For searching frames again as one utterance."""
+        setup = copy.copy(self)
+        vars(setup).update(vars(self))
+        vars(setup)["limits"] = limits = self.limits.copy()
+        for name in ("complete", "extendable", "incomplete", "longest", "idle"):
+            limits[name] = NEVER
+        return setup
+
+    @cached_property
     def max_active(self) -> int:
         tuning = self.model.tuning
         if self.options.max_active:
@@ -88,11 +125,18 @@ class SearchSetup:
         return min(tuning.max_active, tuning.grammar_max_active + len(self.graph.pronunciations) // 4)
 
     @cached_property
+    def lattice_width(self) -> float:
+        tuning = self.model.tuning
+        usual = tuning.beam if self.kind == "dictation" else tuning.grammar_beam
+        beam = min(self.options.beam or usual, WIDEST_LATTICE * usual)
+        return beam * (tuning.word_beam / tuning.beam if self.kind == "dictation" else 1)
+
+    @cached_property
     def limits(self) -> Array:
         tuning, timing, limits = self.model.tuning, self.options.endpointing, np.zeros(1, LIMITS)
         usual = tuning.beam if self.kind == "dictation" else tuning.grammar_beam
         limits["beam"] = beam = self.options.beam or usual
-        limits["word_beam"] = beam * (tuning.word_beam / tuning.beam if self.kind == "dictation" else 1)
+        limits["word_beam"] = self.lattice_width if self.kind == "dictation" else beam
         if self.kind == "dictation" and tuning.dictation_beam and not self.options.beam:
             limits["beam"] = tuning.dictation_beam
         limits["silence_penalty"], limits["filler_penalty"] = tuning.silence_penalty, tuning.filler_penalty

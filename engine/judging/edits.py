@@ -84,7 +84,8 @@ def find_edits(
             for words in meant_words(heard, skip_words, removed)[other.start : other.stop]
             for word in words
         ]
-        if wording.gist(removed) == wording.gist(added):
+        following = [label for label in winner.labels[own.stop :] if label] if winner.is_whole else None
+        if wording.gist(removed, following) == wording.gist(added, following):
             continue
         if keeps_meaning([*winner.labels[: own.start], *added, *winner.labels[own.stop :]]):
             continue
@@ -103,7 +104,7 @@ def find_edits(
             edit.replaces_skip = not is_inner
         is_slurred = edit.replaces_skip and not (removed or is_critical) and edit.gain < SLURRED_SKIP_GAIN
         is_slurred |= wording.is_slurred_article(removed, added) and not is_critical
-        edit.is_slight = is_slurred or wording.are_slight([*removed, *added])
+        edit.is_slight = is_slurred or wording.are_slight([*added, *removed], following)
         edits.append(edit)
     return edits
 

@@ -23,7 +23,7 @@ PRIOR_PHONES, PRIOR_MISFIT = 3, 1.0  # steady the misfit of a short word
 
 def speaker_misfit(winner: Hypothesis, heard: Hypothesis, task: SearchSetup) -> float:
     """For each phone, of whichever fits better. A wildcard's fit says nothing of the speaker."""
-    if heard is winner or GARBAGE in winner.labels:
+    if heard is winner or not heard.misfits or GARBAGE in winner.labels:
         return 0.0
     least = max(0.0, min(sum(winner.misfits), sum(heard.misfits))) / task.model.tuning.lm_weight
     phones = sum(winner.phones[place] for place in winner.word_places)

@@ -1,7 +1,6 @@
 """Takes each utterance through the passes, weighs the evidence, and decides what the caller is told."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 from ..decoding.hypotheses import Hypothesis
 from ..decoding.setup import SearchSetup
@@ -12,6 +11,7 @@ from ..work import Work
 from .acceptance import Acceptance
 from .confidence import Evidence, confidences, default_threshold
 from .context import Spoken, adds_nothing, continues, follows_closely
+from .corrections import is_corrected_within
 from .edits import meant_words
 from .evidence import edits_between, gather_evidence, speaker_misfit
 from .meaning import Interpreter
@@ -37,6 +37,15 @@ class Judge:
         # Set this to a list to be given the evidence behind each Final, for calibration.
         self.evidence: list[Evidence] | None = None
 
+    @property
+    def is_holding(self) -> bool:
+        """Whether it has finals that wait for what follows."""
+        return False
+
+    def release(self, now: float) -> list[Final]:
+        """The held finals that speech from `now` on can no longer change."""
+        return []
+
     def start_afresh(self) -> None:
         """What comes next has nothing to do with what came before."""
         self.before, self._answered = None, False
@@ -57,7 +66,7 @@ class Judge:
                 later.result()  # it raises what the pass did
         finals = self._decide(utterance, reading)
         if utterance.ending == Ending.TOO_LONG and self._setup.kind != "keyword":
-            finals = [replace(final, cause="too_long") for final in finals]
+            finals = [final.unfinished("too_long") for final in finals]
             spoken = [reading.winner.pronunciations[place] for place in reading.winner.word_places]
             self._history = (self._history + spoken)[-HISTORY_WORDS:]
         self._answered |= bool(finals)
@@ -98,6 +107,9 @@ class Judge:
                 return []
             if continues(before, now, grammar, setup.wording):
                 confidence = 0.0
+        is_exact = grammar and setup.options.reject and GARBAGE not in reading.winner.labels
+        if grammar and is_exact and is_corrected_within(heard, setup, grammar):
+            confidence = 0.0
         confidence = 0.0 if winner.missing else round(min(confidence, self._ceiling), 4)
         acceptance = self._acceptance(utterance)
         best = acceptance.alternative(winner, confidence, shares)
@@ -108,8 +120,8 @@ class Judge:
             alternatives += acceptance.runners_up(best, winner.score, found, scale, exclusive)
         if not winner.is_whole:
             self._interpreter.carry_over(winner.labels)
-            if grammar and (best.intent or best.slots) and confidence < self._threshold:
-                self._ceiling = confidence  # the last part would report this one's slots
+            if grammar and confidence < self._threshold:
+                self._ceiling = confidence  # the last part stands for the whole sentence
         if confidence < self._threshold:
             return self._rejected(utterance, confidence, winner.span, heard)
         if self.evidence is not None:

@@ -32,7 +32,7 @@ class Reading:
             self._last, endings = utterance.best, endings.copy()
             endings[self._last] = 0
         with_runners_up = setup.kind == "dictation" or setup.options.alternatives > 1
-        width = float(setup.limits["word_beam"][0])
+        width = setup.lattice_width
         self.choose(Hypotheses(setup.space, utterance.backpointers, endings, width, with_runners_up))
 
     def choose(self, hypotheses: Hypotheses) -> None:

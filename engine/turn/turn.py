@@ -146,8 +146,11 @@ class Turn:
         if self._entry and deadline == self._entry_ends:
             return (yield from self._end_entry(self._entry))
         if self._speech and deadline == self._speech.limit:
+            if self._input.decoder.is_overtime:
+                self._speech.limit += RECHECK
+                return []
             events = yield from self._end_speech()
-            return [dataclasses.replace(e, cause="too_long") if isinstance(e, Final) else e for e in events]
+            return [event.unfinished("too_long") if isinstance(event, Final) else event for event in events]
         if self._speech and deadline == self._speech.given_up:
             self._speech.given_up += RECHECK
             return [] if self._input.decoder.in_utterance else (yield from self._end_speech())

@@ -69,7 +69,7 @@ def run_trials(model: ContinuousModel, trials: Iterable[Trial]) -> list[Outcome]
 
 def _gist(task: SearchTask, words: Sequence[str], sentence: Sequence[str]) -> str:
     marks = zip(words, skippable(words, task.skip_words), strict=True)
-    return task.wording.gist(word for word, is_skipped in marks if not is_skipped or word in sentence)
+    return task.wording.gist([word for word, is_skipped in marks if not is_skipped or word in sentence], ())
 
 
 def matches(said: Sequence[str], heard: Sequence[str]) -> Array:

@@ -15,22 +15,28 @@ CUE_SECONDS = 7.0
 def join_finals(finals: Sequence[Final], duration: float) -> dict[str, Any]:
     """The result for a whole recording of `duration` seconds.
 
-    Of several utterances, the confidence is the mean over words, the intent and value are the first and a
-    slot keeps its last value; `utterances` then lists each one, so nothing is lost.
+    Of several utterances, one gives the intent, slots and value together: the last that has the first intent,
+    since people say a thing again to correct it. `utterances` lists each one, so nothing is lost.
     """
     spoken = [final for final in finals if final.text]
     weights = [len(final.text.split()) for final in spoken]
     confidence = sum(w * final.confidence for w, final in zip(weights, spoken, strict=True))
+    intent = next((final.intent for final in spoken if final.intent), None)
+    reading = next((final for final in reversed(spoken) if final.intent == intent), Final("", 0.0, 0.0, 0.0))
     result: dict[str, Any] = {
         "duration": round(duration, 3),
         "text": " ".join(final.text for final in spoken),
-        "confidence": round(confidence / max(sum(weights), 1), 4),
+        "confidence": round(reading.confidence if intent else confidence / max(sum(weights), 1), 4),
         "words": [_word_json(word) for final in spoken for word in final.words],
-        "intent": next((final.intent for final in spoken if final.intent), None),
-        "slots": {name: value for final in spoken for name, value in final.slots.items()},
+        "intent": reading.intent,
+        "slots": dict(reading.slots),
+        "heard": " ".join(final.heard for final in finals if final.heard),
+        "written": " ".join(final.written for final in spoken),
+        "value": reading.value,
+        "grammar": reading.grammar,
+        "tags": [tag for final in spoken for tag in final.tags],
+        "intents": [command for final in spoken for command in final.intents],
     }
-    result["heard"] = " ".join(final.heard for final in finals if final.heard)
-    result |= _join_meanings(spoken)
     if errors := [final.error for final in finals if final.error]:
         result["error"] = errors[0]
     told = spoken or finals
@@ -41,17 +47,6 @@ def join_finals(finals: Sequence[Final], duration: float) -> dict[str, Any]:
     if timings := [final.hardware for final in finals if final.hardware]:
         result["hardware"] = _join_hardware(timings)
     return result
-
-
-def _join_meanings(spoken: Sequence[Final]) -> dict[str, Any]:
-    first = next((final for final in spoken if final.intent), spoken[0] if spoken else None)
-    return {
-        "written": " ".join(final.written for final in spoken),
-        "value": first.value if first else None,
-        "grammar": first.grammar if first else None,
-        "tags": [tag for final in spoken for tag in final.tags],
-        "intents": [command for final in spoken for command in final.intents],
-    }
 
 
 def final_json(final: Final) -> dict[str, Any]:

@@ -25,10 +25,20 @@ def test_utterances_are_joined_and_none_is_lost():
     result = join_finals(
         [first, final("", 1), final("large", 2, 0.4, intent="fix", slots={"size": "large"})], 3
     )
-    assert (result["text"], result["confidence"], result["intent"]) == ("a small tea large", 0.7, "order")
-    assert result["slots"] == {"size": "large", "drink": "tea"}
+    assert (result["text"], result["confidence"], result["intent"]) == ("a small tea large", 0.8, "order")
+    assert result["slots"] == {"size": "small", "drink": "tea"}
     assert result["words"][3] == {"word": "large", "start": 2, "end": 2.25, "confidence": 0.4}
     assert [part["slots"]["size"] for part in result["utterances"]] == ["small", "large"]
+
+
+def test_intent_slots_and_value_are_those_of_one_reading():
+    said = [("unlock", "garage"), ("lock", "front door"), ("unlock", "shed")]
+    finals = [
+        final(door, at, intent=verb, slots={"door": door}, value=door) for at, (verb, door) in enumerate(said)
+    ]
+    for count, door in ((2, "garage"), (3, "shed")):
+        result = join_finals(finals[:count], 3)
+        assert (result["intent"], result["slots"], result["value"]) == ("unlock", {"door": door}, door)
 
 
 def test_alternatives_are_kept():
