@@ -22,12 +22,13 @@ from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Floats
 from ..store.files import replacing
 from .audio_damage import MissingAudioError
-from .audio_level import amplified, scaled
+from .audio_level import LOOK_AHEAD_SECONDS, amplified, scaled
 
 _BLOCK_FRAMES = 1 << 15
 _MAX_WAV_HEADER_BYTES = 16 << 20
 _PLACEHOLDER_BYTES = 10**9  # a WAV's writer that cannot know the length states more than this, or 0
 _SLACK_BYTES = 128  # some writers count the header as samples
+_LIVE_LOOK_AHEAD_SECONDS = 2
 _NEED_SEEKING = ("MP4", "CAF", "AIFF")  # what describes their samples may follow them
 
 # Asterisk's files have no header, and are known by their endings.
@@ -145,7 +146,7 @@ class _Rewound:
         self._read = getattr(rest, "read1", rest.read)
         self.count = 0
 
-    def read(self, size: int, /) -> bytes:
+    def read(self, size: int = -1, /) -> bytes:
         """What has arrived, without waiting for all of `size`."""
         data = self._head.read(size) or self._read(size)
         self.count += len(data)
@@ -195,8 +196,9 @@ def _decode(
         if (size or pipe.count) + _SLACK_BYTES < promised:
             raise MissingAudioError(f"it is cut short, at {size or pipe.count:,} of {promised:,} bytes")
 
-    is_live = not (size or duration or promised)
-    mono = scaled(whole(), rate, is_live) if floats else whole()
+    # A pipe of no stated length may be live, so it cannot wait long.
+    look_ahead = LOOK_AHEAD_SECONDS if size or duration or promised else _LIVE_LOOK_AHEAD_SECONDS * bool(pcm)
+    mono = scaled(whole(), look_ahead * rate) if floats else whole()
     return Audio(rate, duration, amplified(mono, rate) if bits > 16 else mono)
 
 

@@ -17,14 +17,12 @@ _TARGET = 2.0**-3
 _NOTHING = 2.0**-26  # below this there is only rounding error
 _OVERSHOOT = 1.5  # of lossy codecs and resampling
 _SIXTEEN_BIT_SCALE = 16.0
-_LOOK_AHEAD_SECONDS = 30
-_LIVE_LOOK_AHEAD_SECONDS = 2
+LOOK_AHEAD_SECONDS = 30
 
 
-def scaled(blocks: Iterator[Floats], sample_rate: int, is_live: bool) -> Iterator[Floats]:
-    """Floats to a full scale of 1.0. A quiet start on the 16-bit scale looks loud, so it has to wait."""
+def scaled(blocks: Iterator[Floats], room: int) -> Iterator[Floats]:
+    """Floats to a full scale of 1.0. A quiet start on the 16-bit scale looks loud, so `room` samples wait."""
     ahead = []
-    room = sample_rate * (_LIVE_LOOK_AHEAD_SECONDS if is_live else _LOOK_AHEAD_SECONDS)
     for block in blocks:
         if not ahead and not block.any():
             yield block
@@ -48,7 +46,7 @@ def _fitting_gain(block: Floats) -> float:
 
 def amplified(blocks: Iterator[Floats], sample_rate: int) -> Iterator[Floats]:
     ahead = []
-    room = sample_rate * _LOOK_AHEAD_SECONDS
+    room = sample_rate * LOOK_AHEAD_SECONDS
     loudest = offset = 0.0
     for block in filter(len, blocks):
         ahead.append(block)
