@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Self, TypeVar, Union, get_args, get
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, create_model, model_validator
 
-from ...engine import Endpointing, Options
+from ...engine import Options
 from ...engine.grammar.limits import MAX_GRAMMARS
 from ...engine.options import MAX_ALTERNATIVES
 from ..errors import ServiceError
@@ -92,7 +92,6 @@ def _json_default(value: Any) -> Any:
     return list(value) if isinstance(value, tuple) else value
 
 
-EndpointTimes = _mirror(Endpointing)
 _EngineOptions: Any = _mirror(Options, "lm")
 
 

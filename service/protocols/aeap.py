@@ -16,6 +16,7 @@ from pydantic import ConfigDict, Field
 
 from ...engine import Alternative, EscutaError, Final, Recognizer, Stream
 from ...engine.options import KEYS, MAX_TIMER_SECONDS
+from ...engine.work import Work
 from ...models.evaluation.results import final_json
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.options import ClientOptions, Fields, parse
@@ -29,6 +30,7 @@ ANSWER_SECONDS = 0.3  # a `set` waits this long for its grammar, so that a fault
 POLL_SECONDS = 0.02
 MAX_WAITING_SECONDS = 60  # of audio kept while a grammar compiles
 STRAGGLING_SECONDS = 0.2  # more audio than this after a result is the next question's
+STEP_SECONDS = 0.4  # of audio that is decoded between two looks for a result
 MAX_VALUE_LENGTH = 2000  # Asterisk hangs up on a message of over 32 kB
 TOP_SCORE = 1000
 # A slot that was not said must not read as a time, nor one that was said change the dialplan's course.
@@ -234,7 +236,8 @@ class _Aeap(Channel):
                 await self.deliver(Final("", 0.0, 0.0, 0.0))
             return
         await self._start_question()
-        step = self.session.turn_bytes
+        assert self._format
+        step = self._format.bytes_in(STEP_SECONDS)
         for at in range(0, len(audio), step):
             if not self._is_muted:
                 await self.session.feed(audio[at : at + step])
@@ -244,10 +247,9 @@ class _Aeap(Channel):
         self._waiting_audio.clear()
 
     async def _start_question(self) -> None:
-        """What is left of the last question's speech is no answer to this one."""
         if self._is_new_question and self.session.audio_format:
             self._is_muted = True
-            await self.session.call(lambda stream: stream.cancel() or stream.start_timer())
+            await self.start_question()
             self._is_muted = False
         self._is_new_question = False
 
@@ -261,10 +263,11 @@ class _Aeap(Channel):
             return
         events: list[Any] = []
 
-        def press_all(stream: Stream) -> None:
+        def press_all(stream: Stream) -> Work[list[Final]]:
             for key in keys[:MAX_VALUE_LENGTH]:
-                events.extend(stream.press(key))
-            events.extend(stream.flush())
+                events.extend((yield from stream.pressing(key)))
+            events.extend((yield from stream.flushing()))
+            return []
 
         await self.session.call(press_all)
         finals = [event for event in events if isinstance(event, Final)]

@@ -11,13 +11,14 @@ from typing import Any, ClassVar
 from pydantic_core import from_json
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
+from ...engine import Stream
 from ...engine.events import Event
 from ..errors import ClientGoneError, ServiceError, error_response
 from ..streams.hub import Hub
 from ..streams.session import Session
 from ..transport.access import check_access, client_address
 from ..transport.connections import CONNECTION, has_hung_up
-from ..transport.websocket import WebSocketConnection
+from ..transport.websocket import AHEAD_BYTES, WebSocketConnection
 
 FAREWELL_SECONDS = 5
 PAUSE_SECONDS = 1.0  # Asterisk sends audio without a break during a question, and none between two
@@ -34,6 +35,7 @@ class Channel(ABC):
     subprotocol: ClassVar[str | None] = None
     # Whether its clients can take a ping, and read why they are refused once the websocket is open.
     has_capable_clients: ClassVar[bool] = False
+    joins_audio: ClassVar[bool] = True  # it need not see each message of audio
 
     # Whether an error first ends the open utterance. A telephone menu would act on that half of a sentence.
     salvages = True
@@ -48,6 +50,8 @@ class Channel(ABC):
         # Under our own transport, messages are taken straight from it.
         self._connection: WebSocketConnection | None = websocket.scope.get(CONNECTION)
         self._max_bytes = self.hub.settings.max_message_bytes
+        if self._connection and self.joins_audio:
+            self._connection.mailbox.join_bytes = min(self._max_bytes, AHEAD_BYTES)
 
     @abstractmethod
     async def converse(self) -> None:
@@ -85,33 +89,32 @@ class Channel(ABC):
         """Whether `receive` would return at once. Under another transport than ours, that is not known."""
         return self._connection is not None and self._connection.has_message
 
-    async def receive(self, join_audio: bool = True) -> bytes | dict[str, Any]:
-        """A JSON object, or audio: with `join_audio`, as much as is worth one turn of decoding."""
-        session, connection = self.session, self._connection
-        wanted_bytes = session.wanted_bytes if join_audio else 0
-        started = time.monotonic()
-        message = await session.wait(
-            connection.receive(wanted_bytes) if connection else self.websocket.receive()
+    async def receive(self) -> bytes | dict[str, Any]:
+        """Audio, or a JSON object."""
+        session, connection, started = self.session, self._connection, time.monotonic()
+        wanted = (session.wanted_bytes, session.wanted_seconds) if self.joins_audio else ()
+        data: Any = await session.wait(
+            connection.next_message(*wanted) if connection else self.websocket.receive()
         )
         self.paused_seconds = time.monotonic() - started
-        data = message.get("bytes")
-        if data is None:
-            data = message.get("text")
-            if data is None:
-                self.has_closed_normally = message.get("code") == 1000
+        if not isinstance(data, bytes):
+            if data["type"] == "websocket.disconnect":
+                self.has_closed_normally = data.get("code") == 1000
                 raise ClientGoneError
+            data = data.get("bytes") or b"" if data.get("text") is None else data["text"]
         if len(data) > self._max_bytes:
             limit = f"the limit is {self._max_bytes:,}, so send smaller pieces"
             raise ServiceError("too_large", f"a message has {len(data):,} bytes; {limit}")
-        if isinstance(data, str):
-            return _read_object(data)
-        if join_audio and connection:
-            data += connection.mailbox.take_audio(min(session.turn_bytes - len(data), self._max_bytes))
-        return data
+        return _read_object(data) if isinstance(data, str) else data
 
     async def feed(self, audio: bytes) -> None:
         is_text_next = self._connection is not None and self._connection.mailbox.is_text_next
         await self.session.feed(audio, before_request=is_text_next)
+
+    async def start_question(self) -> None:
+        """What is left of the last question's speech is no answer to this one."""
+        await self.session.call(Stream.cancelling)
+        await self.session.call(Stream.start_timer)
 
     async def send(self, message: dict[str, Any]) -> None:
         await self.session.wait(self._write(message))

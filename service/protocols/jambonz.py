@@ -6,7 +6,7 @@ from typing import Any, Literal
 from fastapi import APIRouter, WebSocket
 from pydantic import ConfigDict, Field, Json
 
-from ...engine import EscutaError, Final, Partial
+from ...engine import Final, Partial
 from ...models.evaluation.results import final_json
 from ..errors import ServiceError
 from ..grammars.options import MAX_FIELDS, ClientOptions, Fields, parse
@@ -100,11 +100,7 @@ class _Jambonz(Channel):
         if options.model is None and options.mode != "hardware":
             options = options.updated(ClientOptions(model=catalog.for_language(start.language)))
         hints = [hint if isinstance(hint, str) else hint.phrase for hint in parse(Hints, start.options).hints]
-        try:
-            audio_format = AudioFormat.declared(start.sample_rate)
-        except EscutaError as error:
-            raise ServiceError("bad_message", str(error)) from None
-        await self.session.start(catalog.with_hints(options, hints), audio_format)
+        await self.session.start(catalog.with_hints(options, hints), AudioFormat.declared(start.sample_rate))
         self._language = start.language or self.session.language
 
 

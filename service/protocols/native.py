@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import APIRouter, WebSocket
 from pydantic import Field, field_validator
 
-from ...engine import EscutaError, Final
+from ...engine import Final
 from ...engine.events import Event
 from ...engine.options import KEYS
 from ...models.evaluation.results import final_json
@@ -117,16 +117,14 @@ class _Native(Channel):
         else:
             if session.audio_format is None:
                 await self._start(Start())
-            await session.call(methodcaller("press", request.key) if kind == "dtmf" else methodcaller(kind))
+            await session.call(
+                methodcaller("pressing", request.key) if kind == "dtmf" else methodcaller(kind)
+            )
         if request.ack:
             await self.send({"type": "ack", **self._in_force()})
 
     async def _start(self, start: Start, options: ClientOptions | None = None) -> None:
-        try:
-            audio_format = AudioFormat.declared(start.sample_rate, start.encoding, start.channels)
-        except EscutaError as error:
-            others = ", or webm or ogg" if str(error).startswith("encoding") else ""
-            raise ServiceError("bad_message", f"{error}{others}") from None
+        audio_format = AudioFormat.declared(start.sample_rate, start.encoding, start.channels)
         # The server's own `events` apply only if the client asks for them, with a null.
         await self.session.start(ClientOptions(events=[]).updated(options or start), audio_format)
         audio = {"sample_rate": start.sample_rate, "encoding": start.encoding, "channels": start.channels}

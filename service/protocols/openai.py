@@ -74,8 +74,8 @@ async def transcribe(request: Request) -> Response:
             if not isinstance(file, UploadFile):
                 raise ServiceError("bad_message", "file: attach the audio as a file field of this name")
             form = _read_form(parts)
-            await session.start(_options(form, hub.catalog), AudioFormat.declared(16000))
-            await _decode(file, session, request, hub.settings.max_upload_seconds)
+            await session.start(_options(form, hub.catalog), AudioFormat.declared(16000), live=False)
+            await _decode(file, session, hub.settings.max_upload_seconds)
             return await asyncio.to_thread(_respond, form, finals, session.duration, session.language)
     except ClientGoneError:
         return Response(status_code=400)
@@ -138,7 +138,7 @@ def _options(form: Form, catalog: Catalog) -> ClientOptions:
     return catalog.with_hints(parse(ClientOptions, fields), form.keywords)
 
 
-async def _decode(file: UploadFile, session: Session, request: Request, max_seconds: float) -> None:
+async def _decode(file: UploadFile, session: Session, max_seconds: float) -> None:
     """The file is read in another thread, a block at a time, so that its length costs no memory."""
     too_long = ServiceError("too_long", f"the audio is longer than the limit of {max_seconds:g} s")
     with contextlib.ExitStack() as stack:
@@ -149,8 +149,6 @@ async def _decode(file: UploadFile, session: Session, request: Request, max_seco
             while (block := await asyncio.to_thread(next, blocks, None)) is not None:
                 if session.duration + len(block) / audio.sample_rate > max_seconds:
                     raise too_long
-                if await request.is_disconnected():
-                    raise ClientGoneError
                 await session.feed_samples(block, audio.sample_rate)
         except ServiceError:
             raise

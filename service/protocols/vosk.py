@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import APIRouter, WebSocket
 from pydantic import ConfigDict, Field
 
-from ...engine import EscutaError, Final, Partial
+from ...engine import Final, Partial
 from ...engine.events import UNKNOWN_WORD
 from ...engine.options import MAX_ALTERNATIVES
 from ...models.evaluation.results import join_finals
@@ -53,6 +53,7 @@ class _Vosk(Channel):
     protocol = "vosk"
     subprotocol = "ws"  # which Asterisk's module alone offers
     carries = (Partial, Final)
+    joins_audio = False
 
     def __init__(self, websocket: WebSocket) -> None:
         super().__init__(websocket)
@@ -74,12 +75,13 @@ class _Vosk(Channel):
         session = self.session
         session.is_intermittent = self._is_asterisk
         while True:
-            message = await self.receive(join_audio=False)
+            message = await self.receive()
             if not isinstance(message, dict):
                 if self._applied is not self._config:
                     await self._apply()
                 if self._is_asterisk and self.paused_seconds > PAUSE_SECONDS:
-                    await self._start_question()
+                    await self.start_question()
+                    self._finals = []
                 await session.feed(message)
                 await self.send(self._result() if self._finals else {"partial": self._partial})
             elif "config" in message:
@@ -110,16 +112,9 @@ class _Vosk(Channel):
         if self._finals:
             await self.send(self._result())
 
-    async def _start_question(self) -> None:
-        await self.session.call(lambda stream: stream.cancel() or stream.start_timer())
-        self._finals = []
-
     async def _apply(self) -> None:
         config = self._applied = self._config
-        try:
-            audio_format = AudioFormat.declared(round(config.sample_rate))
-        except EscutaError as error:
-            raise ServiceError("bad_message", str(error)) from None
+        audio_format = AudioFormat.declared(round(config.sample_rate))
         if audio_format == self.session.audio_format:
             await self.session.listen_for(self._options())
         else:

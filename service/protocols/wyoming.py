@@ -14,7 +14,7 @@ from wyoming.info import AsrModel, AsrProgram, Attribution, Info
 from wyoming.ping import Ping, Pong
 
 from ... import __version__
-from ...engine import EscutaError, Final
+from ...engine import Final
 from ...models.evaluation.results import join_finals
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.options import ClientOptions, Fields, parse
@@ -105,7 +105,7 @@ class WyomingConnection:
                     described = [message.data.get(name) for name in Format.model_fields]
                     if described != stated:
                         stated = described
-                        await session.start(options, _audio_format(message))
+                        await session.start(options, _audio_format(message), live=False)
                     await session.feed(message.payload or b"")
                 else:
                     await session.wait(self._answer(message))
@@ -181,10 +181,7 @@ class WyomingConnection:
 
 def _audio_format(message: Message) -> AudioFormat:
     stated = parse(Format, message.data)
-    try:
-        return AudioFormat.declared(stated.rate, _ENCODINGS[stated.width], stated.channels)
-    except EscutaError as error:
-        raise ServiceError("bad_message", str(error)) from None
+    return AudioFormat.declared(stated.rate, _ENCODINGS[stated.width], stated.channels)
 
 
 def _describe(hub: Hub) -> Info:

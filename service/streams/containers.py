@@ -21,7 +21,7 @@ Block = tuple[Floats, int]  # samples, shape (n, channels), and their rate
 class ContainerDecoder:
     """FFmpeg pulls its input, so it runs in a thread that is parked whenever it lacks data.
 
-    The thread and the caller take turns and never run together: it is a coroutine with a C stack.
+    The thread and the caller alternate, and never run together: it is a coroutine with a C stack.
     """
 
     def __init__(self, container: str) -> None:

@@ -94,8 +94,8 @@ class Hub:
     ) -> AsyncIterator[Session]:
         """Admit a stream, and log one line when it ends. Only ServiceError and ClientGoneError come out.
 
-        `deliver` gets the kinds of event in `carries`, and no others. `is_gone` is asked while the stream
-        waits for a grammar, when nothing reads from the client.
+        `deliver` gets the kinds of event in `carries`, and no others. `is_gone` is asked while the server
+        works for the stream, when nothing reads from the client.
         """
         session = Session(self, protocol, deliver, carries, is_gone)
         outcome, detail, crash = "done", {}, None

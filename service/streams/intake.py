@@ -9,15 +9,15 @@ from ...engine.audio.encodings import PcmFormat
 from ...engine.audio.sniffing import container_of
 from ...engine.events import Event
 from ...engine.jit.arrays import Floats
-from ...engine.work import complete
+from ...engine.work import Work
+from ..errors import ServiceError
 from .containers import DEMUXERS, ContainerDecoder
-from .scheduler import DEFERRED, Steps
 
 COMPRESSED_ENCODINGS = ("webm", "ogg", "opus", "mp4")
-STEP_SECONDS = 0.4
+STEP_SECONDS = 1
 SIGNATURE_BYTES = 12
 
-StreamCall = Callable[[Stream], Sequence[Event] | None]
+StreamCall = Callable[[Stream], Work[Sequence[Event]] | None]
 
 
 @dataclass(frozen=True)
@@ -30,24 +30,29 @@ class AudioFormat:
     @classmethod
     def declared(cls, sample_rate: int, encoding: str = "pcm_s16le", channels: int = 1) -> "AudioFormat":
         name = encoding.lower().removeprefix("audio/").split(";")[0].replace("-", "_").removesuffix("_opus")
-        if name in (*COMPRESSED_ENCODINGS, "wav"):
-            return cls(PcmFormat(sample_rate, channels=channels), compressed=name != "wav")
-        return cls(PcmFormat(sample_rate, encoding, channels))
+        try:
+            if name in (*COMPRESSED_ENCODINGS, "wav"):
+                return cls(PcmFormat(sample_rate, channels=channels), compressed=name != "wav")
+            return cls(PcmFormat(sample_rate, encoding, channels))
+        except EscutaError as error:
+            others = ", or webm or ogg" if str(error).startswith("encoding") else ""
+            raise ServiceError("bad_message", f"{error}{others}") from None
 
     def bytes_in(self, seconds: float) -> int:
         return int(seconds * self.pcm.sample_rate) * self.pcm.frame_bytes
 
 
 class Intake:
-    """Each method returns its work as steps for the scheduler."""
+    """Each method returns work for the scheduler, which adds to `events`."""
 
-    def __init__(self, recognizer: Recognizer, audio_format: AudioFormat) -> None:
+    def __init__(self, recognizer: Recognizer, audio_format: AudioFormat, live: bool) -> None:
         self.format = audio_format
-        self._recognizer = recognizer
+        self.events: list[Event] = []
+        self.interruption: Exception | None = None  # raised between two steps, where the stream is whole
+        self._recognizer, self._live = recognizer, live
         self._head: bytes | None = b""  # None once the kind of audio is known
         self._container: ContainerDecoder | None = None
         self._stream: Stream | None = None
-        self._step_bytes = audio_format.bytes_in(STEP_SECONDS)
 
     @property
     def duration(self) -> float:
@@ -58,15 +63,10 @@ class Intake:
         return self._head is None and self._container is None
 
     @property
-    def may_end_soon(self) -> bool:
-        return self.spare_seconds < math.inf
-
-    @property
     def spare_seconds(self) -> float:
         return self._stream.spare_seconds if self._stream else math.inf
 
-    def feed(self, data: bytes, last: bool = False, whole_bytes: int = 0) -> Steps:
-        """PCM of up to `whole_bytes` is one step, even if that is longer than usual."""
+    def feed(self, data: bytes, last: bool = False) -> Work[None]:
         if self._head is not None:
             data = self._head = self._head + data
             if not data or (len(data) < SIGNATURE_BYTES and not last):
@@ -76,39 +76,35 @@ class Intake:
         if self._container:
             for samples, rate in self._container.decode(data, last):
                 yield from self.feed_samples(samples, rate)
+                yield from self._between_steps()
         elif self._stream:
-            yield from _in_steps(self._stream, data, max(self._step_bytes, whole_bytes))
+            yield from self._in_steps(self._stream, data, self.format.bytes_in(STEP_SECONDS))
 
-    def feed_samples(self, samples: Floats, rate: int) -> Steps:
+    def feed_samples(self, samples: Floats, rate: int) -> Work[None]:
         """Take samples of shape (n,) or (n, channels), full scale 1.0."""
         if self._stream is None or not self._stream.duration:
-            self._stream = self._recognizer.stream(rate, channels=samples[0:1].size or 1)
+            self._stream = self._recognizer.stream(rate, channels=samples[0:1].size or 1, live=self._live)
         if rate != self._stream.sample_rate:
             raise EscutaError("the sample rate changed in the middle of the audio; start a new stream")
-        yield from _in_steps(self._stream, samples, int(STEP_SECONDS * rate))
+        return self._in_steps(self._stream, samples, STEP_SECONDS * rate)
 
-    def configure(self, recognizer: Recognizer) -> Steps:
+    def configure(self, recognizer: Recognizer) -> Work[None]:
         self._recognizer = recognizer
         if self._stream:
-            self._stream.configure(recognizer)
-        yield ()
+            yield from self.call(lambda stream: stream.configure(recognizer))
 
-    def flush(self) -> Steps:
-        if self._stream:
-            yield self._stream.flush()
-
-    def call(self, method: StreamCall) -> Steps:
+    def call(self, method: StreamCall) -> Work[None]:
         """Before any audio there is no stream yet, so one is opened for the declared format."""
-        yield method(self._stream or self._open_stream()) or ()
+        work = method(self._stream or self._open_stream())
+        events = (yield from work) if work else ()
+        self.events += events
 
-    def finish(self) -> Steps:
-        yield from self.feed(b"", last=True)
+    def end(self, method: StreamCall) -> Work[None]:
+        """As `call`, for a method that has nothing to end before any audio."""
+        if method is Stream.finishing:
+            yield from self.feed(b"", last=True)
         if self._stream:
-            yield self._stream.finish()
-
-    def interrupt(self) -> Steps:
-        if self._stream:
-            yield complete(self._stream.interrupting())
+            yield from self.call(method)
 
     def close(self) -> None:
         if self._container:
@@ -132,12 +128,17 @@ class Intake:
 
     def _open_stream(self) -> Stream:
         pcm = self.format.pcm
-        self._stream = self._recognizer.stream(pcm.sample_rate, pcm.encoding, pcm.channels)
+        self._stream = self._recognizer.stream(pcm.sample_rate, pcm.encoding, pcm.channels, live=self._live)
         return self._stream
 
+    def _in_steps(self, stream: Stream, audio: bytes | Floats, step: int) -> Work[None]:
+        for at in range(0, len(audio), step):
+            if at:
+                yield from self._between_steps()
+            events = yield from stream.feeding(audio[at : at + step])
+            self.events += events
 
-def _in_steps(stream: Stream, audio: bytes | Floats, step: int) -> Steps:
-    for at in range(0, len(audio), step):
-        complete = stream.defer(audio[at : at + step])
-        yield DEFERRED
-        yield complete()
+    def _between_steps(self) -> Work[None]:
+        yield None
+        if self.interruption:
+            raise self.interruption

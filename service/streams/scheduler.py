@@ -1,8 +1,8 @@
 """The decoding thread, shared fairly between streams.
 
-Work comes as an iterator of small steps. A stream has at most one turn waiting, and turns are ordered by
+A stream's work is run a slice at a time. It has at most one slice waiting, and slices are ordered by
 start-time fair queueing (Goyal, Vin and Cheng, 1996) on the processor time that each stream has used: a live
-stream goes ahead of one that floods, and those that flood share what is left equally. Cheap turns are taken
+stream goes ahead of one that floods, and those that flood share what is left equally. Cheap slices are taken
 in groups, whose audio is scored together.
 """
 
@@ -12,29 +12,22 @@ import itertools
 import queue
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from concurrent.futures import Future
+from dataclasses import dataclass
 
-from ...engine.acoustic.scorer import score_queued
-from ...engine.events import Event
+from ...engine.work import Scoring, Work, score_together
 
-Steps = Iterator[Sequence[Event]]
-# A step yields this after `Stream.defer`, and completes the call when it is resumed.
-DEFERRED: Sequence[Event] = []
-
-TURN_SECONDS = 0.002  # a turn ends with the first step that passes this
-GROUP_TURNS = 14  # messages of 100 ms that fill one batch of the scorer's
-# A final costs ten ordinary turns. Strict fairness would then hold its stream back for ten rounds, so a
+# A slice ends at the first pause after this. One that a client waits for has time for a whole final.
+SLICE_SECONDS, URGENT_SLICE_SECONDS = 0.002, 0.01
+GROUP_SLICES = 14  # messages of 100 ms that fill one batch of the scorer's
+# A final costs ten ordinary slices. Strict fairness would then hold its stream back for ten rounds, so a
 # small debt is overlooked, and time spent waiting for the client repays a larger one.
 OVERLOOKED_SECONDS = 0.002
 REPAID_A_SECOND = 0.05
-URGENT_SECONDS = 0.002  # the head start of a turn whose client is waiting for a final
-REPORT_SECONDS = 0.004  # the longest that finished turns wait for the rest of their batch
-# Waking for each message costs about as much as reading it, and interrupts the decoding thread. So on a busy
-# server the loop rests after handing over a batch, and then reads all that has come at once.
-GATHER_SECONDS = 0.004
-GATHER_FROM_STREAMS = 32
-STUCK_SECONDS = 120  # in one group of turns; even compiling a kernel takes less
+URGENT_SECONDS = 0.002  # the head start of a slice whose client is waiting for a final
+REPORT_SECONDS = 0.004  # the longest that finished slices wait for the rest of their batch
+GATHER_SECONDS, GATHER_FROM_STREAMS = 0.004, 32  # with so many streams, slices are handed over in batches
+STUCK_SECONDS = 5  # in one group of slices
 
 
 @dataclass(slots=True)
@@ -47,13 +40,13 @@ class Account:
 
 
 @dataclass(slots=True)
-class Turn:
+class Slice:
     account: Account
-    steps: Steps
+    work: Work[None]
     over: asyncio.Future[None]
     urgent: bool = False
-    events: list[Event] = field(default_factory=list)
-    exhausted: bool = False
+    is_last: bool = False
+    awaits: Future | None = None  # before the work can go on
     failure: Exception | None = None
     taken: bool = False
     start_tag: float = 0.0
@@ -68,8 +61,8 @@ class Scheduler:
         self.occupied_seconds = 0.0  # by the clock, so it includes waiting for a core that others are using
         self.open_streams = 0
         self._loop = asyncio.get_running_loop()
-        self._gathered: list[Turn] = []
-        self._batches: queue.SimpleQueue[list[Turn] | None] = queue.SimpleQueue()
+        self._gathered: list[Slice] = []
+        self._batches: queue.SimpleQueue[list[Slice] | None] = queue.SimpleQueue()
         self._working_since: float | None = None
         self.crash: BaseException | None = None  # what ended the thread
         self._thread = threading.Thread(target=self._work, name="decoding", daemon=True)
@@ -85,37 +78,36 @@ class Scheduler:
         self._batches.put(None)
         self._thread.join(1)
 
-    def submit(self, account: Account, steps: Steps, urgent: bool = False) -> Turn:
-        """Queue a turn. Await its `over`, and submit again until the steps are `exhausted`."""
-        turn = Turn(account, steps, self._loop.create_future(), urgent)
-        self._gather(turn)
-        return turn
+    def submit(self, account: Account, work: Work[None], urgent: bool = False) -> Slice:
+        """Queue a slice. Await its `over`, and submit again until one `is_last`, or drop the work."""
+        self._gather(one := Slice(account, work, self._loop.create_future(), urgent))
+        return one
 
-    def hurry(self, turn: Turn) -> None:
-        """Make a turn urgent, if it is still waiting."""
-        if not (turn.urgent or turn.taken):
-            turn.urgent = True
-            self._gather(turn)  # it then has two places in the queue, and takes the first
+    def hurry(self, one: Slice) -> None:
+        """Make a slice urgent, if it is still waiting."""
+        if not (one.urgent or one.taken):
+            one.urgent = True
+            self._gather(one)  # it then has two places in the queue, and takes the first
 
-    def _gather(self, turn: Turn) -> None:
+    def _gather(self, one: Slice) -> None:
         if not self._gathered:
-            self._loop.call_soon(self._hand_over)
-        self._gathered.append(turn)
+            self._loop.call_later(
+                GATHER_SECONDS * (self.open_streams >= GATHER_FROM_STREAMS), self._hand_over
+            )
+        self._gathered.append(one)
 
     def _hand_over(self) -> None:
-        batch, self._gathered = self._gathered, []
-        self._batches.put(batch)
-        if self.open_streams >= GATHER_FROM_STREAMS:
-            time.sleep(GATHER_SECONDS)
+        self._batches.put(self._gathered)
+        self._gathered = []
 
     def _work(self) -> None:
         try:
-            self._take_turns()
+            self._run_slices()
         except BaseException as crash:
             self.crash = crash
 
-    def _take_turns(self) -> None:
-        waiting, finished, reported_at = _FairQueue(), list[Turn](), 0.0
+    def _run_slices(self) -> None:
+        waiting, finished, reported_at = _FairQueue(), list[Slice](), 0.0
         while True:
             while not waiting or not self._batches.empty():
                 if (batch := self._batches.get()) is None:
@@ -123,119 +115,106 @@ class Scheduler:
                 waiting.add(batch)
             started = self._working_since = time.monotonic()
             group = waiting.next_group()
-            _take_together(group)
+            _run_together(group)
             self._working_since = None
             waiting.charge(group)
             self.occupied_seconds += time.monotonic() - started
-            self.busy_seconds += sum(turn.cost for turn in group)
+            self.busy_seconds += sum(one.cost for one in group)
             finished += group
             if not waiting or self.busy_seconds - reported_at >= REPORT_SECONDS:
-                try:
-                    self._loop.call_soon_threadsafe(_report, finished)
-                except RuntimeError:  # the loop has closed
-                    return
+                self._loop.call_soon_threadsafe(_report, finished)
                 finished, reported_at = [], self.busy_seconds
 
 
 class _FairQueue:
     def __init__(self) -> None:
-        self._heap: list[tuple[float, int, Turn]] = []
+        self._heap: list[tuple[float, int, Slice]] = []
         self._arrival = itertools.count()
         self._virtual_time = self._latest_tag = 0.0
 
     def __len__(self) -> int:
         return len(self._heap)
 
-    def add(self, turns: list[Turn]) -> None:
+    def add(self, slices: list[Slice]) -> None:
         now = time.monotonic()
-        for turn in turns:
-            if turn.taken:
-                continue
-            repaid = REPAID_A_SECOND * (now - turn.account.idle_since)
-            turn.start_tag = max(turn.account.finish_tag - repaid, self._virtual_time)
-            place = (
-                max(turn.start_tag - OVERLOOKED_SECONDS, self._virtual_time) - URGENT_SECONDS * turn.urgent
-            )
-            heapq.heappush(self._heap, (place, next(self._arrival), turn))
+        for one in slices:
+            if not one.taken:
+                repaid = REPAID_A_SECOND * (now - one.account.idle_since)
+                one.start_tag = max(one.account.finish_tag - repaid, self._virtual_time)
+                place = max(one.start_tag - OVERLOOKED_SECONDS, self._virtual_time)
+                heapq.heappush(self._heap, (place - URGENT_SECONDS * one.urgent, next(self._arrival), one))
 
-    def next_group(self) -> list[Turn]:
-        """The first turn, and those after it that are expected to fit in the same TURN_SECONDS."""
+    def next_group(self) -> list[Slice]:
+        """The first slice, and those after it that are expected to fit in the same SLICE_SECONDS."""
         self._virtual_time = max(self._virtual_time, self._heap[0][0])
         group = [self._take()]
         expected = group[0].account.last_cost
-        while self._heap and len(group) < GROUP_TURNS:
+        while self._heap and len(group) < GROUP_SLICES:
             expected += self._heap[0][-1].account.last_cost
-            if expected > TURN_SECONDS:
+            if expected > SLICE_SECONDS:
                 break
             group.append(self._take())
         return group
 
-    def _take(self) -> Turn:
-        turn = heapq.heappop(self._heap)[-1]
-        turn.taken = True
+    def _take(self) -> Slice:
+        one = heapq.heappop(self._heap)[-1]
+        one.taken = True
         while self._heap and self._heap[0][-1].taken:
             heapq.heappop(self._heap)
-        return turn
+        return one
 
-    def charge(self, group: list[Turn]) -> None:
+    def charge(self, group: list[Slice]) -> None:
         now = time.monotonic()
-        for turn in group:
-            turn.account.idle_since = now
-            turn.account.finish_tag, turn.account.last_cost = turn.start_tag + turn.cost, turn.cost
-            self._latest_tag = max(self._latest_tag, turn.account.finish_tag)
+        for one in group:
+            one.account.idle_since = now
+            one.account.finish_tag, one.account.last_cost = one.start_tag + one.cost, one.cost
+            self._latest_tag = max(self._latest_tag, one.account.finish_tag)
             # New streams all start at this time, so it must move even while they are all that is served.
             # At half of a fair share it does not overtake the tags of streams that are getting theirs.
-            self._virtual_time += turn.cost / (2 * (len(self._heap) + len(group)))
+            self._virtual_time += one.cost / (2 * (len(self._heap) + len(group)))
         if not self._heap:  # nobody was kept waiting, so nobody owes anything
             self._virtual_time = max(self._virtual_time, self._latest_tag)
 
 
-def _take_together(group: list[Turn]) -> None:
-    """Run each turn up to its first deferred step, score those at once, and then run the rest."""
-    deferred, clock = [], time.thread_time()
-    for turn in group:
-        if _run(turn, pause=True):
-            deferred.append(turn)
+def _run_together(group: list[Slice]) -> None:
+    """Run each slice until it wants scores, give them all at once, and go round again."""
+    clock = time.thread_time()
+    while group:
+        running, group, requests = group, [], []
+        for one in running:
+            if request := _advance(one):
+                group.append(one)
+                requests.append(request)
+            started, clock = clock, time.thread_time()
+            one.cost += clock - started
+        try:
+            score_together(requests)
+        except Exception as failure:  # whose audio caused it is not known, and none of them has its scores
+            for one in group:
+                one.failure = failure
+            return
         started, clock = clock, time.thread_time()
-        turn.cost = clock - started
-    if not deferred:
-        return
-    try:
-        score_queued()
-    except Exception as failure:  # whose audio caused it is not known, and none of them has its scores
-        for turn in deferred:
-            turn.failure = failure
-        return
-    started, clock = clock, time.thread_time()
-    share = (clock - started) / len(deferred)
-    for turn in deferred:
-        _run(turn, pause=False)
-        started, clock = clock, time.thread_time()
-        turn.cost += share + clock - started
+        for one in group:
+            one.cost += (clock - started) / len(group)
 
 
-def _run(turn: Turn, pause: bool) -> bool:
-    """Run steps until the turn is over or, with `pause`, until the first defers. Return whether it did."""
-    deadline, done = time.perf_counter() + TURN_SECONDS, 0
+def _advance(one: Slice) -> Scoring | None:
+    """None when the slice is over."""
+    deadline = time.perf_counter() + (URGENT_SLICE_SECONDS if one.urgent else SLICE_SECONDS) - one.cost
     try:
-        for events in turn.steps:
-            if events is DEFERRED:
-                if pause and not done:
-                    return True
-                continue
-            turn.events += events
-            done += 1
-            # Most work is one step; a second turn only to find that out would double its wait.
-            if done > 1 and time.perf_counter() > deadline:
-                break
-        else:
-            turn.exhausted = True
+        for pause in one.work:
+            if isinstance(pause, Scoring):
+                return pause
+            if pause is not None or time.perf_counter() > deadline:
+                one.awaits = pause
+                return None
+        one.is_last = True
     except Exception as failure:
-        turn.failure = failure
-    return False
+        one.failure = failure
+    return None
 
 
-def _report(turns: list[Turn]) -> None:
-    for turn in turns:
-        if not turn.over.done():
-            turn.over.set_result(None)
+def _report(slices: list[Slice]) -> None:
+    for one in slices:
+        if not one.over.done():
+            one.over.set_result(None)

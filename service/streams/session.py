@@ -2,14 +2,15 @@
 
 import asyncio
 import contextlib
-import itertools
 import time
 from collections.abc import Awaitable, Callable
+from concurrent.futures import Future
 from typing import Any, Protocol, TypeVar
 
-from ...engine import EscutaError, Final, Partial, Recognizer
+from ...engine import EscutaError, Final, Partial, Recognizer, Stream
 from ...engine.events import Event
 from ...engine.jit.arrays import Floats
+from ...engine.work import Work
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.catalog import Catalog
 from ..grammars.options import ClientOptions
@@ -19,17 +20,14 @@ from ..runtime.metrics import Metrics
 from ..settings import Settings
 from .fragments import FragmentFilter
 from .intake import AudioFormat, Intake, StreamCall
-from .scheduler import Account, Scheduler, Steps, Turn
+from .scheduler import Account, Scheduler, Slice
 
 Deliver = Callable[["Session", list[Event]], Awaitable[None]]
 Result = TypeVar("Result")
 
-# Shorter pieces wait for the next, or a client that sends hundreds a second would fall behind.
-LEAST_SECONDS_A_TURN = 0.04
-# Messages that have already come are joined up to this much, so a server that falls behind does less work.
-MOST_SECONDS_JOINED = 0.3
-BUSY_SECONDS_A_TURN = 0.36  # what a busy server waits for
-BUSY_SECONDS_JOINED = 1.0  # the further behind it is, the less a second of audio costs, so it catches up
+# Less audio than this is not worth a slice, and a busy server waits for more.
+LEAST_SECONDS, BUSY_SECONDS = 0.04, 0.36
+PARKED_SECONDS = 0.25  # between looks at whether a stream that waits for a later pass still has its client
 
 
 class Shared(Protocol):
@@ -65,23 +63,20 @@ class Session:
         self.waiting_since: float | None = None  # for the client
         self.is_intermittent = False  # the client is a telephone platform that is silent between questions
         self.sends_fragments = protocol in ("native", "mrcp")  # whose clients learn why an utterance ended
-        self.wanted_bytes = 0  # of audio that is worth waking for
-        self.turn_bytes = 0  # of audio that is worth joining
+        self.wanted_seconds, self.wanted_bytes = 0.0, 0  # of audio that is worth waking for
         self._hub, self._protocol = hub, protocol
         self._deliver, self._carries, self._is_gone = deliver, carries, is_gone
         self._task = asyncio.current_task()
         self._account = Account()
-        self._turn: Turn | None = None
+        self._slice: Slice | None = None
         self._asked_for = ClientOptions()
         self._intake: Intake | None = None
         self._fragments = FragmentFilter()
         self._earlier_seconds = 0.0
         self._held = b""
-        self._least_bytes = 0
         self._has_request = False
-        self._may_end_soon = False  # looked at only on a busy server
         self._finals = 0
-        self._salvaging = False
+        self._is_salvaging = self._is_in_mid_step = False
         self._is_interruptible = False
         self._interruption: Exception | None = None
 
@@ -95,26 +90,21 @@ class Session:
         return self._hub.catalog.models[str(self.in_force.model)].language if self.in_force else None
 
     @property
-    def is_urgent(self) -> bool:
-        """Whether the client is waiting for an answer, or soon will be. The scheduler knows nothing else."""
-        return self._has_request or self._may_end_soon
-
-    @property
     def is_abandoned(self) -> bool:
-        """Whether the client has left while its grammar compiles."""
-        is_compiling = self._is_interruptible and self.waiting_since is None
-        return is_compiling and self._is_gone is not None and self._is_gone()
+        """Whether the client has left while the server works for it, and so does not read from it."""
+        return self.waiting_since is None and self._is_gone is not None and self._is_gone()
 
-    async def start(self, options: ClientOptions, audio_format: AudioFormat) -> None:
-        """Begin, or begin again in another format; times then count from the new start."""
+    async def start(self, options: ClientOptions, audio_format: AudioFormat, live: bool = True) -> None:
+        """Begin, or begin again in another format; times then count from the new start.
+
+        It is not `live` if the client gets no answer before the end of its audio.
+        """
         if self._intake:
             await self.finish()
             self._intake.close()
             self._earlier_seconds = self.duration
-        self._intake = Intake(await self._adopt(options), audio_format)
+        self._intake = Intake(await self._adopt(options), audio_format, live)
         self._fragments = FragmentFilter()
-        self._least_bytes = audio_format.bytes_in(LEAST_SECONDS_A_TURN)
-        self.turn_bytes = audio_format.bytes_in(MOST_SECONDS_JOINED)
 
     async def configure(self, changes: ClientOptions) -> None:
         """From the next utterance on, use `changes` over the options so far."""
@@ -122,8 +112,10 @@ class Session:
 
     async def listen_for(self, options: ClientOptions) -> None:
         """From the next utterance on, use `options` in place of those so far."""
-        intake = await self._caught_up()
-        await self._run(intake.configure(await self._adopt(options)))
+        if self._held:  # or its finals would wait for the grammar
+            await self.call(lambda _: None)
+        recognizer = await self._adopt(options)
+        await self._request(lambda intake: intake.configure(recognizer))
 
     async def compile(self, options: ClientOptions) -> Recognizer:
         """The recognizer for `options`, without switching to it. The stream can go on after a refusal."""
@@ -138,36 +130,36 @@ class Session:
             self._hub.recognizers.release(user)
 
     async def feed(self, data: bytes, before_request: bool = False) -> None:
-        """Audio that comes just `before_request`, such as `end`, is left to share the request's turn."""
+        """A scrap of audio, or audio just `before_request`, shares the slice of what comes next."""
         assert self._intake
         self._held += data
-        enough = self.turn_bytes if before_request else self._least_bytes
-        if len(self._held) >= enough or not self._intake.is_pcm:
-            await self._run(self._feed_held())
+        is_scrap = self._intake.is_pcm and len(self._held) < self._intake.format.bytes_in(LEAST_SECONDS)
+        if not (is_scrap or before_request):
+            data, self._held = self._held, b""
+            await self._run(self._intake.feed(data))
 
     async def feed_samples(self, samples: Floats, rate: int) -> None:
         assert self._intake
         await self._run(self._intake.feed_samples(samples, rate))
 
     async def call(self, method: StreamCall) -> None:
-        """Call a method of the engine's stream, after the audio so far, and deliver what it returns."""
+        """Call a method of the engine's stream, after the audio so far, and deliver its work's events."""
         await self._request(lambda intake: intake.call(method))
 
     async def flush(self) -> None:
-        await self._request(Intake.flush)
+        await self._request(lambda intake: intake.end(Stream.flushing))
 
     async def finish(self) -> None:
         started = time.monotonic()
-        await self._request(Intake.finish)
+        await self._request(lambda intake: intake.end(Stream.finishing))
         self._hub.metrics.finish_seconds.observe(time.monotonic() - started)
 
     async def salvage(self) -> None:
         """Before an error is reported: deliver the open utterance as `interrupted`, if that can be done."""
-        if self._intake:
-            self._salvaging = True
+        if self._intake and not self._is_in_mid_step:
+            self._is_salvaging, self._intake.interruption = True, None
             with contextlib.suppress(ServiceError, ClientGoneError):
-                await self._caught_up()
-                await self._run(self._intake.interrupt())
+                await self._request(lambda intake: intake.end(Stream.interrupting))
 
     async def wait(self, on_client: Awaitable[Result]) -> Result:
         """Await a read or write, which the idle limit or a drain may interrupt."""
@@ -177,11 +169,11 @@ class Session:
     def note_request(self, is_waiting: bool = True) -> None:
         """Say whether a request, such as one for the final, waits behind the audio in hand."""
         self._has_request = is_waiting
-        if is_waiting and self._turn:
-            self._hub.scheduler.hurry(self._turn)
+        if is_waiting and self._slice:
+            self._hub.scheduler.hurry(self._slice)
 
     def interrupt(self, error: ServiceError | ClientGoneError) -> None:
-        """End the stream with `error`: now if it waits for its client or a grammar, else after its turn."""
+        """End the stream with `error`: now if it waits for its client or a grammar, else after its step."""
         self._interruption = error
         if self._is_interruptible and self._task:
             self._is_interruptible = False
@@ -195,7 +187,7 @@ class Session:
         if self._intake:
             self._intake.close()
         self._hub.recognizers.release(self)
-        self._intake = self._task = self._interruption = self._turn = self._is_gone = None
+        self._intake = self._task = self._interruption = self._slice = self._is_gone = None
         del self._deliver  # its owner refers to this session, and a cycle would wait for the collector
 
     async def _interruptibly(self, work: Awaitable[Result]) -> Result:
@@ -221,63 +213,57 @@ class Session:
             await asyncio.sleep(0.1)
         return await self._hub.recognizers.get(complete, user)
 
-    async def _caught_up(self) -> Intake:
+    async def _request(self, make: Callable[[Intake], Work[None]]) -> None:
         assert self._intake
-        if self._held:
-            await self._run(self._feed_held())
-        return self._intake
+        intake, held, self._held = self._intake, self._held, b""
 
-    async def _request(self, work: Callable[[Intake], Steps]) -> None:
-        assert self._intake
-        held = self._feed_held() if self._held else ()
-        self._has_request = True
-        try:
-            await self._run(itertools.chain(held, work(self._intake)))
-        finally:
-            self._has_request = False
+        def work() -> Work[None]:
+            yield from intake.feed(held) if held else ()
+            yield from make(intake)
 
-    def _feed_held(self) -> Steps:
-        assert self._intake
-        data, self._held = self._held, b""
-        return self._intake.feed(data, whole_bytes=self.turn_bytes)
+        await self._run(work(), is_request=True)
 
-    async def _run(self, steps: Steps) -> None:
+    async def _run(self, work: Work[None], is_request: bool = False) -> None:
         assert self._intake
-        hub = self._hub
+        hub, intake = self._hub, self._intake
         while True:
-            turn = self._turn = hub.scheduler.submit(self._account, steps, self.is_urgent)
-            await turn.over
-            self._turn = None
-            self._plan_next_turn(self._intake)
-            duration = self._earlier_seconds + self._intake.duration
-            hub.audio_seconds += duration - self.duration
-            self.duration = duration
-            if turn.events:
-                events = [self._note(event) if isinstance(event, Final) else event for event in turn.events]
+            is_urgent = (
+                is_request or self._has_request or (hub.is_busy and self.wanted_seconds < BUSY_SECONDS)
+            )
+            one = self._slice = hub.scheduler.submit(self._account, work, is_urgent)
+            await one.over
+            self._slice, self._is_in_mid_step = None, not (one.is_last or one.failure)
+            self._take_stock(intake)
+            if intake.events:
+                events = [self._note(event) if isinstance(event, Final) else event for event in intake.events]
+                intake.events.clear()
                 if carried := [event for event in events if isinstance(event, self._carries)]:
                     await self._deliver(self, carried)
-            if isinstance(turn.failure, EscutaError):
-                raise ServiceError("bad_audio", str(turn.failure))
-            if turn.failure:
-                raise turn.failure
-            if not self._salvaging:
-                self._check_limits()
-            if turn.exhausted:
+            if one.failure:
+                is_the_audios = isinstance(one.failure, EscutaError) and one.failure is not self._interruption
+                raise ServiceError("bad_audio", str(one.failure)) if is_the_audios else one.failure
+            while (
+                one.awaits and not one.awaits.done() and not isinstance(self._interruption, ClientGoneError)
+            ):
+                await _done_or_timed_out(one.awaits)
+            if self._interruption and not self._is_salvaging:
+                if one.is_last or isinstance(self._interruption, ClientGoneError):
+                    raise self._interruption
+                intake.interruption = self._interruption
+            if one.is_last:
                 return
 
-    def _plan_next_turn(self, intake: Intake) -> None:
-        """A busy server takes audio in larger pieces, but never larger than what a final still needs."""
-        is_busy = self._hub.is_busy
-        seconds = min(BUSY_SECONDS_A_TURN, intake.spare_seconds) if is_busy else 0.0
-        self._may_end_soon = is_busy and seconds < BUSY_SECONDS_A_TURN
-        self.wanted_bytes = intake.format.bytes_in(seconds) if intake.is_pcm else 0
-        self.turn_bytes = intake.format.bytes_in(BUSY_SECONDS_JOINED if is_busy else MOST_SECONDS_JOINED)
-
-    def _check_limits(self) -> None:
-        if self._interruption:
-            raise self._interruption
-        if self.duration > (limit := self._hub.settings.max_stream_seconds):
-            raise ServiceError("too_long", f"the stream has passed the limit of {limit:g} s of audio")
+    def _take_stock(self, intake: Intake) -> None:
+        hub, duration = self._hub, self._earlier_seconds + intake.duration
+        hub.audio_seconds += duration - self.duration
+        self.duration = duration
+        if duration > (limit := hub.settings.max_stream_seconds) and not self._interruption:
+            reason = f"the stream has passed the limit of {limit:g} s of audio"
+            self._interruption = ServiceError("too_long", reason)
+        # A busy server takes audio in larger pieces, but never larger than what a final still needs.
+        spare = min(BUSY_SECONDS, intake.spare_seconds) if hub.is_busy else 0.0
+        self.wanted_seconds = max(spare, LEAST_SECONDS) * intake.is_pcm
+        self.wanted_bytes = intake.format.bytes_in(self.wanted_seconds)
 
     def _note(self, final: Final) -> Final:
         if self.in_force and not self.sends_fragments:
@@ -294,3 +280,11 @@ class Session:
                 confidence=final.confidence,
             )
         return final
+
+
+async def _done_or_timed_out(future: Future) -> None:
+    """Its result, or its failure, is for the work that yielded it."""
+    loop, done = asyncio.get_running_loop(), asyncio.Event()
+    future.add_done_callback(lambda _: loop.call_soon_threadsafe(done.set))
+    with contextlib.suppress(TimeoutError):
+        await asyncio.wait_for(done.wait(), PARKED_SECONDS)

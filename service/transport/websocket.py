@@ -9,7 +9,7 @@ import struct
 import time
 import weakref
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any, cast
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
@@ -22,9 +22,7 @@ SLICE_BYTES = 8192
 SLOW_SLICE_SECONDS = 0.001  # only hundreds of tiny frames take this long
 MAX_UNSENT_BYTES = 1 << 20
 LINGER_SECONDS = 15
-# What is parsed ahead of the stream, so that it can take several messages in one turn.
-AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 64
-PATIENCE_SECONDS = 0.33  # a little over the usual time for three more messages
+AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 64  # what is parsed ahead of the stream
 # Reading a short message costs more than decoding it. A stream that waits for this many at once has them left
 # with the operating system for a moment, and read together. A request behind them waits as long.
 GATHERED_MESSAGES, GATHERING_SECONDS = 6, 0.09
@@ -80,15 +78,18 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
     @property
     def has_message(self) -> bool:
         self._go_on()
-        return not self.mailbox.is_empty
+        return bool(self.mailbox.messages)
 
-    async def receive(self, wanted_bytes: int = 0) -> Any:
+    async def receive(self) -> Any:
+        message = await self.next_message()
+        return {"type": "websocket.receive", "bytes": message} if isinstance(message, bytes) else message
+
+    def next_message(self, wanted_bytes: int = 0, patience: float = 0.0) -> Awaitable[bytes | Message]:
         self._wanted_bytes = wanted_bytes
         if wanted_bytes < self._gathered_bytes or not wanted_bytes:
             self._read_on()
-        if self._backlog:
-            self._go_on()
-        return await self.mailbox.get(wanted_bytes)
+        self._go_on()
+        return self.mailbox.get(wanted_bytes, patience)
 
     def on_task_complete(self, task: asyncio.Task[None]) -> None:
         super().on_task_complete(task)
@@ -139,13 +140,11 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         """Return the size of the last message if all of `data` took the short cut, and else 0."""
         if self._between_messages and not self.close_sent:
             payloads, data = split_audio(data)
-            if payloads:
-                self.mailbox.put_audio(
-                    [b"".join(payloads)] if self._gathered_bytes and self._wanted_bytes else payloads
-                )
-                if not data:
-                    self._rest_seconds = 0.0
-                    return len(payloads[-1])
+            for payload in payloads:
+                self.mailbox.put_audio(payload)
+            if payloads and not data:
+                self._rest_seconds = 0.0
+                return len(payloads[-1])
         started = time.perf_counter()
         super().data_received(data)
         self._between_messages = is_between_messages(self.conn)
@@ -164,84 +163,69 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
 
 
 class Mailbox:
-    """A queue with one reader, who may prefer to be woken once for several pieces of audio."""
+    """A queue with one reader. Audio that waits is joined here, so a server that is behind does less work."""
 
     def __init__(self) -> None:
-        self.texts = 0  # among the messages
+        self.join_bytes = 0  # the most that one joined piece may have
         self.on_texts: Callable[[bool], None] | None = None  # told whether any wait behind the reader's work
         self._loop = asyncio.get_running_loop()
-        self._messages: deque[Message] = deque()
-        self._bytes = self._wanted_bytes = 0
+        self.messages: deque[bytes | Message] = deque()
+        self._bytes = self._texts = self._wanted_bytes = 0
+        self._patience = 0.0
         self._waiter: asyncio.Future[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
 
     @property
-    def is_empty(self) -> bool:
-        return not self._messages
+    def has_room(self) -> bool:
+        return len(self.messages) < AHEAD_MESSAGES and self._bytes < AHEAD_BYTES
 
     @property
     def is_text_next(self) -> bool:
-        return self.texts > 0 and "text" in self._messages[0]
-
-    @property
-    def has_room(self) -> bool:
-        return len(self._messages) < AHEAD_MESSAGES and self._bytes < AHEAD_BYTES
+        return self._texts > 0 and not isinstance(self.messages[0], bytes)
 
     def put_nowait(self, message: Message) -> None:
-        self._messages.append(message)
-        self._bytes += _size(message)
-        self.texts += "text" in message
-        if self._waiter:
-            self._tell_reader()
-        elif self.on_texts and "text" in message:
-            self.on_texts(True)
-
-    def put_audio(self, pieces: list[bytes]) -> None:
-        """As `put_nowait` of a message for each."""
-        for piece in pieces:
-            self._messages.append({"type": "websocket.receive", "bytes": piece})
-            self._bytes += len(piece)
-        if self._waiter:
-            self._tell_reader()
-
-    async def get(self, wanted_bytes: int = 0) -> Message:
-        """Audio waits, for up to PATIENCE_SECONDS, until there are `wanted_bytes` or text follows."""
-        self._wanted_bytes = wanted_bytes
-        if self._messages and not self._is_worth_taking():
-            self._wake_later()
-        while self._timer or not self._messages:
-            self._waiter = self._loop.create_future()
-            await self._waiter
-        message = self._messages.popleft()
-        self._bytes -= _size(message)
-        self.texts -= "text" in message
+        if (audio := message.get("bytes")) is not None:
+            return self.put_audio(audio)
+        self.messages.append(message)
+        self._bytes += len(message.get("text", ""))
+        self._texts += "text" in message
         if self.on_texts:
-            self.on_texts(self.texts > 0)
+            self.on_texts(self._texts > 0)
+        self._wake()
+
+    def put_audio(self, audio: bytes) -> None:
+        last = self.messages[-1] if self.messages else None
+        if isinstance(last, bytes) and 0 < len(last) + len(audio) <= self.join_bytes:
+            self.messages[-1] = last + audio
+        else:
+            self.messages.append(audio)
+        self._bytes += len(audio)
+        if self._waiter:
+            self._review()
+
+    async def get(self, wanted_bytes: int = 0, patience: float = 0.0) -> bytes | Message:
+        """Audio waits, for up to `patience` seconds, until it has `wanted_bytes` or something follows it."""
+        self._wanted_bytes, self._patience = wanted_bytes, patience
+        waiter = self._waiter = self._loop.create_future()
+        if self.messages:
+            self._review()
+        await waiter
+        message = self.messages.popleft()
+        if isinstance(message, bytes):
+            self._bytes -= len(message)
+        else:
+            self._bytes -= len(message.get("text", ""))
+            self._texts -= "text" in message
+        if self.on_texts:
+            self.on_texts(self._texts > 0)
         return message
 
-    def take_audio(self, most: int) -> bytes:
-        """The pieces of audio at the front, joined, as far as they fit in `most` bytes."""
-        pieces, size, messages = [], 0, self._messages
-        while messages and (piece := messages[0].get("bytes")) is not None and size + len(piece) <= most:
-            pieces.append(piece)
-            size += len(piece)
-            messages.popleft()
-        self._bytes -= size
-        return b"".join(pieces)
-
-    def _is_worth_taking(self) -> bool:
-        is_all_audio = not self.texts and "bytes" in self._messages[-1]
-        return self._bytes >= self._wanted_bytes or not is_all_audio or not self.has_room
-
-    def _tell_reader(self) -> None:
-        if self._is_worth_taking():
+    def _review(self) -> None:
+        is_short = isinstance(self.messages[0], bytes) and self._bytes < min(self._wanted_bytes, AHEAD_BYTES)
+        if len(self.messages) > 1 or not is_short:
             self._wake()
-        else:
-            self._wake_later()
-
-    def _wake_later(self) -> None:
-        if self._timer is None:
-            self._timer = self._loop.call_later(PATIENCE_SECONDS, self._wake)
+        elif self._timer is None:
+            self._timer = self._loop.call_later(self._patience, self._wake)
 
     def _wake(self) -> None:
         if self._timer:
@@ -249,10 +233,6 @@ class Mailbox:
         if self._waiter and not self._waiter.done():
             self._waiter.set_result(None)
         self._waiter = self._timer = None
-
-
-def _size(message: Message) -> int:
-    return len(message.get("bytes") or message.get("text") or "")
 
 
 def is_between_messages(parser: Protocol) -> bool:

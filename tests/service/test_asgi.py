@@ -58,7 +58,7 @@ def test_the_probes_fail_and_the_worker_stops_if_decoding_does(running_hub):
 
     def fatal():
         raise SystemExit
-        yield
+        yield None
 
     async def main():
         async with running_hub() as hub, asyncio.timeout(30):

@@ -18,7 +18,7 @@ def test_a_worker_that_is_kept_from_its_core_becomes_busy_and_calms_down(running
 
     def without_the_processor():
         time.sleep(0.005)
-        yield ()
+        yield None
 
     async def keep_occupied(scheduler):
         account = Account(last_cost=1)
@@ -41,8 +41,8 @@ def test_a_worker_that_is_kept_from_its_core_becomes_busy_and_calms_down(running
     asyncio.run(main())
 
 
-@pytest.mark.parametrize(("is_busy", "seconds"), [(False, 0.3), (True, 1.0)])
-def test_a_busy_worker_takes_up_to_a_second_in_a_turn_and_hears_the_same(
+@pytest.mark.parametrize(("is_busy", "seconds"), [(False, 0.04), (True, 0.36)])
+def test_a_busy_worker_waits_for_larger_pieces_and_hears_the_same(
     running_hub, cards, offline, is_busy, seconds
 ):
     finals = []
@@ -55,8 +55,8 @@ def test_a_busy_worker_takes_up_to_a_second_in_a_turn_and_hears_the_same(
             hub.is_busy = is_busy
             await session.start(ClientOptions(phrases=cards.phrases), AudioFormat.declared(16000))
             await session.feed(cards.both[:1600].tobytes())
-            assert session.turn_bytes == seconds * 32000
-            for piece in np.split(cards.both, range(1600, len(cards.both), session.turn_bytes // 2))[1:]:
+            assert session.wanted_bytes == seconds * 32000
+            for piece in np.split(cards.both, range(1600, len(cards.both), session.wanted_bytes // 2))[1:]:
                 await session.feed(piece.tobytes())
             await session.finish()
 

@@ -100,14 +100,18 @@ def test_a_real_server_hears_mixed_frames_as_the_engine_does(server, cards, offl
 def test_waiting_audio_is_joined_up_to_a_size_and_never_past_a_request():
     async def main():
         mailbox = Mailbox()
-        for content in (b"ab", b"", b"cd", b"ef", "flush", b"gh"):
+        mailbox.join_bytes = 5
+        for content in (b"ab", b"", b"cd", b"ef", "flush", b"gh", "end"):
             mailbox.put_nowait({"text" if isinstance(content, str) else "bytes": content})
-        assert [mailbox.take_audio(size) for size in (-1, 5)] == [b"", b"abcd"] and not mailbox.is_text_next
-        assert [mailbox.take_audio(99) for _ in range(2)] == [b"ef", b""] and mailbox.is_text_next
-        assert (mailbox.texts, await mailbox.get(), mailbox.texts) == (1, {"text": "flush"}, 0)
-        assert mailbox.take_audio(2) == b"gh" and not mailbox.is_text_next
-        mailbox.put_nowait({"text": "end"})
-        assert await mailbox.get() == {"text": "end"}  # so nothing was left
+        taken = [(await mailbox.get(), mailbox.is_text_next) for _ in range(5)]
+        assert [message for message, _ in taken] == [
+            b"abcd",
+            b"ef",
+            {"text": "flush"},
+            b"gh",
+            {"text": "end"},
+        ]
+        assert [is_text_next for _, is_text_next in taken] == [False, True, False, True, False]
 
     asyncio.run(main())
 
@@ -136,18 +140,17 @@ def test_a_busy_server_gives_the_same_finals_and_needs_no_end_to_send_them(
 @pytest.mark.parametrize("second", [{"bytes": bytes(10)}, {"text": "end"}, {"code": 1005}, None])
 def test_a_patient_reader_is_woken_by_enough_audio_by_anything_else_or_in_time(second, audio_came_first):
     async def main():
-        mailbox, first = Mailbox(), {"bytes": bytes(10)}
-        reader = asyncio.create_task(mailbox.get(wanted_bytes=15))
+        mailbox = Mailbox()
+        mailbox.join_bytes = 100
+        reader = asyncio.create_task(mailbox.get(wanted_bytes=15, patience=60 if second else 0.05))
         if not audio_came_first:
             await asyncio.sleep(0)
-        mailbox.put_nowait(first)
+        mailbox.put_audio(bytes(10))
         await asyncio.sleep(0)
         assert not reader.done()
         if second:
             mailbox.put_nowait(second)
-            await asyncio.sleep(0)
-            assert reader.done() and await mailbox.get() == second
-        assert await asyncio.wait_for(reader, 30) == first
+        assert await asyncio.wait_for(reader, 30) == bytes(20 if second and "bytes" in second else 10)
 
     asyncio.run(main())
 
@@ -156,9 +159,9 @@ def test_a_patient_reader_is_woken_by_enough_audio_by_anything_else_or_in_time(s
 def test_a_patient_reader_does_not_wait_for_what_has_already_come(second):
     async def main():
         mailbox = Mailbox()
-        mailbox.put_nowait({"bytes": bytes(10)})
+        mailbox.put_audio(bytes(10))
         mailbox.put_nowait(second)
-        reader = asyncio.create_task(mailbox.get(wanted_bytes=15))
+        reader = asyncio.create_task(mailbox.get(wanted_bytes=15, patience=60))
         await asyncio.sleep(0)
         assert reader.done()
 

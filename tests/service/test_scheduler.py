@@ -2,32 +2,43 @@ import asyncio
 import threading
 import time
 
-from escuta.service.streams.scheduler import DEFERRED, Account, Scheduler
+from escuta.engine.work import Scoring
+from escuta.service.streams.scheduler import Account, Scheduler
 
 
 def steps(order, name, count, seconds):
-    for _ in range(count):
+    for step in range(count):
+        if step:
+            yield None
         deadline = time.thread_time() + seconds
         while time.thread_time() < deadline:
             pass
         order.append(name)
-        yield [name]
 
 
 def gate(running, go_on):
     running.set()
     go_on.wait()
-    yield []
+    yield from ()
 
 
 async def run(scheduler, account, work):
-    events = []
+    """The work's failure, if it has one."""
     while True:
-        turn = scheduler.submit(account, work)
-        await turn.over
-        events += turn.events
-        if turn.exhausted or turn.failure:
-            return events, turn.failure
+        one = scheduler.submit(account, work)
+        await one.over
+        if one.is_last or one.failure:
+            return one.failure
+
+
+class Scorer:
+    def __init__(self, *failures):
+        self.batches, self.failures = [], list(failures)
+
+    def score_batch(self, requests):
+        if self.failures:
+            raise self.failures.pop()
+        self.batches.append("".join(request.stream for request in requests))
 
 
 def test_a_stream_that_has_used_less_time_goes_first(monkeypatch):
@@ -42,69 +53,42 @@ def test_a_stream_that_has_used_less_time_goes_first(monkeypatch):
         held = scheduler.submit(Account(), gate(running, go_on))
         first += [scheduler.submit(Account(), iter([])) for _ in range(10)]  # keeps the queue from emptying
         await asyncio.to_thread(running.wait)
-        turns = [scheduler.submit(account, steps(order, "heavy", 1, 0)) for account in heavy]
-        turns.append(scheduler.submit(Account(), steps(order, "light", 1, 0)))
+        slices = [scheduler.submit(account, steps(order, "heavy", 1, 0)) for account in heavy]
+        slices.append(scheduler.submit(Account(), steps(order, "light", 1, 0)))
         await asyncio.sleep(0.01)
         go_on.set()
-        await asyncio.gather(*(turn.over for turn in [*first, held, *turns]))
+        await asyncio.gather(*(one.over for one in [*first, held, *slices]))
 
     asyncio.run(main())
     assert order.index("light") < order.index("heavy")
 
 
-def test_a_failure_reaches_its_own_stream_only_and_keeps_earlier_events():
-    def failing():
-        yield ["word"]
-        raise ZeroDivisionError
+def test_streams_are_scored_together_as_often_as_they_ask_and_a_failure_spares_the_rest():
+    scorer = Scorer()
 
-    async def main():
-        scheduler = Scheduler()
-        return await asyncio.gather(
-            run(scheduler, Account(), failing()), run(scheduler, Account(), steps([], "a", 5, 0.001))
-        )
-
-    (events, failure), healthy = asyncio.run(main())
-    assert (events, type(failure)) == (["word"], ZeroDivisionError)
-    assert healthy == (5 * ["a"], None)
-
-
-def test_deferred_steps_all_begin_before_any_completes_and_a_failure_spares_the_rest():
-    order = []
-
-    def deferring(name):
-        order.append(f"begin {name}")
-        yield DEFERRED
+    def scoring(name):
+        yield Scoring(scorer, name, None)
         if name == "b":
             raise ZeroDivisionError
-        order.append(f"complete {name}")
-        yield [name]
+        yield Scoring(scorer, name, None)
 
     async def main():
         scheduler = Scheduler()
-        return await asyncio.gather(*(run(scheduler, Account(), deferring(name)) for name in "abc"))
+        return await asyncio.gather(*(run(scheduler, Account(), scoring(name)) for name in "abc"))
 
     a, b, c = asyncio.run(main())
-    assert order == ["begin a", "begin b", "begin c", "complete a", "complete c"]
-    assert (a, c, type(b[1])) == ((["a"], None), (["c"], None), ZeroDivisionError)
+    assert (scorer.batches, a, type(b), c) == (["abc", "ac"], None, ZeroDivisionError, None)
 
 
-def test_a_turn_never_ends_between_a_deferral_and_its_completion():
-    begun = []
-
-    def slow():
-        for step in steps(begun, "a", 6, 0.002):
-            yield DEFERRED
-            yield step
+def test_long_work_is_sliced_at_its_pauses():
+    order = []
 
     async def main():
-        scheduler, account, work, completed = Scheduler(), Account(), slow(), []
-        while len(completed) < 6:
-            turn = scheduler.submit(account, work)
-            await turn.over
-            completed += turn.events
-            assert completed == begun and len(turn.events) < 6
+        scheduler = Scheduler()
+        await asyncio.gather(*(run(scheduler, Account(), steps(order, name, 6, 0.003)) for name in "ab"))
 
     asyncio.run(main())
+    assert sorted(order) == [*"aaaaaabbbbbb"] and set(order[:4]) == {"a", "b"}
 
 
 def test_a_wait_for_a_final_goes_ahead_of_live_streams_but_a_flood_of_them_does_not():
@@ -112,31 +96,31 @@ def test_a_wait_for_a_final_goes_ahead_of_live_streams_but_a_flood_of_them_does_
 
     async def main():
         scheduler, flood = Scheduler(), Account(finish_tag=1.0, idle_since=time.monotonic())
-        turns = [
+        slices = [
             scheduler.submit(flood, steps(order, "flood", 1, 0), urgent=True),
             scheduler.submit(Account(), steps(order, "live", 1, 0)),
             scheduler.submit(Account(), steps(order, "final", 1, 0), urgent=True),
         ]
-        await asyncio.gather(*(turn.over for turn in turns))
+        await asyncio.gather(*(one.over for one in slices))
 
     asyncio.run(main())
     assert order == ["final", "live", "flood"]
 
 
-def test_a_waiting_turn_can_be_hurried_and_still_runs_once():
+def test_a_waiting_slice_can_be_hurried_and_still_runs_once():
     order, running, go_on = [], threading.Event(), threading.Event()
 
     async def main():
         scheduler = Scheduler()
         held = scheduler.submit(Account(), gate(running, go_on))
-        turns = [scheduler.submit(Account(last_cost=1), steps(order, n, 1, 0)) for n in range(20)]
+        slices = [scheduler.submit(Account(last_cost=1), steps(order, n, 1, 0)) for n in range(20)]
         await asyncio.to_thread(running.wait)
-        for turn in (held, turns[12], turns[12], turns[19]):
-            scheduler.hurry(turn)
+        for one in (held, slices[12], slices[12], slices[19]):
+            scheduler.hurry(one)
         await asyncio.sleep(0.01)
         go_on.set()
-        await asyncio.gather(*(turn.over for turn in turns))
-        assert await run(scheduler, Account(), steps([], "next", 1, 0)) == (["next"], None)
+        await asyncio.gather(*(one.over for one in slices))
+        assert await run(scheduler, Account(), steps([], "next", 1, 0)) is None
 
     asyncio.run(main())
     assert order == [12, 19, *range(12), *range(13, 19)]
@@ -159,19 +143,13 @@ def test_an_endless_supply_of_new_streams_does_not_starve_an_old_one():
     assert order.count("new") < 1000
 
 
-def test_a_failure_in_scoring_ends_that_batchs_streams_and_not_the_thread(monkeypatch):
-    failures = [MemoryError()]
-
-    def score_queued():
-        if failures:
-            raise failures.pop()
-
-    monkeypatch.setattr("escuta.service.streams.scheduler.score_queued", score_queued)
+def test_a_failure_in_scoring_ends_that_batchs_streams_and_not_the_thread():
+    scorer = Scorer(MemoryError())
 
     async def main():
         scheduler = Scheduler()
         async with asyncio.timeout(30):
-            return [await run(scheduler, Account(), iter([DEFERRED, ["word"]])) for _ in range(2)]
+            return [await run(scheduler, Account(), iter([Scoring(scorer, "a", None)])) for _ in range(2)]
 
-    (events, failure), later = asyncio.run(main())
-    assert (events, type(failure), later) == ([], MemoryError, (["word"], None))
+    failure, later = asyncio.run(main())
+    assert (type(failure), later, scorer.batches) == (MemoryError, None, ["a"])

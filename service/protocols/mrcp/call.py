@@ -24,6 +24,7 @@ from .rtp import MAX_PACKET_BYTES, Ports, parse_packet
 from .sip import ACK_SECONDS, Dialog, Incoming, Send
 
 PROTOCOL = "mrcp"
+MAX_JOINED_BYTES = 8000  # of audio that has piled up
 # Waking for each packet would cost as much as recognising it, so the system holds them and they are read in
 # rounds: every packet or two while there are few calls, and less often as calls are added.
 ROUND_SECONDS = (0.02, 0.08)
@@ -181,9 +182,7 @@ class Call:
             elif not isinstance(item, bytes):
                 await self._resource.hear(session, item)
             else:
-                while (
-                    self._waiting and isinstance(self._waiting[0], bytes) and len(item) < session.turn_bytes
-                ):
+                while self._waiting and isinstance(self._waiting[0], bytes) and len(item) < MAX_JOINED_BYTES:
                     item += self._waiting[0]
                     self._waiting.popleft()
                 await self._resource.hear(session, item)

@@ -280,7 +280,7 @@ class Resource:
     async def _begin(self, session: Session, recognition: _Recognition) -> None:
         assert self.audio_format
         if session.audio_format == self.audio_format:
-            await session.call(Stream.cancel)
+            await session.call(Stream.cancelling)
             await session.listen_for(recognition.options)
         else:
             await session.start(recognition.options, self.audio_format)
@@ -318,7 +318,7 @@ class Resource:
         recognition.is_made_up = isinstance(sound, MadeUp)
         if isinstance(sound, str):
             self._start_input(recognition, "dtmf")
-            await session.call(lambda stream: stream.press(sound))
+            await session.call(lambda stream: stream.pressing(sound))
             return
         audio = sound.audio if isinstance(sound, MadeUp) else sound
         self._clock += self._seconds(audio)
