@@ -51,7 +51,7 @@ def note_cache_miss() -> None:
 @functools.cache
 def note_unwritable_cache(reason: str) -> None:
     logging.getLogger("escuta").warning(
-        "cannot write the cache %s (%s), so the next start will compile again", cache_folder(), reason
+        f"cannot write the cache {cache_folder()} ({reason}), so the next start will compile again"
     )
 
 
