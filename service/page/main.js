@@ -1,9 +1,11 @@
+import { draftName, drafts, keepChoice, keepDraft, lastChoice, newDraftId } from "./drafts.js";
 import { grammarEditor } from "./editor.js";
 import { EXAMPLES } from "./examples.js";
 import { decibels, openMicrophone } from "./microphone.js";
-import { finalNode, rejectedNodes } from "./results.js";
+import { fileNode, finalNode, rejectedNodes } from "./results.js";
+import { server, UNREACHABLE } from "./server.js";
 
-const MAX_RESULTS = 200;
+const ALTERNATIVES = 4;
 const SHOWN_REJECTIONS = 10;
 const SILENT_SECONDS = 3;
 const page = Object.fromEntries([...document.querySelectorAll("[id]")].map((node) => [node.id, node]));
@@ -12,33 +14,56 @@ const rejections = new Map(); // what was heard, to how often
 let models = [];
 let live = null; // the open microphone and its websocket
 let softwareModel = "";
+let entry = ""; // of the Example list, which the editor shows: an example's name or a draft's id
+let uploads = Promise.resolve(); // one file at a time
 
-const keyHeader = () => (page.key.value ? { Authorization: `Bearer ${page.key.value}` } : {});
 const chosenModel = () => models.find((model) => model.id === page.model.value);
+const exampleNamed = (name) => EXAMPLES.find((example) => example.name === name);
+const textOf = (entry) => drafts.get(entry) ?? exampleNamed(entry)?.grammar ?? "";
 
 function report(message) {
   page.error.textContent = message ?? "";
   page.error.hidden = !message;
 }
 
-function choices() {
-  const grammar = page.grammar.disabled || !page.grammar.value.trim() ? null : page.grammar.value;
-  return { model: page.model.value || null, grammar, mode: page.hardware.checked ? "hardware" : "software" };
-}
-
-const editor = grammarEditor(page, async () => {
-  if (choices().grammar === null) return null;
-  const { faults } = await request("v1/grammar/check", { method: "POST", body: JSON.stringify(choices()) });
-  return faults[0] ?? null;
+const { request, isDown } = server({
+  key: page.key,
+  onUnauthorized: () => (page["key-form"].hidden = false),
+  onGone: () => report(UNREACHABLE),
+  onBack: () => {
+    if (!live) page.status.textContent = "The server is back.";
+    loadModels();
+  },
 });
 
-function show(final) {
+function choices() {
+  const grammar = page.grammar.disabled || !page.grammar.value.trim() ? null : page.grammar.value;
+  const mode = page.hardware.checked ? "hardware" : "software";
+  const alternatives = grammar && mode === "software" ? ALTERNATIVES : null;
+  return { model: page.model.value || null, grammar, mode, alternatives };
+}
+
+const editor = grammarEditor(
+  page,
+  async () => (choices().grammar ? request("v1/grammar/check", { method: "POST", body: JSON.stringify(choices()) }) : {}),
+  listenForChoices,
+);
+
+// Only a grammar that has been checked is sent, since a faulty one would end the stream.
+function listenForChoices(isUsable) {
+  if (live?.socket?.readyState !== WebSocket.OPEN) return;
+  if (!isUsable) page.status.textContent = "Listening, but for the grammar as it was before this fault.";
+  else live.socket.send(JSON.stringify({ type: "configure", ...choices(), ack: true }));
+}
+
+function countRejection({ text, heard, error }) {
+  if (!text && heard && !error) rejections.set(heard, (rejections.get(heard) ?? 0) + 1);
+}
+
+function show(node, finals) {
   page.partial.textContent = "";
-  page.results.prepend(finalNode(final));
-  page.results.children[MAX_RESULTS]?.remove();
-  if (final.text || !final.heard) return;
-  rejections.set(final.heard, (rejections.get(final.heard) ?? 0) + 1);
-  if (rejections.size > MAX_RESULTS) rejections.delete(rejections.keys().next().value);
+  page.results.prepend(node);
+  finals.forEach(countRejection);
   showRejections();
 }
 
@@ -66,14 +91,14 @@ async function startListening() {
       () => stopListening(call, "The microphone was unplugged."),
     );
   } catch (error) {
-    return stopListening(call, error.message);
+    return fail(call, error.message); // opening it also loads a script from the server
   }
   if (live !== call) return call.microphone.close();
   page.status.textContent = "Connecting…";
 
   const url = new URL("v1/stream", location.href);
   url.protocol = url.protocol.replace("http", "ws");
-  if (page.key.value) url.searchParams.set("api_key", page.key.value);
+  if (page.key.value) url.searchParams.set("api_key", page.key.value.trim());
   const socket = (call.socket = new WebSocket(url));
   socket.onopen = () => {
     const audio = { sample_rate: call.microphone.sampleRate, encoding: "pcm_f32le" };
@@ -81,7 +106,12 @@ async function startListening() {
     call.early.splice(0).forEach((samples) => socket.send(samples));
   };
   socket.onmessage = ({ data }) => hear(call, JSON.parse(data));
-  socket.onclose = () => live === call && stopListening(call, "The server cannot be reached, or refused this page.");
+  socket.onclose = () => live === call && fail(call, "The server closed the connection, or refused this page.");
+}
+
+async function fail(call, reason) {
+  stopListening(call);
+  report((await isDown()) ? UNREACHABLE : reason);
 }
 
 function sendSamples(call, samples) {
@@ -99,8 +129,8 @@ function sendSamples(call, samples) {
 
 function hear(call, message) {
   if (message.type === "partial") page.partial.textContent = message.text;
-  else if (message.type === "final") show(message);
-  else if (message.type === "error") stopListening(call, message.message);
+  else if (message.type === "final") show(finalNode(message), [message]);
+  else if (message.type === "error") fail(call, message.message);
   else if (message.type === "done") page.partial.textContent = "";
   else if (live === call) page.status.textContent = prompt();
 }
@@ -118,43 +148,44 @@ function stopListening(call, error) {
   page.status.textContent = "Stopped.";
 }
 
-async function request(path, options = {}) {
-  const response = await fetch(path, { ...options, headers: keyHeader() }).catch(() => {
-    throw new Error("The server cannot be reached.");
-  });
-  if (response.status === 401) page["key-form"].hidden = false;
-  const body = await response.json().catch(() => ({}));
-  if (!response.ok) throw new Error(body.error?.message ?? `The server answered ${response.status}.`);
-  return body;
-}
-
-async function transcribe(file) {
-  if (!file) return;
+function transcribeAll(files) {
+  if (!files.length) return;
   if (live) stopListening(live);
   report(null);
+  const options = JSON.stringify(choices());
+  for (const file of files) uploads = uploads.then(() => transcribe(file, options));
+}
+
+async function transcribe(file, options) {
   page.status.textContent = `Recognising ${file.name}…`;
   const form = new FormData();
   form.set("response_format", "verbose_json");
-  form.set("options", JSON.stringify(choices()));
+  form.set("options", options);
   form.set("file", file);
   try {
     const { segments, rejected, duration } = await request("v1/audio/transcriptions", { method: "POST", body: form });
-    [...segments, ...rejected].sort((one, other) => one.start - other.start).forEach(show);
-    const outcome = segments.length ? "" : ", with nothing recognised";
-    page.status.textContent = `${file.name}: ${duration.toFixed(1)} s of audio${outcome}.`;
+    const finals = [...segments, ...rejected].sort((one, other) => one.start - other.start);
+    const title = `${file.name}: ${duration.toFixed(1)} s of audio${segments.length ? "" : ", with nothing recognised"}`;
+    show(fileNode(title, finals), finals);
+    page.status.textContent = `${title}.`;
   } catch (error) {
+    show(fileNode(file.name, [], `Not recognised: ${error.message}`), []);
     page.status.textContent = `${file.name} was not recognised.`;
     report(error.message);
   }
 }
 
-function settingsChanged() {
-  // A model of isolated words brings its own vocabulary.
-  page.grammar.disabled = page.example.disabled = chosenModel()?.kind === "words";
+// `reason` tells why the page has changed a setting by itself.
+function settingsChanged(reason = "") {
+  const model = chosenModel();
+  page.grammar.disabled = page.example.disabled = model?.kind === "words";
+  const locked = page.grammar.disabled
+    ? `The model ${model.id} knows only its own words (${model.words.join(", ")}), so the grammar is set aside.`
+    : "";
+  page.note.textContent = `${reason} ${locked}`.trim();
+  page.note.hidden = !page.note.textContent;
+  keepChoice({ entry, model: page.hardware.checked ? softwareModel : page.model.value });
   editor.changed();
-  if (live?.socket?.readyState === WebSocket.OPEN) {
-    live.socket.send(JSON.stringify({ type: "configure", ...choices(), ack: true }));
-  }
 }
 
 function pickModel(suits) {
@@ -168,55 +199,100 @@ function typesForHardware() {
   return grammar !== null && chosenModel().hardware_phrases && (!example || example.fitsHardware);
 }
 
-function useExample() {
-  const { grammar, language } = EXAMPLES[page.example.value];
-  page.grammar.value = grammar;
+function leaveHardwareIfUnfit() {
+  if (!page.hardware.checked || chosenModel().hardware || typesForHardware()) return "";
+  page.hardware.checked = false;
+  return "Hardware mode is off: the circuit cannot hold this model with this grammar.";
+}
+
+function listEntries() {
+  const spoken = ({ language }) => !language || !models.length || models.some((one) => one.language.startsWith(language));
+  const examples = EXAMPLES.filter((example) => example.name === entry || spoken(example));
+  const own = [...drafts.keys()].reverse().map((id) => new Option(draftName(id), id));
+  page.example.replaceChildren(...own, ...examples.map(({ name }) => new Option(name, name)));
+  page.example.value = entry;
+}
+
+// An edit of an example begins a new draft, so it never replaces an earlier one.
+function keepTyped() {
+  const text = page.grammar.value;
+  if (text === textOf(entry)) return;
+  const isNew = !drafts.has(entry);
+  if (isNew) entry = newDraftId();
+  if (!keepDraft(entry, text)) report("This browser cannot store the grammar. Copy it before you leave the page.");
+  if (!drafts.has(entry)) entry = EXAMPLES.at(-1).name;
+  if (isNew || !drafts.has(entry)) listEntries();
+  keepChoice({ ...lastChoice(), entry });
+}
+
+function openEntry(chosen) {
+  entry = chosen;
+  page.example.value = entry;
+  page.grammar.value = textOf(entry);
+  const language = exampleNamed(entry)?.language;
   if (language) pickModel((model) => model.kind !== "words" && model.language.startsWith(language));
-  page.hardware.checked &&= chosenModel().hardware || typesForHardware();
-  settingsChanged();
+  settingsChanged(leaveHardwareIfUnfit());
 }
 
 async function loadModels() {
+  const isFirst = !models.length;
   try {
     ({ data: models } = await request("v1/models"));
   } catch (error) {
     return report(error.message);
   }
   report(null);
+  keepTyped();
   page["key-form"].hidden = true;
+  const wanted = page.model.value || opening.model;
   page.model.replaceChildren(...models.map(({ id, language }) => new Option(`${id} (${language})`, id)));
+  if (models.some(({ id }) => id === wanted)) page.model.value = wanted;
   page.hardware.disabled = !models.some((model) => model.hardware || model.hardware_phrases);
-  const spoken = ({ language }) => !language || models.some((model) => model.language.startsWith(language));
-  const options = EXAMPLES.flatMap((example, at) => (spoken(example) ? [new Option(example.name, at)] : []));
-  page.example.replaceChildren(...options);
-  if (chosenModel().kind === "words") page.example.value = EXAMPLES.length - 1;
-  useExample();
+  if (isFirst && !opening.model && entry === EXAMPLES[0].name) {
+    const suits = ({ language }) => !language || (chosenModel().kind !== "words" && chosenModel().language.startsWith(language));
+    entry = EXAMPLES.find(suits).name;
+    page.grammar.value = textOf(entry);
+  }
+  listEntries();
+  settingsChanged(leaveHardwareIfUnfit());
 }
 
 page.listen.onclick = () => (live ? stopListening(live) : startListening());
 page.choose.onclick = () => page.file.click();
-page.file.onchange = () => transcribe(page.file.files[0]).then(() => (page.file.value = ""));
+page.file.onchange = () => {
+  transcribeAll([...page.file.files]);
+  page.file.value = "";
+};
 page.clear.onclick = () => {
   page.results.replaceChildren();
   rejections.clear();
   showRejections();
 };
-page.example.onchange = useExample;
-page.grammar.onchange = settingsChanged;
+page.example.onchange = () => {
+  const chosen = page.example.value;
+  keepTyped();
+  openEntry(chosen);
+};
+page.grammar.oninput = () => {
+  keepTyped();
+  editor.changed();
+};
+window.onpagehide = keepTyped;
 page.model.onchange = () => {
   page.grammar.disabled = chosenModel().kind === "words";
-  page.hardware.checked &&= chosenModel().hardware || typesForHardware();
   softwareModel = page.model.value;
-  settingsChanged();
+  settingsChanged(leaveHardwareIfUnfit());
 };
 page.hardware.onchange = () => {
-  if (page.hardware.checked) {
-    softwareModel = page.model.value;
-    if (!typesForHardware()) pickModel((model) => model.hardware);
-  } else {
+  if (!page.hardware.checked) {
     page.model.value = softwareModel;
+    return settingsChanged();
   }
-  settingsChanged();
+  softwareModel = page.model.value;
+  if (!typesForHardware()) pickModel((model) => model.hardware);
+  const reason = `The circuit holds only a short list of phrases, so the model is now ${page.model.value}.
+    Turn hardware mode off to go back to ${softwareModel}.`;
+  settingsChanged(page.model.value === softwareModel ? "" : reason);
 };
 page["key-form"].onsubmit = (event) => {
   event.preventDefault();
@@ -232,7 +308,11 @@ document.ondrop = (event) => {
   document.body.classList.remove("dropping");
   if (!event.dataTransfer.files.length) return;
   event.preventDefault();
-  transcribe(event.dataTransfer.files[0]);
+  transcribeAll([...event.dataTransfer.files]);
 };
 
+const opening = lastChoice();
+entry = drafts.has(opening.entry) || exampleNamed(opening.entry) ? opening.entry : EXAMPLES[0].name;
+page.grammar.value = textOf(entry);
+listEntries();
 loadModels();

@@ -34,7 +34,27 @@ function stagesNode({ stages, cycles, clock_hz, latency_us }) {
   return element("table", "stages", element("caption", "", caption), ...rows);
 }
 
-const reason = ({ heard }) => (heard ? `it sounded like “${heard}”.` : "the sound matched nothing well enough.");
+// The value is left out where it only repeats the slots.
+function valueNode({ value, slots, text }) {
+  const isSlots = Object.entries(value ?? {}).every(([name, part]) => part === slots[name]);
+  if (value === null || value === text || (typeof value === "object" && !Array.isArray(value) && isSlots)) return "";
+  return element("p", "value", "value ", element("code", "", JSON.stringify(value)));
+}
+
+function othersNode({ alternatives = [], text, intent }) {
+  const others = alternatives.filter((one) => one.confidence >= 0.005 && (one.text !== text || one.intent !== intent));
+  const name = (one) => (one.intent && one.intent !== intent ? one.intent : `“${one.text}”`);
+  const listed = others.map((one) => `${name(one)} ${percent(one.confidence)}`).join(", ");
+  return listed ? element("p", "others", `Runners-up: ${listed}`) : "";
+}
+
+function headNode({ text, words, heard, error, cause }) {
+  if (text) return element("p", "words", ...words.flatMap((word) => [wordNode(word), " "]));
+  if (error) return element("p", "failed", `Heard “${heard}”, but a tag of the grammar failed: ${error}`);
+  if (cause === "interrupted") return element("p", "rejected", "The server stopped in the middle of this.");
+  const reason = heard ? `it sounded like “${heard}”.` : "the sound matched nothing well enough.";
+  return element("p", "rejected", `Not understood: ${reason}`);
+}
 
 // `counts` maps what was heard in rejected utterances to how often.
 export function rejectedNodes(counts, most) {
@@ -43,10 +63,17 @@ export function rejectedNodes(counts, most) {
 }
 
 export function finalNode(final) {
-  const words = final.text
-    ? element("p", "words", ...final.words.flatMap((word) => [wordNode(word), " "]))
-    : element("p", "rejected", `Not understood: ${reason(final)}`);
-  const span = `${final.start.toFixed(1)}–${final.end.toFixed(1)} s`;
-  const facts = element("p", "facts", final.text ? `${span} · ${percent(final.confidence)} sure` : span);
-  return element("li", "", words, slotsNode(final), facts, final.hardware ? stagesNode(final.hardware) : "");
+  const facts = [`${final.start.toFixed(1)}–${final.end.toFixed(1)} s`];
+  if (final.text) facts.push(`${percent(final.confidence)} sure`);
+  if (final.cause === "too_long") facts.push("cut at the limit on length");
+  const commands = final.intents.length > 1 ? final.intents : [final];
+  const parts = [headNode(final), ...commands.map(slotsNode), valueNode(final), othersNode(final)];
+  const stages = final.hardware ? stagesNode(final.hardware) : "";
+  return element("li", "", ...parts, element("p", "facts", facts.join(" · ")), stages);
+}
+
+// A recording's utterances, in the order in which they were said, or why there are none.
+export function fileNode(title, finals, failure) {
+  const body = failure ? element("p", "failed", failure) : element("ol", "", ...finals.map(finalNode));
+  return element("li", "file", element("h3", "", title), body);
 }

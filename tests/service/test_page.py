@@ -11,6 +11,7 @@ import soundfile
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
+from selenium.webdriver.support.select import Select
 
 
 @pytest.fixture(scope="module")
@@ -32,18 +33,40 @@ def browser(program, cards, tmp_path_factory):
 @pytest.fixture
 def page(browser, server):
     """Finds an element by selector, waiting for it. No script may have failed by the end."""
+    browser.get(f"{server.http}/healthz")
+    browser.execute_script("localStorage.clear(); sessionStorage.clear()")
     browser.get(server.http)
 
     def find(selector):
         return browser.find_element(By.CSS_SELECTOR, selector)
 
-    find("#example option")
+    find("#model option")
     yield find
     assert [entry for entry in browser.get_log("browser") if entry["source"] != "network"] == []
 
 
 def set_grammar(browser, text):
     browser.execute_script("document.getElementById('grammar').value = arguments[0]", text)
+
+
+def drop(browser, *files):
+    script = """
+        const dataTransfer = new DataTransfer();
+        for (const [name, data] of arguments[0]) {
+            dataTransfer.items.add(new File([Uint8Array.from(atob(data), c => c.charCodeAt(0))], name));
+        }
+        document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}))"""
+    browser.execute_script(script, [(one.name, base64.b64encode(one.read_bytes()).decode()) for one in files])
+
+
+def texts(browser, selector):
+    script = "return [...document.querySelectorAll(arguments[0])].map(node => node.textContent.trim())"
+    return browser.execute_script(script, selector)
+
+
+def replace_text(editor, text):
+    editor.send_keys(Keys.CONTROL, "a")
+    editor.send_keys(text)
 
 
 def test_the_microphone_by_keyboard_alone(page, browser, cards, server, local):
@@ -80,11 +103,7 @@ def test_the_microphone_by_keyboard_alone(page, browser, cards, server, local):
 
 def test_a_dropped_file_and_markup_in_a_slot_stays_text(page, browser, cards):
     set_grammar(browser, "#JSGF V1.0; grammar g; public <g> = (ten of clubs) {card:<b>ten</b>};")
-    drop = """
-        const dataTransfer = new DataTransfer();
-        dataTransfer.items.add(new File([Uint8Array.from(atob(arguments[0]), c => c.charCodeAt(0))], "card"));
-        document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}))"""
-    browser.execute_script(drop, base64.b64encode(cards.wav.read_bytes()).decode())
+    drop(browser, cards.wav)
     assert page(".slots div:last-child dd").text == "<b>ten</b>"
     assert page("#results .word").get_attribute("title").endswith("% sure")
 
@@ -115,6 +134,7 @@ def test_the_hardware_switch_draws_cycles_and_fits_a_phone(page, browser):
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
     page("#hardware").send_keys(Keys.SPACE)
     assert page("#model").get_attribute("value") == "commands"
+    assert "model is now commands" in page("#note").text and "grammar is set aside" in page("#note").text
     page("#listen").click()
     assert "busy cycles" in page(".stages caption").text
     page("#listen").click()
@@ -160,6 +180,115 @@ def test_the_editor_marks_a_fault_at_its_line_as_one_types(page, browser, local)
     editor.send_keys(Keys.END, "\n<b> = bob;")
     local.wait_for(lambda: editor.get_attribute("aria-invalid") == "false", 120)
     assert page("#fault").text == "" and page("#gutter").text.split() == ["1", "2", "3", "4"]
+
+
+def test_long_lines_wrap_on_a_phone_and_keep_their_numbers(page, browser):
+    phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    editor = page("#grammar")
+    replace_text(editor, "a" * 12 + " " + "b" * 22 + "\n\nlights on")
+    assert editor.get_property("scrollWidth") <= editor.get_property("clientWidth")
+    rows = "return [...gutter.children].map(row => Math.round((row.offsetTop - 10) / row.offsetHeight))"
+    assert browser.execute_script(rows) == [0, 2, 3]
+    browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def test_typed_grammars_outlast_the_example_list_and_a_reload(page, browser):
+    replace_text(page("#grammar"), "my first")
+    page("#example").send_keys(Keys.DOWN)
+    assert "grammar cafe" in page("#grammar").get_property("value")
+    replace_text(page("#grammar"), "my second")
+    Select(page("#model")).select_by_value("pt")
+    browser.refresh()
+    page("#model option")
+    assert (page("#grammar").get_property("value"), page("#model").get_property("value")) == (
+        "my second",
+        "pt",
+    )
+    page("#example").send_keys(Keys.DOWN)
+    assert page("#grammar").get_property("value") == "my first"
+
+
+def test_an_edit_is_listened_for_at_once_and_a_fault_stops_nothing(page, browser, local):
+    replace_text(page("#grammar"), "lights on")
+    page("#listen").click()
+    page("#results .rejected")
+    replace_text(page("#grammar"), "#JSGF V1.0; public <a> = (")
+    local.wait_for(lambda: "before this fault" in page("#status").text, 120)
+    replace_text(page("#grammar"), "seven of clubs")
+    assert page(".words").text == "seven of clubs"
+    assert browser.switch_to.active_element == page("#grammar") and page("#listen").text == "Stop"
+    page("#listen").click()
+
+
+def test_every_command_the_value_and_a_failed_tag_are_shown(page, browser, cards):
+    rules = "public <a> = (<rank> | <suit>)+; public <rank> = ten {n:10}; public <suit> = of clubs {s:c};"
+    set_grammar(browser, f"#JSGF V1.0; grammar g; {rules}")
+    drop(browser, cards.wav)
+    page(".slots")
+    assert texts(browser, ".slots") == ["intentrankn10", "intentsuitsc"]
+
+    script = "#ABNF 1.0; tag-format <semantics/1.0>; root $a; $a = ten of clubs {%s};"
+    set_grammar(browser, script % "out = [10, false]")
+    drop(browser, cards.wav)
+    assert page(".file:first-child:nth-last-child(2) .value code").text == "[10,false]"
+
+    set_grammar(browser, script % "out = out.no.such")
+    drop(browser, cards.wav)
+    assert page(".failed").text.startswith("Heard “ten of clubs”, but a tag of the grammar failed: ")
+    assert not page("#rejections").is_displayed()
+
+
+def test_each_dropped_file_is_shown_whole_and_in_order(page, browser, cards, tmp_path):
+    soundfile.write(tmp_path / "both.wav", cards.both, 16000)
+    (tmp_path / "notes.txt").write_text("no audio")
+    set_grammar(browser, cards.grammar)
+    drop(browser, tmp_path / "both.wav", tmp_path / "notes.txt")
+    drop(browser, cards.wav)
+    page(".file:nth-child(3)")
+    assert [title.partition(":")[0] for title in texts(browser, ".file h3")] == [
+        "001.wav",
+        "notes.txt",
+        "both.wav",
+    ]
+    assert texts(browser, ".file:last-child .words") == ["ten of clubs", "seven of clubs"]
+
+    many = """const real = fetch;
+        window.fetch = async (...given) => {
+            const reply = await (await real(...given)).json();
+            const segments = Array.from({length: 500}, (_, start) => ({...reply.segments[0], start}));
+            return Response.json({...reply, segments});
+        }"""  # in place of a quarter of an hour of audio
+    browser.execute_script(many)
+    drop(browser, cards.wav)
+    page(".file:nth-child(4)")
+    assert [float(fact.partition("–")[0]) for fact in texts(browser, ".file:first-child .facts")] == list(
+        range(500)
+    )
+
+
+def test_a_key_and_an_outage_cost_no_grammar_and_blame_no_microphone(page, browser, small_server, local):
+    def network(offline):
+        conditions = {"offline": offline, "latency": 0, "downloadThroughput": -1, "uploadThroughput": -1}
+        browser.execute_cdp_cmd("Network.enable", {})
+        browser.execute_cdp_cmd("Network.emulateNetworkConditions", conditions)
+
+    with small_server("--api-key", "open-sesame") as server:
+        browser.get(server.http)
+        replace_text(page("#grammar"), "my own")
+        page("#key-form:not([hidden]) #key").send_keys("open-sesame", Keys.ENTER)
+        page("#model option")
+        assert page("#grammar").get_property("value") == "my own"
+        network(offline=True)
+        page("#grammar").send_keys(" words")
+        local.wait_for(lambda: "Not checked" in page("#fault").text, 120)
+        network(offline=False)
+        local.wait_for(lambda: not page("#error").is_displayed() and not page("#fault").text, 120)
+    page("#listen").click()
+    local.wait_for(lambda: page("#status").text == "Stopped." and page("#error").is_displayed())
+    assert page("#error").text == "The server cannot be reached."
+    assert page("#grammar").get_property("value") == "my own words"
+    browser.get_log("browser")  # the script that could not be loaded
 
 
 def test_the_editors_route_has_a_streams_limits(server):
