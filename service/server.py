@@ -21,7 +21,7 @@ from .app import create_app
 from .grammars.catalog import Catalog
 from .protocols.wyoming import WyomingConnection
 from .runtime.logs import log, set_up_logging
-from .runtime.process import allow_many_files, run_loop
+from .runtime.process import allow_many_files, on_signal, run_loop
 from .runtime.supervisor import run_workers
 from .settings import Settings
 from .streams.hub import Hub
@@ -70,10 +70,12 @@ def serve(settings: Settings) -> None:
     log("listening", **where, models=list(catalog.models), workers=settings.workers)
     if not settings.api_key and not is_loopback(settings.host):
         log("no API key is set: anyone who can reach this address can use it", logging.WARNING)
+    workers = [functools.partial(run_worker, settings, catalog, sockets) for sockets in listeners]
+    on_ready = functools.partial(log, "ready", **where)
     if settings.workers == 1:
-        run_worker(settings, catalog, listeners[0], lambda: log("ready", **where))
+        workers[0](on_ready)
     else:
-        supervise(settings, catalog, listeners, lambda: log("ready", **where))
+        run_loop(run_workers([*workers], on_ready))
     log("stopped")
 
 
@@ -109,22 +111,6 @@ def _listen(host: str, port: int, count: int, flag: str) -> list[socket.socket]:
         ) from None
 
 
-def supervise(
-    settings: Settings, catalog: Catalog, listeners: list[Listeners], on_ready: Callable[[], None]
-) -> None:
-    """Run a worker process for each of `listeners`."""
-    run_workers(
-        [functools.partial(_run_spawned, settings, catalog, sockets) for sockets in listeners], on_ready
-    )
-
-
-def _run_spawned(
-    settings: Settings, catalog: Catalog, listeners: Listeners, on_ready: Callable[[], None]
-) -> None:
-    set_up_logging(settings)
-    run_worker(settings, catalog, listeners, on_ready)
-
-
 class _Server(uvicorn.Server):
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:  # pyright: ignore[reportIncompatibleMethodOverride]
@@ -143,7 +129,9 @@ async def _serve(
     settings: Settings, catalog: Catalog, listeners: Listeners, on_ready: Callable[[], None]
 ) -> None:
     hub = Hub(settings, catalog)
-    _drain_on_signals(hub)
+    # SIGTERM gives streams time to end by themselves; Ctrl+C ends them now.
+    on_signal(signal.SIGTERM, lambda: hub.drain(settings.drain_seconds))
+    on_signal(signal.SIGINT, lambda: hub.drain(0))
     server = _Server(_uvicorn_config(hub))
     serving = asyncio.create_task(server.serve([listeners.http]))
     if listeners.wyoming:
@@ -184,16 +172,6 @@ async def _let_clients_close(server: uvicorn.Server) -> None:
         async with asyncio.timeout(CLOSING_SECONDS):
             while any(isinstance(one, WebSocketConnection) for one in server.server_state.connections):
                 await asyncio.sleep(0.02)
-
-
-def _drain_on_signals(hub: Hub) -> None:
-    """SIGTERM gives streams time to end by themselves; Ctrl+C ends them now. Both send the finals."""
-    loop = asyncio.get_running_loop()
-    for number, seconds in ((signal.SIGTERM, hub.settings.drain_seconds), (signal.SIGINT, 0)):
-        try:
-            loop.add_signal_handler(number, hub.drain, seconds)
-        except NotImplementedError:  # Windows
-            signal.signal(number, lambda *_, seconds=seconds: loop.call_soon_threadsafe(hub.drain, seconds))
 
 
 def _uvicorn_config(hub: Hub) -> uvicorn.Config:

@@ -3,22 +3,17 @@
 import asyncio
 import hashlib
 import json
-import logging
 import time
 from collections import Counter, OrderedDict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from typing import Protocol
 
 from ...engine import EscutaError, Recognizer
-from ...engine.grammar import compile_keypad, grammar_mode
-from ...models.evaluation.transcription import warm_up
 from ..errors import ServiceError
-from ..runtime.logs import log
 from ..runtime.metrics import Metrics
 from ..settings import MEGABYTE, Settings
 from .catalog import Catalog
-from .compiler import WARMING_GRAMMAR, Compiled, Compiler, too_slow
-from .loader import Loader
+from .compiler import Compiled, Compiler, too_slow
 from .options import ClientOptions, Fields
 
 # A short list cannot expand as a grammar can. It takes milliseconds, so it need not queue for a process.
@@ -29,21 +24,24 @@ BYTES_A_CHARACTER = 200  # of options compiled here; a dictation graph is mapped
 _USUAL = ClientOptions()
 
 
+class Loading(Protocol):
+    async def load(self, options: ClientOptions, recognizer: Recognizer | None = None) -> None: ...
+
+
 class Recognizers:
     """Those that no stream is using are dropped, oldest first, by count and by size. Call it on the loop."""
 
-    def __init__(self, settings: Settings, catalog: Catalog, metrics: Metrics) -> None:
+    def __init__(self, settings: Settings, catalog: Catalog, metrics: Metrics, loader: Loading) -> None:
         self._settings, self._catalog, self._metrics = settings, catalog, metrics
         self._cache: OrderedDict[bytes, Compiled] = OrderedDict()
         self._cached_bytes = 0
         self._users: dict[object, bytes] = {}
         self._compiling: dict[bytes, asyncio.Task[Recognizer]] = {}
         self._awaiting = Counter[bytes]()
-        self._warm: set[tuple[str | None, str]] = set()
-        self._compiler = Compiler(catalog, settings.compile_seconds, settings.compile_seconds_a_character)
-        self._loader = Loader(catalog)
+        self.compiler = Compiler(catalog, settings.compile_seconds, settings.compile_seconds_a_character)
+        self._loader = loader
         self._local_thread = ThreadPoolExecutor(1, "compiling")
-        self._local_turn = asyncio.Lock()
+        self._local_lock = asyncio.Lock()
         self._next_local = 0.0
 
     async def get(self, options: ClientOptions, user: object | None) -> Recognizer:
@@ -75,19 +73,9 @@ class Recognizers:
     def release(self, user: object) -> None:
         self._users.pop(user, None)
 
-    async def load_default_model(self) -> None:
-        await self._loader.load(self._catalog.complete(ClientOptions()))
-
-    def start_compiler(self) -> None:
-        self._compiler.keep_one_ready()
-
-    async def await_compiler(self) -> None:
-        await self._compiler.started()
-
     def close(self) -> None:
         self._local_thread.shutdown(wait=False, cancel_futures=True)
-        self._loader.close()
-        self._compiler.close()
+        self.compiler.close()
 
     async def _compile(self, key: bytes, options: ClientOptions, size: int, is_trusted: bool) -> Recognizer:
         if options.source is None:  # a grammar is built first, so that a faulty one is refused at once
@@ -96,10 +84,7 @@ class Recognizers:
         try:
             recognizer, size = await self._build(options, size, is_trusted)
             seconds = time.monotonic() - started
-            await self._loader.load(options)
-            if (options.model, options.mode) not in self._warm:  # or the decoding thread would load kernels
-                await asyncio.wrap_future(self._local_thread.submit(warm_up, recognizer))
-                self._warm.add((options.model, options.mode))
+            await self._loader.load(options, recognizer)
         except EscutaError as error:
             raise ServiceError("bad_options", str(error), getattr(error, "place", None)) from None
         self._metrics.compile_seconds.observe(seconds)
@@ -117,16 +102,16 @@ class Recognizers:
         rebuilds_graph = is_dictation and bool(options.pronunciations)
         has_grammar = options.source in ("grammar", "grammars") or (options.dtmf and options.dtmf.grammar)
         is_quick = size <= SHORT_LIST_BYTES and not has_grammar and not rebuilds_graph
-        is_turn_free = not self._local_turn.locked() and time.monotonic() >= self._next_local
-        # A child may have yet to map the dictation graph, so dictation waits for its turn here.
-        if not (is_quick and (is_turn_free or is_dictation)):
+        is_free = not self._local_lock.locked() and time.monotonic() >= self._next_local
+        # A child may have yet to map the dictation graph, so dictation waits here.
+        if not (is_quick and (is_free or is_dictation)):
             fields = self._catalog.engine_fields(options)
             size = max(
                 size, sum(map(len, [*fields.get("grammars", {}).values(), *fields["imports"].values()]))
             )
-            return await self._compiler.compile(fields, size, rebuilds_graph or size > LARGE_JOB_BYTES)
+            return await self.compiler.compile(fields, size, rebuilds_graph or size > LARGE_JOB_BYTES)
         try:
-            async with asyncio.timeout(self._settings.compile_seconds), self._local_turn:
+            async with asyncio.timeout(self._settings.compile_seconds), self._local_lock:
                 await asyncio.sleep(max(self._next_local - time.monotonic(), 0))
                 self._next_local = time.monotonic() + LOCAL_SPACING_SECONDS
                 return await self._build_here(options, size)
@@ -148,52 +133,3 @@ class Recognizers:
             self._cached_bytes -= self._cache.pop(key)[1]
         if self._cached_bytes > room:
             raise ServiceError("server_full", f"{limit}, and other streams are using them; try again later")
-
-
-async def warm_models(settings: Settings, catalog: Catalog, recognizers: Recognizers) -> None:
-    """Make ready the models that the operator named, or else the default. Others wait for a client."""
-
-    async def prepare(name: str, **fields: object) -> None:
-        await recognizers.get(catalog.complete(ClientOptions(model=name, **fields)), None)
-
-    for name in catalog.asked_for if settings.model else [catalog.default]:
-        try:
-            await prepare(name)
-        except ServiceError as error:
-            # Otherwise it is a model with no language model, which still serves clients with a grammar.
-            if catalog.complete(ClientOptions(model=name)).has_source:
-                origin = settings.grammar or "a recognition option"
-                raise EscutaError(f"{origin} does not suit {name}: {error}") from None
-        if catalog.runs_in_hardware(name):
-            await prepare(name, mode="hardware")
-        if catalog.facts[name]["kind"] == "continuous":
-            for lm in catalog.lms:
-                with suppress(ServiceError):  # a client that asks for this pair is told why
-                    await prepare(name, lm=lm)
-            with suppress(ServiceError):  # a model of whole words cannot say a new one
-                await prepare(name, grammar=WARMING_GRAMMAR)
-    for name, text in catalog.grammars.items():
-        try:
-            await _check_named_grammar(name, text, catalog, recognizers)
-        except EscutaError as error:
-            if "is not defined" not in str(error):
-                raise EscutaError(f"{catalog.library.files[name]}: {error}") from None
-            log("a grammar needs lists from its clients", logging.WARNING, grammar=name, error=str(error))
-
-
-async def _check_named_grammar(name: str, text: str, catalog: Catalog, recognizers: Recognizers) -> None:
-    """It must suit one of the models."""
-    if grammar_mode(text) == "dtmf":
-        fields = catalog.engine_fields(ClientOptions(dtmf={"grammar": name}))
-        compile_keypad(
-            fields["dtmf"].grammar, catalog.models[catalog.default].language, imports=fields["imports"]
-        )
-        return
-    errors = []
-    for model in catalog.asked_for:
-        try:
-            await recognizers.get(catalog.complete(ClientOptions(model=model, grammar=name)), None)
-            return
-        except ServiceError as error:
-            errors.append(error)
-    raise errors[0]

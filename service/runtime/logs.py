@@ -4,18 +4,22 @@ Without --log-transcripts nothing that might quote a client is written: private 
 exception, or the text that other code puts into its own lines.
 """
 
+import functools
 import json
 import logging
 import sys
 import traceback
+from collections.abc import Callable
 from datetime import UTC, datetime
 from numbers import Number
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..settings import Settings
+if TYPE_CHECKING:  # a child process need not load it
+    from ..settings import Settings
 
 _logger = logging.getLogger("escuta")
+_style = (False, False, "warning")
 
 
 def log(
@@ -66,11 +70,20 @@ def _places(failure: BaseException) -> str:
     return "".join(lines)
 
 
-def set_up_logging(settings: Settings) -> None:
-    handler = logging.StreamHandler(sys.stderr)
+def set_up_logging(settings: "Settings") -> None:
+    global _style
     as_text = settings.log_format == "text" or (settings.log_format == "auto" and sys.stderr.isatty())
-    handler.setFormatter(_Formatter(not as_text, settings.log_transcripts))
+    _install(*(_style := (not as_text, settings.log_transcripts, settings.log_level)))
+
+
+def logging_for_child() -> Callable[[], None]:
+    return functools.partial(_install, *_style)
+
+
+def _install(as_json: bool, may_quote: bool, level: str) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter(as_json, may_quote))
     # Other libraries stay at warnings: below that uvicorn writes URLs, which can hold a key.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
-    _logger.setLevel(settings.log_level.upper())
+    _logger.setLevel(level.upper())

@@ -3,9 +3,11 @@
 import asyncio
 import contextlib
 import ctypes
+import gc
 import mmap
 import re
-from collections.abc import Coroutine, Iterator
+import signal
+from collections.abc import Callable, Coroutine, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,8 +26,9 @@ def allow_many_files() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard if hard > 0 else max(soft, 10240), hard))
 
 
-def keep_large_blocks_apart() -> None:
-    """glibc would learn to keep freed arrays of up to 32 MB in its heap. Mapping each anew is slower."""
+def prepare_to_compile() -> None:
+    """For a short-lived process. glibc would learn to keep freed arrays of up to 32 MB in its heap."""
+    gc.disable()
     with contextlib.suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK_BYTES)
 
@@ -45,6 +48,14 @@ def _unchanged_mappings(library: str) -> Iterator[tuple[int, int]]:
         found = re.match(rf"(\w+)-(\w+) r-.p .*/{library}[^/]*\n", mapping.partition("Size:")[0])
         if found and all(re.search(rf"(?m)^{kind}: +0 kB", mapping) for kind in ("Anonymous", "Swap")):
             yield int(found[1], 16), int(found[2], 16)
+
+
+def on_signal(number: int, handle: Callable[[], None]) -> None:
+    loop = asyncio.get_running_loop()
+    try:
+        loop.add_signal_handler(number, handle)
+    except NotImplementedError:  # Windows
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(handle))
 
 
 def run_loop(main: Coroutine[Any, Any, Result]) -> Result:

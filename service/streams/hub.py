@@ -1,7 +1,6 @@
 """What the streams of one worker share: admission, the watch on idleness and load, and draining."""
 
 import asyncio
-import gc
 import logging
 import time
 from collections.abc import AsyncIterator, Callable
@@ -11,10 +10,11 @@ from ...engine import EscutaError
 from ...engine.events import Event, Final, Partial
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.catalog import Catalog
-from ..grammars.recognizers import Recognizers, warm_models
+from ..grammars.options import ClientOptions
+from ..grammars.recognizers import Recognizers
+from ..grammars.warm_up import Loader, warm_up
 from ..runtime.logs import log
 from ..runtime.metrics import Metrics
-from ..runtime.process import return_free_memory
 from ..settings import Settings
 from .scheduler import Scheduler
 from .session import Deliver, Session
@@ -37,7 +37,8 @@ class Hub:
         self.settings, self.catalog = settings, catalog
         self.metrics = Metrics()
         self.scheduler = Scheduler()
-        self.recognizers = Recognizers(settings, catalog, self.metrics)
+        self._loader = Loader(catalog)
+        self.recognizers = Recognizers(settings, catalog, self.metrics, self._loader)
         self.is_warm = self.is_busy = False
         self.audio_seconds = 0.0
         self._sessions: set[Session] = set()
@@ -51,26 +52,21 @@ class Hub:
     async def warm_up(self) -> None:
         slow = "warming up; the first start compiles the engine"
         notice = asyncio.get_running_loop().call_later(SLOW_START_SECONDS, log, slow)
-        await self.recognizers.load_default_model()
+        await self._loader.load(self.catalog.complete(ClientOptions()))
         if self.settings.home_assistant:
             from ..home_assistant.follower import HomeFollower
 
             home = HomeFollower(self.settings, self.catalog, self.recognizers)
             await home.start()
             self._following = asyncio.create_task(home.follow())
-        await warm_models(self.settings, self.catalog, self.recognizers)
-        gc.freeze()  # or each full collection would walk every object of start-up while streams wait
-        return_free_memory()
-        if self.settings.model or self.catalog.grammars:  # otherwise it waits for the first grammar
-            self.recognizers.start_compiler()
-        if self.catalog.grammars:  # a call's own options make it compile one again, and a caller cannot wait
-            await self.recognizers.await_compiler()
+        await warm_up(self.settings, self.catalog, self.recognizers)
         notice.cancel()
         self.is_warm = True
 
     def close(self) -> None:
         if self._following:
             self._following.cancel()
+        self._loader.close()
         self.recognizers.close()
         self.scheduler.close()
 

@@ -11,53 +11,48 @@ from websockets.sync.client import connect
 
 from escuta.engine import EscutaError
 from escuta.models.store.folder import find_model
-from escuta.service.grammars import compiler as compiler_module
 from escuta.service.grammars.catalog import Catalog
 from escuta.service.grammars.compiler import Compiler
 from escuta.service.grammars.options import ClientOptions
+from escuta.service.runtime import children
 from escuta.service.settings import Settings
 
 
-class HeldProcess:
+class HeldChild:
     """Stands for a child whose job ends when the test says so."""
 
-    def __init__(self, *_):
-        self.is_started = self.is_compiling = self.is_aborted = False
-        self.name, self.seconds, self.history = None, 0.0, []
+    def __init__(self):
+        self.name, self.seconds, self.history, self.process = None, 0.0, [], self
 
-    def start(self):
-        self.is_started = True
-
-    def compile(self, fields):
-        self.name, self.seconds, self.work = fields["name"], 0.0, asyncio.Future()
-        self.is_started, self.is_compiling, self.is_aborted = True, True, False
-        self.history.append(self.name)
+    def call(self, function):
+        self.work = asyncio.Future()
+        if function.func is children._join_pool:
+            self.work.set_result(None)
+        else:
+            self.name = function.args[0]["name"]
+            self.history.append(self.name)
         return self.work
 
-    def job_seconds(self):
+    def processor_seconds(self):
         return self.seconds
 
     def finish(self):
-        self.work.set_result((self.name, 0))
+        self.work.set_result(self.name)
         self.name = None
 
-    def abort(self):
+    def kill(self):
+        self.name = None
         if not self.work.done():
-            self.is_aborted, self.name = True, None
-            self.work.set_exception(RuntimeError("stopped"))
-
-    def close(self):
-        pass
+            self.work.set_exception(children.ChildDiedError())
 
 
 @pytest.fixture
 def queue(monkeypatch):
     """`async with queue() as (submit, processes)`"""
     processes = []
-    monkeypatch.setattr(compiler_module, "REVIEW_SECONDS", 0.001)
-    monkeypatch.setattr(
-        compiler_module, "CompilerProcess", lambda *_: processes.append(HeldProcess()) or processes[-1]
-    )
+    monkeypatch.setattr(children, "REVIEW_SECONDS", 0.001)
+    monkeypatch.setattr(children, "Child", lambda: processes.append(HeldChild()) or processes[-1])
+    monkeypatch.setattr(Compiler, "_unpack", lambda _, name, fields: name)
 
     @contextlib.asynccontextmanager
     async def queue(limit=60, seconds_a_character=0.0):
@@ -86,7 +81,7 @@ def test_a_small_grammar_passes_large_jobs_and_those_that_nobody_awaits_are_drop
             busy = await holder_of("large 0", processes)
             small = submit("small")
             (await holder_of("small", processes)).finish()
-            assert await small == ("small", 0) and busy.name == "large 0"
+            assert (await small)[0] == "small" and busy.name == "large 0"
             for job in large[:-1]:
                 job.cancel()
             (await holder_of("large 7", processes)).finish()
@@ -106,7 +101,7 @@ def test_jobs_that_turn_out_large_make_way_and_are_still_done(queue):
             longer, shorter = submit("longer", size=9), submit("shorter", size=2)
             for name, job in {"shorter": shorter, "longer": longer, "first": first, "second": second}.items():
                 (await holder_of(name, processes)).finish()
-                assert await job == (name, 0)
+                assert (await job)[0] == name
 
     asyncio.run(main())
 
@@ -118,7 +113,7 @@ def test_a_long_list_has_longer_unless_the_operator_set_the_limit(queue):
             with pytest.raises(EscutaError, match="did not compile"):
                 await submit("short")
             (await holder_of("long", processes)).finish()
-            assert await long == ("long", 0)
+            assert (await long)[0] == "long"
 
     asyncio.run(main())
     assert Settings(compile_seconds=20).compile_seconds_a_character == 0

@@ -1,21 +1,22 @@
 """A model's kernels and graphs: compiled in other processes, and loaded when first asked for."""
 
 import asyncio
+import contextlib
 import gc
+import multiprocessing
 import subprocess
 import sys
 
-import psutil
 import pytest
 
 from escuta.engine.jit import compiled
 from escuta.models import continuous
-from escuta.models.rehearsals import Rehearsal
 from escuta.models.store import graph_cache
 from escuta.models.store.folder import find_model
+from escuta.models.warm_up import WarmUp
 from escuta.service.grammars.catalog import Catalog
 from escuta.service.grammars.options import ClientOptions
-from escuta.service.runtime.precompiler import Precompiler
+from escuta.service.runtime.children import Pool
 from escuta.service.settings import Settings
 from escuta.service.streams.hub import Hub
 
@@ -23,8 +24,7 @@ NOTHING_LEFT = """
 import gc, numba
 from escuta.engine import Recognizer
 from escuta.models import load_model
-from escuta.models.evaluation.transcription import warm_up
-from escuta.models.rehearsals import rehearsals_for
+from escuta.models.warm_up import warm_ups_for
 from escuta.models.store.folder import find_model
 
 def loaded():
@@ -34,15 +34,15 @@ def loaded():
 
 for name in ("en", "en-compact"):
     model = load_model(name)
-    for rehearsal in rehearsals_for(model, find_model(name), "software", True, None):
-        rehearsal.run(model)
+    for part in warm_ups_for(model, find_model(name), "software", True, None):
+        part.run(model)
     before = loaded()
-    warm_up(Recognizer(model, phrases=["zorblax"]))
+    Recognizer(model, phrases=["zorblax"]).warm_up()
     assert len(before) > 5 and loaded() == before, loaded() - before
 """
 
 
-def test_the_rehearsals_leave_no_kernel_for_the_worker_to_compile():
+def test_the_warm_ups_leave_no_kernel_for_the_worker_to_compile():
     subprocess.run([sys.executable, "-c", NOTHING_LEFT], check=True)
 
 
@@ -67,18 +67,24 @@ def test_only_the_default_model_or_the_named_ones_are_made_ready_at_start(named,
     asyncio.run(main())
 
 
-def test_children_fill_the_cache_outlive_a_failure_and_end(tmp_path, monkeypatch):
+def test_children_fill_the_cache_outlive_a_failure_and_end(tmp_path, monkeypatch, local):
     (tmp_path / "own.arpa").write_text(
         "\\data\\\nngram 1=4\n\n\\1-grams:\n-1 <s>\n-1 </s>\n-0.5 yes\n-0.5 no\n\n\\end\\\n"
     )
-    rehearsal = Rehearsal("dictation", find_model("en"), tmp_path / "own.arpa")
+    part = WarmUp("dictation", find_model("en"), tmp_path / "own.arpa")
     monkeypatch.setenv("ESCUTA_CACHE", str(tmp_path))
     monkeypatch.setattr(graph_cache, "cache_folder", lambda: tmp_path)
     with pytest.raises(compiled.NotCachedError), compiled.cache_only():
-        rehearsal.run()
-    before = set(psutil.Process().children())
-    Precompiler().run([Rehearsal("search", tmp_path / "gone"), rehearsal])
+        part.run()
+
+    async def main():
+        with contextlib.closing(Pool(1, lambda: gc.disable)) as pool:
+            with pytest.raises(RuntimeError):
+                await pool.run(WarmUp("no such part", find_model("en")).run)
+            await pool.run(part.run)
+
+    asyncio.run(main())
     with compiled.cache_only():
-        rehearsal.run()
+        part.run()
     assert len(list(tmp_path.glob("graphs/*"))) == 1
-    assert not any("spawn_main" in str(one.cmdline()) for one in set(psutil.Process().children()) - before)
+    local.wait_for(lambda: not multiprocessing.active_children())
