@@ -2,7 +2,10 @@
 
 import asyncio
 import contextlib
+import functools
 import json
+import multiprocessing
+import os
 import shutil
 import time
 
@@ -98,8 +101,9 @@ def test_jobs_that_turn_out_large_make_way_and_are_still_done(queue):
             first, second = submit("first"), submit("second")
             for name in ("first", "second"):
                 (await holder_of(name, processes)).seconds = 5
-            longer, shorter = submit("longer", size=9), submit("shorter", size=2)
-            for name, job in {"shorter": shorter, "longer": longer, "first": first, "second": second}.items():
+            small, longer, shorter = submit("small"), submit("longer", size=9), submit("shorter", size=2)
+            order = {"small": small, "shorter": shorter, "longer": longer, "first": first, "second": second}
+            for name, job in order.items():
                 (await holder_of(name, processes)).finish()
                 assert (await job)[0] == name
 
@@ -173,3 +177,28 @@ def test_a_caller_who_hangs_up_does_not_wait_for_the_grammar(server, cards, loca
         local.wait_for(lambda: server.metric("open_streams") == 0)
     last = server.log("stream")[-1]
     assert (last["outcome"], last["model"]) == ("disconnected", None)
+
+
+def test_a_request_just_after_an_idle_child_has_died_is_served(cards):
+    catalog = Catalog(Settings(model=["en"]))
+    fields = catalog.engine_fields(catalog.complete(ClientOptions(grammar=cards.grammar)))
+
+    async def main():
+        with contextlib.closing(Compiler(catalog, 120)) as compiler:
+            others = set(multiprocessing.active_children())
+            await compiler.pool.keep_one_ready()
+            for child in set(multiprocessing.active_children()) - others:
+                child.kill()
+            return await compiler.compile(fields, 1, False)
+
+    assert asyncio.run(main())[0].options.grammar == cards.grammar
+
+
+def test_a_job_that_kills_every_child_fails_and_the_next_is_done():
+    async def main():
+        with contextlib.closing(children.Pool(1, lambda: os.getpid)) as pool:
+            with pytest.raises(children.ChildDiedError, match="status 7"):
+                await pool.run(functools.partial(os._exit, 7))
+            return await pool.run(os.getppid)
+
+    assert asyncio.run(main()) == os.getpid()

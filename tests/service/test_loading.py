@@ -3,12 +3,15 @@
 import asyncio
 import contextlib
 import gc
+import json
 import multiprocessing
+import os
 import subprocess
 import sys
 
 import pytest
 
+from escuta.clients import connect
 from escuta.engine.jit import compiled
 from escuta.models import continuous
 from escuta.models.store import graph_cache
@@ -88,3 +91,34 @@ def test_children_fill_the_cache_outlive_a_failure_and_end(tmp_path, monkeypatch
         part.run()
     assert len(list(tmp_path.glob("graphs/*"))) == 1
     local.wait_for(lambda: not multiprocessing.active_children())
+
+
+def test_with_a_full_disk_the_server_starts_and_its_first_streams_are_served(server, local, cards, tmp_path):
+    """The shared server has filled the cache with kernels, and this one lacks only its graph."""
+    (tmp_path / "kernels").symlink_to(compiled.cache_folder() / "kernels")
+    (tmp_path / "graphs").mkdir()
+    for graph in (compiled.cache_folder() / "graphs").glob("*.safetensors"):
+        (tmp_path / "graphs" / graph.name).symlink_to(graph)
+    words = "".join(f"-3 {word}\n" for word in ("<s>", "</s>", "ten", "of", "clubs"))
+    (tmp_path / "own.arpa").write_text(f"\\data\\\nngram 1=5\n\n\\1-grams:\n{words}\n\\end\\\n")
+    # A limit on the size of files fails writes as a full disk does. The log goes through a pipe.
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    program = f"{limit}; from escuta.clients.cli.main import main; main()"
+    flags = ["serve", "--port", "0", "--model", "en", "--lm", tmp_path / "own.arpa"]
+    environment = os.environ | {"ESCUTA_CACHE": str(tmp_path)}
+    with subprocess.Popen(
+        [sys.executable, "-B", "-c", program, *flags], env=environment, stderr=subprocess.PIPE
+    ) as process:
+        try:
+            events = {}
+            while "ready" not in events:
+                entry = json.loads(process.stderr.readline())
+                events[entry["event"]] = entry
+            assert any(f"cannot write the cache {tmp_path}" in event for event in events)
+            for options in ({"lm": "own"}, {"grammar": cards.grammar}):
+                with connect(events["ready"]["url"], partials=False, **options) as stream:
+                    assert [final.text for final in stream.feed(cards.ten) + stream.finish()] == [
+                        "ten of clubs"
+                    ]
+        finally:
+            process.terminate()
