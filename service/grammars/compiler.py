@@ -14,8 +14,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...engine import EscutaError, Recognizer
+from ...engine import EscutaError, Options, Recognizer
 from ...engine.grammar.limits import MAX_CHARACTERS
+from ...models.grammar_check import Finding, check_grammar
 from ..runtime.children import Call, Pool
 from .catalog import Catalog, build_recognizer
 from .options import GRAMMAR_SOURCES
@@ -23,6 +24,7 @@ from .options import GRAMMAR_SOURCES
 PROCESSES = 2  # one of which is always left for small jobs
 # Compiling it loads a reader, the lexicon and the letter-to-sound model.
 WARMING_GRAMMAR = "#JSGF V1.0; grammar warming; public <word> = zorblax {slot};"
+CHECK_SECONDS = 5.0  # an editor waits for the warnings
 _MAX_SHARED_CONTAINER = 64  # longer ones are tables of words, whose items are not worth listing
 
 Compiled = tuple[Recognizer, int]  # with the bytes that it does not share
@@ -57,6 +59,18 @@ class Compiler:
         except TimeoutError:
             raise too_slow(limit) from None
         return await asyncio.to_thread(self._unpack, packed, fields), len(packed)
+
+    async def findings(self, fields: dict[str, Any], is_large: bool) -> list[Finding]:
+        """What `escuta grammar check` says of `fields["grammar"]`."""
+        limit = min(self._limit_seconds, CHECK_SECONDS)
+        try:
+            return await self.pool.run(
+                functools.partial(_check, fields), len(fields["grammar"]), is_large, limit
+            )
+        except TimeoutError:
+            return [
+                Finding("warning", f"looking for warnings took over {limit:g} s; use escuta grammar check")
+            ]
 
     def close(self) -> None:
         self.pool.close()
@@ -123,6 +137,10 @@ def _take_copy(pickled: bytes) -> None:
     models, lms, _ = _copy = pickle.loads(pickled)
     with contextlib.suppress(EscutaError):  # a model of whole words cannot say a new one
         build_recognizer(models, lms, {"model": next(iter(models)), "grammar": WARMING_GRAMMAR})
+
+
+def _check(fields: dict[str, Any]) -> list[Finding]:
+    return check_grammar(_copy[0][fields.pop("model")], Options(**fields))
 
 
 def _compile_packed(fields: dict[str, Any]) -> bytes:

@@ -10,6 +10,7 @@ from starlette.requests import ClientDisconnect
 
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.options import ClientOptions, parse
+from ..grammars.recognizers import LARGE_JOB_BYTES
 from ..streams.hub import Hub
 from ..streams.session import Session
 from .requests import request_session
@@ -27,7 +28,9 @@ async def check(request: Request) -> Response:
     try:
         async with request_session(request, "check", _ignore) as session:
             options = parse(ClientOptions, await _read_json(request, session, hub.settings.max_message_bytes))
-            return JSONResponse({"faults": await _faults(options, session)})
+            faults = await _faults(options, session)
+            warnings = [] if faults else await session.wait(_warnings(options, hub))
+            return JSONResponse({"faults": faults, "warnings": warnings})
     except ClientGoneError:
         return Response(status_code=400)
 
@@ -49,6 +52,16 @@ async def _read_json(request: Request, session: Session, max_bytes: int) -> Any:
         return json.loads(body)
     except (ValueError, RecursionError):
         raise ServiceError("bad_message", 'send JSON, such as {"grammar": "yes\\nno"}') from None
+
+
+async def _warnings(options: ClientOptions, hub: Hub) -> list[dict[str, Any]]:
+    """Only of a text that the client gave: the operator's grammars are not its to read."""
+    if options.grammar is None or options.grammar in hub.catalog.grammars:
+        return []
+    fields = hub.catalog.engine_fields(hub.catalog.complete(options))
+    findings = await hub.recognizers.compiler.findings(fields, len(options.grammar) > LARGE_JOB_BYTES)
+    names = ("message", "line", "column", "source")
+    return [{name: getattr(one, name) for name in names if getattr(one, name)} for one in findings]
 
 
 async def _faults(options: ClientOptions, session: Session) -> list[dict[str, Any]]:

@@ -182,6 +182,13 @@ def test_the_editor_marks_a_fault_at_its_line_as_one_types(page, browser, local)
     assert page("#fault").text == "" and page("#gutter").text.split() == ["1", "2", "3", "4"]
 
 
+def test_the_editor_shows_warnings(page):
+    replace_text(page("#grammar"), "call home\ncall zorblax")
+    assert page("#gutter .doubtful").text == "2"
+    assert page("#warnings li").text.startswith("Line 2: the pronunciation of 'zorblax' is a guess")
+    assert page("#grammar").get_attribute("aria-invalid") == "false"
+
+
 def test_long_lines_wrap_on_a_phone_and_keep_their_numbers(page, browser):
     phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
