@@ -46,6 +46,7 @@ class Catalog:
             self.lms = {name: load_lm(path) for name, path in self.lm_files.items()}
 
         self._max_active = settings.max_active
+        self.own_defaults: dict[str, ClientOptions] = {}  # a model's, over the operator's
         self.library = Library(settings.grammars)
         self.grammars = self.library.texts
         self.grammar = self.library.read(settings.grammar) if settings.grammar else None
@@ -157,7 +158,8 @@ class Catalog:
         if not (self.runs_in_hardware(name) or is_typed):
             unsuited |= {"mode", "clock_hz"}
         fields = {field: value for field, value in self.defaults.given().items() if field not in unsuited}
-        return ClientOptions.model_construct(set(fields), **fields)
+        defaults = ClientOptions.model_construct(set(fields), **fields)
+        return defaults.updated(self.own_defaults[name]) if name in self.own_defaults else defaults
 
 
 def build_recognizer(models: dict[str, Model], lms: dict[str, Any], fields: dict[str, Any]) -> Recognizer:

@@ -1,4 +1,4 @@
-"""The names, areas and floors of a running Home Assistant, from its websocket API."""
+"""The names, areas, floors and sentence triggers of a running Home Assistant, from its websocket API."""
 
 import asyncio
 import itertools
@@ -12,12 +12,14 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 
 from ...engine import EscutaError
+from ...engine.grammar.formats.hassil_file import TRIGGERS
+from .names import Registered, State, entity_names
 
 TIMEOUT_SECONDS = 20
 MAX_REPLY_BYTES = 64 << 20
 MAX_NAME_CHARACTERS = 100
 
-Lists = dict[str, list[dict[str, Any]]]
+Lists = dict[str, list[Any]]
 
 # The library's own debugging log would show the token.
 _NO_LOG = logging.Logger(__name__, logging.CRITICAL + 1)
@@ -32,21 +34,8 @@ class _Connect(connect):
         return exc  # the token goes only where the operator said
 
 
-class _Attributes(BaseModel):
-    friendly_name: Any = None
-    device_class: Any = None
-
-
-class _State(BaseModel):
-    entity_id: str
-    attributes: _Attributes = _Attributes()
-
-
-class _Registered(BaseModel):
-    """An entity, an area or a floor."""
-
-    name: str | None = None
-    aliases: list[str | None] | None = None
+class _Triggers(BaseModel):
+    trigger_sentences: list[str]
 
 
 class _Exposure(BaseModel):
@@ -54,7 +43,7 @@ class _Exposure(BaseModel):
 
 
 async def fetch_lists(address: str, token: SecretStr) -> Lists:
-    """The lists `name`, `area` and `floor`. Nothing that the other side sends goes into an error's message.
+    """`name`, `area`, `floor` and the triggers. Nothing that the other side sends goes into an error.
 
     Raises:
         EscutaError: it cannot be reached, or does not answer as Home Assistant does.
@@ -76,6 +65,8 @@ async def fetch_lists(address: str, token: SecretStr) -> Lists:
         cause = error.strerror or "it cannot be reached"
     except (WebSocketException, ValidationError, ValueError, KeyError, TypeError, AttributeError):
         cause = "it does not answer as Home Assistant's websocket API does"
+    if re.search(r":8123(?:/|$)", address):
+        cause += "; a new Home Assistant OS answers on port 80, so give the address that your browser shows"
     raise EscutaError(f"cannot read the names from {address}: {cause}")
 
 
@@ -94,26 +85,30 @@ class _Client:
             )
 
     async def lists(self) -> Lists:
-        states = await self._ask(list[_State], "get_states")
+        states = await self._ask(list[State], "get_states")
         # Only an administrator may ask which are exposed. For others, Home Assistant still refuses the rest.
         if exposure := await self._ask(_Exposure | None, "homeassistant/expose_entity/list"):
             exposed = exposure.exposed_entities
             states = [state for state in states if exposed.get(state.entity_id, {}).get("conversation")]
         entities = await self._ask(
-            dict[str, _Registered | None] | None,
+            dict[str, Registered | None] | None,
             "config/entity_registry/get_entries",
             entity_ids=[state.entity_id for state in states],
         )
+        listed = await self._ask(list[Registered] | None, "config/device_registry/list") or []
+        devices = {device.id: device for device in listed if device.id}
         lists: Lists = {"name": []}
         for state in sorted(states, key=lambda state: state.entity_id):
             context = {"domain": state.entity_id.partition(".")[0]}
             if isinstance(state.attributes.device_class, str):
                 context["device_class"] = state.attributes.device_class
-            aliases = ((entities or {}).get(state.entity_id) or _Registered()).aliases
-            lists["name"] += _values([state.attributes.friendly_name, *(aliases or ())], context)
+            names = entity_names(state, (entities or {}).get(state.entity_id), devices)
+            lists["name"] += _values(names, context)
         for kind in ("area", "floor"):
-            places = await self._ask(list[_Registered] | None, f"config/{kind}_registry/list") or []
+            places = await self._ask(list[Registered] | None, f"config/{kind}_registry/list") or []
             lists[kind] = [value for at in places for value in _values([at.name, *(at.aliases or ())], {})]
+        triggers = await self._ask(_Triggers | None, "conversation/sentences/list")  # administrators only
+        lists[TRIGGERS] = sorted(set(triggers.trigger_sentences)) if triggers else []
         return lists
 
     async def _ask(self, shape: Any, command: str, **fields: Any) -> Any:
@@ -134,5 +129,5 @@ def _values(names: list[Any], context: dict[str, str]) -> list[dict[str, Any]]:
     ]
     return [
         {"in": re.sub(r"[][(){}<>|;\\]", r"\\\g<0>", name), "out": usable[0], "context": context}
-        for name in usable
+        for name in dict.fromkeys(usable)
     ]

@@ -8,7 +8,7 @@ from http import HTTPStatus
 import pytest
 from pydantic import SecretStr
 from websockets.sync.server import serve
-from wyoming.asr import Transcript
+from wyoming.asr import Transcribe, Transcript
 from wyoming.audio import AudioChunk, AudioStop
 from wyoming.client import AsyncClient
 
@@ -27,6 +27,9 @@ class MockHome:
             "sensor.hidden": "Secret",
             "fan.c": "风扇",
         }
+        self.entities = {"light.a": {"name": None, "aliases": [None, "Reading Light"]}}
+        self.devices = []
+        self.triggers = []
         self.is_admin = True
         self.redirect = None
         self.logins = 0
@@ -40,7 +43,9 @@ class MockHome:
             ],
             "homeassistant/expose_entity/list": {"exposed_entities": exposed} if self.is_admin else None,
             "config/entity_registry/get_entries": dict.fromkeys(command.get("entity_ids", ()))
-            | {"light.a": {"name": None, "aliases": [None, "Reading Light"]}},
+            | self.entities,
+            "config/device_registry/list": self.devices,
+            "conversation/sentences/list": {"trigger_sentences": self.triggers} if self.is_admin else None,
             "config/area_registry/list": [{"area_id": "k", "name": "Kitchen", "aliases": ["Galley"]}],
         }.get(command["type"])
 
@@ -88,6 +93,63 @@ def test_exposed_names_aliases_and_areas(home):
     assert {"in": "Secret", "out": "Secret", "context": {"domain": "sensor"}} in fetch(home.url)["name"]
 
 
+def test_entities_go_by_the_names_that_assist_computes(home):
+    """The entries are as Home Assistant 2026.12 sends them."""
+
+    def entity(original_name, next_name_part="device", aliases=(None,), **more):
+        given = {"original_name": original_name, "next_name_part": next_name_part, "aliases": aliases}
+        return {"name": None, "device_id": "hub", **given, **more}
+
+    home.devices = [
+        {"id": "hub", "name": "BSB002", "name_by_user": "Bridge", "next_name_part": None},
+        {"id": "socket", "name": "Left", "next_name_part": "parent_device", "parent_device_id": "hub"},
+    ]
+    home.entities = {
+        "light.a": entity("Ceiling", "area"),
+        "light.b": entity("Strip"),
+        "light.c": entity(None),
+        "light.d": entity("Old", aliases=["Reading Light"]),
+        "light.e": entity("Old", name="Porch", aliases=["Stoop", None]),
+        "light.f": entity("Power", device_id="socket"),
+        "light.g": entity("Nameless", aliases=[]),
+    }
+    home.names = dict.fromkeys(home.entities, "A friendly name") | {"light.garden_path": None}
+    names = [
+        "Ceiling",
+        "Bridge Strip",
+        "Bridge",
+        "Reading Light",
+        "Stoop",
+        "Bridge Porch",
+        "Bridge Left Power",
+    ]
+    assert [value["in"] for value in fetch(home.url)["name"]] == [*names, "garden path"]
+
+
+def test_sentence_triggers_are_heard_beside_the_stock_sentences(home):
+    home.triggers = ["[it's] party time", "remind me about {name}", "brew {1..4:cups} cups"]
+    grammar = compile_grammar("builtin:home-assistant", "en", lists=fetch(home.url))
+    for said, written, slots in [
+        ("party time", "party time", {}),
+        ("remind me about the bins", "remind me about the bins", {"name": "the bins"}),
+        ("brew three cups", "brew 3 cups", {"cups": "3"}),
+    ]:
+        meaning = grammar.meaning(said.split())
+        assert (meaning.intent, meaning.written, meaning.slots) == ("sentence_triggers", written, slots)
+    assert grammar.meaning(["turn", "on", "lamp", "two"]).intent == "HassTurnOn"
+
+
+@pytest.mark.parametrize(
+    "start", ["", "extends: builtin:home-assistant\nintents: {A: {data: [{sentences: [a]}]}}\n"]
+)
+def test_a_custom_list_extends_the_stock_one(start):
+    text = start + "language: en\nlists:\n  color:\n    values: [{in: ochre, out: goldenrod}]"
+    lists = {"name": [{"in": "Lamp", "context": {"domain": "light"}}]}
+    grammar = compile_grammar(text, "en", lists=lists, grammar_format="hassil")
+    colours = [grammar.meaning(["set", "lamp", "to", word]).slots["color"] for word in ("ochre", "red")]
+    assert colours == ["goldenrod", "red"]
+
+
 def test_faults_name_their_cause_and_the_token_follows_no_redirect(home):
     with pytest.raises(EscutaError, match="refused the token"):
         fetch(home.url, "wrong")
@@ -126,3 +188,26 @@ def test_the_server_hears_a_name_that_is_added_and_outlives_a_fault(home, local,
         assert (heard.text, heard.context["intent"]) == ("7 of Clubs", "HassTurnOn")
         assert server.log("home_assistant")[0]["left_out"] == ["风扇"]
         assert TOKEN not in server.log_file.read_text()
+
+
+def test_a_second_language_gets_the_names_and_a_faulty_trigger_costs_nothing(home, local, speak):
+    async def transcript(language, samples):
+        async with AsyncClient.from_uri(server.wyoming) as client:
+            await client.write_event(Transcribe(language=language).event())
+            await client.write_event(AudioChunk(16000, 2, 1, samples.tobytes()).event())
+            await client.write_event(AudioStop().event())
+            return Transcript.from_event(await client.read_event())
+
+    home.names["switch.e"] = "Cafeteira"
+    home.triggers = ["party time", "打开", "<undefined> rule", "{anything}"]
+    flags = "--model", "en,pt", "--wyoming-port", 0, "--home-assistant", home.url, "--reject-threshold", 0
+    with local.Server(*flags, env={"ESCUTA_HOME_ASSISTANT_TOKEN": TOKEN}) as server:
+        heard = asyncio.run(transcript("pt-BR", speak("desligar a cafeteira", voice="pt-br")))
+        assert (heard.context["intent"], heard.context["slots"]) == ("HassTurnOff", {"name": "Cafeteira"})
+        assert asyncio.run(transcript("en", speak("party time"))).text == "party time"
+        assert sorted(server.log("home_assistant")[0]["left_out"]) == [
+            "<undefined> rule",
+            "{anything}",
+            "打开",
+            "风扇",
+        ]

@@ -15,7 +15,7 @@ from ..templates.grammar import TemplateInterpreter, template_grammar
 from ..templates.matching import Match
 from ..templates.states import NOTHING, STEPS_A_PHRASE, States
 from ..templates.terms import Phrases, Symbol, Term, number_range, spoken
-from .hassil_file import Block, ListDefinition, SentenceFile, read_file
+from .hassil_file import TRIGGERS, Block, ListDefinition, SentenceFile, read_file, trigger_block
 from .structured import place_in
 
 # Home Assistant fills these from the home, which may have none of a kind.
@@ -55,8 +55,9 @@ class _Interpreter(TemplateInterpreter):
 def read(text: str, context: Context) -> Grammar:
     file = read_file(text, context.language)
     reader = _Reader(text, file, context)
-    # Home Assistant breaks a tie by the intent's name.
-    blocks = [(name, block) for name, intent in sorted(file.intents.items()) for block in intent.data]
+    # Home Assistant tries automations first, and breaks a tie by the intent's name.
+    blocks = [(TRIGGERS, trigger_block(template)) for template in context.lists.get(TRIGGERS, ())]
+    blocks += [(name, block) for name, intent in sorted(file.intents.items()) for block in intent.data]
     starts = [start for label, named in enumerate(blocks) for start in reader.sentences(*named, label)]
     commands = [_command(name, block) for name, block in blocks]
     grammar = template_grammar(reader.states, starts, lambda matcher: _Interpreter(matcher, commands), text)

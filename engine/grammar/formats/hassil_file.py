@@ -1,18 +1,21 @@
 """The layout of a file of Home Assistant's sentences, and the sentences that Home Assistant comes with."""
 
+from collections.abc import Iterator
 from typing import Any, Literal, Self
 
+import hassil
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from ...errors import EscutaError
+from ...languages.language import language_of
 from ...languages.normalise import base_language
 from ..lists import check_lists
 from ..syntax import GrammarError, Place, shown
 from .structured import load_json_or_yaml, place_in
 
 STOCK = "builtin:home-assistant"
-
-_STOCK_LANGUAGES = {"pt": "pt-BR"}
+TRIGGERS = "sentence_triggers"  # the list whose values are the templates of automations, and their intent
+MAX_TRIGGER_CHARACTERS = 1000
 
 
 class _Part(BaseModel):
@@ -71,7 +74,7 @@ class Intent(_Part):
 class SentenceFile(_Part):
     language: str | None = None
     extends: Literal["builtin:home-assistant"] | None = None
-    intents: dict[str, Intent]
+    intents: dict[str, Intent] = {}
     lists: dict[str, ListDefinition] = {}
     expansion_rules: dict[str, str] = {}
     skip_words: list[str] = []
@@ -85,24 +88,53 @@ def read_file(text: str, language: str) -> SentenceFile:
     if own.language and base_language(own.language.strip()) != language:
         cause = f"these sentences are in {shown(own.language)}, but the model's language is {language!r}"
         raise GrammarError(place_in(text, "language"), cause)
-    stock = _stock(language, required=bool(own.extends))
-    stock = _validated(stock if own.extends else stock | {"intents": {}, "skip_words": []}, text)
+    if not (own.intents or own.extends or own.lists or own.expansion_rules):
+        raise GrammarError(Place(1, 1), "in Home Assistant's sentences, at intents: there are none")
+    extends = bool(own.extends) or not own.intents  # lists alone can only be meant for the stock sentences
+    stock = _stock(language, required=extends)
+    stock = _validated(stock if extends else stock | {"intents": {}, "skip_words": []}, text)
+    lists = stock.lists | own.lists
+    for name, added in own.lists.items() if extends else ():
+        if name in stock.lists and (values := stock.lists[name].values) and added.values is not None:
+            lists[name] = ListDefinition(values=values + added.values)
     intents = dict(stock.intents)
     for name, intent in own.intents.items():
         intents[name] = Intent(data=intent.data + (intents[name].data if name in intents else []))
     merged = {
         "intents": intents,
-        "lists": stock.lists | own.lists,
+        "lists": lists,
         "expansion_rules": stock.expansion_rules | own.expansion_rules,
         "skip_words": stock.skip_words + own.skip_words,
     }
     return own.model_copy(update=merged)
 
 
+def trigger_block(template: Any) -> Block:
+    """As in an automation, each list is a wildcard, and there are no rules."""
+    try:
+        if not isinstance(template, str) or len(template) > MAX_TRIGGER_CHARACTERS:
+            raise ValueError
+        references = list(_references(hassil.parse_sentence(template).expression))
+    except Exception:  # hassil has no one kind of error
+        cause = f"is not a template of up to {MAX_TRIGGER_CHARACTERS:,} characters, with no <rule>"
+        raise EscutaError(f"lists: {shown(str(template))} in {TRIGGERS} {cause}") from None
+    wild = {one.list_name: ListDefinition(wildcard=True) for one in references if not one.get_inline_range()}
+    return Block(sentences=[template], lists=wild)
+
+
+def _references(expression: hassil.Expression) -> Iterator[hassil.ListReference]:
+    if isinstance(expression, hassil.RuleReference):
+        raise ValueError
+    if isinstance(expression, hassil.ListReference):
+        yield expression
+    for item in expression.items if isinstance(expression, hassil.Group) else ():
+        yield from _references(item)
+
+
 def _stock(language: str, required: bool) -> dict[str, Any]:
     from home_assistant_intents import get_intents, get_languages
 
-    name = _STOCK_LANGUAGES.get(language, language)
+    name = language_of(language).locale
     if name not in get_languages() and required:
         raise GrammarError(Place(1, 1), f"Home Assistant has no sentences in {shown(language)}")
     return (get_intents(name) or {}) if name in get_languages() else {}

@@ -43,7 +43,7 @@ def test_other_modules_are_not_languages(code):
 
 def test_grammars_name_no_language(repository):
     named = re.compile(r"""["'](en|pt)["'] *[:)]|== ["'](en|pt)["']|languages\.(en|pt)\b""")
-    files = [path for path in (repository / "engine" / "grammar").rglob("*.py") if "hassil" not in path.name]
+    files = list((repository / "engine" / "grammar").rglob("*.py"))
     assert files and [path.name for path in files if named.search(path.read_text("utf-8"))] == []
 
 
