@@ -83,58 +83,23 @@ def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in [heading, ["---"] * len(heading), *rows])
 
 
-def verdict(subject: str, ours: Mapping[str, float], theirs: Mapping[str, float]) -> str:
-    """One line on whether two sets of errors put the same things in the same order."""
-    here, there = (
-        sorted(theirs, key=lambda name: (ours[name], theirs[name])),
-        sorted(theirs, key=theirs.__getitem__),
-    )
-    if here == there:
-        return f"- {subject}: the published ranking holds ({', '.join(here)})."
-    return f"- {subject}: **the ranking differs**. Here: {', '.join(here)}. Published: {', '.join(there)}."
-
-
 def segura(commands: Sequence[Split]) -> dict[str, str]:
-    cells = [(size, kind) for size in SEGURA for kind in SEGURA_KINDS]
-    paper = {
-        (n, kind): measure(commands, Design(kind, n, 10, True, "liftered"), "lpcc", 1) for n, kind in cells
-    }
-    own = {(n, kind): measure(commands, Design(kind, n))[0] for n, kind in cells}
-    published = {(n, kind): SEGURA[n][SEGURA_KINDS.index(kind)] for n, kind in cells}
-    rows = [(n, NAMES[kind], published[n, kind], *paper[n, kind], own[n, kind]) for n, kind in cells]
-    heading = [
-        "codewords",
-        "kind",
-        "published",
-        "the paper's settings",
-        "operations a frame",
-        "`enroll`'s settings",
-    ]
-    verdicts = [
-        verdict(
-            f"{n} codewords",
-            {NAMES[kind]: paper[n, kind][0] for kind in SEGURA_KINDS},
-            {NAMES[kind]: published[n, kind] for kind in SEGURA_KINDS},
-        )
-        for n in SEGURA
-    ]
-    return {"segura": table(heading, rows), "segura_verdicts": "\n".join(verdicts)}
+    rows = []
+    for size, published in SEGURA.items():
+        designs = [Design(kind, size, 10, True, "liftered") for kind in SEGURA_KINDS]
+        paper = [measure(commands, design, "lpcc", 1)[0] for design in designs]
+        own = [measure(commands, Design(kind, size))[0] for kind in SEGURA_KINDS]
+        rows.append((size, *("/".join(map(str, errors)) for errors in (published, paper, own))))
+    return {"segura": table(["codewords", "published", "the paper's settings", "`enroll`'s settings"], rows)}
 
 
-def cipriano(name: str, tasks: Sequence[Sequence[Split]], settings: Mapping[str, tuple]) -> dict[str, str]:
+def cipriano(tasks: Sequence[Sequence[Split]], settings: Mapping[str, tuple]) -> dict[str, str]:
     """`settings` holds, for each row, the arguments of `measure` and the published errors."""
-    ours = {row: [measure(task, *arguments)[0] for task in tasks] for row, (arguments, _) in settings.items()}
-    theirs = {row: published for row, (_, published) in settings.items() if published}
-    heading = ["", "same speaker", "published", "other speakers", "published"]
-    rows = [
-        (row, *(value for pair in zip(errors, theirs.get(row, "––"), strict=True) for value in pair))
-        for row, errors in ours.items()
-    ]
-    verdicts = [
-        verdict(subject, {row: ours[row][task] for row in theirs}, {row: theirs[row][task] for row in theirs})
-        for task, subject in enumerate(["Same speaker", "Other speakers"])
-    ]
-    return {name: table(heading, rows), f"{name}_verdicts": "\n".join(verdicts)}
+    rows = []
+    for row, (arguments, published) in settings.items():
+        ours = [measure(task, *arguments)[0] for task in tasks]
+        rows.append((row, *(value for pair in zip(ours, published or "––", strict=True) for value in pair)))
+    return {"cipriano": table(["", "same speaker", "published", "other speakers", "published"], rows)}
 
 
 def kinds(tasks: Sequence[Sequence[Split]]) -> dict[str, str]:
@@ -162,8 +127,8 @@ def stream_row(name: str, model: WordModel, tests: list[Take], others: Sequence[
         for rates, takes in zip(false_words, others, strict=True):
             minutes = sum(len(take.samples) / take.sample_rate for take in takes) / 60
             rates.append(sum(map(len, heard(recognizer, takes))) / minutes)
-    rates = [" / ".join(f"{rate:.1f}" for rate in own) for own in false_words]
-    return [name, " / ".join(f"{error:.1%}" for error in errors), *rates]
+    rates = ["/".join(f"{rate:.1f}" for rate in own) for own in false_words]
+    return [name, "/".join(f"{error:.1%}" for error in errors), *rates]
 
 
 def streams(corpora: Path, digits: Mapping[str, Split], commands: Split) -> dict[str, str]:
@@ -190,7 +155,7 @@ def streams(corpora: Path, digits: Mapping[str, Split], commands: Split) -> dict
     heading = ["model", "clips wrong", "false words a minute: noise", "read speech"]
     return {
         "streams": table(heading, rows),
-        "strangers": " / ".join(f"{np.mean(np.array(accepted) > (t or 0)):.0%}" for t in THRESHOLDS),
+        "strangers": "/".join(f"{np.mean(np.array(accepted) > (t or 0)):.0%}" for t in THRESHOLDS),
         "speed": f"{round(len(joined) / 16000 / (time.process_time() - started), -1):,.0f}",
         "enrol_seconds": f"{max(seconds):.1f}",
     }
@@ -223,7 +188,7 @@ def main(corpora: Path, out: Annotated[Path, typer.Option()] = ROOT / "docs/rese
     }
     with threadpool_limits(1):
         figures = streams(corpora, digits, commands) | kinds(tasks) | segura([commands])
-        figures |= cipriano("techniques", tasks, techniques) | cipriano("features", tasks, features)
+        figures |= cipriano(tasks, techniques | features)
     page = (Path(__file__).parent / "word_models.template").read_text("utf-8").format(**figures)
     with replacing(out) as draft:
         draft.write_text(page, "utf-8")
