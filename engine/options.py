@@ -95,7 +95,9 @@ class Options:
     events: Sequence[str] = ()  # which of OPTIONAL_EVENTS to report
     no_input: float | None = None  # seconds of audio within which speech or a key must begin
     dtmf: Dtmf | None = None  # or a mapping of its fields
-    grammar_format: str | None = None  # jsgf, srgs, phrases, hassil or rhasspy; None goes by the content
+    grammar_format: str | None = (
+        None  # jsgf, srgs, phrases, hassil, rhasspy or examples; None goes by the content
+    )
     lists: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # values for lists and undefined rules
     imports: Mapping[str, str] = field(default_factory=dict)  # the files that a grammar refers to, by name
     grammars: Mapping[str, str] | None = None  # several at once, by the name that results give

@@ -7,7 +7,7 @@ from .contracts import Model
 from .grammar import compile_keypad
 from .options import Options
 from .stream import Stream
-from .warm_up import warm_up_input
+from .warm_up import warm_up_common
 
 
 class Recognizer:
@@ -32,7 +32,7 @@ class Recognizer:
     def warm_up(self) -> None:
         """Compile or load all that its streams can need, so that no later audio waits for that."""
         self.task.warm_up()
-        warm_up_input()
+        warm_up_common()
 
     def stream(
         self, sample_rate: int = 16000, encoding: str = "pcm_s16le", channels: int = 1, live: bool = True

@@ -9,8 +9,8 @@ import numpy as np
 
 from .contracts import Decoder, Task
 from .decoding.frames import FrameSource
-from .decoding.segmenter import Segmenter
-from .decoding.setup import SearchSetup
+from .decoding.segmenter import Interlude, Segmenter
+from .decoding.setup import NEVER, SearchSetup
 from .decoding.utterance import Ending, Utterance
 from .events import Event, Final, Partial
 from .jit.arrays import Floats
@@ -19,6 +19,7 @@ from .judging.judge import Judge
 from .judging.open_vocabulary import OpenVocabulary
 from .judging.passes import Pass
 from .judging.recordings import RecordingJudge
+from .judging.requests import RequestJudge, Requests
 from .search.traceback import UNCHANGED, leading_words
 from .warm_up import warm_up_results
 from .work import Work
@@ -57,6 +58,26 @@ class SearchTask(SearchSetup, Task):
         warm_up_results(self.model)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RequestTask(SearchTask):
+    """Dictation whose finals have the intents of examples."""
+
+    requests: Requests
+
+    @property
+    def follows_one_speaker(self) -> bool:
+        return True
+
+    def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> Decoder:
+        return SearchDecoder(self, RequestJudge(self, self.passes, self.requests, live), start, previous)
+
+    def warm_up(self) -> None:
+        super().warm_up()
+        self.requests.classifier.understand(["warm", "up"])
+        if isinstance(exact := self.requests.exact and self.requests.exact[0], SearchTask):
+            exact.warm_up()
+
+
 class SearchDecoder(Decoder):
     def __init__(
         self, task: SearchTask, judge: Judge, start: float = 0.0, previous: Decoder | None = None
@@ -82,7 +103,10 @@ class SearchDecoder(Decoder):
 
     @property
     def spare_seconds(self) -> float:
-        return (self.segmenter.search.count("pausing") or math.inf) * self._task.model.frame_seconds
+        pausing = (self.segmenter.search.count("pausing") or math.inf) * self._task.model.frame_seconds
+        if not self._judge.is_holding:
+            return pausing
+        return min(pausing, max(0.0, self._judge.deadline - self._source.clock.time_of(NEVER)))
 
     def accepting(self, samples: Floats) -> Work[list[Event]]:
         events: list[Event] = []
@@ -90,28 +114,30 @@ class SearchDecoder(Decoder):
         for first in range(0, len(samples), piece):
             scored = yield from self._source.score(samples[first : first + piece])
             events += yield from self._judged(self.segmenter.search_frames(*scored))
-            self._source.drop_before(first_frame := self.segmenter.first_frame)
-            if self._judge.is_holding:
-                events += self._judge.release(self._source.clock.time_of(first_frame))
+            self._source.drop_before(self.segmenter.first_frame)
         return events + self._partial() if self._task.options.partials else events
 
     def flushing(self) -> Work[list[Final]]:
         finals = yield from self._judged(self.segmenter.search_frames(*(yield from self._source.finish())))
         if self.segmenter.search.count("frame"):
             finals += yield from self._judged([self.segmenter.end(Ending.FLUSH)])
-        finals += self._judge.release(math.inf)
+        finals += self._judge.release()
+        self.segmenter.set_alarm(math.inf)
         self.segmenter.search.restart()
         self._judge.start_afresh()
         self._source.resume()
         return finals
 
-    def _judged(self, utterances: Iterable[Utterance | None]) -> Work[list[Final]]:
+    def _judged(self, utterances: Iterable[Utterance | Interlude]) -> Work[list[Final]]:
         finals: list[Final] = []
         for utterance in utterances:
-            if utterance is None:
+            if utterance is Interlude.STEP:
                 yield
+            elif utterance is Interlude.QUIET:
+                finals += self._judge.release()
             else:
                 finals += yield from self._judge.judge(utterance)
+                self.segmenter.set_alarm(self._judge.deadline)
         if finals:
             self._partial_words = 0
         return finals
@@ -122,4 +148,5 @@ class SearchDecoder(Decoder):
         if count == UNCHANGED:
             return []
         self._partial_words = count
-        return [Partial(" ".join([space.text_of(word) for word in self._leading[:count][::-1].tolist()]))]
+        words = map(space.text_of, self._leading[:count][::-1].tolist())
+        return [Partial(" ".join([*self._judge.held_words, *words]))]

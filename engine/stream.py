@@ -1,6 +1,5 @@
 """One live stream: audio in any declared form in, events out."""
 
-from collections.abc import Callable
 from typing import Protocol
 
 from .audio.encodings import PcmFormat
@@ -72,11 +71,6 @@ class Stream:
             EscutaError: The chunk has the wrong type or shape.
         """
         return complete(self.feeding(chunk))
-
-    def defer(self, chunk: Chunk) -> Callable[[], list[Event]]:
-        """Shim."""
-        events = self.feed(chunk)
-        return lambda: events
 
     def configure(self, recognizer: Listening) -> None:
         """Listen with another recognizer from the next utterance on. Its `no_input` starts now."""

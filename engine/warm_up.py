@@ -11,6 +11,7 @@ from .decoding.hypotheses import Hypotheses, best_path
 from .decoding.levels import TRACK
 from .decoding.searching import Search
 from .decoding.setup import SearchSetup, inventory_of
+from .grammar.semantics import paths
 from .judging.passes import Pass
 from .options import Options
 from .search.automaton import WordAutomaton
@@ -21,11 +22,12 @@ from .turn.speech import SpeechDetector
 from .work import complete
 
 
-def warm_up_input() -> None:
-    """The kernels that audio meets before any model's. They are the same at any rate."""
+def warm_up_common() -> None:
+    """The kernels that every kind of model needs. They are the same at any rate."""
     samples = buzz(MIN_RATE)
     ToneFilter(MIN_RATE).process(samples)
     SpeechDetector(MIN_RATE).process(samples)
+    paths.warm_up()
     Resampler(MIN_RATE, 2 * MIN_RATE).drain()  # a telephone's has a kernel
 
 

@@ -24,7 +24,7 @@ from .search.level_building import LevelBuilder
 from .search.phone_loop import advance_loop
 from .search.tokens import Scratch, SearchState, new_search, scratch_for
 from .search.viterbi import restart
-from .search_task import SearchTask
+from .search_task import RequestTask, SearchTask
 from .work import Work
 
 # Every word is tried over all the audio at every level.
@@ -58,6 +58,8 @@ class LevelBuilding:
         if options.grammar is None and options.phrases is None and options.lm is None:
             raise EscutaError("a word count needs a grammar, phrases or a small language model; give one")
         task = self.model.prepare(replace(options, skip_words=()))
+        if isinstance(task, RequestTask):
+            raise EscutaError("a word count cannot be used with examples; give an exact grammar")
         if not isinstance(task, SearchTask):
             raise EscutaError("a word count needs a model of continuous speech, such as en")
         return LevelTask(

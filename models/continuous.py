@@ -4,10 +4,10 @@ import functools
 import itertools
 import logging
 import weakref
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ..engine.acoustic.mixtures import Mixtures
 from ..engine.acoustic.model import AcousticModel
@@ -18,18 +18,24 @@ from ..engine.decoding.skipping import skip_words_for, with_detours
 from ..engine.errors import EscutaError
 from ..engine.grammar import Grammar, compile_options, compile_phrases
 from ..engine.grammar.syntax import ANY_WORD
+from ..engine.intents import Classifier, Examples
+from ..engine.intents.sets import split_examples
+from ..engine.intents.steering import steering_phrases
 from ..engine.jit.arrays import Array
 from ..engine.judging.open_vocabulary import OpenVocabulary
+from ..engine.judging.passes import Pass
+from ..engine.judging.requests import Requests
 from ..engine.judging.rescoring import Rescoring
 from ..engine.judging.verification import Verification
-from ..engine.judging.wildcards import takes_free_text
+from ..engine.judging.wildcards import KeyphraseRecovery, takes_free_text
 from ..engine.languages.normalise import base_language, normalise
 from ..engine.options import Options
 from ..engine.search.automaton import GARBAGE, WordAutomaton
 from ..engine.search.editing import boosting, renamed, spotting
 from ..engine.search.graph import compile_graph
 from ..engine.search.overlay import detours, joined
-from ..engine.search_task import SearchTask
+from ..engine.search_task import RequestTask, SearchTask
+from .encoders import encoder_for
 from .language import lm_fingerprint, load_lm
 from .language.neural import rescorer_for
 from .language.storage import shipped_lms
@@ -67,9 +73,13 @@ class ContinuousModel:
             return SearchTask(
                 self.acoustics, *compiled, None, options, passes=[Verification(self.open_vocabulary)]
             )
+        examples, others = split_examples(options, self.language)
+        if examples:
+            return self._requests(examples, others, options, lexicon)
         grammar = compile_options(options, self.language)
         if grammar is None:
-            return self._dictation(options, lexicon)
+            phrases = [words for phrase in options.boost if (words := normalise(phrase, self.language))]
+            return self._dictation(options, lexicon, phrases)
         return self._sentences(grammar, options, self.lexicon.for_grammar(grammar, options))
 
     def open_vocabulary(self) -> OpenVocabulary | None:
@@ -99,7 +109,9 @@ class ContinuousModel:
         )
         graph, words = self._compile(searched, lexicon)
         overlay = None if searched is automaton else (detours(graph, automaton.state_count), words)
-        passes = [Verification(self.open_vocabulary)]
+        passes: list[Pass] = [Verification(self.open_vocabulary)]
+        if GARBAGE in automaton.words and not (grammar.reports_unknown or takes_free_text(grammar)):
+            passes.append(KeyphraseRecovery())
         return SearchTask(
             self.acoustics,
             graph,
@@ -112,11 +124,32 @@ class ContinuousModel:
             passes,
         )
 
-    def _dictation(self, options: Options, lexicon: UnitLexicon) -> SearchTask:
+    def _requests(
+        self,
+        examples: Mapping[str | None, Examples],
+        others: Options | None,
+        options: Options,
+        lexicon: UnitLexicon,
+    ) -> RequestTask:
+        if self.lm is None or self.lexicon.kind == "word":
+            raise EscutaError("examples need a model that takes dictation, such as en")
+        classifier = Classifier(examples, encoder_for(self.language))
+        can_say = functools.cache(functools.partial(_can_say, lexicon))
+        phrases = [
+            own for own in steering_phrases(examples.values(), MAX_BOOSTED_WORDS) if all(map(can_say, own))
+        ]
+        hearing = self._dictation(replace(options, reject_threshold=None, alternatives=0), lexicon, phrases)
+        exact = cast(SearchTask, self.prepare(others)) if others else None
+        requests = Requests(classifier, options, exact and (exact, exact.passes))
+        settings = {setting.name: getattr(hearing, setting.name) for setting in fields(hearing)}
+        return RequestTask(**settings | {"language": self.language}, requests=requests)
+
+    def _dictation(
+        self, options: Options, lexicon: UnitLexicon, phrases: Sequence[Sequence[str]]
+    ) -> SearchTask:
         lm = options.lm or self.lm
         if lm is None:
             raise EscutaError("this model has no language model; give a grammar, phrases or a language model")
-        phrases = [words for phrase in options.boost if (words := normalise(phrase, self.language))]
         if sum(map(len, phrases)) > MAX_BOOSTED_WORDS:
             raise EscutaError(f"the boosted phrases have more than {MAX_BOOSTED_WORDS:,} words")
         boosted_words = {word for words in phrases for word in words}
@@ -128,14 +161,17 @@ class ContinuousModel:
         else:
             source = functools.partial(self._language_graph, lm, logging.WARNING)
             vocabulary = source()
-        passes = [Rescoring(functools.partial(rescorer_for, _fingerprint(lm)))]
-        task = SearchTask(self.acoustics, vocabulary.graph, vocabulary.words, None, options, passes=passes)
+        rescoring = Rescoring(functools.partial(rescorer_for, _fingerprint(lm)))
+        task = SearchTask(
+            self.acoustics, vocabulary.graph, vocabulary.words, None, options, passes=[rescoring]
+        )
         if not phrases:
             return task
         automaton, ends = boosting(phrases)
         graph, words = self._compile(automaton, lexicon, self.acoustics.tuning)
         exits = {state: vocabulary.state_after(word) for state, word in ends.items()}
-        return replace(task, overlay=(joined(graph, exits), words), shared_graph=source)
+        passes = [replace(rescoring, boosted=vocabulary.pronunciations_for(graph, words))]
+        return replace(task, overlay=(joined(graph, exits), words), passes=passes, shared_graph=source)
 
     def _language_graph(self, lm: WordAutomaton | str | Path, log_level: int) -> OpenVocabulary:
         """Built once, kept on disk, and mapped once in a process."""

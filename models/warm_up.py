@@ -10,7 +10,7 @@ from ..engine.contracts import Model
 from ..engine.judging.rescoring import Rescoring
 from ..engine.search.automaton import WordAutomaton
 from ..engine.search.rescoring import Rescorer
-from ..engine.warm_up import warm_up_input, warm_up_pass, warm_up_results, warm_up_scoring, warm_up_search
+from ..engine.warm_up import warm_up_common, warm_up_pass, warm_up_results, warm_up_scoring, warm_up_search
 from .continuous import ContinuousModel
 from .language import lm_fingerprint, load_lm
 from .language.neural import neural_lm_for
@@ -62,5 +62,5 @@ _PARTS: dict[str, Callable[[Any, Any], Any]] = {
     "dictation": lambda model, lm: Recognizer(model, lm=lm),
     "words": lambda model, _: Recognizer(model).task.warm_up(),
     "hardware": lambda model, _: Recognizer(model, mode="hardware").task.warm_up(),
-    "input": lambda *_: warm_up_input(),
+    "input": lambda *_: warm_up_common(),
 }

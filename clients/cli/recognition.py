@@ -41,7 +41,7 @@ class Recognition:
         _option(_LISTEN_FOR, "One of several grammars; results name the one that matched.", "[NAME=]FILE"),
     ] = None
     grammar_format: Annotated[
-        Literal["jsgf", "srgs", "phrases", "hassil", "rhasspy"] | None,
+        Literal["jsgf", "srgs", "phrases", "hassil", "rhasspy", "examples"] | None,
         _option(_LISTEN_FOR, "The grammar's format. Default: by its content."),
     ] = None
     lists: Annotated[

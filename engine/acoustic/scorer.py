@@ -74,7 +74,3 @@ def score_together(requests: Sequence[Scoring]) -> None:
         batches.setdefault(request.scorer, []).append(request)
     for scorer, batch in batches.items():
         scorer.score_batch(batch)
-
-
-def score_queued() -> None:
-    """Shim: `Stream.defer` scores for itself."""

@@ -19,6 +19,7 @@ from ..search.traceback import leading_backpointer, path_to
 from .searching import Search
 
 EVERY_ENDING = np.zeros(0, bool)
+NONE_BOOSTED = np.zeros(0, np.int32)
 NARROWING, LEAST_WIDTH = 0.6, 0.05  # shares of the width of a lattice that has too many edges
 _NO_TOTALS = np.zeros(0, np.float32)
 _find_endings, _path_evidence = direct(find_endings), direct(path_evidence)
@@ -135,7 +136,9 @@ class Hypotheses:
         root["pronunciation"], root["previous"] = PAUSE, NO_BACKPOINTER
         return cls(space, root, np.zeros(1, np.float32), 1.0, True)
 
-    def rescore(self, rescorer: Rescorer, tuning: Tuning, before: Sequence[int] = ()) -> None:
+    def rescore(
+        self, rescorer: Rescorer, tuning: Tuning, before: Sequence[int] = (), boosted: Ints = NONE_BOOSTED
+    ) -> None:
         """They must have been made `with_runners_up`. See `rescoring.rescore`."""
         graph, overlay, lattice, width = self._space.graph, self._space.overlay, self._lattice, self._width
         while len(lattice.edges) == MAX_EDGES:  # some are missing
@@ -143,7 +146,9 @@ class Hypotheses:
             if width < LEAST_WIDTH * self._width:
                 return
             lattice = build_lattice(graph, overlay, lattice.backpointers, lattice.endings, width, True)
-        self._lattice = rescore(graph, overlay, lattice, rescorer, tuning, np.array(before, np.int32))
+        self._lattice = rescore(
+            graph, overlay, lattice, rescorer, tuning, np.array(before, np.int32), boosted
+        )
 
     def best_ending(self, usual: int) -> int:
         """The backpointer at which the best path ends: the `usual` one, unless they were rescored."""

@@ -1,5 +1,7 @@
 """Searches a stream's frames, and cuts them into utterances."""
 
+import enum
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,7 +25,13 @@ from .waiting import ends_in_number, leading_sentence, longer_wait
 CUT_MARGIN_SECONDS = 0.5  # the words after a forced cut are still open to revision
 ONSET_SECONDS = 0.06  # before a loud frame; much more, and another voice's last word joins the sentence
 LEAD_IN_SECONDS = 1.0  # that are kept of what comes before the first sign of speech
+SNOOZE_SECONDS = 0.24
 TOKENS_A_STEP = 40_000  # frames times `max_active`: a few milliseconds of search
+
+
+class Interlude(enum.Enum):
+    STEP = enum.auto()  # the search has had its share of the thread
+    QUIET = enum.auto()  # the alarm's time has come, and nobody is speaking
 
 
 class Segmenter:
@@ -47,6 +55,7 @@ class Segmenter:
             NO_BACKPOINTER,
             0,
         )  # the end of the words that `longer_wait` was asked about, and its answer
+        self._alarm = math.inf  # in frames since the last flush
         self.is_overtime = False  # a number is being let finish
 
     @property
@@ -60,17 +69,27 @@ class Segmenter:
         first = min(count("words_from"), count("first_sound")) if count("sounding") else count("words_from")
         return max(first - self._lead_in, count("cut_frame"))
 
-    def search_frames(self, frames: Floats, track: Records) -> Iterator[Utterance | None]:
-        """Take what `FrameSource` gives. Yield each utterance that ends, and None between steps of work."""
+    def set_alarm(self, seconds: float) -> None:
+        """Have `search_frames` yield QUIET when the stream reaches that time, or as soon after as it is."""
+        clock = self._clock
+        self._alarm = (seconds - clock.start - clock.flushed / clock.rate) / clock.frame_seconds
+
+    def search_frames(self, frames: Floats, track: Records) -> Iterator[Utterance | Interlude]:
+        """Take what `FrameSource` gives, and yield each utterance that ends."""
         if self._setup.keeps_scores and len(frames):
             self._kept.drop_before(self.first_frame)
             self._kept.append(frames, track)
         row = 0
         while row < len(frames):
-            row, reason = self.search.run(frames[: row + self._step], track, row)
+            step = self._step
+            if self._alarm < math.inf:
+                step = max(1, min(step, math.ceil(self._alarm) - self._frame))
+            row, reason = self.search.run(frames[: row + step], track, row)
             if reason == CONTINUE:
-                if row < len(frames):
-                    yield None
+                if self._alarm < math.inf and self._is_alarm_due():
+                    yield Interlude.QUIET
+                elif row < len(frames):
+                    yield Interlude.STEP
             elif reason == IDLE:
                 self._restart()
             elif reason == ENDED:
@@ -94,6 +113,22 @@ class Segmenter:
         is_sentence = utterance.last != NO_BACKPOINTER and utterance.has_words
         self._restart(keeps_foreground=is_sentence)
         return utterance
+
+    @property
+    def _frame(self) -> int:
+        """Counted from the last flush."""
+        return self._clock.frames + self.search.count("frame")
+
+    def _is_alarm_due(self) -> bool:
+        if self._frame < self._alarm:
+            return False
+        snooze, count = SNOOZE_SECONDS / self._clock.frame_seconds, self.search.count
+        is_recent = count("sounding") and count("frame") - count("last_sound") < snooze
+        is_quiet = not (
+            self.in_utterance or is_recent or count("sounding") >= self._setup.limits["least_sound"][0]
+        )
+        self._alarm = math.inf if is_quiet else self._frame + snooze
+        return is_quiet
 
     def _waits_longer(self) -> bool:
         """As `endpoint.words_ended`, with the wait that the words themselves call for."""
@@ -191,7 +226,7 @@ def search_again(setup: SearchSetup, parts: Sequence[Utterance]) -> Work[Utteran
     audio = [piece for part in parts for piece in part.audio]
     segmenter = Segmenter(setup.without_endpoints, replace(parts[-1].clock, frames=start), audio)
     for ended in segmenter.search_frames(*(np.concatenate(column) for column in zip(*pieces, strict=True))):
-        if ended:
+        if isinstance(ended, Utterance):
             return None
         yield
     return segmenter.end(Ending.SILENCE)

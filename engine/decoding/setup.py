@@ -84,7 +84,12 @@ class SearchSetup:
     @property
     def keeps_scores(self) -> bool:
         """Whether an utterance may be searched again."""
-        return self.kind != "dictation"
+        return self.kind != "dictation" or self.follows_one_speaker
+
+    @property
+    def follows_one_speaker(self) -> bool:
+        """A transcript or a keyword may be anybody's."""
+        return self.kind == "sentence"
 
     @cached_property
     def symbols(self) -> frozenset[str]:
@@ -145,8 +150,7 @@ class SearchSetup:
         limits["selection_beam"] = tuning.selection_beam or np.inf
         limits["longest_word_cost"] = DURATION_CAP * tuning.lm_weight
         limits["inner_detour_cost"] = INNER_SKIP_COST * tuning.lm_weight
-        # Only a grammar listens to one speaker; a transcript or a keyword may be anybody's.
-        limits["faint_db"] = FAINT_DB if self.kind == "sentence" else EVERY_VOICE
+        limits["faint_db"] = FAINT_DB if self.follows_one_speaker else EVERY_VOICE
         limits["faint_cost"] = FAINT_COST * tuning.lm_weight * self.model.frame_seconds
         limits["faint_slope"] = limits["faint_cost"] / FAINT_RANGE_DB
         seconds = {

@@ -6,8 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from ..search.automaton import WordAutomaton
+from ..search.automaton import GARBAGE, WordAutomaton
 from .syntax import GrammarError, Place
+
+MAX_PATHS = 64  # that `own_words` follows
 
 
 @dataclass
@@ -73,7 +75,20 @@ class Grammar:
         """Whether the words are a sentence with no help from a wildcard."""
         return self._ends_in(self._states_after(words))
 
-    def match_keys(self, keys: str) -> KeyMatch:
+    def own_words(self, words: Sequence[str]) -> tuple[int, ...] | None:
+        """The places of the words that no wildcard need take, in a sentence that has most; else None."""
+        paths = dict.fromkeys(self._states_after(()), tuple[int, ...]())
+        for place, word in enumerate(words):
+            steps = [
+                (following, (*own, place) if label == word else own)
+                for state, own in paths.items()
+                for label in (GARBAGE, word)
+                for following in self._following({state}, label)
+            ]
+            paths = dict(sorted(steps, key=lambda step: len(step[1]))[-MAX_PATHS:])
+        return max((own for state, own in paths.items() if self._ends_in({state})), key=len, default=None)
+
+    def match_keys(self, keys: Sequence[str]) -> KeyMatch:
         """How far the keys pressed so far, such as "12#", match a grammar from `compile_keypad`."""
         states = self._states_after(keys)
         offsets = self.automaton.arc_offsets
@@ -83,19 +98,17 @@ class Grammar:
         return any(self.automaton.final_weights[state] > -math.inf for state in states)
 
     def _states_after(self, words: Sequence[str]) -> set[int]:
-        automaton = self.automaton
-        states = _with_epsilons(automaton, {automaton.start})
+        states = _with_epsilons(self.automaton, {self.automaton.start})
         for word in words:
-            if word not in self._numbers:
-                return set()
-            following: set[int] = set()
-            for state in states:
-                arcs = slice(*automaton.arc_offsets[state : state + 2])
-                following.update(
-                    automaton.arc_targets[arcs][automaton.arc_words[arcs] == self._numbers[word]]
-                )
-            states = _with_epsilons(automaton, following)
+            states = self._following(states, word)
         return states
+
+    def _following(self, states: set[int], word: str) -> set[int]:
+        automaton, following = self.automaton, set[int]()
+        for state in states if word in self._numbers else ():
+            arcs = slice(*automaton.arc_offsets[state : state + 2])
+            following.update(automaton.arc_targets[arcs][automaton.arc_words[arcs] == self._numbers[word]])
+        return _with_epsilons(automaton, following)
 
     @functools.cached_property
     def _numbers(self) -> dict[str, int]:

@@ -77,6 +77,15 @@ def compile_phrases(phrases: Sequence[str], language: str) -> Grammar:
     return dataclasses.replace(grammar, places={})  # they have no lines
 
 
+def require_grammars(texts: Texts) -> None:
+    """Raise EscutaError unless they are texts, and within the limits."""
+    if not isinstance(texts, str):
+        _require_texts("grammars", texts)
+        if not 0 < len(texts) <= MAX_GRAMMARS:
+            raise EscutaError(f"there are {len(texts):,} grammars; give 1 to {MAX_GRAMMARS}")
+    _require_short(len(texts) if isinstance(texts, str) else sum(map(len, texts.values())))
+
+
 def _require_short(characters: int) -> None:
     if characters > MAX_CHARACTERS:
         raise EscutaError(f"the grammar has {characters:,} characters; the limit is {MAX_CHARACTERS:,}")
@@ -111,13 +120,9 @@ def _compile_each(
             return _compile(document, context)
 
     _require_texts("imports", context.imports)
+    require_grammars(texts)
     if isinstance(texts, str):
-        _require_short(len(texts))
         return compile_one(texts, context)
-    _require_texts("grammars", texts)
-    if not 0 < len(texts) <= MAX_GRAMMARS:
-        raise EscutaError(f"there are {len(texts):,} grammars; give 1 to {MAX_GRAMMARS}")
-    _require_short(sum(map(len, texts.values())))
     grammars: dict[str, Grammar] = {}
     for name, text in texts.items():
         own = {
@@ -152,7 +157,6 @@ def _compile(first: Document, context: Context) -> Grammar:
         raise GrammarError(active[0].place, "the grammar has no words to listen for")
     for rule in (*active, *rules.values()):
         rule.body = SPECIAL_RULES["NULL"]  # the graph keeps the rules, and has no more use for their bodies
-    expander.graph.compact()
     return Grammar(
         automaton,
         first.is_phrase_list and GARBAGE in automaton.words,

@@ -1,11 +1,13 @@
 """Takes each utterance through the passes, weighs the evidence, and decides what the caller is told."""
 
+import math
 from collections.abc import Collection, Sequence
 
 from ..decoding.hypotheses import Hypothesis
 from ..decoding.setup import SearchSetup
 from ..decoding.utterance import Ending, Utterance
 from ..events import Final
+from ..grammar import Grammar
 from ..search.automaton import GARBAGE
 from ..work import Work
 from .acceptance import Acceptance
@@ -16,7 +18,7 @@ from .edits import meant_words
 from .evidence import edits_between, gather_evidence, speaker_misfit
 from .meaning import Interpreter
 from .passes import Pass, Reading
-from .wildcards import takes_free_text, with_free_text
+from .wildcards import is_refused, takes_free_text, with_free_text
 
 DOUBTED = 0.5  # below this confidence, what the open vocabulary found is the better guess at what was said
 SPEAKER_SECONDS = 10.0  # for which the level of an accepted utterance is remembered
@@ -31,6 +33,8 @@ class Judge:
         self._interpreter = Interpreter(setup.grammar)
         self._threshold = threshold_of(setup)
         self.before: Spoken | None = None
+        self.deadline = math.inf  # when to call `release`, if nobody has spoken by then
+        self.held_words: list[str] = []  # with which partials begin
         self._answered = False  # since the last flush
         self._ceiling = 1.0  # the least confidence among the parts
         self._history: list[int] = []  # the pronunciations of their last words
@@ -40,10 +44,10 @@ class Judge:
     @property
     def is_holding(self) -> bool:
         """Whether it has finals that wait for what follows."""
-        return False
+        return self.deadline < math.inf
 
-    def release(self, now: float) -> list[Final]:
-        """The held finals that speech from `now` on can no longer change."""
+    def release(self) -> list[Final]:
+        """The finals that it holds, now that nothing has followed."""
         return []
 
     def start_afresh(self) -> None:
@@ -88,10 +92,8 @@ class Judge:
         has_free_text = GARBAGE in winner.labels and takes_free_text(grammar)
         if reading.hypotheses is None or not (winner.word_places or winner.missing or has_free_text):
             return self._rejected(utterance, 0.0, winner.span, heard)
-        edits, misfit = (
-            edits_between(winner, heard, self._interpreter, setup),
-            speaker_misfit(winner, heard, setup),
-        )
+        edits = edits_between(winner, heard, self._interpreter, setup)
+        misfit = speaker_misfit(winner, heard, setup)
         if grammar and has_free_text and not winner.missing:
             filled = with_free_text(winner, heard, grammar)
             if filled is None or not filled.word_places:
@@ -107,10 +109,9 @@ class Judge:
                 return []
             if continues(before, now, grammar, setup.wording):
                 confidence = 0.0
-        is_exact = grammar and setup.options.reject and GARBAGE not in reading.winner.labels
-        if grammar and is_exact and is_corrected_within(heard, setup, grammar):
+        if winner.missing or (grammar and setup.options.reject and self._is_taken_back(reading, grammar)):
             confidence = 0.0
-        confidence = 0.0 if winner.missing else round(min(confidence, self._ceiling), 4)
+        confidence = round(min(confidence, self._ceiling), 4)
         acceptance = self._acceptance(utterance)
         best = acceptance.alternative(winner, confidence, shares)
         alternatives, wanted = [best], setup.options.alternatives
@@ -130,6 +131,11 @@ class Judge:
             self.before = _spoken(utterance, [label for label in winner.labels if label], winner.span, True)
         said = heard if not edits or confidence < DOUBTED else winner
         return [acceptance.accepted(best, alternatives[:wanted], said.text)]
+
+    def _is_taken_back(self, reading: Reading, grammar: Grammar) -> bool:
+        if GARBAGE in reading.winner.labels:
+            return is_refused(reading.winner, reading.heard, self._setup.language)
+        return is_corrected_within(reading.heard, self._setup, grammar)
 
     def _acceptance(self, utterance: Utterance) -> Acceptance:
         reports_unknown = bool(self._setup.grammar and self._setup.grammar.reports_unknown)
@@ -151,7 +157,7 @@ class Judge:
             return []
         if self._setup.grammar:
             self.before = _spoken(utterance, self._meant(heard, ()), heard.extent or span)
-        return [self._acceptance(utterance).rejected(confidence, *span, heard.text)]
+        return [self._acceptance(utterance).rejected(confidence, *(heard.extent or span), heard.text)]
 
     def _meant(self, heard: Hypothesis, sentence: Collection[str]) -> list[str]:
         words = meant_words(heard, self._setup.skip_words, sentence)

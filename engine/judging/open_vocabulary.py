@@ -18,7 +18,7 @@ from ..decoding.frames import Scored
 from ..decoding.hypotheses import Hypothesis, best_path
 from ..decoding.searching import Search
 from ..decoding.setup import SearchSetup
-from ..jit.arrays import Array, Records
+from ..jit.arrays import Array, Ints, Records
 from ..jit.pinned import pin
 from ..search.automaton import GARBAGE
 from ..search.chain import CHAIN_WORD, UNLISTED, ChainCosts, chain_overlay, follow
@@ -68,6 +68,11 @@ class OpenVocabulary:
     def warm_up(self) -> None:
         """Index the words now, or the first final would wait for it."""
         self._find("")
+
+    def pronunciations_for(self, overlay: Graph, words: Sequence[str]) -> Ints:
+        """For each of an overlay's pronunciations, one of the same word here; failing that, its own."""
+        found = np.array([self._find(word) for word in words], np.int32)[overlay.pronunciations["word"]]
+        return np.where(found == UNLISTED, np.arange(len(found), dtype=np.int32) | OVERLAY, found)
 
     def state_after(self, word: str) -> int:
         """The language model's state when all that it knows of the past is `word`."""

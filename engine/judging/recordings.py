@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..decoding.segmenter import search_again
 from ..decoding.setup import SearchSetup
@@ -14,7 +14,7 @@ from ..events import Final
 from ..grammar import Grammar, GrammarError
 from ..search.tokens import NO_BACKPOINTER
 from ..work import Work
-from .context import Spoken, follows_closely
+from .context import AFTERTHOUGHT_SECONDS, Spoken
 from .corrections import offers_replacement, takes_back
 from .judge import Judge
 from .passes import Pass
@@ -45,14 +45,9 @@ class RecordingJudge(Judge):
     def is_holding(self) -> bool:
         return bool(self._held or self._cut_off)
 
-    def release(self, now: float) -> list[Final]:
-        if self._held and follows_closely(
-            self._held[-1].said, now, self._setup.options.endpointing.incomplete
-        ):
-            return []
-        finals = self._settle(len(self._held))
-        if now == math.inf:
-            finals, self._cut_off = finals + [final.rejected() for final in self._cut_off], []
+    def release(self) -> list[Final]:
+        finals = self._settle(len(self._held)) + ([_as_one(self._cut_off)] if self._cut_off else [])
+        self._cut_off, self.deadline = [], math.inf
         return finals
 
     def judge(self, utterance: Utterance) -> Work[list[Final]]:
@@ -61,13 +56,13 @@ class RecordingJudge(Judge):
         if not utterance.is_whole:
             self._cut_off += finals
             return []
-        finals = [part if _is_match(finals) else part.rejected() for part in self._cut_off] + finals
-        self._cut_off = []
+        finals, self._cut_off = [_as_one([*self._cut_off, *finals])] if self._cut_off else finals, []
         if not finals:
             return []
         said = self.before if self.before and self.before is not before else _spoken(finals[-1])
         now = _Part(None if utterance.progress["cut_frame"] else utterance, finals, said, before)
-        released = self.release(min(said.start, finals[0].start))
+        released = self.release() if min(said.start, finals[0].start) > self.deadline else []
+        self.deadline = said.end + self._setup.options.endpointing.incomplete + AFTERTHOUGHT_SECONDS
         last = len(self._held) - 1
         for place, first in ((0, self._start), (last, self._held[last] if self._held else None)):
             if first and (whole := (yield from self._joined(first, now))):
@@ -147,8 +142,16 @@ class RecordingJudge(Judge):
         return set().union(*map(self._setup.next_words, set(ends["state"][ends["score"] >= least].tolist())))
 
 
-def _is_match(finals: Sequence[Final]) -> bool:
-    return bool(finals) and finals[-1].cause == "match"
+def _as_one(parts: Sequence[Final]) -> Final:
+    """The last of the parts of a long utterance has the meaning of them all."""
+    text, heard = (
+        " ".join(filter(None, (getattr(part, name) for part in parts))) for name in ("text", "heard")
+    )
+    words = tuple(word for part in parts for word in part.words)
+    whole = replace(
+        parts[-1], text=text, written=text, heard=heard, words=words, start=parts[0].start, alternatives=()
+    )
+    return whole if whole.cause == "match" else whole.rejected()
 
 
 def _spoken(final: Final) -> Spoken:

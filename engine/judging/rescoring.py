@@ -1,12 +1,13 @@
 """The pass that gives dictation's lattice to a neural language model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from ..decoding.hypotheses import Hypotheses
+from ..decoding.hypotheses import NONE_BOOSTED, Hypotheses
 from ..decoding.setup import SearchSetup
 from ..decoding.utterance import Utterance
+from ..jit.arrays import Ints
 from ..search.rescoring import Rescorer
 from .passes import Reading
 
@@ -15,9 +16,10 @@ from .passes import Reading
 class Rescoring:
     # From the graph's words. A function, so that a pickled task does not carry the network.
     rescorer_for: Callable[[tuple[str, ...]], Rescorer | None]
+    boosted: Ints = field(default_factory=lambda: NONE_BOOSTED)  # see `search.rescoring.rescore`
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"rescorer_for": self.rescorer_for}
+        return {"rescorer_for": self.rescorer_for, "boosted": self.boosted}
 
     def rescorer(self, setup: SearchSetup) -> Rescorer | None:
         if "_found" not in vars(self):
@@ -30,5 +32,5 @@ class Rescoring:
 
     def revise(self, utterance: Utterance, reading: Reading) -> None:
         if reading.hypotheses and (rescorer := self.rescorer(utterance.setup)):
-            reading.hypotheses.rescore(rescorer, utterance.setup.model.tuning, reading.history)
+            reading.hypotheses.rescore(rescorer, utterance.setup.model.tuning, reading.history, self.boosted)
             reading.choose(reading.hypotheses)

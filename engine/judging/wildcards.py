@@ -1,14 +1,21 @@
-"""Putting the words that were heard in the place of a grammar's free text."""
+"""What was heard in the place of a grammar's wildcards: free text, a missed keyphrase or a refusal."""
 
 import itertools
 import math
 from dataclasses import replace
 
-from ..decoding.hypotheses import Hypothesis
+from ..decoding.hypotheses import Hypotheses, Hypothesis
+from ..decoding.setup import SearchSetup
+from ..decoding.utterance import Utterance
 from ..grammar import Grammar
 from ..grammar.syntax import ANY_WORD
+from ..intents.wording import request_wording
 from ..search.automaton import GARBAGE
+from .passes import Reading
 
+RECOVERED_LEAD = (
+    4.0  # in units of the language-model weight: verification gives no runner-up to measure it by
+)
 MAX_TRIES = 16  # ways to tell a sentence's free text from its <GARBAGE>
 
 
@@ -34,6 +41,42 @@ def with_free_text(winner: Hypothesis, heard: Hypothesis, grammar: Grammar) -> H
         if grammar.accepts(words) if winner.is_whole else all(chosen):
             return filled
     return None
+
+
+class KeyphraseRecovery:
+    """A pass. Wildcards fit almost as well as words, so a search can lose what verification then hears."""
+
+    def warm_up(self, setup: SearchSetup) -> None:
+        request_wording(setup.language)
+
+    def revise(self, utterance: Utterance, reading: Reading) -> None:
+        grammar, winner, heard = utterance.setup.grammar, reading.winner, reading.heard
+        is_borne_out = winner.word_places and len(heard.word_places) == len(winner.word_places)
+        if not (grammar and utterance.is_whole) or heard is winner or (is_borne_out and reading.hypotheses):
+            return
+        spoken = [place for place, text in enumerate(heard.texts) if text]
+        if utterance.progress["cut_frame"] or not (
+            own := grammar.own_words([heard.texts[at] for at in spoken])
+        ):
+            return
+        kept, count = {spoken[index] for index in own}, len(heard.texts)
+        labels = [text if place in kept else text and GARBAGE for place, text in enumerate(heard.texts)]
+        leads = [RECOVERED_LEAD * utterance.setup.model.tuning.lm_weight] * count
+        reading.hypotheses = Hypotheses.empty(utterance.setup.space)
+        reading.winner = replace(
+            heard, labels=labels, texts=labels, language=[0.0] * count, leads=leads, competitors=labels
+        )
+        reading.heard = replace(heard, labels=[label.replace(GARBAGE, "") for label in labels])
+
+
+def is_refused(winner: Hypothesis, heard: Hypothesis, language: str) -> bool:
+    """Whether a wildcard hides words such as "I don't want to", in the clause of the sentence's own."""
+    wording, own = request_wording(language), [winner.labels[place] for place in winner.word_places]
+    if not own or wording.request(own).refuses:
+        return False
+    said = heard.text.split()
+    request = wording.request(said)
+    return request.refuses or any(word in wording.fluent(said) and word not in request.words for word in own)
 
 
 def _runs(winner: Hypothesis) -> list[range]:

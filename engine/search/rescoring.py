@@ -50,7 +50,7 @@ class Rescorer:
 
 @kernel(inline=True, allocates=False)
 def _number(graph: Graph, pronunciation: int) -> int:
-    """A word's, as in its n-gram. A boosted one is UNKNOWN."""
+    """A word's, as in its n-gram. One that only the overlay has is UNKNOWN."""
     if pronunciation & OVERLAY:
         return UNKNOWN
     return FIRST_WORD + graph.pronunciations[pronunciation].word
@@ -88,14 +88,14 @@ def _history_tree(
 @direct
 @kernel
 def _word_edges(
-    graph: Graph, overlay: Graph, backpointers: Records, edges: Records
+    graph: Graph, overlay: Graph, backpointers: Records, listed: Records, edges: Records
 ) -> tuple[Ints, Ints, Floats]:
-    """The edges that lead to a word of the main graph, their words, and what the search charged them."""
+    """The edges that lead to a word that the main graph has, their words, and what they were charged."""
     chosen, words = np.empty(len(edges), np.int32), np.empty(len(edges), np.int32)
     weights, count = np.empty(len(edges), np.float32), 0
     for index in range(len(edges)):
         source, target = int64(edges[index].source), int64(edges[index].target)
-        own = backpointers[target].pronunciation
+        own = listed[target].pronunciation
         if own != PAUSE and not own & OVERLAY:
             chosen[count], words[count] = index, _number(graph, int64(own))
             weights[count], count = language_weight(graph, overlay, backpointers, source, target), count + 1
@@ -121,18 +121,31 @@ def _best_paths(edges: Records, endings: Floats) -> tuple[Floats, Floats, Ints]:
 
 
 def rescore(
-    graph: Graph, overlay: Graph, lattice: Lattice, rescorer: Rescorer, tuning: Tuning, before: Ints
+    graph: Graph,
+    overlay: Graph,
+    lattice: Lattice,
+    rescorer: Rescorer,
+    tuning: Tuning,
+    before: Ints,
+    boosted: Ints,
 ) -> Lattice:
-    """With new weights. `lattice` must have all its edges. Boosted words keep the weights that they had.
+    """With new weights. `lattice` must have all its edges.
 
     `before`, shape (n,), has the pronunciations of the words that forced cuts took from the sentence's start.
+    `boosted`, shape (overlay's pronunciations,), has the same words' in the main graph, or the overlay's own
+    where there is none. A boosted word's weight may rise, and never falls.
     """
     backpointers, totals, previous = (
         lattice.backpointers,
         lattice.totals,
         lattice.backpointers["previous"].copy(),
     )
-    chosen, spoken, charged = _word_edges(graph, overlay, backpointers, lattice.edges)
+    listed, is_boosted = backpointers, backpointers["pronunciation"] >= OVERLAY
+    if len(boosted):
+        listed = backpointers.copy()
+        listed["pronunciation"][is_boosted] = boosted[backpointers["pronunciation"][is_boosted] ^ OVERLAY]
+    chosen, spoken, charged = _word_edges(graph, overlay, backpointers, listed, lattice.edges)
+    least_gains = np.where(is_boosted[lattice.edges["target"][chosen]], 0, -np.inf)
     last = lattice.last_backpointers()
     closing = last[lattice.endings[last] != 0]  # at a forced cut the sentence goes on, and ending is free
     sources = np.concatenate([lattice.edges["source"][chosen], closing])
@@ -140,11 +153,11 @@ def rescore(
     own = np.concatenate([charged + tuning.word_penalty, lattice.endings[closing]]) / tuning.lm_weight
     rescored = lattice
     for _ in range(ROUNDS):
-        words, parents, nodes = _history_tree(graph, backpointers, totals, previous, before)
+        words, parents, nodes = _history_tree(graph, listed, totals, previous, before)
         log_probs = rescorer.log_probs(words, parents, nodes[sources], followers, own)
         gains = tuning.lm_weight * (NEURAL_SHARE * log_probs + (NGRAM_SHARE - 1) * own)
         edges, endings = lattice.edges.copy(), lattice.endings.copy()
-        edges["weight"][chosen] += gains[: len(chosen)]
+        edges["weight"][chosen] += np.maximum(gains[: len(chosen)], least_gains)
         endings[closing] += gains[len(chosen) :]
         forwards, totals, previous = _best_paths(edges, endings)
         rescored = Lattice(backpointers, endings, totals, edges, forwards, previous)

@@ -94,10 +94,6 @@ def read_units(names: tuple[str, ...], arrays: Arrays) -> Units:
     return Units(names, left, right, table, hmm_states, transitions)
 
 
-mixture_arrays = lambda mixtures, *rest, **named: mixtures.arrays(*rest, **named)  # noqa: E731
-read_mixtures = Mixtures.from_arrays
-
-
 def describe_acoustics(model: AcousticModel) -> tuple[dict[str, Any], dict[str, Array]]:
     description = {
         "frontend": describe_frontend(model.frontend),

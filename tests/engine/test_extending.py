@@ -80,9 +80,8 @@ class SlowPass:
     def revise(self, utterance, reading):
         def listen():
             assert self.allowed.wait(60)
-            seconds = np.count_nonzero(utterance.samples) / RATE
-            reading.heard = dataclasses.replace(reading.winner, texts=[f"{seconds:.2f}"], labels=[""])
-            reading.heard.frames = reading.winner.frames[:2]
+            self.seconds = np.count_nonzero(utterance.samples) / RATE
+            reading.winner.labels[reading.winner.word_places[0]] = "opi"
 
         return self._thread.submit(listen)
 
@@ -100,5 +99,5 @@ def test_a_toy_language_scorer_and_slow_pass_work_together(toy_model):
     further.allowed.set()
     pause.result()
     final = complete(work)[0]
-    assert (final.text, final.slots) == ("po wan sepi", {"pin": "417"})
-    assert float(final.heard) == pytest.approx(0.75, abs=0.03)
+    assert (final.text, final.slots) == ("opi wan sepi", {"pin": "817"})
+    assert further.seconds == pytest.approx(0.75, abs=0.03)

@@ -72,9 +72,6 @@ class Graph:
                 self.empties[state] = [arc for arc in self.empties[state] if arc[0] in alive]
         return START in alive
 
-    def compact(self) -> None:
-        """Does nothing: the interpreter keeps the graph as arrays."""
-
     def closure(self, state: int) -> dict[int, float]:
         """The least cost of each state that empty arcs reach."""
         costs: dict[int, float] = {}

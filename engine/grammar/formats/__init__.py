@@ -15,8 +15,23 @@ from ..syntax import Context, Document, shown
 from .foreign import identify
 
 _COMMENTS = r"(?:\s+|//[^\n]*|/\*.*?\*/|#(?![ \t]*(?:JSGF|ABNF))[^\n]*)*+"
-_HASSIL = r"""^["']?intents["']?[ \t]*:|\A\s*\{.*?intents"?\s*:|\A\s*builtin:home-assistant\s*\Z"""
+_HASSIL = (
+    r"""^["']?(?:intents|lists|expansion_rules)["']?[ \t]*:|^extends:[ \t]*["']?builtin:home"""
+    r"""|\A\s*\{.*?(?:intents|lists)"?\s*:|\A\s*builtin:home-assistant\s*\Z"""
+)
 _RHASSPY = r"(?:\s+|[#;][^\n]*)*+\[(?!unk\])[^\W\d][^\[\]\n]*\](?:[ \t]*|[ \t]+[#;][^\n]*)\n"
+
+
+_EXAMPLES = re.compile(
+    r"""^[ \t]{0,8}["']?(?:examples|nlu)["']?[ \t]*:[ \t]*(?:$|[#\[{])|[{,]\s*+"(?:examples|nlu)"\s*+:""",
+    re.IGNORECASE | re.MULTILINE,
+)
+_NOT_EXAMPLES = re.compile(r"""\A\s*\[|^["']?intents["']?[ \t]*:\s*+[^-\s]""", re.MULTILINE)
+
+
+def _is_examples(text: str) -> bool:
+    """Ours, or Rasa's `nlu:`, in YAML or JSON."""
+    return bool(_EXAMPLES.search(text)) and not _NOT_EXAMPLES.search(text)
 
 
 def _starts_with(pattern: str) -> Callable[[str], object]:
@@ -42,6 +57,7 @@ FORMATS = (
         "srgs_abnf",
         _starts_with(r"#[ \t]*ABNF|(?:language|mode|root)\s+\S+\s*;|(?:p\w+\s+)?\$[^\W\d]\S*?\s*="),
     ),
+    Format("examples", "examples", _is_examples),
     Format("hassil", "hassil", re.compile(_HASSIL, re.IGNORECASE | re.MULTILINE | re.DOTALL).search),
     Format("phrases", "builtin_uri", re.compile(r"\s*builtin:", re.IGNORECASE).match),
     Format("phrases", "vosk", re.compile(r'\s*\[\s*["\]]').match),

@@ -20,7 +20,7 @@ from escuta.engine.judging.context import Spoken, continues
 from escuta.engine.judging.edits import Edit, find_edits
 from escuta.engine.judging.evidence import _skip_misfit
 from escuta.engine.judging.meaning import Interpreter
-from escuta.engine.judging.wildcards import with_free_text
+from escuta.engine.judging.wildcards import is_refused, with_free_text
 from escuta.engine.languages.wording import wording_of
 from escuta.engine.search.automaton import GARBAGE
 from escuta.engine.search.tokens import LIMITS
@@ -193,6 +193,24 @@ def test_free_text_takes_the_words_heard_in_its_time_and_garbage_does_not():
         [0, 10, 20, 30, 50, 60],
     )
     assert with_free_text(winner, path("so add _ _ _ now", ["add", "now"]), grammar) is None
+
+
+@pytest.mark.parametrize(
+    ("said", "keyphrase", "refused"),
+    [
+        ("i don't want to make a payment", "make a payment", True),
+        ("please do not transfer it", "transfer", True),
+        ("i'm not calling about my balance", "balance", True),
+        ("i don't know my pin", "my pin", False),
+        ("i can't log in", "log in", False),
+        ("i don't recognize this", "don't recognize", False),
+        ("i don't want a loan i want my balance", "balance", False),
+        ("check my balance i don't want a loan", "balance", False),
+    ],
+)
+def test_a_keyphrase_is_refused_only_by_its_own_clause(said, keyphrase, refused):
+    winner = path(" ".join(word if word in keyphrase.split() else "*" for word in said.split()))
+    assert is_refused(winner, path(said, keyphrase.split()), "en") == refused
 
 
 def test_levels_are_decibels_whatever_the_chunks():

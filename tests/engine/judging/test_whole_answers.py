@@ -72,6 +72,8 @@ def answers(*arguments, **options):
         "phone-number-in-groups",
         "pause-after-to-becomes-two",
         "correction-ignored",
+        "keyphrase-missed",
+        "negation-beside-wildcard",
     ],
 )
 def test_a_recorded_case_gives_a_right_result(name, corpora, cli, monkeypatch):
@@ -161,7 +163,8 @@ def test_a_slow_number_is_let_finish(say, groups, options):
 def test_the_parts_of_a_sentence_that_is_too_long_have_no_meaning_of_their_own(say, groups, live):
     options = {"live": live, "endpointing": Endpointing(max_utterance=4)}
     *parts, last = (final for _, final in timed(say(*spaced(groups, 0.3)), CARD, **options))
-    assert parts and all((part.cause, part.slots, part.value) == ("too_long", {}, None) for part in parts)
+    assert bool(parts) == live and (live or len(last.words) == 20)
+    assert all((part.cause, part.slots, part.value) == ("too_long", {}, None) for part in parts)
     assert join_finals([*parts, last], 9)["slots"] == last.slots == {"card": "4155550162" * 2}
     if not live:
         assert answers(say(*spaced(groups[:5], 0.3)), CARD, **options) == []

@@ -23,7 +23,7 @@ from escuta.engine.acoustic.units import (
 )
 from escuta.engine.decoding.frames import Clock
 from escuta.engine.decoding.levels import TRACK
-from escuta.engine.decoding.segmenter import Segmenter
+from escuta.engine.decoding.segmenter import Interlude, Segmenter
 from escuta.engine.decoding.setup import inventory_of
 from escuta.engine.decoding.utterance import Ending
 from escuta.engine.frontend import FrontendConfig
@@ -150,7 +150,7 @@ def brute_force(model, automaton, scores, most_units):
 
 def searched(task, features):
     segmenter = Segmenter(task, Clock(0.0, 16000, 0.01))
-    assert not any(segmenter.search_frames(features, np.zeros(len(features), TRACK)))
+    assert set(segmenter.search_frames(features, np.zeros(len(features), TRACK))) <= {Interlude.STEP}
     return segmenter
 
 

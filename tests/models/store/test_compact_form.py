@@ -9,8 +9,6 @@ from escuta.engine import EscutaError
 from escuta.engine.acoustic.mixtures import Mixtures
 from escuta.engine.frontend import Projection
 from escuta.models import load_model
-from escuta.models.store.acoustic_arrays import mixture_arrays, read_mixtures
-from escuta.models.store.byte_mixtures import in_bytes
 from escuta.models.store.folder import DESCRIPTION, read_model, write_model
 
 
@@ -23,8 +21,8 @@ def model(repository):
     acoustics = dataclasses.replace(
         old,
         frontend=dataclasses.replace(old.frontend, differences=0, floor_db=30.0, projection=projection),
-        scorer=in_bytes(old.scorer),
-        filler=in_bytes(old.filler),
+        scorer=old.scorer.in_bytes(),
+        filler=old.filler.in_bytes(),
         tuning=dataclasses.replace(old.tuning, rest_seconds=0.2),
     )
     return dataclasses.replace(model, acoustics=acoustics)
@@ -40,7 +38,7 @@ def test_bytes_keep_each_value_within_half_a_step():
     random = np.random.default_rng(0)
     means, variances = random.uniform(-1, 1, (300, 3)) * [1, 100, 0], np.exp(random.uniform(-4, 4, (300, 3)))
     mixtures = Mixtures.of(np.arange(300) // 10, random.uniform(0.1, 1, 300), means, variances)
-    read = read_mixtures(mixture_arrays(in_bytes(mixtures)))
+    read = Mixtures.from_arrays(mixtures.in_bytes().arrays())
     assert (abs(read.means - means) <= np.array([1, 100, 0]) / 254).all()
     np.testing.assert_allclose(np.log(read.variances), np.log(variances), atol=4 / 254)
     np.testing.assert_allclose(read.weights, mixtures.weights, rtol=1e-3)
