@@ -142,7 +142,7 @@ class ContinuousModel:
         exact = cast(SearchTask, self.prepare(others)) if others else None
         requests = Requests(classifier, options, exact and (exact, exact.passes))
         settings = {setting.name: getattr(hearing, setting.name) for setting in fields(hearing)}
-        return RequestTask(**settings | {"language": self.language}, requests=requests)
+        return RequestTask(**settings, requests=requests)
 
     def _dictation(
         self, options: Options, lexicon: UnitLexicon, phrases: Sequence[Sequence[str]]
@@ -163,7 +163,13 @@ class ContinuousModel:
             vocabulary = source()
         rescoring = Rescoring(functools.partial(rescorer_for, _fingerprint(lm)))
         task = SearchTask(
-            self.acoustics, vocabulary.graph, vocabulary.words, None, options, passes=[rescoring]
+            self.acoustics,
+            vocabulary.graph,
+            vocabulary.words,
+            None,
+            options,
+            language=self.language,
+            passes=[rescoring],
         )
         if not phrases:
             return task
