@@ -66,6 +66,11 @@ class Intake:
     def spare_seconds(self) -> float:
         return self._stream.spare_seconds if self._stream else math.inf
 
+    @property
+    def is_switching(self) -> bool:
+        """Whether an earlier recognizer still has an utterance to end."""
+        return self._stream is not None and self._stream.recognizer is not self._recognizer
+
     def feed(self, data: bytes, last: bool = False) -> Work[None]:
         if self._head is not None:
             data = self._head = self._head + data

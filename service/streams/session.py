@@ -71,7 +71,8 @@ class Session:
         self._slice: Slice | None = None
         self._asked_for = ClientOptions()
         self._intake: Intake | None = None
-        self._fragments = FragmentFilter()
+        self._fragments: FragmentFilter | None = None
+        self._listening: ClientOptions | None = None  # `in_force`, once the open utterance has ended
         self._earlier_seconds = 0.0
         self._held = b""
         self._has_request = False
@@ -103,8 +104,10 @@ class Session:
             await self.finish()
             self._intake.close()
             self._earlier_seconds = self.duration
-        self._intake = Intake(await self._adopt(options), audio_format, live)
-        self._fragments = FragmentFilter()
+        self._intake = Intake(recognizer := await self._adopt(options), audio_format, live)
+        # Of a recording, the engine gives all the parts of a sentence or none.
+        self._fragments = FragmentFilter() if live or recognizer.options.asks_for_turn else None
+        self._listening = self.in_force
 
     async def configure(self, changes: ClientOptions) -> None:
         """From the next utterance on, use `changes` over the options so far."""
@@ -239,6 +242,8 @@ class Session:
                 intake.events.clear()
                 if carried := [event for event in events if isinstance(event, self._carries)]:
                     await self._deliver(self, carried)
+            if not (self._is_in_mid_step or intake.is_switching):
+                self._listening = self.in_force
             if one.failure:
                 is_the_audios = isinstance(one.failure, EscutaError) and one.failure is not self._interruption
                 raise ServiceError("bad_audio", str(one.failure)) if is_the_audios else one.failure
@@ -266,8 +271,9 @@ class Session:
         self.wanted_bytes = intake.format.bytes_in(self.wanted_seconds)
 
     def _note(self, final: Final) -> Final:
-        if self.in_force and not self.sends_fragments:
-            final = self._fragments.apply(final, self.in_force)
+        assert self._listening
+        if self._fragments and not self.sends_fragments:
+            final = self._fragments.apply(final, self._listening)
         self._finals += 1
         result = "words" if final.text else "no_input" if final.cause == "no_input" else "rejected"
         self._hub.metrics.finals.labels(result).inc()

@@ -63,11 +63,11 @@ def test_aeap_sends_no_part_of_a_sentence_that_was_cut(hasty, long_sentence):
         assert json.loads(websocket.recv(30))["params"] == {"cause": "too_long", "value": "", "intent": ""}
 
 
-def test_an_upload_gives_the_whole_sentence_or_nothing(hasty, long_sentence, tmp_path):
+def test_an_upload_gives_the_whole_sentence(hasty, long_sentence, tmp_path):
     soundfile.write(tmp_path / "long.wav", long_sentence, 16000)
     with openai.OpenAI(base_url=f"{hasty.http}/v1", api_key="none") as client:
         result = client.audio.transcriptions.create(file=tmp_path / "long.wav", model="whisper-1")
-    assert result.text in ("", SENTENCE)
+    assert result.text == SENTENCE
     assert result.heard == SENTENCE
 
 
@@ -103,3 +103,13 @@ def until_closed(websocket):
         while True:
             replies.append(json.loads(websocket.recv(30)))
     return replies
+
+
+def test_an_upload_that_is_cut_short_is_refused(hasty, long_sentence, tmp_path):
+    soundfile.write(tmp_path / "long.flac", long_sentence, 16000)
+    data = (tmp_path / "long.flac").read_bytes()
+    with (
+        openai.OpenAI(base_url=f"{hasty.http}/v1", api_key="none") as client,
+        pytest.raises(openai.BadRequestError, match="bad_audio"),
+    ):
+        client.audio.transcriptions.create(file=("cut.flac", data[: len(data) * 2 // 3]), model="whisper-1")
