@@ -14,6 +14,7 @@ from ...models.typed_phrases import takes_typed_phrases
 from ..errors import ServiceError
 from ..settings import Settings
 from .library import Library
+from .hints import pronounceable_fields
 from .options import SOURCES, ClientOptions, parse
 
 DEFAULT_MODEL = "en"
@@ -76,7 +77,7 @@ class Catalog:
         """Phrases that a client expects are boosted in dictation, and mean nothing beside a grammar."""
         if not hints or not self.takes_dictation(complete := self.complete(options)):
             return options
-        return options.updated(ClientOptions(boost=complete.boost + hints))
+        return options.updated(ClientOptions(boost=complete.boost + hints, omit_unpronounceable=True))
 
     def complete(self, options: ClientOptions) -> ClientOptions:
         """Check the names, and fill in the model and the options that the client left to the server."""
@@ -165,7 +166,10 @@ class Catalog:
 def build_recognizer(models: dict[str, Model], lms: dict[str, Any], fields: dict[str, Any]) -> Recognizer:
     """`fields` are those of `Options`, with a name for `model` and for `lm`."""
     fields = fields | {"lm": lms[fields["lm"]] if "lm" in fields else None}
-    return Recognizer(models[fields.pop("model")], Options(**fields))
+    model = models[fields.pop("model")]
+    if fields.pop("omit_unpronounceable", False) and isinstance(model, ContinuousModel):
+        fields |= pronounceable_fields(model, fields)
+    return Recognizer(model, Options(**fields))
 
 
 def _by_name(entries: list[str], flag: str) -> dict[str, str]:

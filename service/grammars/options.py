@@ -106,6 +106,7 @@ class ClientOptions(_EngineOptions):
     pronunciations: dict[str, list[str] | str] = Field(default={}, description="A word's phones, or a list.")
     reject_threshold: float | None = Field(default=None, ge=0, le=1)
     alternatives: int = Field(default=0, ge=0, le=MAX_ALTERNATIVES)
+    omit_unpronounceable: bool = False
 
     @property
     def source(self) -> str | None:

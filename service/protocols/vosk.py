@@ -16,6 +16,8 @@ from .channel import PAUSE_SECONDS, Channel
 
 router = APIRouter()
 
+_ANY_WORDS = "#JSGF V1.0; grammar words; public <words> = <word>+;"
+
 
 class Config(Fields):
     model_config = ConfigDict(extra="ignore")  # `model` among them: in Vosk it is a path on the server
@@ -127,11 +129,12 @@ class _Vosk(Channel):
         # Any run of a bag's words is as whole as any other.
         self._is_bag = self.session.sends_fragments = is_bag and bool(words)
         if self._is_bag:
-            source: dict[str, Any] = {"grammar": _any_sequence_of(sorted(words))}
+            source: dict[str, Any] = {"grammar": _ANY_WORDS, "lists": {"word": sorted(words)}}
         else:
             source = {"phrases": config.phrase_list} if config.phrase_list else {"grammar": address.grammar}
         return ClientOptions(
             **source,
+            omit_unpronounceable=bool(config.phrase_list),
             model=address.model,
             reject_threshold=address.reject_threshold if address.threshold is None else address.threshold,
             alternatives=min(config.max_alternatives, MAX_ALTERNATIVES),
@@ -163,8 +166,3 @@ class _Vosk(Channel):
         if slots := {name: value for name, value in hypothesis["slots"].items() if value}:
             result["slots"] = slots
         return result
-
-
-def _any_sequence_of(words: list[str]) -> str:
-    quoted = ('"' + word.replace("\\", "\\\\").replace('"', '\\"') + '"' for word in words)
-    return f"#JSGF V1.0; grammar words; public <words> = ({' | '.join(quoted)})+;"
