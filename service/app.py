@@ -7,10 +7,13 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from .. import __version__
-from .errors import ServiceError, error_response
+from .errors import ServiceError, error_response, no_such_route
+from .grammars.catalog import Catalog
+from .grammars.options import ClientOptions, parse
 from .protocols import aeap, grammar_check, jambonz, native, openai, vosk
 from .streams.hub import Hub
 from .transport.access import allowed_origins, check_access
@@ -26,7 +29,7 @@ router = APIRouter()
 
 
 def create_app(hub: Hub) -> FastAPI:
-    app = FastAPI(title="Escuta", version=__version__, description=_DESCRIPTION, redoc_url=None)
+    app = FastAPIOffline(title="Escuta", version=__version__, description=_DESCRIPTION, redoc_url=None)
     app.state.hub = hub
     # Vosk's protocol takes any other websocket, so it comes last.
     for protocol in (native, aeap, jambonz, openai, grammar_check, vosk):
@@ -34,6 +37,7 @@ def create_app(hub: Hub) -> FastAPI:
     app.include_router(router)
     app.mount("/page", StaticFiles(directory=PAGE))
     app.add_exception_handler(ServiceError, _report)
+    app.add_exception_handler(404, lambda request, _: error_response(no_such_route(request.url.path)))
     if origins := allowed_origins(hub.settings):
         app.add_middleware(CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"])
     return app
@@ -54,22 +58,30 @@ async def models(request: Request) -> dict[str, Any]:
     hub: Hub = request.app.state.hub
     check_access(request, hub.settings)
     catalog = hub.catalog
-    entries = [
-        {
-            "id": name,
-            "object": "model",
-            "created": 0,
-            "owned_by": "escuta",
-            "kind": facts["kind"],
-            "language": facts["language"],
-            "default": name == catalog.default,
-            "words": facts.get("words"),
-            "hardware": catalog.runs_in_hardware(name),
-            "hardware_phrases": catalog.takes_hardware_phrases(name),
-        }
-        for name, facts in catalog.facts.items()
-    ]
+    entries = [_model_json(catalog, name) for name in catalog.models]
     return {"object": "list", "data": entries, "lms": list(catalog.lms), "grammars": list(catalog.grammars)}
+
+
+@router.get("/v1/models/{name:path}")
+async def model(request: Request, name: str) -> dict[str, Any]:
+    """One model. A name that an upload takes for the default, such as whisper-1, gives that."""
+    hub: Hub = request.app.state.hub
+    check_access(request, hub.settings)
+    asked = hub.catalog.default if openai.is_foreign(name, hub.catalog) else name
+    return _model_json(hub.catalog, str(hub.catalog.complete(parse(ClientOptions, {"model": asked})).model))
+
+
+def _model_json(catalog: Catalog, name: str) -> dict[str, Any]:
+    return {
+        "id": name,
+        "object": "model",
+        "created": 0,
+        "owned_by": "escuta",
+        **{fact: catalog.facts[name].get(fact) for fact in ("kind", "language", "words")},
+        "default": name == catalog.default,
+        "hardware": catalog.runs_in_hardware(name),
+        "hardware_phrases": catalog.takes_hardware_phrases(name),
+    }
 
 
 @router.get("/healthz", responses={503: {"description": "Decoding has stopped."}})

@@ -13,6 +13,7 @@ CODES = {
     "bad_options": (400, 1008),
     "bad_audio": (400, 1007),
     "unknown_model": (404, 1008),
+    "not_found": (404, 1008),
     "unauthorized": (401, 1008),
     "forbidden_origin": (403, 1008),
     "too_large": (413, 1009),
@@ -22,7 +23,7 @@ CODES = {
     "shutting_down": (503, 1012),
     "internal": (500, 1011),
 }
-_QUOTING = ("bad_message", "bad_options", "bad_audio", "unknown_model")
+_QUOTING = ("bad_message", "bad_options", "bad_audio", "unknown_model", "not_found")
 MAX_MESSAGE_LENGTH = 1000  # messages quote what the client sent
 
 
@@ -46,6 +47,11 @@ class ServiceError(EscutaError):
 
 class ClientGoneError(Exception):
     """The connection is lost, so there is nobody to tell."""
+
+
+def no_such_route(path: str) -> ServiceError:
+    routes = "live recognition is on the websocket /v1/stream, and /docs lists the HTTP routes"
+    return ServiceError("not_found", f"this server has no such route as {path[:200]!r}; {routes}")
 
 
 def error_response(error: ServiceError) -> JSONResponse:

@@ -54,6 +54,7 @@ class _Jambonz(Channel):
     salvages = False
 
     _language: str | None = None
+    _has_grammar = False
 
     async def converse(self) -> None:
         session = self.session
@@ -77,7 +78,9 @@ class _Jambonz(Channel):
             hypotheses = (event.text and fields.get("alternatives")) or [fields]
             alternatives = [_alternative(hypothesis) for hypothesis in hypotheses]
         else:
-            fields, alternatives = {}, [{"transcript": event.text, "confidence": 0.0}]
+            # With fastRecognitionTimeout jambonz takes a partial for the answer. Barge-in only counts its words.
+            text = " ".join("…" for _ in event.text.split()) if self._has_grammar else event.text
+            fields, alternatives = {"heard": event.text}, [{"transcript": text, "confidence": 0.0}]
         reply = {"is_final": isinstance(event, Final), "channel": 1, "language": self._language}
         await self.send({"type": "transcription", **fields, **reply, "alternatives": alternatives})
 
@@ -101,6 +104,7 @@ class _Jambonz(Channel):
             options = options.updated(ClientOptions(model=catalog.for_language(start.language)))
         hints = [hint if isinstance(hint, str) else hint.phrase for hint in parse(Hints, start.options).hints]
         await self.session.start(catalog.with_hints(options, hints), AudioFormat.declared(start.sample_rate))
+        self._has_grammar = not catalog.takes_dictation(catalog.complete(options))
         self._language = start.language or self.session.language
 
 

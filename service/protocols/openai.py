@@ -126,12 +126,16 @@ def _read_form(parts: FormData) -> Form:
     return form
 
 
+def is_foreign(name: str, catalog: Catalog) -> bool:
+    return name not in catalog.models and name.lower().startswith(_FOREIGN_MODELS)
+
+
 def _options(form: Form, catalog: Catalog) -> ClientOptions:
     fields: dict[str, Any] = {"partials": False, **(form.options or {})}
     if form.grammar:
         fields["grammar"] = form.grammar
     name, languages = form.model, [form.language] if form.language else form.languages
-    if name and (name in catalog.models or not name.lower().startswith(_FOREIGN_MODELS)):
+    if name and not is_foreign(name, catalog):
         fields["model"] = name
     elif languages and fields.get("mode") != "hardware":
         fields.setdefault("model", catalog.for_language(*languages))

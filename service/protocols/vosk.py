@@ -9,7 +9,7 @@ from ...engine import Final, Partial
 from ...engine.events import UNKNOWN_WORD
 from ...engine.options import MAX_ALTERNATIVES
 from ...models.evaluation.results import join_finals
-from ..errors import ServiceError
+from ..errors import ServiceError, error_response, no_such_route
 from ..grammars.options import ClientOptions, Fields, parse
 from ..streams.intake import AudioFormat
 from .channel import PAUSE_SECONDS, Channel
@@ -44,7 +44,7 @@ class Address(Fields):
 @router.websocket("/{path:path}")
 async def vosk(websocket: WebSocket) -> None:
     if websocket.path_params["path"].startswith("v1/"):  # a slip in the address of our own protocol
-        await websocket.close()
+        await websocket.send_denial_response(error_response(no_such_route(websocket.url.path)))
     else:
         await _Vosk(websocket).serve()
 

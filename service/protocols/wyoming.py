@@ -15,6 +15,7 @@ from wyoming.ping import Ping, Pong
 
 from ... import __version__
 from ...engine import Final
+from ...engine.languages.language import language_of
 from ...models.evaluation.results import join_finals
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.options import ClientOptions, Fields, parse
@@ -138,7 +139,7 @@ class WyomingConnection:
         # Home Assistant matches its sentences against the text, and knows "Lamp 2" but not "lamp two".
         written = " ".join(final.written for final in self._finals if final.text)
         self._finals, self._request = [], Request()
-        transcript = Transcript(written, result, session.language)
+        transcript = Transcript(written, result, session.language and _locale(session.language))
         await session.wait(self._write(transcript.event()))
 
     def _check_address(self) -> None:
@@ -184,10 +185,15 @@ def _audio_format(message: Message) -> AudioFormat:
     return AudioFormat.declared(stated.rate, _ENCODINGS[stated.width], stated.channels)
 
 
+def _locale(language: str) -> str:
+    """Assist picks its sentences by this, and takes a plain "pt" for European Portuguese."""
+    return language if "-" in language else language_of(language).locale
+
+
 def _describe(hub: Hub) -> Info:
     credit, release = Attribution(name="Escuta", url=""), __version__
     models = [
-        AsrModel(name, credit, True, f"Escuta {name}", release, [hub.catalog.models[name].language])
+        AsrModel(name, credit, True, f"Escuta {name}", release, [_locale(hub.catalog.models[name].language)])
         for name in hub.catalog.asked_for
     ]
     return Info(asr=[AsrProgram("escuta", credit, True, "Escuta speech recognition", release, models)])
