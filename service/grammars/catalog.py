@@ -1,5 +1,6 @@
 """The models and language models on offer. Clients know them by name and never reach a path."""
 
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -108,6 +109,25 @@ class Catalog:
     def compile(self, options: ClientOptions) -> Recognizer:
         """`options` have been through `complete`."""
         return build_recognizer(self.models, self.lms, self.engine_fields(options))
+
+    def grammar_name(self, options: ClientOptions, matched: str | None = None) -> str:
+        """A named or built-in grammar among those in use, or "". Clients cannot make the set of these grow."""
+        several = options.grammars or ()
+        given = [*(several.values() if isinstance(several, dict) else several), options.grammar]
+        if matched:
+            given.insert(0, several.get(matched) if isinstance(several, dict) else matched)
+        for grammar in filter(None, given):
+            if grammar in self.grammars:
+                return grammar
+            if builtin := re.match(r"builtin:(?:\w+/)?([a-z-]{1,20})(?:\?|$)", grammar):
+                return f"builtin:{builtin[1]}"
+        return ""
+
+    def is_sensitive(self, options: ClientOptions) -> bool:
+        """`options` have compiled. A grammar that merely mentions such a rule counts too."""
+        fields = self.engine_fields(options)
+        grammars = [fields.get(name) for name in ("grammar", "grammars", "imports", "dtmf")]
+        return options.sensitive or bool(re.search(r"(?i)creditcard|cpf", repr(grammars)))
 
     def takes_dictation(self, options: ClientOptions) -> bool:
         """`options` have been through `complete`."""

@@ -16,6 +16,7 @@ from ..errors import ServiceError
 
 GRAMMAR_SOURCES = ("grammar", "grammars", "phrases", "keywords")
 SOURCES = (*GRAMMAR_SOURCES, "lm")
+SESSION_FIELDS = ("call_id", "sensitive")  # they change no recognizer
 MAX_FIELDS = 100
 
 Parsed = TypeVar("Parsed", bound=BaseModel)
@@ -107,6 +108,8 @@ class ClientOptions(_EngineOptions):
     reject_threshold: float | None = Field(default=None, ge=0, le=1)
     alternatives: int = Field(default=0, ge=0, le=MAX_ALTERNATIVES)
     omit_unpronounceable: bool = False
+    call_id: str | None = Field(default=None, description="The stream's name in logs.", max_length=200)
+    sensitive: bool = False
 
     @property
     def source(self) -> str | None:
@@ -123,6 +126,7 @@ class ClientOptions(_EngineOptions):
         fields = {
             name: value.engine_class(**value.given()) if isinstance(value, Fields) else value
             for name, value in self.given().items()
+            if name not in SESSION_FIELDS
         }
         if isinstance(self.grammars, list):
             fields["grammars"] = {name: name for name in self.grammars}

@@ -14,7 +14,7 @@ from ..runtime.metrics import Metrics
 from ..settings import MEGABYTE, Settings
 from .catalog import Catalog
 from .compiler import Compiled, Compiler, too_slow
-from .options import ClientOptions, Fields
+from .options import SESSION_FIELDS, ClientOptions, Fields
 
 # A short list cannot expand as a grammar can. It takes milliseconds, so it need not queue for a process.
 SHORT_LIST_BYTES = 1500
@@ -50,6 +50,7 @@ class Recognizers:
         A compile is dropped when the last call that awaits it is cancelled.
         """
         unusual = {name: value for name, value in options.given().items() if value != getattr(_USUAL, name)}
+        unusual = {name: value for name, value in unusual.items() if name not in SESSION_FIELDS}
         text = json.dumps(unusual, default=Fields.given, sort_keys=True)
         key = hashlib.sha256(text.encode()).digest()
         if user is not None:

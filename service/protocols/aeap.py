@@ -161,6 +161,7 @@ class _Aeap(Channel):
         self._drop_compile()
         self._settings = {name: value for name, value in (self._settings | params).items() if value != ""}
         self._options, self._fault = self._read_settings(), None
+        self.session.call_id = self._options.call_id or self.session.call_id
         self._compiling = asyncio.create_task(self.session.prepare(self._options))
 
     def _read_settings(self) -> ClientOptions:
@@ -178,7 +179,14 @@ class _Aeap(Channel):
     def _fail(self, error: EscutaError) -> None:
         self._drop_compile()
         self._fault = str(error)
-        log("settings refused", logging.WARNING, protocol=self.protocol, private={"error": self._fault})
+        private = {} if self._settings.get("sensitive") else {"error": self._fault}
+        log(
+            "settings refused",
+            logging.WARNING,
+            protocol=self.protocol,
+            call_id=self.session.call_id,
+            private=private,
+        )
 
     def _drop_compile(self) -> None:
         compiling, self._compiling = self._compiling, None

@@ -98,7 +98,9 @@ class _Jambonz(Channel):
                 protocol=self.protocol,
                 names=[n[:80] for n in sorted(unknown)],
             )
-        options = parse(ClientOptions, {"partials": start.partials} | fields)
+        options = parse(
+            ClientOptions, {"partials": start.partials, "call_id": start.options.get("callSid")} | fields
+        )
         catalog.library.refuse_misspelt(options.grammar)
         if options.model is None and options.mode != "hardware":
             options = options.updated(ClientOptions(model=catalog.for_language(start.language)))

@@ -134,5 +134,5 @@ class _Native(Channel):
         options = self.session.in_force
         if options is None:
             return {}
-        facts = {"source": options.source, "language": self.session.language}
+        facts = {"source": options.source, "language": self.session.language, "call_id": self.session.call_id}
         return options.model_dump(exclude=_NOT_ECHOED) | facts

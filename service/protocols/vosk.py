@@ -39,6 +39,8 @@ class Address(Fields):
     reject_threshold: float | None = Field(default=None, ge=0, le=1)
     no_match: str = Field(default="", max_length=200)
     bag_of_words: bool | None = None
+    call_id: str | None = Field(default=None, max_length=200)
+    sensitive: bool | None = None
 
 
 @router.websocket("/{path:path}")
@@ -136,6 +138,8 @@ class _Vosk(Channel):
             **source,
             omit_unpronounceable=bool(config.phrase_list),
             model=address.model,
+            call_id=address.call_id,
+            sensitive=address.sensitive,
             reject_threshold=address.reject_threshold if address.threshold is None else address.threshold,
             alternatives=min(config.max_alternatives, MAX_ALTERNATIVES),
         )

@@ -105,7 +105,7 @@ class Hub:
             outcome = "disconnected"
             raise
         except ServiceError as error:
-            outcome, detail = error.code, error.for_log()
+            outcome, detail = error.code, error.for_log() | ({"private": {}} if session.is_sensitive else {})
             raise
         except Exception as error:
             outcome, crash = "internal", error

@@ -2,7 +2,9 @@
 
 import asyncio
 import contextlib
+import secrets
 import time
+from collections import Counter
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
 from typing import Any, Protocol, TypeVar
@@ -59,6 +61,8 @@ class Session:
         is_gone: Callable[[], bool] | None = None,
     ) -> None:
         self.duration = 0.0
+        self.call_id = secrets.token_hex(8)
+        self.is_sensitive = self._was_sensitive = False  # the latest question, and that of the open utterance
         self.in_force: ClientOptions | None = None
         self.waiting_since: float | None = None  # for the client
         self.is_intermittent = False  # the client is a telephone platform that is silent between questions
@@ -76,7 +80,7 @@ class Session:
         self._earlier_seconds = 0.0
         self._held = b""
         self._has_request = False
-        self._finals = 0
+        self._causes = Counter[str]()
         self._is_salvaging = self._is_in_mid_step = False
         self._is_interruptible = False
         self._interruption: Exception | None = None
@@ -183,8 +187,14 @@ class Session:
             self._task.cancel()
 
     def summary(self) -> dict[str, Any]:
-        model = self.in_force.model if self.in_force else None
-        return {"model": model, "audio_seconds": round(self.duration, 3), "finals": self._finals}
+        return {
+            "call_id": self.call_id,
+            "model": self.in_force.model if self.in_force else None,
+            "grammar": self._hub.catalog.grammar_name(self.in_force) if self.in_force else "",
+            "audio_seconds": round(self.duration, 3),
+            "finals": self._causes.total(),
+            "causes": dict(self._causes),
+        }
 
     def close(self) -> None:
         if self._intake:
@@ -206,8 +216,11 @@ class Session:
             self.waiting_since = None
 
     async def _adopt(self, options: ClientOptions) -> Recognizer:
+        self._was_sensitive |= self.is_sensitive
+        self.call_id, self.is_sensitive = options.call_id or self.call_id, options.sensitive
         complete = self._hub.catalog.complete(options)
         recognizer = await self._interruptibly(self._compiled(complete, self))
+        self.is_sensitive = self._hub.settings.log_transcripts and self._hub.catalog.is_sensitive(complete)
         self._asked_for, self.in_force = options, complete
         return recognizer
 
@@ -243,7 +256,7 @@ class Session:
                 if carried := [event for event in events if isinstance(event, self._carries)]:
                     await self._deliver(self, carried)
             if not (self._is_in_mid_step or intake.is_switching):
-                self._listening = self.in_force
+                self._listening, self._was_sensitive = self.in_force, self.is_sensitive
             if one.failure:
                 is_the_audios = isinstance(one.failure, EscutaError) and one.failure is not self._interruption
                 raise ServiceError("bad_audio", str(one.failure)) if is_the_audios else one.failure
@@ -274,17 +287,15 @@ class Session:
         assert self._listening
         if self._fragments and not self.sends_fragments:
             final = self._fragments.apply(final, self._listening)
-        self._finals += 1
+        hub, grammar = self._hub, self._hub.catalog.grammar_name(self._listening, final.grammar)
+        self._causes[final.cause] += 1
         result = "words" if final.text else "no_input" if final.cause == "no_input" else "rejected"
-        self._hub.metrics.finals.labels(result).inc()
-        if self._hub.settings.log_transcripts:
-            log(
-                "final",
-                protocol=self._protocol,
-                text=final.text,
-                heard=final.heard,
-                confidence=final.confidence,
-            )
+        hub.metrics.finals.labels(result, final.cause, grammar).inc()
+        if hub.settings.log_transcripts:
+            facts: dict[str, Any] = {"grammar": grammar, "cause": final.cause, "confidence": final.confidence}
+            if not (self.is_sensitive or self._was_sensitive):
+                facts |= {"text": final.text, "heard": final.heard}
+            log("final", protocol=self._protocol, call_id=self.call_id, **facts)
         return final
 
 
