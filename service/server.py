@@ -75,8 +75,18 @@ def serve(settings: Settings) -> None:
     if settings.workers == 1:
         workers[0](on_ready)
     else:
-        run_loop(run_workers([*workers], on_ready))
+        run_loop(
+            run_workers(
+                [*workers], on_ready, functools.partial(_note_reload, catalog) if settings.grammars else None
+            )
+        )
     log("stopped")
+
+
+def _note_reload(catalog: Catalog) -> None:
+    """So that a worker that is replaced ends up with the same grammars as the others."""
+    with contextlib.suppress(EscutaError):  # the workers report it
+        catalog.reloads = [catalog.library.reread(), *catalog.reloads]
 
 
 def _check_certificate(settings: Settings) -> None:
@@ -132,6 +142,8 @@ async def _serve(
     # SIGTERM gives streams time to end by themselves; Ctrl+C ends them now.
     on_signal(signal.SIGTERM, lambda: hub.drain(settings.drain_seconds))
     on_signal(signal.SIGINT, lambda: hub.drain(0))
+    if settings.grammars and hasattr(signal, "SIGHUP"):
+        on_signal(signal.SIGHUP, hub.wants_reload.set)
     server = _Server(_uvicorn_config(hub))
     serving = asyncio.create_task(server.serve([listeners.http]))
     if listeners.wyoming:

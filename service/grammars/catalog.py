@@ -50,13 +50,17 @@ class Catalog:
         self._max_active = settings.max_active
         self.own_defaults: dict[str, ClientOptions] = {}  # a model's, over the operator's
         self.library = Library(settings.grammars)
-        self.grammars = self.library.texts
+        self.reloads: list[Library] = []  # those since, for a new worker to try, the latest first
         self.grammar = self.library.read(settings.grammar) if settings.grammar else None
         self._read_defaults(settings)
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get a pickled copy, so all serve the same, whatever has since become of the files."""
         return {name: value for name, value in vars(self).items() if name != "defaults"}
+
+    @property
+    def grammars(self) -> dict[str, str]:
+        return self.library.texts
 
     @cached_property
     def defaults(self) -> ClientOptions:
@@ -102,13 +106,9 @@ class Catalog:
             self.library.require(grammar)
         return options.model_copy(update={"model": name} | self._narrower_beam(name, options))
 
-    def engine_fields(self, options: ClientOptions) -> dict[str, Any]:
+    def engine_fields(self, options: ClientOptions, library: Library | None = None) -> dict[str, Any]:
         """What `build_recognizer` takes. `options` have been through `complete`."""
-        return self.library.resolve(options.for_engine())
-
-    def compile(self, options: ClientOptions) -> Recognizer:
-        """`options` have been through `complete`."""
-        return build_recognizer(self.models, self.lms, self.engine_fields(options))
+        return (library or self.library).resolve(options.for_engine())
 
     def grammar_name(self, options: ClientOptions, matched: str | None = None) -> str:
         """A named or built-in grammar among those in use, or "". Clients cannot make the set of these grow."""

@@ -1,6 +1,7 @@
 """The operator's grammar files, which clients know by name."""
 
 import dataclasses
+import secrets
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ MAX_NAMES_SHOWN = 30
 
 class Library:
     def __init__(self, folder: Path | None) -> None:
+        self.folder, self.edition = folder, secrets.token_bytes(8)
         self.texts: dict[str, str] = {}
         self.files: dict[str, Path] = {}
         self._imports: dict[str, dict[str, str]] = {}  # by the text that refers to them
@@ -41,6 +43,12 @@ class Library:
         text, imports = load_grammar(file)
         self._imports[text] = imports
         return text
+
+    def reread(self) -> "Library":
+        """A new one, of the folder as it is now."""
+        library = Library(self.folder)
+        library._imports = self._imports | library._imports  # --grammar is not read again
+        return library
 
     def require(self, name: str) -> None:
         """For a place where a text cannot stand, but only a name or a built-in grammar's URI."""

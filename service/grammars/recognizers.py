@@ -6,14 +6,15 @@ import json
 import time
 from collections import Counter, OrderedDict
 from concurrent.futures import ThreadPoolExecutor
-from typing import Protocol
+from typing import Any, Protocol
 
 from ...engine import EscutaError, Recognizer
 from ..errors import ServiceError
 from ..runtime.metrics import Metrics
 from ..settings import MEGABYTE, Settings
-from .catalog import Catalog
+from .catalog import Catalog, build_recognizer
 from .compiler import Compiled, Compiler, too_slow
+from .library import Library
 from .options import SESSION_FIELDS, ClientOptions, Fields
 
 # A short list cannot expand as a grammar can. It takes milliseconds, so it need not queue for a process.
@@ -44,7 +45,9 @@ class Recognizers:
         self._local_lock = asyncio.Lock()
         self._next_local = 0.0
 
-    async def get(self, options: ClientOptions, user: object | None) -> Recognizer:
+    async def get(
+        self, options: ClientOptions, user: object | None, library: Library | None = None
+    ) -> Recognizer:
         """`options` come from `Catalog.complete`. With no `user` they are the operator's own, and trusted.
 
         A compile is dropped when the last call that awaits it is cancelled.
@@ -52,7 +55,8 @@ class Recognizers:
         unusual = {name: value for name, value in options.given().items() if value != getattr(_USUAL, name)}
         unusual = {name: value for name, value in unusual.items() if name not in SESSION_FIELDS}
         text = json.dumps(unusual, default=Fields.given, sort_keys=True)
-        key = hashlib.sha256(text.encode()).digest()
+        library = library or self._catalog.library
+        key = hashlib.sha256(text.encode() + library.edition).digest()
         if user is not None:
             self._users[user] = key
         if key in self._cache:
@@ -60,7 +64,9 @@ class Recognizers:
             self._metrics.cache_hits.inc()
             return self._cache[key][0]
         if key not in self._compiling:
-            self._compiling[key] = asyncio.create_task(self._compile(key, options, len(text), user is None))
+            self._compiling[key] = asyncio.create_task(
+                self._compile(key, options, library, len(text), user is None)
+            )
         task = self._compiling[key]
         self._awaiting[key] += 1
         try:
@@ -78,12 +84,16 @@ class Recognizers:
         self._local_thread.shutdown(wait=False, cancel_futures=True)
         self.compiler.close()
 
-    async def _compile(self, key: bytes, options: ClientOptions, size: int, is_trusted: bool) -> Recognizer:
+    async def _compile(
+        self, key: bytes, options: ClientOptions, library: Library, size: int, is_trusted: bool
+    ) -> Recognizer:
         if options.source is None:  # a grammar is built first, so that a faulty one is refused at once
             await self._loader.load(options)
         started = time.monotonic()
         try:
-            recognizer, size = await self._build(options, size, is_trusted)
+            recognizer, size = await self._build(
+                options, self._catalog.engine_fields(options, library), size, is_trusted
+            )
             seconds = time.monotonic() - started
             await self._loader.load(options, recognizer)
         except EscutaError as error:
@@ -95,10 +105,12 @@ class Recognizers:
         self._metrics.cached_grammars.set(len(self._cache))
         return recognizer
 
-    async def _build(self, options: ClientOptions, size: int, is_trusted: bool) -> Compiled:
+    async def _build(
+        self, options: ClientOptions, fields: dict[str, Any], size: int, is_trusted: bool
+    ) -> Compiled:
         """Here if it is sure to be quick, and otherwise in a child process."""
         if is_trusted:
-            return await self._build_here(options, 0)
+            return await self._build_here(fields, 0)
         is_dictation = options.source is None
         rebuilds_graph = is_dictation and bool(options.pronunciations)
         has_grammar = options.source in ("grammar", "grammars") or (options.dtmf and options.dtmf.grammar)
@@ -106,7 +118,6 @@ class Recognizers:
         is_free = not self._local_lock.locked() and time.monotonic() >= self._next_local
         # A child may have yet to map the dictation graph, so dictation waits here.
         if not (is_quick and (is_free or is_dictation)):
-            fields = self._catalog.engine_fields(options)
             size = max(
                 size, sum(map(len, [*fields.get("grammars", {}).values(), *fields["imports"].values()]))
             )
@@ -115,13 +126,15 @@ class Recognizers:
             async with asyncio.timeout(self._settings.compile_seconds), self._local_lock:
                 await asyncio.sleep(max(self._next_local - time.monotonic(), 0))
                 self._next_local = time.monotonic() + LOCAL_SPACING_SECONDS
-                return await self._build_here(options, size)
+                return await self._build_here(fields, size)
         except TimeoutError:
             raise too_slow(self._settings.compile_seconds) from None
 
-    async def _build_here(self, options: ClientOptions, size: int) -> Compiled:
-        recognizer = await asyncio.wrap_future(self._local_thread.submit(self._catalog.compile, options))
-        return recognizer, BYTES_A_CHARACTER * size
+    async def _build_here(self, fields: dict[str, Any], size: int) -> Compiled:
+        building = self._local_thread.submit(
+            build_recognizer, self._catalog.models, self._catalog.lms, fields
+        )
+        return await asyncio.wrap_future(building), BYTES_A_CHARACTER * size
 
     def _make_room(self, size: int) -> None:
         room, in_use = self._settings.cache_mb * MEGABYTE - size, set(self._users.values())

@@ -6,7 +6,6 @@ end, and meanwhile they hold up no stream.
 
 import asyncio
 import gc
-import logging
 import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +15,6 @@ from typing import Any
 import psutil
 
 from ...engine import EscutaError, Recognizer
-from ...engine.grammar import compile_keypad, grammar_mode
 from ...engine.jit.compiled import NotCachedError, cache_folder, cache_only
 from ...models.warm_up import WarmUp, warm_ups_for
 from ..errors import ServiceError
@@ -26,6 +24,7 @@ from ..runtime.process import prepare_to_compile, return_free_memory
 from ..settings import Settings
 from .catalog import Catalog
 from .compiler import WARMING_GRAMMAR
+from .named import adopt, check
 from .options import ClientOptions
 from .recognizers import Recognizers
 
@@ -135,34 +134,14 @@ async def warm_up(settings: Settings, catalog: Catalog, recognizers: Recognizers
                     await prepare(name, lm=lm)
             with suppress(ServiceError):  # a model of whole words cannot say a new one
                 await prepare(name, grammar=WARMING_GRAMMAR)
-    for name, text in catalog.grammars.items():
-        try:
-            await _check_named_grammar(name, text, catalog, recognizers)
-        except EscutaError as error:
-            if "is not defined" not in str(error):
-                raise EscutaError(f"{catalog.library.files[name]}: {error}") from None
-            log("a grammar needs lists from its clients", logging.WARNING, grammar=name, error=str(error))
+    for library in catalog.reloads:
+        if await adopt(library, catalog, recognizers):
+            break
+    else:
+        await check(catalog.library, catalog, recognizers, None)
     gc.freeze()  # or each full collection would walk every object of start-up while streams wait
     return_free_memory()
     if settings.model or catalog.grammars:  # otherwise it waits for the first grammar
         compiler = recognizers.compiler.pool.keep_one_ready()
         if catalog.grammars:  # a call's own options make it compile one again, and a caller cannot wait
             await asyncio.wait([compiler])
-
-
-async def _check_named_grammar(name: str, text: str, catalog: Catalog, recognizers: Recognizers) -> None:
-    """It must suit one of the models."""
-    if grammar_mode(text) == "dtmf":
-        fields = catalog.engine_fields(ClientOptions(dtmf={"grammar": name}))
-        compile_keypad(
-            fields["dtmf"].grammar, catalog.models[catalog.default].language, imports=fields["imports"]
-        )
-        return
-    errors = []
-    for model in catalog.asked_for:
-        try:
-            await recognizers.get(catalog.complete(ClientOptions(model=model, grammar=name)), None)
-            return
-        except ServiceError as error:
-            errors.append(error)
-    raise errors[0]

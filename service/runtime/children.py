@@ -56,6 +56,10 @@ class Child:
             return sum(psutil.Process(self.process.pid).cpu_times()[:2])
         return 0.0
 
+    def signal(self, number: int) -> None:
+        if self.process.pid and self.process.is_alive():
+            os.kill(self.process.pid, number)
+
     def kill(self) -> None:
         self.process.kill()
         self._thread.submit(self.process.join)

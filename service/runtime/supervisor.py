@@ -24,21 +24,32 @@ RETRY_SECONDS = 5  # after a replacement has failed to start
 Worker = Callable[[Callable[[], None]], None]  # it must pickle, and calls its argument once it is ready
 
 
-async def run_workers(workers: list[Worker], on_ready: Callable[[], None]) -> None:
+async def run_workers(
+    workers: list[Worker], on_ready: Callable[[], None], on_hang_up: Callable[[], None] | None
+) -> None:
     children, starting, stopping = set[Child](), set(workers), asyncio.Event()
+    missed_hang_up: dict[Child, bool] = {}  # of those that are not ready, which it could kill
+
+    def hang_up() -> None:
+        assert on_hang_up
+        on_hang_up()
+        missed_hang_up.update(dict.fromkeys(missed_hang_up, True))
+        for child in children - missed_hang_up.keys():
+            child.signal(signal.SIGHUP)
 
     def pass_on(number: int) -> None:
         stopping.set()
         for child in children:
-            if child.process.pid and child.process.is_alive():
-                os.kill(child.process.pid, number)
+            child.signal(number)
 
     async def keep(worker: Worker) -> None:
         while not stopping.is_set():
             children.add(child := Child())
-            rest = RETRY_SECONDS
+            rest, missed_hang_up[child] = RETRY_SECONDS, False
             try:
                 await child.call(functools.partial(_work, worker))
+                if missed_hang_up.pop(child):
+                    child.signal(signal.SIGHUP)
                 if starting == {worker}:
                     on_ready()
                 starting.discard(worker)
@@ -53,6 +64,7 @@ async def run_workers(workers: list[Worker], on_ready: Callable[[], None]) -> No
                 reason = "it stopped"
             finally:
                 children.remove(child)
+                missed_hang_up.pop(child, None)
                 child.kill()
                 mark_process_dead(child.process.pid)
             if not stopping.is_set():  # this process keeps the sockets open, so new connections wait
@@ -62,6 +74,8 @@ async def run_workers(workers: list[Worker], on_ready: Callable[[], None]) -> No
 
     for number in (signal.SIGINT, signal.SIGTERM):
         on_signal(number, functools.partial(pass_on, number))
+    if on_hang_up and hasattr(signal, "SIGHUP"):
+        on_signal(signal.SIGHUP, hang_up)
     with tempfile.TemporaryDirectory(prefix="escuta-metrics-") as folder:
         os.environ[SHARED_FOLDER] = folder
         for failure in filter(None, await asyncio.gather(*map(keep, workers), return_exceptions=True)):

@@ -10,6 +10,7 @@ from ...engine import EscutaError
 from ...engine.events import Event, Final, Partial
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.catalog import Catalog
+from ..grammars.named import reload
 from ..grammars.options import ClientOptions
 from ..grammars.recognizers import Recognizers
 from ..grammars.warm_up import Loader, warm_up
@@ -43,7 +44,8 @@ class Hub:
         self.audio_seconds = 0.0
         self._sessions: set[Session] = set()
         self._drain_deadline: float | None = None
-        self._following: asyncio.Task[None] | None = None
+        self.wants_reload = asyncio.Event()
+        self._tasks: list[asyncio.Task[None]] = []
 
     @property
     def draining(self) -> bool:
@@ -58,14 +60,23 @@ class Hub:
 
             home = HomeFollower(self.settings, self.catalog, self.recognizers)
             await home.start()
-            self._following = asyncio.create_task(home.follow())
+            self._tasks.append(asyncio.create_task(home.follow()))
         await warm_up(self.settings, self.catalog, self.recognizers)
+        self._tasks.append(asyncio.create_task(self._reload_when_asked()))
         notice.cancel()
         self.is_warm = True
 
+    async def _reload_when_asked(self) -> None:
+        while await self.wants_reload.wait():
+            self.wants_reload.clear()
+            try:
+                await reload(self.catalog, self.recognizers)
+            except Exception as failure:
+                log("grammars kept", logging.ERROR, failure=failure)
+
     def close(self) -> None:
-        if self._following:
-            self._following.cancel()
+        for task in self._tasks:
+            task.cancel()
         self._loader.close()
         self.recognizers.close()
         self.scheduler.close()

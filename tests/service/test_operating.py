@@ -1,6 +1,11 @@
 """What an operator sees of the calls, and changing the grammars while the server runs."""
 
+import os
+import signal
+
 import pytest
+
+from escuta.clients import connect
 
 
 @pytest.fixture(scope="module")
@@ -51,3 +56,38 @@ def test_a_sensitive_question_leaves_no_word_even_if_the_next_is_already_set(lin
     script = start, cards.ten[:12000], following, cards.ten[12000:], {"type": "flush"}, cards.seven
     assert talk(f"{line.ws}/v1/stream", *script, {"type": "end"}).texts == ["ten of clubs", "seven of clubs"]
     assert [one.get("heard") for one in line.log("final")[before:]] == [None, "seven of clubs"]
+
+
+def test_sighup_reloads_every_worker_and_a_faulty_edit_changes_none(local, cards, tmp_path):
+    file = tmp_path / "menu.gram"
+    file.write_text(cards.grammar)
+    with local.Server("--model", "en", "--grammars", tmp_path, "--workers", 2) as server:
+
+        def intent(stream):
+            return (stream.feed(cards.ten) + stream.finish())[0].intent
+
+        def intents_of_both_workers():
+            before, intents = len(server.log("stream")), set()
+            while len(workers := {entry["pid"] for entry in server.log("stream")[before:]}) < 2:
+                with connect(server.ws, grammar="menu", partials=False) as stream:
+                    intents.add(intent(stream))
+            return intents, workers
+
+        def edit(text, outcome):
+            file.write_text(text)
+            server.process.send_signal(signal.SIGHUP)
+            local.wait_for(lambda: len(server.log(outcome)) == 2, 120)
+
+        with connect(server.ws, grammar="menu", partials=False) as open_stream:
+            edit(cards.grammar.replace("<play>", "<deal>"), "grammars reloaded")
+            assert intent(open_stream) == "play"
+        edit(cards.grammar.replace("of", "(of"), "grammars kept")
+        assert "menu.gram" in server.log("grammars kept")[0]["error"]
+        intents, workers = intents_of_both_workers()
+        assert intents == {"deal"}
+
+        file.write_text(cards.grammar.replace("<play>", "<never_loaded>"))
+        os.kill(killed := workers.pop(), signal.SIGKILL)
+        local.wait_for(lambda: server.log("replacing a worker"))
+        intents, workers = intents_of_both_workers()
+        assert intents == {"deal"} and killed not in workers
