@@ -14,8 +14,8 @@ from ...models.store.folder import find_model, shipped_models
 from ...models.typed_phrases import takes_typed_phrases
 from ..errors import ServiceError
 from ..settings import Settings
-from .library import Library
 from .hints import pronounceable_fields
+from .library import Library
 from .options import SOURCES, ClientOptions, parse
 
 DEFAULT_MODEL = "en"
@@ -111,11 +111,11 @@ class Catalog:
         return (library or self.library).resolve(options.for_engine())
 
     def grammar_name(self, options: ClientOptions, matched: str | None = None) -> str:
-        """A named or built-in grammar among those in use, or "". Clients cannot make the set of these grow."""
+        """A named or built-in grammar among those in use, or "". So there are few, whatever clients send."""
         several = options.grammars or ()
         given = [*(several.values() if isinstance(several, dict) else several), options.grammar]
-        if matched:
-            given.insert(0, several.get(matched) if isinstance(several, dict) else matched)
+        if matched and several:
+            given = [several.get(matched) if isinstance(several, dict) else matched]
         for grammar in filter(None, given):
             if grammar in self.grammars:
                 return grammar

@@ -78,7 +78,7 @@ class _Jambonz(Channel):
             hypotheses = (event.text and fields.get("alternatives")) or [fields]
             alternatives = [_alternative(hypothesis) for hypothesis in hypotheses]
         else:
-            # With fastRecognitionTimeout jambonz takes a partial for the answer. Barge-in only counts its words.
+            # Its fastRecognitionTimeout takes a partial for the answer. Barge-in only counts the words.
             text = " ".join("…" for _ in event.text.split()) if self._has_grammar else event.text
             fields, alternatives = {"heard": event.text}, [{"transcript": text, "confidence": 0.0}]
         reply = {"is_final": isinstance(event, Final), "channel": 1, "language": self._language}

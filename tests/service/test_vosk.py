@@ -116,7 +116,7 @@ def test_the_address_names_a_grammar_and_a_threshold(server, cards):
 
 
 @pytest.mark.parametrize(
-    ("address", "status"), [("/?grammar=../cards", 404), ("/vosk?threshold=2", 400), ("/v1/streem", 403)]
+    ("address", "status"), [("/?grammar=../cards", 404), ("/vosk?threshold=2", 400), ("/v1/streem", 404)]
 )
 def test_a_wrong_address_is_refused_in_the_handshake(server, address, status):
     with pytest.raises(InvalidStatus, match=str(status)), connect(server.ws + address):

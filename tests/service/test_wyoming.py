@@ -41,7 +41,7 @@ def test_describe_lists_models_and_languages(server):
     [reply] = exchange(server, [Describe()])
     models = {model.name: model.languages for model in Info.from_event(reply).asr[0].models}
     assert models["en"] == ["en"]
-    assert models["pt"][0].startswith("pt")
+    assert models["pt"] == ["pt-BR"]
 
 
 def test_home_assistants_request_gets_dictation(server, offline, cards):
