@@ -165,7 +165,9 @@ class _Vosk(Channel):
                 {"conf": word["confidence"], "start": word["start"], "end": word["end"], "word": word["word"]}
                 for word in hypothesis["words"]
             ]
-        if hypothesis["intent"] and not self._is_bag:
+        if self._is_bag:
+            return result
+        if hypothesis["intent"]:
             result["intent"] = hypothesis["intent"]
         if slots := {name: value for name, value in hypothesis["slots"].items() if value}:
             result["slots"] = slots

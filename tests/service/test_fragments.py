@@ -14,7 +14,7 @@ from escuta.engine import Endpointing
 
 SENTENCE = "ten of clubs seven of clubs ten of clubs seven of clubs"
 GRAMMAR = f"#JSGF V1.0; grammar g; public <g> = {SENTENCE} | of clubs | clubs;"
-LIMITS = {"max_utterance": 1}
+LIMITS = {"max_utterance": 2}
 
 
 @pytest.fixture(scope="module")
@@ -110,6 +110,6 @@ def test_an_upload_that_is_cut_short_is_refused(hasty, long_sentence, tmp_path):
     data = (tmp_path / "long.flac").read_bytes()
     with (
         openai.OpenAI(base_url=f"{hasty.http}/v1", api_key="none") as client,
-        pytest.raises(openai.BadRequestError, match="bad_audio"),
+        pytest.raises(openai.BadRequestError, match="cut short"),
     ):
         client.audio.transcriptions.create(file=("cut.flac", data[: len(data) * 2 // 3]), model="whisper-1")
