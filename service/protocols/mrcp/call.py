@@ -217,10 +217,9 @@ class Call:
         settings, now = self._shared.hub.settings, time.monotonic()
         if self._requests:  # it is the client that waits
             self._active_at = now
-        # A platform may well send nothing between its questions, or before the first.
+        # A platform may well send nothing before a question, or while it suppresses silence.
         is_set_up = self.control is not None or self.dialog.is_confirmed
-        is_between_questions = is_set_up and not self._resource.is_listening
-        patience = settings.idle_call_seconds if is_between_questions else settings.idle_seconds
+        patience = settings.idle_call_seconds if is_set_up else settings.idle_seconds
         if self.control is None and now > self._gone_at:
             self.end(ClientGoneError())
         elif now - self._active_at > patience:

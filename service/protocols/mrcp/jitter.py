@@ -5,6 +5,7 @@ back and forth. When packets stop, either the sender suppresses silence or the n
 is made up soon for the first, so that the timers run, and late for the second, so that it ends no answer.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -58,14 +59,15 @@ def _ahead(number: int, of: int, bits: int) -> int:
 class _Source:
     expected: int  # the next sequence number
     early: dict[int, tuple[Packet, float]] = field(default_factory=dict)  # with when each came
-    # Each recent number's timestamp, or None if it was given up on, and when.
-    passed: dict[int, tuple[int | None, float]] = field(default_factory=dict)
+    # Recent sequence numbers, with the timestamp, or None for one that was given up on, and when.
+    passed: deque[tuple[int, int | None, float]] = field(
+        default_factory=lambda: deque(maxlen=REMEMBERED_PACKETS)
+    )
 
-    def pass_over(self, sequence: int, timestamp: int | None, now: float) -> None:
-        self.passed.pop(sequence, None)
-        self.passed[sequence] = timestamp, now
-        if len(self.passed) > REMEMBERED_PACKETS:
-            del self.passed[next(iter(self.passed))]
+    def give_up_on(self, count: int, now: float) -> None:
+        """Those just before the expected one."""
+        for before in range(min(count, REMEMBERED_PACKETS), 0, -1):
+            self.passed.append(((self.expected - before) % (1 << 16), None, now))
 
 
 class JitterBuffer:
@@ -90,8 +92,12 @@ class JitterBuffer:
 
     def push(self, packet: Packet, now: float) -> None:
         source = self._sources.get(packet.source)
+        if source and packet.sequence == source.expected and not source.early:  # nearly always
+            self._pass(source, packet, 0, now)
+            return
         if source and not 0 <= (lead := _ahead(packet.sequence, source.expected, 16)) <= MAX_DROPOUT:
-            timestamp, when = source.passed.get(packet.sequence, (None, now - REPEAT_SECONDS))
+            earlier = (one[1:] for one in reversed(source.passed) if one[0] == packet.sequence)
+            timestamp, when = next(earlier, (None, -math.inf))
             if lead < 0 and timestamp in (None, packet.timestamp) and now - when < REPEAT_SECONDS:
                 if (press := self._press_of(packet)) and timestamp is None and press not in self._presses:
                     self._ready.append(Loss(PAUSE_SECONDS))  # a key, too late for its place
@@ -132,25 +138,25 @@ class JitterBuffer:
             self._ready.append(Late())
         self._sources.pop(packet.source, None)
         source = self._sources[packet.source] = _Source(packet.sequence)
-        for before in range(REORDER_PACKETS, 0, -1):  # it may have overtaken these
-            source.pass_over((packet.sequence - before) % (1 << 16), None, now)
+        source.give_up_on(REORDER_PACKETS, now)  # it may have overtaken them
         if len(self._sources) > MAX_SOURCES:
             del self._sources[next(iter(self._sources))]
         return source
 
     def _release(self, source: _Source, now: float, missing: int = 0) -> None:
         while held := source.early.pop(source.expected, None):
-            packet = held[0]
-            source.pass_over(packet.sequence, packet.timestamp, now)
-            source.expected = (source.expected + 1) % (1 << 16)
-            self._hear(packet, missing, now)
+            self._pass(source, held[0], missing, now)
             missing = 0
+
+    def _pass(self, source: _Source, packet: Packet, missing: int, now: float) -> None:
+        source.passed.append((packet.sequence, packet.timestamp, now))
+        source.expected = (packet.sequence + 1) % (1 << 16)
+        self._hear(packet, missing, now)
 
     def _skip_gap(self, source: _Source, now: float) -> None:
         missing = min(_ahead(sequence, source.expected, 16) for sequence in source.early)
         source.expected = (source.expected + missing) % (1 << 16)
-        for before in range(min(missing, REMEMBERED_PACKETS), 0, -1):
-            source.pass_over((source.expected - before) % (1 << 16), None, now)
+        source.give_up_on(missing, now)
         self._release(source, now, missing)
 
     # What a packet holds
@@ -165,9 +171,10 @@ class JitterBuffer:
 
     def _hear(self, packet: Packet, missing: int, now: float) -> None:
         """`missing` packets came before it."""
-        lost = missing * (len(self._last_audio) // self.codec.width or self._samples(0.02))
+        lost = missing and missing * (len(self._last_audio) // self.codec.width or self._samples(0.02))
         if self._is_audio(packet):
-            self._bridge(packet, lost, now)
+            if self._made_up or self._had_key or self._clock != (packet.source, packet.timestamp):
+                self._bridge(packet, lost, now)
             self._take_audio(packet)
         elif packet.payload_type == COMFORT_NOISE:
             self._bridge(packet, lost, now)

@@ -68,6 +68,24 @@ def test_a_session_may_be_quiet_until_its_first_question(small_server, platform,
         call.ask("BYE")
 
 
+def test_a_server_that_stops_in_mid_answer_reports_an_error(small_server, platform, line):
+    with (
+        small_server("--sip-port", 0, "--drain-seconds", 0) as server,
+        platform.Call(server.sip_port).dial() as call,
+    ):
+        assert (
+            call.request(
+                "RECOGNIZE", "ten of clubs\nten of clubs twice", Speech_Incomplete_Timeout=60_000
+            ).start[3]
+            == "200"
+        )
+        call.play(call.packets(line.ten))
+        assert call.hear().summary == "START-OF-INPUT"
+        server.process.terminate()
+        ending = call.hear()
+        assert (ending.summary, ending.body) == ("RECOGNITION-COMPLETE 006 recognizer-error", "")
+
+
 def test_workers_share_one_platforms_calls_and_drain(small_server, platform, local):
     with (
         small_server("--sip-port", 0, "--workers", 2, "--drain-seconds", 4) as server,
