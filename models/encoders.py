@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..engine.errors import EscutaError
 from ..engine.jit.arrays import Floats
 from ..engine.languages.normalise import base_language
@@ -40,6 +42,19 @@ class SentenceEncoder:
         with _loading:
             model = _load(self.folder)
         return model.encode(texts)
+
+
+class Remembering:
+    """An encoder that does each text once, for trials that ask the same things of many sets of examples."""
+
+    def __init__(self, encoder: SentenceEncoder) -> None:
+        self.name, self._encoder = encoder.name, encoder
+        self.vectors: dict[str, Floats] = {}
+
+    def encode(self, texts: Sequence[str]) -> Floats:
+        new = [text for text in dict.fromkeys(texts) if text not in self.vectors]
+        self.vectors.update(zip(new, self._encoder.encode(new), strict=True))
+        return np.array([self.vectors[text] for text in texts])
 
 
 def encoder_for(language: str) -> SentenceEncoder:

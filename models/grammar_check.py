@@ -10,9 +10,13 @@ from ..engine.grammar import Grammar, GrammarError, compile_keypad, compile_opti
 from ..engine.grammar.authoring.header import header_faults
 from ..engine.grammar.authoring.sound_alike import SoundAlikeSearch
 from ..engine.grammar.syntax import ANY_WORD, Place
+from ..engine.intents import Examples, build_classifier
+from ..engine.intents.authoring import weaknesses
+from ..engine.intents.sets import split_examples
 from ..engine.options import Options
 from ..engine.search.automaton import GARBAGE
 from .continuous import ContinuousModel
+from .encoders import encoder_for
 from .lexicon import Lexicon
 
 MAX_OF_A_KIND = 50  # findings that are listed
@@ -36,8 +40,10 @@ def _at(place: Place | None, severity: Literal["error", "warning"], message: str
     )
 
 
-def compile_for(model: Model, options: Options) -> Grammar:
+def compile_for(model: Model, options: Options) -> Grammar | Examples:
     """`options.grammar`, whether it is for speech or for keys."""
+    if examples := split_examples(options, model.language)[0].get(None):
+        return examples
     text = options.grammar or ""
     if grammar_mode(text) == "dtmf":
         return compile_keypad(text, model.language, imports=options.imports)
@@ -50,6 +56,8 @@ def check_grammar(model: Model, options: Options) -> list[Finding]:
     """The errors of `options.grammar` with this model or, if it has none, the warnings."""
     try:
         grammar = compile_for(model, options)
+        if isinstance(grammar, Examples):
+            return _check_examples(grammar, model, options)
         faults = (*header_faults(options.grammar or "", model.language), *grammar.warnings)
         own = [_at(fault.place, "warning", fault.cause) for fault in faults]
         if grammar.mode == "dtmf":
@@ -76,12 +84,33 @@ def check_grammar(model: Model, options: Options) -> list[Finding]:
     return own + guesses + _sound_alikes(grammar, phone_lexicon)
 
 
-def _place(grammar: Grammar, *words: str) -> Place | None:
+def _check_examples(examples: Examples, model: Model, options: Options) -> list[Finding]:
+    if not isinstance(model, ContinuousModel) or model.lm is None:
+        model.prepare(options)  # it says why it cannot
+    faults = weaknesses(examples, build_classifier(examples, encoder_for(model.language)))
+    findings = [_at(fault.place, "warning", fault.cause) for fault in (*examples.warnings, *faults)]
+    values = [word for slot in examples.slots.values() for words in slot.values for word in words]
+    words, guesses = [*dict.fromkeys([*examples.places, *values])], []
+    if isinstance(model, ContinuousModel):
+        lexicon = model.lexicon.with_pronunciations(options.pronunciations).phone_lexicon
+        guesses = list(_guesses(examples, [word for word in words if _can_say(lexicon, word)], lexicon))
+    return _limited(findings, "warnings about examples") + _limited(guesses, "guessed pronunciations")
+
+
+def _can_say(lexicon: Lexicon, word: str) -> bool:
+    """In an example, a word that cannot be said is only never heard."""
+    try:
+        return bool(lexicon.pronounce(word))
+    except EscutaError:
+        return False
+
+
+def _place(grammar: Grammar | Examples, *words: str) -> Place | None:
     """Of the word that is first written last, which is likely the rarest. A list's words have none."""
     return max((grammar.places[word] for word in words if word in grammar.places), default=None)
 
 
-def _guesses(grammar: Grammar, words: list[str], lexicon: Lexicon) -> Iterator[Finding]:
+def _guesses(grammar: Grammar | Examples, words: list[str], lexicon: Lexicon) -> Iterator[Finding]:
     # Portuguese has no dictionary: its spelling says how to pronounce it, but for letters that it borrowed.
     for word in sorted(words, key=lambda word: _place(grammar, word) or ()):
         if not lexicon.knows(word) and (lexicon.language != "pt" or set(word) & set("kwy")):

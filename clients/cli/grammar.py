@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,8 +13,12 @@ from ...engine.events import UNKNOWN_WORD
 from ...engine.grammar import Grammar, GrammarError
 from ...engine.grammar.authoring.sampling import random_sentences, sayable
 from ...engine.grammar.authoring.typed import typed_sentence
+from ...engine.intents import DEFAULT_THRESHOLD, Examples, Reading, build_classifier
+from ...engine.intents.authoring import random_examples
+from ...engine.languages.normalise import normalise
 from ...engine.languages.wording import normalised_phrases, wording_of
 from ...models import load_model
+from ...models.encoders import encoder_for
 from ...models.grammar_check import Finding, check_grammar, compile_for
 from .inputs import AsJson
 from .messages import INPUT_FAILED, as_usage, complain, printable
@@ -21,6 +26,7 @@ from .recognition import Recognition, recognition_options
 
 app = typer.Typer(no_args_is_help=True, help="Try a grammar without speaking.")
 
+_ALTERNATIVES = 3
 _WANTED = ("model", "grammar_format", "lists", "imports", "pronunciations", "skip_words")
 grammar_options = recognition_options(
     without=tuple(field.name for field in dataclasses.fields(Recognition) if field.name not in _WANTED)
@@ -31,7 +37,7 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A grammar in any for
 @app.command()
 @grammar_options
 def check(file: File, recognition: Recognition, as_json: AsJson = False) -> int:
-    """Report faults, guessed pronunciations, and phrases that sound alike but mean different things."""
+    """Report faults, guessed pronunciations, and phrases or examples that could be taken for others."""
     options = dataclasses.replace(recognition, grammar=file).options()
     with as_usage():
         model = load_model(recognition.model_name)
@@ -68,8 +74,13 @@ def sample(
 ) -> None:
     """Print random sentences, as they are said."""
     grammar, _ = _compiled(file, recognition)
-    for words in map(sayable, random_sentences(grammar.automaton, count, seed)):
-        print(json.dumps(_result(grammar, words), ensure_ascii=False) if as_json else " ".join(words))
+    if isinstance(grammar, Examples):
+        sentences = random_examples(grammar, count, seed)
+    else:
+        sentences = map(sayable, random_sentences(grammar.automaton, count, seed))
+    result_of = _interpreter(grammar) if as_json else None
+    for words in sentences:
+        print(json.dumps(result_of(words), ensure_ascii=False) if result_of else " ".join(words))
 
 
 @app.command()
@@ -84,27 +95,56 @@ def parse(
 ) -> int:
     """Print the meaning of typed sentences, as JSON."""
     grammar, language = _compiled(file, recognition)
-    skipped = recognition.options().skip_words
-    if skipped is None:
-        skipped = (*wording_of(language).default_skip_words(grammar.automaton.words), *grammar.skip_words)
-    skipped = normalised_phrases(tuple(skipped), language)
+    result_of, words_of = _interpreter(grammar), _reader(grammar, language, recognition)
+    fault = "has none of the intents" if isinstance(grammar, Examples) else "is not a sentence of the grammar"
     status = 0
     for text in sentences or filter(str.strip, sys.stdin):
-        words = typed_sentence(grammar, text, language, skipped)
-        result = {"cause": "no_match", "text": ""} if words is None else _result(grammar, words)
+        words = words_of(text)
+        result = {"cause": "no_match", "text": ""} if words is None else result_of(words)
         print(json.dumps({"heard": text.strip(), **result}, ensure_ascii=False), flush=True)
         if result["cause"] != "match":
-            complain(result.get("error") or f"{text.strip()[:80]!r} is not a sentence of the grammar")
+            complain(result.get("error") or f"{text.strip()[:80]!r} {fault}")
             status = INPUT_FAILED
     return status
 
 
-def _compiled(file: Path, recognition: Recognition) -> tuple[Grammar, str]:
+def _compiled(file: Path, recognition: Recognition) -> tuple[Grammar | Examples, str]:
     """With its language."""
     options = dataclasses.replace(recognition, grammar=file).options()
     with as_usage():
         model = load_model(recognition.model_name)
         return compile_for(model, options), model.language
+
+
+def _reader(
+    grammar: Grammar | Examples, language: str, recognition: Recognition
+) -> Callable[[str], list[str] | None]:
+    """From typed text to the words that would be heard, if any would."""
+    if isinstance(grammar, Examples):
+        return lambda text: normalise(text, language)
+    skipped = recognition.options().skip_words
+    if skipped is None:
+        skipped = (*wording_of(language).default_skip_words(grammar.automaton.words), *grammar.skip_words)
+    phrases = normalised_phrases(tuple(skipped), language)
+    return lambda text: typed_sentence(grammar, text, language, phrases)
+
+
+def _interpreter(grammar: Grammar | Examples) -> Callable[[list[str]], dict[str, Any]]:
+    if isinstance(grammar, Grammar):
+        return lambda words: _result(grammar, words)
+    with as_usage():
+        classifier = build_classifier(grammar, encoder_for(grammar.language))
+    return lambda words: _understood(classifier.understand(words), words)
+
+
+def _understood(readings: list[Reading], words: list[str]) -> dict[str, Any]:
+    each = [
+        {"intent": one.intent, "slots": one.slots, "value": one.value, "confidence": round(one.confidence, 4)}
+        for one in readings[:_ALTERNATIVES]
+    ]
+    if readings and readings[0].confidence >= DEFAULT_THRESHOLD:
+        return {"cause": "match", "text": " ".join(words), **each[0], "alternatives": each}
+    return {"cause": "no_match", "text": "", "alternatives": each}
 
 
 def _result(grammar: Grammar, words: list[str]) -> dict[str, Any]:

@@ -5,7 +5,6 @@ measure it against the examples, turns that into a probability by `calibration`,
 """
 
 from .classifier import DEFAULT_THRESHOLD, Classifier, Encoder, Reading, build_classifier
-from .document import is_examples
 from .examples import Examples
 from .reading import read_examples
 from .wording import is_opening_only, is_unfinished
@@ -17,7 +16,6 @@ __all__ = [
     "Examples",
     "Reading",
     "build_classifier",
-    "is_examples",
     "is_opening_only",
     "is_unfinished",
     "read_examples",

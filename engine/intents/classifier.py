@@ -17,15 +17,18 @@ from .similarity import BACKGROUND, NONE, Comparison, Similarity
 from .slots import Filled, SlotFinder, SlotUse, slot_uses
 from .wording import Request, request_wording
 
-DEFAULT_THRESHOLD = 0.6
+# On typed sets, it takes about one in six of the unlisted requests of a menu's own trade.
+DEFAULT_THRESHOLD = 0.65
 MAX_READINGS = 10
 MAX_WORDS = 200  # of a request; the encoder reads fewer still
 
 _CERTAIN = 0.99  # the most that a confidence can be, and that of an example's very words
 _RETRIED = 3  # intents
+_PULL = 0.25  # a score of the regression, in which an intent's own examples have 1
 # Cosines:
 _COVERED = 0.55  # a background sentence so near an example may well be that intent
 _SAME_MATTER = 0.4  # a refusal so near an example is about that intent
+_PLAINER = 0.2  # unless what was asked is so much nearer
 _OPPOSITE = 0.75  # a wish so near an example that refuses is its opposite
 
 
@@ -124,12 +127,10 @@ class Classifier:
         self._rows += [_Row(request_wording(self.language).background[at], BACKGROUND) for at in kept]
         return np.concatenate([vectors, background[kept]])
 
-    def understand(
-        self, words: Sequence[str], grammar_confidences: Sequence[float] | None = None
-    ) -> list[Reading]:
+    def understand(self, words: Sequence[str]) -> list[Reading]:
         """The likeliest intents for normalised words, best first. Those that are ruled out are left out.
 
-        Take the first only if its confidence reaches a threshold. The words' own confidences are not used.
+        Take the first only if its confidence reaches a threshold.
         """
         wording = request_wording(self.language)
         request = wording.request(words[:MAX_WORDS])
@@ -155,6 +156,21 @@ class Classifier:
     def features(self, words: Sequence[str]) -> dict[str, Array]:
         """What the confidence is computed from: for each name, (intents,). For fitting a calibration."""
         return self._compare(request_wording(self.language).request(words[:MAX_WORDS])).features
+
+    def strays(self) -> list[tuple[Example, Example]]:
+        """Each example that the others would give another intent, with the nearest example of that one."""
+        similarity, found = self._similarity, []
+        is_example = np.array([row.example is not None for row in self._rows])
+        for row, vector, scores in zip(self._rows, similarity.vectors, similarity.left_out(), strict=True):
+            if row.example is None:
+                continue
+            own, scores[row.label] = scores[row.label], -np.inf
+            rival = NONE if scores.argmax() == len(self.intents) else scores.argmax()
+            cosines = np.where(is_example & (similarity.labels == rival), similarity.vectors @ vector, -1)
+            other = self._rows[cosines.argmax()].example
+            if other and scores[rival] > max(own, _PULL):
+                found.append((row.example, other))
+        return found
 
     def _compare(self, request: Request) -> Comparison:
         vector = self._encoder.encode([request.text])[0]
@@ -193,8 +209,9 @@ class Classifier:
         if request.afterthought:  # "I got my bill, but I don't want to pay it"
             cosines = similarity.vectors @ self._encoder.encode([request.afterthought])[0]
             refused = similarity.nearest(cosines * ~similarity.refuses)
-            if refused.max() > max(_SAME_MATTER, similarity.nearest(cosines * similarity.refuses).max()):
-                confidences[refused.argmax()] = 0
+            # A plain request stands: "freeze my card, I don't want any more payments on it".
+            least = np.maximum(wishes - _PLAINER, similarity.nearest(cosines * similarity.refuses))
+            confidences *= refused < np.maximum(_SAME_MATTER, least)
         return confidences
 
     def _familiar(self, request: Request, filled: list[Filled], uses: Mapping[str, SlotUse]) -> Request:

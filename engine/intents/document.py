@@ -20,19 +20,6 @@ _ITEM = re.compile(r"( *)(?:- +|[-*•–] ?(?=[^-\s]))(\S.*)")
 _LEFT_TO_YAML = re.compile(r"""(?:"(?:[^"\\]|\\.)*+"|'(?:[^']|'')*+'|[\w./-]+:|[|>][-+]?)\s*+(?:#.*)?""")
 _TOP_KEY = re.compile(r"""["']?(\w+)["']?[ \t]*:""")
 _SLOT = re.compile(r"\{ *[\w.-]+ *\}")
-_DETECT = re.compile(
-    r"""^[ \t]{0,8}["']?(?:examples|nlu)["']?[ \t]*:[ \t]*(?:$|[#\[{])|[{,]\s*+"(?:examples|nlu)"\s*+:""",
-    re.IGNORECASE | re.MULTILINE,
-)
-_OTHER_FORMAT = re.compile(
-    r"""\A\s*(?:<|\[|#[ \t]*(?:JSGF|ABNF))|^["']?intents["']?[ \t]*:\s*+[^-\s]""", re.M
-)
-
-
-def is_examples(text: str) -> bool:
-    """Whether a grammar's text has our `examples:` or Rasa's `nlu:`, in YAML or JSON."""
-    text = text.lstrip("\ufeff").replace("\r", "\n")
-    return bool(_DETECT.search(text)) and not _OTHER_FORMAT.search(text)
 
 
 def parse(text: str) -> yaml.Node | None:

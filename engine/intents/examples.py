@@ -59,17 +59,7 @@ class Examples:
     def intents(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(each.intent for each in self.examples if each.intent is not None))
 
-    @property
-    def sentences(self) -> list[list[str]]:
-        """Every example's words, `none` included: those too must be heard well to be told apart."""
-        return [list(example.words) for example in self.examples]
-
-    @property
-    def slot_phrases(self) -> dict[str, list[list[str]]]:
-        """Each slot has at least one."""
-        return {name: [list(words) for words in slot.phrases] for name, slot in self.slots.items()}
-
-    @property
+    @functools.cached_property
     def places(self) -> dict[str, Place]:
         """Where each word of the examples is first written."""
         return {

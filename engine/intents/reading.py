@@ -14,7 +14,7 @@ from ..grammar import GrammarError, compile_grammar
 from ..grammar.formats import clean
 from ..grammar.limits import MAX_CHARACTERS
 from ..grammar.lists import check_lists, entries
-from ..grammar.syntax import Place, shown
+from ..grammar.syntax import Place, as_slot, shown
 from ..languages.normalise import base_language, normalise, readings
 from .document import data_of, is_empty, lines_of, pairs_of, parse, place_of, text_of
 from .examples import MAX_EXAMPLE_WORDS, MAX_EXAMPLES, MAX_INTENTS, MAX_SLOTS, Example, Examples, Slot, Words
@@ -234,7 +234,7 @@ class _Reader:
         values: dict[Words, str] = {}
         for text, value in written:
             for words in filter(None, readings(text, self._language)):
-                values.setdefault((*words,), value if isinstance(value, str) else json.dumps(value))
+                values.setdefault((*words,), as_slot(value))
         return Slot((*values,) or (self._stand_in(name),), values)
 
     def _rule(self, name: str, uri: str) -> Slot:

@@ -47,12 +47,8 @@ class Similarity:
         self.vectors, self.labels, self.refuses, self._generic = vectors, labels, refuses, generic
         self._index = SpellingIndex(texts)
         self._count = count = int(labels.max()) + 1
-        alike = refuses[:, None] == refuses
-        meanings = vectors @ vectors.T * alike
-        spellings = np.stack([self._index.cosines(text) for text in texts]) * alike
-        targets = (labels[:, None] == np.append(np.arange(count), NONE)).astype(np.float32)
-        kernel = _kernel(meanings, spellings)
-        kernel[np.diag_indices_from(kernel)] += _RIDGE
+        self._texts = tuple(texts)
+        meanings, spellings, kernel, targets = self._regression()
         self._duals = np.linalg.solve(kernel, targets)  # (rows, intents + 1)
         # By whether they refuse, then by intent:
         self._sizes, self._tightness = np.zeros((2, count)), np.full((2, count), _USUAL_TIGHTNESS)
@@ -69,6 +65,21 @@ class Similarity:
                 others = block.sum(axis=1) - 1
                 lengths = np.sqrt(np.maximum(block.sum() - 2 * others - 1, 1e-6))
                 self._tightness[side, label] = (others / lengths).mean()
+
+    def _regression(self) -> tuple[Array, Array, Array, Array]:
+        """Meanings, spellings and the kernel, each (rows, rows); then targets, (rows, intents + 1)."""
+        alike = self.refuses[:, None] == self.refuses
+        meanings = self.vectors @ self.vectors.T * alike
+        spellings = np.stack([self._index.cosines(text) for text in self._texts]) * alike
+        kernel = _kernel(meanings, spellings)
+        kernel[np.diag_indices_from(kernel)] += _RIDGE
+        targets = self.labels[:, None] == np.append(np.arange(self._count), NONE)
+        return meanings, spellings, kernel, targets.astype(np.float32)
+
+    def left_out(self) -> Array:
+        """Each row's scores if it were not among the examples, (rows, intents + 1). The last is for NONE."""
+        *_, kernel, targets = self._regression()
+        return targets - self._duals / np.diag(np.linalg.inv(kernel))[:, None]
 
     def has(self, refuses: bool) -> Array:
         """Which intents have an example of that kind, (intents,)."""

@@ -18,9 +18,8 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from ...engine.intents import Encoder, build_classifier, calibration, read_examples
-from ...engine.jit.arrays import Floats
 from ..corpus.typed_requests import Mishearing, Requests, clinc_domains, clinc_prose, read_banking, read_clinc
-from ..encoders import encoder_for
+from ..encoders import Remembering, encoder_for
 from ..store.files import replacing
 
 _EXAMPLES, _QUESTIONS = 12, 10  # of each intent
@@ -31,19 +30,6 @@ _CANDIDATES = 3  # the runners-up need a confidence too
 class Trial(NamedTuple):
     examples: Requests
     questions: list[tuple[str, str | None]]  # each with its intent, if that is listed
-
-
-class Remembering:
-    """An encoder that does each text once."""
-
-    def __init__(self, encoder: Encoder) -> None:
-        self.name, self._encoder = encoder.name, encoder
-        self.vectors: dict[str, Floats] = {}
-
-    def encode(self, texts: Sequence[str]) -> Floats:
-        new = [text for text in dict.fromkeys(texts) if text not in self.vectors]
-        self.vectors.update(zip(new, self._encoder.encode(new), strict=True))
-        return np.array([self.vectors[text] for text in texts])
 
 
 def draw_trials(

@@ -32,18 +32,20 @@ FRAME_WORDS = (
     "a an the my our your some and but or so what what's how why when where see get please today"
 )
 
-_NOT = (
-    r"(?:don't|dont|do not|didn't|did not|doesn't|does not|never|no longer|won't|will not|wouldn't|would not)"
-)
+_NOT = r"(?:don't|dont|do not|didn't|did not|never|no longer|won't|will not|wouldn't|would not)"
+# "The machine didn't want my card" is no refusal.
+_CALLER = r"(?<!\bit )(?<!\bmachine )(?<!\bthey )"
 _HEDGE = r"(?: (?:really|actually|even|ever|just|currently|think i|think we|be))*"
 REFUSAL = (
-    rf"{_NOT}{_HEDGE} (?:want(?:ed|ing|s)?|wanna|need(?:ed|ing)?|wish|require|intend|plan|care|mean"
+    rf"{_CALLER}{_NOT}{_HEDGE} (?:want(?:ed|ing|s)?|wanna|need(?:ed|ing)?|wish|require|intend|plan|care|mean"
     r"|ask(?:ed)?(?= (?:for|to|you|about)))"
-    rf"|(?:wouldn't|would not){_HEDGE} like|(?:rather|prefer) not|prefer to not|(?:decided|like) not to"
+    rf"|(?:wouldn't|would not){_HEDGE} like|(?:rather|prefer) not"
+    r"|prefer to not|(?:decided|like|want) (?:not to|to not)"
     rf"|(?:not|no longer){_HEDGE} (?:calling|ringing|phoning|asking|looking|trying|wanting|planning"
     r"|interested|here (?:to|for|about)|ready to|about)"
     r"|(?:i'm|i am|we're|we are) not (?:going to|gonna)|(?:isn't|nothing to do) (?:about|with)"
     r"|(?:i|we) (?:won't|will not)|no need|no (?:wish|desire|intention)|never mind|forget about|refuse to"
+    r"|^no (?!money|cash|one|signal|power|service)\S+ (?:thanks|thank you|please|today|for me)"
     r"|changed my mind about|(?:you|please) (?:shouldn't|should not|mustn't|must not|needn't)"
     r"|(?:not|never|(?:have|has|is|was|did)n't)(?: been| actually| really)? (?:lost|lose|stolen|missing)"
     r"|(?:can|could|would|will) you (?:please )?not|let's not"

@@ -5,6 +5,9 @@ import json
 
 import pytest
 
+from escuta.engine import EscutaError
+from escuta.models.encoders import encoder_for
+
 CALLS = """#JSGF V1.0;
 public <call> = call <who> {who} [at <time>];
 <who> = mary smith | merry smith
@@ -82,3 +85,53 @@ def test_parse_with_lists(cli, file):
     lists = file("name: [{in: telly, out: TV}]", "lists.yaml")
     result = cli("grammar", "parse", file("[On]\nstart ($name){device}"), "start telly", "--lists", lists)
     assert json.loads(result.out)["slots"] == {"device": "TV"}
+
+
+EXAMPLES = """examples:
+  pay:
+    - pay my {payee} bill
+    - I'd like to make a payment
+    - I need to pay what I owe
+    - I have lost my card
+  lost:
+    - my card is lost
+    - someone stole my card
+    - I can't find my card
+  other:
+    - tell me about zorblax
+slots:
+  payee: [gas, water]
+  unused: [a]
+"""
+
+
+@pytest.fixture
+def examples(file):
+    try:
+        encoder_for("en")
+    except EscutaError as error:
+        pytest.skip(str(error))
+    return file(EXAMPLES, "menu.yaml")
+
+
+def test_check_reports_examples_that_pull_towards_another_intent(cli, examples, file):
+    result = cli("grammar", "check", examples)
+    assert result.status == 0
+    assert ":6:7: warning: 'I have lost my card', an example of 'pay', pulls towards 'lost'" in result.out
+    assert (
+        "'other' has only 1" in result.out
+        and "{unused}" in result.out
+        and "'zorblax' is a guess" in result.out
+    )
+    assert "make a payment', an example" not in result.out
+    result = cli("grammar", "check", file(EXAMPLES.replace("{payee}", "{who}")))
+    assert result.status == 1 and ":3:7: error: the slot 'who' is not defined" in result.out
+
+
+def test_examples_are_parsed_and_sampled(cli, examples):
+    result = cli("grammar", "parse", examples, "Could I pay the water bill?", "Nice weather today")
+    taken, refused = map(json.loads, result.out.splitlines())
+    assert (taken["intent"], taken["slots"], refused["cause"]) == ("pay", {"payee": "water"}, "no_match")
+    assert result.status == 1 and "has none of the intents" in result.err
+    sentences = cli("grammar", "sample", examples, "-n", 200, "--seed", 0).out.splitlines()
+    assert len(set(sentences)) == 9 and "pay my water bill" in sentences
