@@ -38,7 +38,11 @@ class GrammarError(EscutaError):
 
 
 class DisallowedError(GrammarError):
-    """No fault: a tag has said that this sentence is not to match."""
+    """No fault: a tag or a built-in rule has said that this sentence is not to match."""
+
+
+class ChecksumError(DisallowedError):
+    """A check digit has, so another hypothesis of the same speech may pass."""
 
 
 @dataclass(slots=True)
@@ -77,6 +81,7 @@ class Reference:
     place: Place
     uri: str = ""  # of another SRGS grammar
     media_type: str = ""
+    is_whole: bool = False  # a built-in rule's URI is the whole grammar
 
 
 @dataclass(slots=True)

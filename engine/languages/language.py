@@ -23,6 +23,9 @@ class Language:
     numbers: Numbers | None = None
     wording: Wording = field(default_factory=Wording)
     rules: Mapping[str, Builtin] = field(default_factory=dict)
+    # By rule, what may come before it in a caller's answer, and what may follow any. "|" is between phrases.
+    lead_ins: Mapping[str, str] = field(default_factory=dict)
+    tails: str = ""
     letter_names: Mapping[str, str] = field(default_factory=dict)  # to capital letters, the usual name first
     months: Sequence[str] = ()
     weekdays: Sequence[str] = ()

@@ -3,10 +3,11 @@
 import functools
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from decimal import Decimal
 from types import MappingProxyType
 
-from .phrasing import Network, Words, any_of, either, maybe, repeated, then
+from .phrasing import END, RARE, START, Network, Part, Words, any_of, either, linked, maybe, repeated, then
 
 # Longer runs are codes, and are read digit by digit.
 MAX_DIGITS = 15
@@ -21,10 +22,11 @@ class Numbers(ABC):
     repeats: Mapping[str, int] = MappingProxyType({})  # {"double": 2}
     scales: Mapping[str, int] = MappingProxyType({})  # words that multiply those before them
     joint = ""  # between tens and units
-    minus: str
+    minus: str  # these two have "|" between their names, the usual one first
     point: str
     half: str  # after a whole number
     articles = ""  # before an ordinal, with "|" between them
+    regnal = ""  # between a name and its ordinal: "Henry the Eighth"
 
     @abstractmethod
     def said(self, value: int) -> list[str]:
@@ -37,6 +39,36 @@ class Numbers(ABC):
     @abstractmethod
     def whole(self) -> Network:
         """Any whole number."""
+
+    def labels(self, value: int) -> list[str]:
+        """Other ways to say the number of a page or a room: "one forty five"."""
+        return []
+
+    def unsigned(self) -> Network:
+        """Any number of 0 or more."""
+        return either(then(self.whole(), maybe(self.point, self.places())), (self.rounded(), RARE))
+
+    def rounded(self) -> Network:
+        """ "One point five million", "two and a half thousand", "a million and a half"."""
+        large = any_of(word for word, scale in self.scales.items() if scale >= 1000)
+        small, digit = either(self.named(1, 10), self.over_nine()), any_of(self.digits)
+        places = either(then(digit, maybe(digit)), self.over_nine())
+        fraction = either(then(self.point, places), self.half)
+        return then(small, either(then(fraction, large), then(large, self.half)))
+
+    def scaled(self, group: Part, counts: Mapping[str, Part], joint: Part) -> Network:
+        """Groups below a thousand. Each of `counts` is what may come before a scale, the largest first."""
+        links: list[tuple[Hashable, Part | tuple[Part, float], Hashable]] = []
+        source: Hashable = START
+        for at, (scale, count) in enumerate(counts.items()):
+            links += [
+                (source, "", at),
+                (source, then(count, scale), scale),
+                (scale, "", END),
+                (scale, joint, at),
+            ]
+            source = at
+        return linked(*links, (source, group, END))
 
     def places(self) -> Network:
         """What may follow the decimal point."""
@@ -55,8 +87,9 @@ class Numbers(ABC):
 
     def cardinals(self, values: Iterable[int]) -> dict[str, int]:
         return {
-            f"{self.minus} {phrase}" if value < 0 else phrase: value
+            f"{sign} {phrase}".lstrip(): value
             for value in values
+            for sign in (self.minus.split("|") if value < 0 else [""])
             for phrase in self.said(abs(value))
         }
 
@@ -104,8 +137,9 @@ class Numbers(ABC):
     @functools.cached_property
     def meanings(self) -> dict[str, str]:
         """Every word of a number but the likes of "and". Those that mean the same have the same value."""
-        ranks = self.ordinals([*range(1, 20), *range(20, 100, 10), *range(100, 1001, 100), 10**6])
-        meanings = {word: word for word in (self.minus, self.point, self.half.split()[-1], *self.repeats)}
+        ranks = self.ordinals([*range(1, 20), *range(20, 100, 10), *range(100, 1001, 100), 10**6, 10**9])
+        signs = (self.minus, self.point, self.half.split()[-1], *self.repeats)
+        meanings = {word: names for names in signs for word in names.split("|")}
         meanings |= {phrase: f"{value}th" for phrase, value in ranks.items() if " " not in phrase}
         return (
             meanings
@@ -126,9 +160,19 @@ class Numbers(ABC):
         return total + group
 
     def figures(self, words: Sequence[str]) -> str:
-        """The value of a number with a sign and decimals."""
-        at = words.index(self.point) if self.point in words else len(words)
-        places = words[at + 1 :]
+        """The value of a number that may have a sign, and decimals or a half."""
+        sign = "-" * any(word in self.minus.split("|") for word in words)
+        marks = [*self.point.split("|"), self.half.split()[-1]]
+        at = next((at for at, word in enumerate(words) if word in marks), len(words))
+        whole = self.count(words[:at])
+        places = [word for word in words[at + 1 :] if word in self.digits or word in self.values]
         by_digit = all(word in self.digits for word in places)
-        decimals = "".join(self.digits[word] for word in places) if by_digit else self.count(places)
-        return f"{'-' * (self.minus in words)}{self.count(words[:at])}.{decimals}".rstrip(".")
+        decimals = "".join(self.digits[word] for word in places) if by_digit else str(self.count(places))
+        scale = next((self.scales[word] for word in words[at:] if word in self.scales), 1)
+        if marks[-1] in words:
+            decimals, before = "5", words[: at + 1 - len(self.half.split())]
+            if at and before and self.scales.get(before[-1], 0) >= 1000:  # "a million and a half"
+                return f"{sign}{whole + self.scales[before[-1]] // 2}"
+        if scale > 1:
+            return f"{sign}{(Decimal(f'{whole}.{decimals}') * scale).normalize():f}"
+        return f"{sign}{whole}.{decimals}".rstrip(".")

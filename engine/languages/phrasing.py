@@ -1,12 +1,14 @@
 """Two ways to write down what a built-in rule accepts: as networks, or as phrases that fill fields."""
 
+import functools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 START, END = 0, "end"
+RARE = 0.1  # the weight of an unusual wording
 _LONGEST_PHRASE = 10  # words
 
 Words = tuple[str, ...]
@@ -14,12 +16,32 @@ Words = tuple[str, ...]
 Arc = tuple[Hashable, Sequence[str], Hashable] | tuple[Hashable, Sequence[str], Hashable, float]
 
 
-@dataclass(slots=True)
+@dataclass
 class Network:
     """A small automaton that starts in state 0."""
 
     arcs: Sequence[Arc]
     ends: Sequence[Hashable]
+
+    def accepts(self, words: Sequence[str]) -> bool:
+        pending: list[tuple[Hashable, int]] = [(START, 0)]
+        seen = set(pending)
+        for state, at in pending:
+            for first in {(), tuple(words[at : at + 1])}:
+                for phrase, target in self._ways.get((state, *first), ()):
+                    step = target, at + len(phrase)
+                    if tuple(words[at : step[1]]) == phrase and step not in seen:
+                        seen.add(step)
+                        pending.append(step)
+        return any((end, len(words)) in seen for end in self.ends)
+
+    @functools.cached_property
+    def _ways(self) -> dict[tuple[Hashable, ...], list[tuple[Words, Hashable]]]:
+        """By their source and first word."""
+        ways: dict[tuple[Hashable, ...], list[tuple[Words, Hashable]]] = {}
+        for arc in self.arcs:
+            ways.setdefault((arc[0], *arc[1][:1]), []).append((tuple(arc[1]), arc[2]))
+        return ways
 
 
 Part = Network | str  # a string is phrases with "|" between them
@@ -33,6 +55,16 @@ def _between(part: Part, source: Hashable, target: Hashable, cost: float = 0.0) 
     return [(source, (), own[START], cost), *inner, *[(own[end], (), target) for end in part.ends]]
 
 
+def linked(*links: tuple[Hashable, Part | tuple[Part, float], Hashable]) -> Network:
+    """Each link's part leads from one state to another, on the way from START to END. A part may come with
+    its weight, which is otherwise 1 and never more."""
+    arcs: list[Arc] = []
+    for source, weighted, target in links:
+        part, weight = weighted if isinstance(weighted, tuple) else (weighted, 1.0)
+        arcs += _between(part, source, target, math.log(1 / weight))
+    return Network(arcs, [END])
+
+
 def any_of(phrases: Iterable[str]) -> Network:
     return Network([(START, phrase.split(), END) for phrase in phrases], [END])
 
@@ -42,14 +74,16 @@ def then(*parts: Part) -> Network:
 
 
 def either(*parts: Part | tuple[Part, float]) -> Network:
-    """A part may come with its weight, which is otherwise 1 and never more."""
-    weighted = [part if isinstance(part, tuple) else (part, 1.0) for part in parts]
-    arcs = [arc for part, weight in weighted for arc in _between(part, START, END, math.log(1 / weight))]
-    return Network(arcs, [END])
+    return linked(*[(START, part, END) for part in parts])
 
 
 def maybe(*parts: Part) -> Network:
     return either(then(*parts), "")
+
+
+def seldom(*parts: Part, weight: float = RARE) -> Network:
+    """Like `maybe`, for what would otherwise be heard in any stray sound."""
+    return either((then(*parts), weight), "")
 
 
 def repeated(part: Part) -> Network:
@@ -62,10 +96,14 @@ def each(starts: str, ends: str) -> str:
     return "|".join(f"{start} {end}".strip() for start in starts.split("|") for end in ends.split("|"))
 
 
+def listed(*phrases: str) -> str:
+    return "|".join(phrases)
+
+
 class Form:
     """Paths of phrases from START to END, with no loop. They give both what can be said and what it
     means, so the two cannot disagree. Of two paths with the same words, the one with the step added
-    first is read, and then the one with the longer phrase."""
+    first comes first, and then the one with the longer phrase."""
 
     def __init__(self) -> None:
         self._steps = defaultdict[Hashable, list[tuple[Mapping[str, Any], str, Hashable, float]]](list)
@@ -76,9 +114,9 @@ class Form:
         """Each phrase of `values` sets the field to its value. `cost` is a negative natural log."""
         self._steps[source].append((values, name, target, cost))
 
-    def words(self, source: Hashable, phrases: str, target: Hashable) -> None:
+    def words(self, source: Hashable, phrases: str, target: Hashable, cost: float = 0.0) -> None:
         """Phrases that set nothing, with "|" between them. An empty one is no speech."""
-        self.field(source, "", dict.fromkeys(phrases.split("|")), target)
+        self.field(source, "", dict.fromkeys(phrases.split("|")), target, cost)
 
     def network(self) -> Network:
         arcs = [
@@ -89,16 +127,13 @@ class Form:
         ]
         return Network(arcs, [END])
 
-    def read(self, words: Sequence[str]) -> dict[str, Any]:
-        """The fields of a sentence that the network accepts."""
-        return self._read(START, words) or {}
-
-    def _read(self, state: Hashable, words: Sequence[str]) -> dict[str, Any] | None:
-        if state == END:
-            return None if words else {}
+    def readings(self, words: Sequence[str], state: Hashable = START) -> Iterator[dict[str, Any]]:
+        """The fields of each path that has these words."""
+        if state == END and not words:
+            yield {}
         for values, name, target, _ in self._steps.get(state, ()):
             for size in range(min(len(words), _LONGEST_PHRASE), -1, -1):
-                phrase = " ".join(words[:size])
-                if phrase in values and (rest := self._read(target, words[size:])) is not None:
-                    return {name: values[phrase], **rest}
-        return None
+                if (phrase := " ".join(words[:size])) in values:
+                    yield from (
+                        {name: values[phrase], **rest} for rest in self.readings(words[size:], target)
+                    )

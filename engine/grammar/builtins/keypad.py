@@ -5,25 +5,30 @@ import datetime
 import functools
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 
 from ...languages.phrasing import Network, any_of, either, maybe, repeated, then
-from ...languages.rules.dates import YEARS
-from ...languages.rules.digits import LENGTHS, lengths
-from ...languages.rules.numbers import BOUNDS, number_range
+from ...languages.rules import BOUNDS, Settings, bounds, require_within
+from ...languages.rules.dates import YEARS, date_bounds
+from ...languages.rules.digits import CARD_LENGTHS, CPF_LENGTHS, LENGTHS, lengths, require_card, require_cpf
+from ...languages.rules.numbers import short_range
+from ...languages.rules.times import check_times, time_within
 from ...options import KEYS
-from ..syntax import GrammarError, Node, Reference, Repeat, Rule, Series, Text, shown
+from ..syntax import GrammarError, Node, Place, Reference, Repeat, Rule, Series, Text, shown
 from .rules import faults_at, read_settings
 
 _URI = re.compile(r"(?:builtin[.:](?:dtmf/|grammar/)?)?(\w+)(?:\?(.*))?")
 _NAMES = {"star": "*", "pound": "#", "hash": "#"}
 _SETTINGS = {
     "boolean": ("y", "n"),
-    "currency": (),
-    "date": (),
+    "cpf": (),
+    "creditcard": (),
+    "currency": BOUNDS,
+    "date": BOUNDS,
     "digits": LENGTHS,
     "number": BOUNDS,
     "phone": LENGTHS,
-    "time": (),
+    "time": BOUNDS,
     "yesno": ("y", "n"),
 }
 _DIGIT = any_of("0123456789")
@@ -51,7 +56,7 @@ def keypad_rule(reference: Reference) -> Rule | None:
         return None
     name = match[1]
     with faults_at(place):
-        settings = read_settings(name, _SETTINGS[name], match[2] or "")
+        settings = read_settings(name, _SETTINGS[name], match[2] or "", "", name in ("currency", "number"))
     if name in ("boolean", "yesno"):
         yes, no = str(settings.get("y", 1)), str(settings.get("n", 2))
         if yes == no:
@@ -61,7 +66,11 @@ def keypad_rule(reference: Reference) -> Rule | None:
     with faults_at(place):
         body = _body(name, settings)
     return Rule(
-        name, body, place, evaluate=functools.partial(_value, name), evaluates_prefix=name == "digits"
+        name,
+        body,
+        place,
+        evaluate=functools.partial(_value, name, settings, place),
+        evaluates_prefix=name == "digits",
     )
 
 
@@ -69,20 +78,23 @@ def _typed(*sequences: str) -> Network:
     return Network([(0, list(keys), 1) for keys in sequences], [1])
 
 
-def _body(name: str, settings: dict[str, int]) -> Node:
+def _body(name: str, settings: Settings) -> Node:
     digits = repeated(_DIGIT)
+    bounds(settings)
     if name == "date":
+        date_bounds(settings)
         return _dates()
     if name == "time":
+        check_times(settings)
         hours, minutes = (_typed(*(f"{number:02}" for number in range(count))) for count in (24, 60))
         return then(hours, minutes)
     if name == "currency":
         return then(digits, maybe("*", _DIGIT, maybe(_DIGIT)))
-    if name == "number" and settings:
-        return _typed(*map(str, number_range(settings)))
+    if name == "number" and (values := short_range(settings)):
+        return _typed(*(str(value) for value in values if value >= 0))
     if name == "number":
         return then(digits, maybe("*", digits))
-    least, most = lengths(settings)
+    least, most = lengths({"cpf": CPF_LENGTHS, "creditcard": CARD_LENGTHS}.get(name, settings))
     counted = Repeat(_DIGIT, least, most)
     return Series([counted, maybe("*", digits)]) if name == "phone" and most is None else counted
 
@@ -98,7 +110,17 @@ def _answer(yes_keys: str, yes: str | bool, no: str | bool, keys: Sequence[str])
     return yes if "".join(keys) == yes_keys else no
 
 
-def _value(name: str, keys: Sequence[str]) -> str:
+def _value(name: str, settings: Settings, place: Place, keys: Sequence[str]) -> str:
+    value = _written(name, keys)
+    with faults_at(place):
+        if name in ("currency", "date", "number"):
+            require_within(settings, Decimal(value))
+        if name == "time":
+            time_within(value, settings)
+        return {"cpf": require_cpf, "creditcard": require_card}.get(name, str)(value)
+
+
+def _written(name: str, keys: Sequence[str]) -> str:
     """* is the decimal point, or starts a phone's extension. Keys cannot name a currency, or say a.m."""
     text = "".join(keys)
     whole, point, decimals = text.partition("*")

@@ -79,6 +79,9 @@ def bind(
 def _active_rules(document: Document, rules: dict[Reference, Rule]) -> list[Rule]:
     public = [rule for rule in document.rules.values() if rule.public]
     active = [rules[document.root]] if document.root else public
+    if not active and document.form in ("abnf", "xml"):  # as VoiceXML platforms send them inline
+        used = {rules[reference] for reference in document.references}
+        active = [rule for rule in document.rules.values() if rule not in used]
     if not active:
         place = next((rule.place for rule in document.rules.values()), Place(1, 1))
         raise GrammarError(place, "there is no public or root rule; mark the rules to listen for as public")

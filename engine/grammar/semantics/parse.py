@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...jit.arrays import Ints, Records
+from ...jit.arrays import Ints, Records, int64
 from ...jit.compiled import kernel
 from ..compilation.graph import END, START
 
@@ -52,7 +52,8 @@ def parse(
     the empty arcs that must come next. Garbage that fits nowhere is passed over and, if `lenient`, a garbage
     arc reads any word. The state is -1 if there is no path, and -2 if finding it takes over `room` steps.
     """
-    steps, pending, reached = np.empty(room, _STEP), np.empty(room, np.int32), np.empty(room, np.int32)
+    steps: Records = np.empty(room, _STEP)
+    pending, reached = np.empty(room, np.int32), np.empty(room, np.int32)
     # Each state's place in `reached`. It is never cleared, so a place counts only if it names that state.
     places = np.empty(len(offsets), np.int32)
     nothing = np.empty((0, 4), np.int32)
@@ -109,7 +110,7 @@ def parse(
                 best = at
         while True:
             state = steps[best].state
-            arc = offsets[state]
+            arc = int64(offsets[state])
             if offsets[state + 1] != arc + 1 or arcs[arc].word != NO_WORD:
                 break
             if used == room:

@@ -95,7 +95,7 @@ def best_path(graph: FlatGraph, words: Sequence[str], garbage_matches_words: boo
     path, source = Path([], [], [], state == END), START
     for arc, label, target, position in trail.tolist():
         if label != NO_WORD:
-            path.words.append(GARBAGE if label == garbage else words[position])
+            path.words.append(GARBAGE if label == garbage else words[int(position)])
             if spelling := graph.spellings.get((source, graph.words[label], target)):
                 path.spellings.insert(0, (len(path.words), spelling))
         elif action := graph.actions[arc]:

@@ -52,7 +52,11 @@ def number_range(values: range, tenths: Iterable[int], language: str, place: Pla
         raise GrammarError(place, f"a range may hold 1 to {MAX_RANGE:,} values, of up to nine digits")
     if not (numbers := language_of(language).numbers):
         raise GrammarError(place, lacking(language, "ranges of numbers", lambda other: other.numbers))
-    endings = {f"{numbers.point} {word}": f".{tenth}" for word, tenth in numbers.cardinals(tenths).items()}
+    endings = {
+        f"{point} {word}": f".{tenth}"
+        for point in numbers.point.split("|")
+        for word, tenth in numbers.cardinals(tenths).items()
+    }
     endings = {"": ""} | endings | ({numbers.half: ".5"} if 5 in tenths else {})
     return {
         tuple(f"{phrase} {ending}".split()): Entry(

@@ -1,13 +1,16 @@
 """English."""
 
+import dataclasses
+
 from ..language import Language
-from ..rules.digits import Digits, Phone
+from ..rules.digits import Card, Cpf, Digits, Phone
 from ..rules.numbers import Number, Ordinal
 from ..rules.times import Time
 from ..rules.yesno import Boolean, YesNo
 from ..word_classes import Wording
 from .answers import NO, YES
 from .calendar import MONTHS, WEEKDAYS, EnglishDate, times
+from .lead_ins import LEAD_INS, TAILS
 from .numbers import NUMBERS, EnglishCurrency
 from .spelling import CODE, LETTER_NAMES
 from .writing import speak
@@ -47,15 +50,20 @@ LANGUAGE = Language(
     rules={
         "alphanumeric": CODE,
         "boolean": Boolean(YES, NO),
+        "cpf": Cpf(NUMBERS, "dash|hyphen|dot"),
+        "creditcard": Card(NUMBERS, "dash|hyphen"),
         "currency": EnglishCurrency(),
         "date": EnglishDate(),
         "digits": Digits(NUMBERS),
+        "letters": dataclasses.replace(CODE, has_digits=False),
         "number": Number(NUMBERS),
         "ordinal": Ordinal(NUMBERS),
-        "phone": Phone(NUMBERS),
+        "phone": Phone(NUMBERS, "dash|hyphen", area_code="area code", extension="extension"),
         "time": Time(times),
         "yesno": YesNo(YES, NO),
     },
+    lead_ins=LEAD_INS,
+    tails=TAILS,
     letter_names=LETTER_NAMES,
     months=MONTHS.split(),
     weekdays=WEEKDAYS.split("|"),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..phrasing import END, START, Form
-from ..rules.dates import CALENDAR, Date
+from ..rules.dates import DAYS, NO_DAYS, UNLIKELY_COST, Date
 from ..rules.times import LATE_HOURS
 from .numbers import NUMBERS
 
@@ -14,7 +14,7 @@ _PARTS |= {"in the evening": 15, "this evening": 15, "at night": 17, "tonight": 
 
 
 class EnglishDate(Date):
-    numbers, months, before_year = NUMBERS, MONTHS.split(), "of"
+    numbers, months, before_year = NUMBERS, MONTHS.split(), "of|in"
 
     def full_years(self, years: Sequence[int]) -> dict[str, int]:
         said = NUMBERS.cardinals([year for year in years if year >= 2000])
@@ -24,24 +24,36 @@ class EnglishDate(Date):
         return said | ({"nineteen hundred": 1900} if 1900 in years else {})
 
     def add_days(self, form: Form) -> None:
+        months, marks = range(1, 13), "slash|dash"
         form.words(START, "|on", "weekday")
         form.words("weekday", "|" + WEEKDAYS, "date")
-        form.words("date", "|the", "day")
+        form.words("date", "|the", "day first")
         # First, so that "July twenty twenty five" is a month and a year.
-        form.field("date", "month", self.month_names(range(1, 13)), "month alone")
-        form.words("month alone", "|of", ("full year", False))
-        for kind, (months, days, leap) in enumerate(CALENDAR):
-            names, ordinal = self.month_names(months), NUMBERS.ordinals(days)
-            form.field("date", "month", names, ("after month", kind))
-            form.words(("after month", kind), "|the", ("day", kind))
-            form.field(("day", kind), "day", ordinal | NUMBERS.cardinals(days), ("maybe year", leap))
-            form.field("day", "day", ordinal | NUMBERS.cardinals(days), ("after day", kind))
-            form.words(("after day", kind), "|of", ("month", kind))
-            form.field(("month", kind), "month", names, ("maybe year", leap))
-            # In figures the month comes first, as in the United States.
-            form.field("date", "month", self.figures(months), ("day figure", kind))
-            form.field(("day figure", kind), "day", self.figures(days), ("year", leap))
-        form.field("day", "day", NUMBERS.ordinals(range(1, 32)), END)
+        form.field("date", "month", self.month_names, "month alone")
+        form.words("month alone", "|of", "full year")
+        form.field("date", "month", self.month_names, "named")
+        form.words("named", "|the", "day")
+        # In figures the month comes first, as in the United States.
+        form.field("date", "month", self.figures(months), "month figure")
+        for days, cost in ((DAYS, 0.0), (NO_DAYS, UNLIKELY_COST)):
+            said = NUMBERS.ordinals(days) | NUMBERS.cardinals(days)
+            form.field("day", "day", said | NUMBERS.two_digits(days), "maybe year", cost)
+            form.field("day first", "day", NUMBERS.ordinals(days), "after day", cost)
+            form.field("date", "day", NUMBERS.cardinals(days), "after day", cost)
+            form.field("day first", "day", NUMBERS.cardinals(days), "after day", cost + UNLIKELY_COST)
+            form.field("day figure", "day", self.figures(days), "before year", cost)
+        form.words("after day", "|of", "month")
+        form.field("month", "month", self.month_names, "maybe year")
+        form.words("after day", "of the", "month's rank", UNLIKELY_COST)
+        form.field("month's rank", "month", NUMBERS.ordinals(months), "maybe year")
+        form.field("day first", "day", NUMBERS.ordinals(DAYS), END)
+        # A day that comes first in figures cannot be told from a month, but must not be heard as one.
+        form.field("date", "month", NUMBERS.cardinals(range(13, 32)), "month figure", UNLIKELY_COST)
+        for source, target in (("month figure", "day figure"), ("before year", "year")):
+            form.words(source, "", target)
+            form.words(source, marks, target, UNLIKELY_COST)
+        form.field("date", "month", self.by_digit(months), "digits", UNLIKELY_COST)
+        form.field("digits", "day", self.by_digit(DAYS), "year")
 
 
 def times() -> Form:

@@ -20,7 +20,7 @@ _EXAMPLES = """
     kangaroo kansas karen kate kentucky kevin key king kitchen kite kitten
     lady lake larry lemon light lincoln linda lion lisa london louis love lucy
     mama man mango mark mary mexico michael milk mom monday money monkey moon mother mouse
-    name nancy nathan nick night no nora norman north nose number nurse nut
+    name nancy nathan nick night nora norman north nose number nurse nut
     ocean october octopus ohio olive oliver open orange otto owl
     paris park pat patrick paul peach pen penny pete peter pig pineapple pizza potato purple
     quarter queen question quick quiet quilt
@@ -44,4 +44,5 @@ CODE = Code(
     never=[("double", "u")],
     like_zero=("o", "oh"),
     like_as_in=["four"],
+    marks="dash|hyphen|space|apostrophe",
 )

@@ -23,6 +23,18 @@ _MONEY = {
 }
 _UNITS = {"kg": "kilogram", "km": "kilometer", "cm": "centimeter", "mm": "millimeter", "ml": "milliliter"}
 _UNITS |= {"mg": "milligram", "oz": "ounce", "lb": "pound", "lbs": "pound", "°": "degree", "¢": "cent"}
+_UNITS |= {"ft": "foot", "yd": "yard", "mi": "mile", "gal": "gallon", "tsp": "teaspoon", "tbsp": "tablespoon"}
+_UNITS |= {"min": "minute", "mins": "minute", "hr": "hour", "hrs": "hour", "sec": "second", "secs": "second"}
+_UNITS |= {"hz": "hertz", "khz": "kilohertz", "mhz": "megahertz", "ghz": "gigahertz", "kw": "kilowatt"}
+_UNITS |= {"kb": "kilobyte", "mb": "megabyte", "gb": "gigabyte", "tb": "terabyte", "mph": "mile per hour"}
+_PLURALS = {"foot": "feet", "mile per hour": "miles per hour"}
+_SCALES = {"k": "thousand", "m": "million", "mm": "million", "b": "billion", "bn": "billion"}
+# Those that are no other word without their apostrophe.
+_CONTRACTIONS = (
+    "i'm i've you're you've you'll they're they've we've don't doesn't didn't isn't aren't wasn't weren't "
+    "can't won't couldn't wouldn't shouldn't haven't hasn't that's what's where's who's how's there's o'clock"
+)
+_TITLES |= {word.replace("'", ""): word for word in _CONTRACTIONS.split()}
 _FRACTIONS = {"1/2": "one half", "1/3": "one third", "2/3": "two thirds", "1/4": "one quarter"}
 _FRACTIONS |= {"3/4": "three quarters"}
 
@@ -33,14 +45,14 @@ _SPECIAL = re.compile(r"[0-9&%+@=°]")
 _WHOLE = r"(?:[0-9]{1,3}(?:,[0-9]{3}){1,4}(?![0-9])|[0-9]+)"
 _NUMBER = re.compile(
     rf"""(?P<currency>[$£€¥₹])\ ?(?P<amount>{_WHOLE})(?:\.(?P<cents>[0-9]+))?
-            (?:\ (?P<scale>thousand|[mb]illion)\b)?
+            (?:(?:\ (?P<scale>thousand|[mb]illion)|(?P<short>{"|".join(_SCALES)}))\b)?
     | (?P<hour>[01]?[0-9]|2[0-4])(?::(?P<minute>[0-5][0-9])(?![0-9])|(?=\ ?[ap]\.?m\b))
             (?:\ ?(?P<half>[ap])\.?m\b)?
     | (?P<telephone>(?:[0-9]-)?(?:\([0-9]{{3}}\)\ ?|[0-9]{{3}}-)?[0-9]{{3}}-[0-9]{{4}})(?![0-9])
     | (?P<fraction>{"|".join(_FRACTIONS)})(?![0-9/])
     | (?P<rank>{_WHOLE})(?:st|nd|rd|th)\b
     | (?P<minus>(?<![^\s(])-)?(?P<whole>{_WHOLE}|(?<![\w.])(?=\.[0-9]))(?:\.(?P<decimals>[0-9]+))?
-            (?:(?P<plural>'?s\b)|\ ?(?P<unit>(?:{"|".join(_UNITS)})(?:(?<=[°¢])|\b)))?""",
+            (?:(?P<plural>'?s\b)|(?P<thousands>k\b)|\ ?(?P<unit>(?:{"|".join(_UNITS)})(?:(?<=[°¢])|\b)))?""",
     re.VERBOSE,
 )
 
@@ -93,20 +105,28 @@ def _number(match: re.Match[str], style: str) -> str:
     if match["rank"]:
         digits = match["rank"].replace(",", "")
         return _cardinal(int(digits), style, True) if len(digits) <= MAX_DIGITS else _digits(digits, style)
-    quantity = bool(match["decimals"] or match["unit"] or match["minus"])
+    quantity = bool(match["decimals"] or match["unit"] or match["minus"] or match["thousands"])
     words = _whole(match["whole"], style, quantity) + _decimals(match["decimals"], style)
     if match["plural"]:
         words = re.sub("x$", "xe", re.sub("y$", "ie", words)) + "s"
     if match["unit"]:
-        words += f" {_UNITS[match['unit']]}{'' if words == 'one' else 's'}"
+        unit = _UNITS[match["unit"]]
+        is_singular = words == "one" or style == "pairs" or unit.endswith("hertz")  # "a ten minute timer"
+        words += f" {unit if is_singular else _PLURALS.get(unit, unit + 's')}"
+    if match["thousands"]:
+        words += " thousand" if style == "cardinal" else " k"
     return f"minus {words}" if match["minus"] else words
 
 
 def _money(match: re.Match[str], style: str) -> str:
     one, many, one_cent, many_cents = _MONEY[match["currency"]]
     amount, cents = _whole(match["amount"], style, True), match["cents"] or "00"
-    if match["scale"] or len(cents) != 2:
-        return f"{amount}{_decimals(match['cents'], style)} {match['scale'] or ''} {many}"
+    scale = match["scale"] or _SCALES.get(match["short"], "")
+    if scale or len(cents) != 2:
+        amount += _decimals(match["cents"], style)
+        if scale and style in ("pairs", "digits"):
+            return f"{amount} {'k' if match['short'] == 'k' and style == 'digits' else scale}"
+        return f"{amount} {scale} {many}"
     whole = f"{amount} {one if amount == 'one' else many}"
     if cents == "00":
         return whole

@@ -1,13 +1,16 @@
 """Brazilian Portuguese."""
 
+import dataclasses
+
 from ..language import Language
-from ..rules.digits import Digits, Phone
+from ..rules.digits import Card, Cpf, Digits, Phone
 from ..rules.numbers import Number, Ordinal
 from ..rules.times import Time
 from ..rules.yesno import Boolean, YesNo
 from ..word_classes import Wording
 from .answers import NO, YES
 from .calendar import MONTHS, WEEKDAYS, PortugueseDate, times
+from .lead_ins import LEAD_INS, TAILS
 from .numbers import NUMBERS, PortugueseCurrency
 from .spelling import CODE, LETTER_NAMES
 from .writing import speak
@@ -40,15 +43,20 @@ LANGUAGE = Language(
     rules={
         "alphanumeric": CODE,
         "boolean": Boolean(YES, NO),
+        "cpf": Cpf(NUMBERS, "ponto|traço|hífen|dígito", 0.0),
+        "creditcard": Card(NUMBERS, "traço|hífen", 0.0),
         "currency": PortugueseCurrency(),
         "date": PortugueseDate(),
         "digits": Digits(NUMBERS),
+        "letters": dataclasses.replace(CODE, has_digits=False),
         "number": Number(NUMBERS),
         "ordinal": Ordinal(NUMBERS),
-        "phone": Phone(NUMBERS),
+        "phone": Phone(NUMBERS, "traço|hífen", 0.0, area_code="ddd|código de área", extension="ramal"),
         "time": Time(times),
         "yesno": YesNo(YES, NO),
     },
+    lead_ins=LEAD_INS,
+    tails=TAILS,
     letter_names=LETTER_NAMES,
     months=MONTHS.split(),
     weekdays=WEEKDAYS.split("|"),

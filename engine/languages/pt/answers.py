@@ -1,7 +1,7 @@
 """Ways to say yes and no."""
 
-from ..phrasing import each
-from ..rules.yesno import Side, listed
+from ..phrasing import each, listed
+from ..rules.yesno import Side
 
 YES = Side(
     usual="sim|isso",

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..phrasing import END, START, Form
-from ..rules.dates import CALENDAR, Date
+from ..rules.dates import DAYS, NO_DAYS, UNLIKELY_COST, Date
 from ..rules.times import LATE_HOURS
 from .numbers import NUMBERS
 
@@ -21,21 +21,25 @@ class PortugueseDate(Date):
         return said | {phrase.replace("mil e nove", "mil nove"): year for phrase, year in said.items()}
 
     def add_days(self, form: Form) -> None:
+        months, first = range(1, 13), {"primeiro": 1}
         form.words(START, "|no|na|em", "weekday")
         form.words("weekday", "|" + WEEKDAYS, "date")
         form.words("date", "|dia", "day")
-        form.field("date", "month", self.month_names(range(1, 13)), "month alone")
-        form.words("month alone", "|de", ("full year", False))
-        for kind, (months, days, leap) in enumerate(CALENDAR):
-            first = {"primeiro": 1} if 1 in days else {}
-            form.field("day", "day", first | self.figures(days), ("after day", kind))
-            form.words(("after day", kind), "|de", ("month", kind))
-            form.field(("month", kind), "month", self.month_names(months), ("maybe year", leap))
-            form.words(("after day", kind), "do|de|do mês", ("month figure", kind))
-            form.field(("month figure", kind), "month", self.figures(months), ("maybe year", leap))
-            form.field(("after day", kind), "month", NUMBERS.two_digits(months), ("year", leap))
+        form.field("date", "month", self.month_names, "month alone")
+        form.words("month alone", "|de", "full year")
+        form.field("day", "day", first | self.figures(DAYS), "after day")
+        form.field("day", "day", NUMBERS.cardinals(NO_DAYS), "after day", UNLIKELY_COST)
+        form.words("after day", "|de", "month")
+        form.field("month", "month", self.month_names, "maybe year")
+        form.words("after day", "do|de|do mês", "month figure")
+        form.field("month figure", "month", self.figures(months), "maybe year")
+        form.field("after day", "month", NUMBERS.two_digits(months), "before year")
+        form.words("before year", "|de", "year")
+        form.words("after day", "barra", "after stroke", UNLIKELY_COST)
+        form.field("after stroke", "month", self.figures(months), "stroke")
+        form.words("stroke", "barra", "year")
         form.words("date", "dia", "day alone")
-        form.field("day alone", "day", {"primeiro": 1} | NUMBERS.cardinals(range(1, 32)), END)
+        form.field("day alone", "day", first | NUMBERS.cardinals(DAYS), END)
 
 
 def times() -> Form:

@@ -3,8 +3,11 @@
 import re
 
 from ..numbers import Numbers
-from ..phrasing import Network, any_of, either, maybe, then
+from ..phrasing import RARE, Network, any_of, either, maybe, then
 from ..rules.currency import Currency, codes
+
+_SCALES = {"mil": 10**3, "milhão": 10**6, "milhões": 10**6, "bilhão": 10**9, "bilhões": 10**9}
+_SCALES |= {"trilhão": 10**12, "trilhões": 10**12}
 
 
 def feminine(words: str) -> str:
@@ -17,8 +20,8 @@ def feminine(words: str) -> str:
 class PortugueseNumbers(Numbers):
     locale = "pt_BR"
     names = "zero um dois três quatro cinco seis sete oito nove"
-    informal, scales = {"6": "meia"}, {"mil": 10**3, "milhão": 10**6, "milhões": 10**6}
-    joint, minus, point, half, articles = "e", "menos", "vírgula", "e meio", "o|a"
+    informal, scales = {"6": "meia"}, _SCALES
+    joint, minus, point, half, articles = "e", "menos", "vírgula|ponto", "e meio", "o|a"
 
     def said(self, value: int) -> list[str]:
         said = [self.spelled(value), feminine(self.spelled(value))]
@@ -35,9 +38,15 @@ class PortugueseNumbers(Numbers):
         group = either(
             small, "cem", then("cento e", small), then(self.named(200, 1000, 100), maybe("e", small))
         )
-        thousands = then(maybe(group), "mil", maybe(joint, group))
-        millions = then(group, "milhão|milhões", maybe(joint, either(group, thousands)))
-        return either("zero", group, thousands, millions)
+        counts = {f"{stem}lhão|{stem}lhões": group for stem in ("tri", "bi", "mi")} | {"mil": maybe(group)}
+        return either("zero", self.scaled(group, counts, joint))
+
+    def rounded(self) -> Network:
+        return either(super().rounded(), "meio milhão|meio bilhão")
+
+    def unsigned(self) -> Network:
+        half = then(either(self.named(1, 10), self.over_nine()), self.half)
+        return either(super().unsigned(), (half, RARE))
 
 
 NUMBERS = PortugueseNumbers()
@@ -45,7 +54,7 @@ NUMBERS = PortugueseNumbers()
 
 class PortugueseCurrency(Currency):
     numbers = NUMBERS
-    units = codes(BRL="real reais", USD="dólar dólares", EUR="euro euros")
+    units = codes(BRL="real reais conto contos pila", USD="dólar dólares", EUR="euro euros")
     cents = codes(BRL="centavo centavos")
 
     def prices(self) -> dict[str, int]:
@@ -54,3 +63,12 @@ class PortugueseCurrency(Currency):
     def named(self) -> Network:
         change = maybe(maybe("e"), NUMBERS.named(100), maybe(any_of(self.cents)))
         return then(maybe("de"), any_of(self.units), change)
+
+    def others(self) -> Network:
+        hundreds = then(
+            either("cento", NUMBERS.named(200, 1000, 100)),
+            "e",
+            either(NUMBERS.named(1, 10), NUMBERS.over_nine()),
+        )
+        halves = then(NUMBERS.named(1, 10), any_of(self.units), NUMBERS.half)
+        return either((then(hundreds, any_of(self.prices())), RARE), (halves, RARE))

@@ -21,4 +21,4 @@ _EXAMPLES = """
     xadrez xícara xuxa yara yasmin youtube zebra
 """
 _RADIO = RADIO.replace("alpha", "alfa").replace("x_ray", "")
-CODE = Code(NUMBERS, LETTER_NAMES, _RADIO, _EXAMPLES, as_in=("de", "como em"))
+CODE = Code(NUMBERS, LETTER_NAMES, _RADIO, _EXAMPLES, as_in=("de", "como em"), marks="traço|hífen|espaço")

@@ -16,7 +16,10 @@ _MONEY = {"r$": ("real", "reais"), "us$": ("dólar", "dólares"), "$": ("dólar"
 _MONEY |= {"€": ("euro", "euros"), "cr$": ("cruzeiro", "cruzeiros"), "£": ("libra", "libras")}
 _MONEY |= {"¥": ("iene", "ienes"), "₹": ("rupia", "rupias")}
 _UNITS = {"km": "quilômetro", "kg": "quilo", "cm": "centímetro", "mm": "milímetro", "ml": "mililitro"}
-_UNITS |= {"min": "minuto", "°c": "grau", "ºc": "grau", "¢": "centavo"}
+_UNITS |= {"min": "minuto", "°c": "grau", "ºc": "grau", "¢": "centavo", "seg": "segundo"}
+_UNITS |= {"hz": "hertz", "khz": "quilohertz", "mhz": "megahertz", "ghz": "gigahertz", "kw": "quilowatt"}
+_UNITS |= {"mb": "mega", "gb": "giga", "tb": "tera", "mg": "miligrama"}
+_SCALES = {"k": "mil", "mi": "milhões", "bi": "bilhões"}
 # Nouns that often follow a number and make it feminine: "duas horas", "duzentas pessoas".
 _FEMININE = re.compile(
     r" (?:(?:hora|pessoa|semana|vaga|página|tonelada|empresa|criança|casa|linha|parte|noite|pizza|caixa"
@@ -28,7 +31,7 @@ _SPECIAL = re.compile(r"[0-9&%+@=§ºª]")
 _WHOLE = r"(?:[0-9]{1,3}(?:\.[0-9]{3}){1,4}(?![0-9])|[0-9]+)"
 _NUMBER = re.compile(
     rf"""(?P<currency>(?:\b(?:r|us|cr))?\$|[£€¥₹])\ ?(?P<amount>{_WHOLE})(?:,(?P<cents>[0-9]+))?
-            (?:\ (?P<scale>mil|(?:mi|bi|tri)lh(?:ão|ões))\b)?
+            (?:\ ?(?P<scale>mil|(?:mi|bi|tri)lh(?:ão|ões)|k|mi|bi)\b)?
     | (?P<day>[0-3]?[0-9])/(?P<month>0?[1-9]|1[0-2])/(?P<year>[0-9]{{4}}|[0-9]{{2}})(?![0-9])
     | (?P<hour>[01]?[0-9]|2[0-4])(?:[h:](?P<minute>[0-5][0-9])(?:min|h)?|hs?)\b
     | (?P<telephone>(?:\([0-9]{{2}}\)\ ?)?(?![12][09][0-9]{{2}}-[12][09])[0-9]{{4,5}}-[0-9]{{3,4}})(?![0-9])
@@ -73,7 +76,7 @@ def _number(match: re.Match[str], style: str) -> str:
     if match["point"] == "." and style != "cardinal":  # "motor 1.6", or a number from JSON
         words = words.replace("vírgula", "ponto")
     if match["unit"]:
-        words += f" {_UNITS[match['unit']]}{'' if words == 'um' else 's'}"
+        words += f" {_UNITS[match['unit']]}{'' if words == 'um' or 'hz' in match['unit'] else 's'}"
     return f"menos {words}" if match["minus"] else words
 
 
@@ -93,7 +96,9 @@ def _money(match: re.Match[str]) -> str:
     one, many = _MONEY[match["currency"]]
     amount, cents = _cardinal(match["amount"]), match["cents"] or "00"
     if match["scale"] or len(cents) != 2:
-        amount, cents = f"{amount}{_decimals(match['cents'])} {match['scale'] or ''}".strip(), "00"
+        scale = _SCALES.get(match["scale"], match["scale"] or "")
+        scale = scale.replace("ões", "ão") if amount == "um" and match["scale"] in _SCALES else scale
+        amount, cents = f"{amount}{_decimals(match['cents'])} {scale}".strip(), "00"
     whole = f"{amount} {'de ' if amount.endswith(('lhão', 'lhões')) else ''}{one if amount == 'um' else many}"
     if cents == "00":
         return whole

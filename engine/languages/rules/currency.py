@@ -1,14 +1,13 @@
 """The built-in rule `currency`. Its value is the ISO 4217 code, if a currency was named, and then the amount
 with two decimals (VoiceXML 2.0, appendix P)."""
 
-import re
 from abc import abstractmethod
 from collections.abc import Sequence
 from decimal import Decimal
 
 from ..numbers import Numbers
-from ..phrasing import Network, any_of, either, maybe, then
-from . import Builtin, Settings
+from ..phrasing import RARE, Network, any_of, either, maybe, then
+from . import BOUNDS, Builtin, Settings, bounds, require_within
 
 
 def codes(**names: str) -> dict[str, str]:
@@ -19,6 +18,8 @@ class Currency(Builtin):
     numbers: Numbers
     units: dict[str, str]  # to their codes
     cents: dict[str, str]  # to the currency that each implies when no larger unit is named
+    settings = BOUNDS
+    has_decimals = True
 
     @abstractmethod
     def prices(self) -> dict[str, int]:
@@ -28,28 +29,46 @@ class Currency(Builtin):
     def named(self) -> Network:
         """What follows a whole number: its unit, and any change."""
 
+    @abstractmethod
+    def others(self) -> Network:
+        """Amounts that only this language has."""
+
     def network(self, settings: Settings) -> Network:
+        bounds(settings)
         numbers, unit, digit = self.numbers, any_of(self.units), any_of(self.numbers.digits)
         places = either(then(digit, maybe(digit)), numbers.named(10, 100))
         ending = either(self.named(), then(numbers.point, places, maybe(unit)), then(numbers.half, unit))
         small = then(numbers.named(100), either(any_of(self.cents), any_of(self.prices())))
-        return either(then(numbers.whole(), maybe(ending)), small)
+        rounded = then(numbers.rounded(), maybe(self.named()))
+        return either(then(numbers.whole(), maybe(ending)), small, (rounded, RARE), self.others())
 
     def value(self, words: Sequence[str], settings: Settings) -> str:
         def number(part: Sequence[str]) -> Decimal:
             return Decimal(self.numbers.figures(part))
 
         if (at := next((at for at, word in enumerate(words) if word in self.units), None)) is not None:
-            code = self.units[words[at]]
-            whole, halves = re.subn(f" {self.numbers.half}$", "", " ".join(words[:at]))
-            amount = number(whole.split()) + Decimal(halves) / 2 + number(words[at + 1 :]) / 100
+            change = number(words[at + 1 :])
+            is_half = self.numbers.half.split()[-1] in words[at:]
+            code, amount = self.units[words[at]], number(words[:at]) + change / (1 if is_half else 100)
         elif words[-1] in self.cents:
             code, amount = self.cents[words[-1]], number(words) / 100
         else:
-            code, amount = "", number(words)
-            small, prices = self.numbers.cardinals(range(100)), self.prices()
+            code, amount, prices = "", number(words), self.prices()
             for at in range(1, len(words)):
-                whole, cents = " ".join(words[:at]), " ".join(words[at:])
-                if whole in small and cents in prices:
-                    amount = small[whole] + Decimal(prices[cents]) / 100
+                whole, cents = number(words[:at]), prices.get(" ".join(words[at:]))
+                # After a round number they are its own tens and units, and after a point its decimals.
+                is_apart = (whole % 100 or (not whole and at == 1)) and {
+                    *self.numbers.point.split("|")
+                }.isdisjoint(words)
+                if cents and is_apart:
+                    amount = whole + Decimal(cents) / 100
+        require_within(settings, amount)
         return f"{code}{amount:.2f}"
+
+    def corrected(self, before: Sequence[str], after: Sequence[str], settings: Settings) -> str:
+        """ "Forty dollars, no, ninety" is still in dollars."""
+        value, units = (
+            self.value(after, settings),
+            [self.units[word] for word in before if word in self.units],
+        )
+        return units[0] + value if units and value[0].isdigit() else value

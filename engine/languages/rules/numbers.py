@@ -3,41 +3,45 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 from ...errors import EscutaError
 from ..numbers import MAX_ORDINAL, Numbers
 from ..phrasing import Network, any_of, maybe, then
-from . import Builtin, Settings
+from . import BOUNDS, Builtin, Settings, bounds, require_within
 
-MAX_RANGE = 2_000
-BOUNDS = ("min", "max")
+MAX_RANGE = 2_000  # values that are listed; of a wider range, any number can be said
 
 
-def number_range(settings: Settings) -> range:
-    values = range(settings.get("min", 0), settings.get("max", -1) + 1)
-    if not 0 < len(values) <= MAX_RANGE:
-        raise EscutaError(f"a number's range needs a max, and may hold 1 to {MAX_RANGE:,} values")
-    return values
+def short_range(settings: Settings) -> range | None:
+    """The whole numbers from min, or 0, to max, if they are few."""
+    least, most = settings.get("min", 0), bounds(settings)[1]
+    is_whole = isinstance(least, int) and isinstance(most, int)
+    return range(least, most + 1) if is_whole and 0 <= most - least < MAX_RANGE else None
 
 
 @dataclass
 class Number(Builtin):
-    """A range of whole numbers, or else any number, with a sign and decimals."""
-
     numbers: Numbers
     settings = BOUNDS
+    has_decimals = True
 
     def network(self, settings: Settings) -> Network:
         numbers = self.numbers
-        if settings:
-            return any_of(numbers.cardinals(number_range(settings)))
-        return then(maybe(numbers.minus), numbers.whole(), maybe(numbers.point, numbers.places()))
+        if values := short_range(settings):
+            labels = [label for value in values for label in numbers.labels(value)]
+            return any_of([*numbers.cardinals(values), *labels])
+        return then(maybe(numbers.minus), numbers.unsigned())
 
     def value(self, words: Sequence[str], settings: Settings) -> str:
-        return self.numbers.figures(words)
+        figures = self.numbers.figures(words)
+        require_within(settings, Decimal(figures))
+        return figures
 
 
 class Ordinal(Number):
+    has_decimals = False
+
     @functools.cached_property
     def _phrases(self) -> dict[str, int]:
         return self.numbers.ordinals(range(1, MAX_ORDINAL + 1))

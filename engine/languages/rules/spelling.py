@@ -1,4 +1,4 @@
-"""The built-in rule `alphanumeric`: letters and digits, as callers spell a name or a code."""
+"""The built-in rules `letters` and `alphanumeric`, as callers spell a name or a code."""
 
 import functools
 import re
@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from ..letters import fold_accents
 from ..numbers import Numbers
 from ..phrasing import Network, Words
-from . import Builtin, Settings
-from .digits import LENGTHS, Counter, lengths, named, read_groups
+from . import Settings
+from .digits import Characters, Counter, lengths, named, read_groups
 
 # ICAO's alphabet.
 RADIO = (
@@ -24,7 +24,7 @@ def _initials(text: str) -> dict[Words, str]:
 
 
 @dataclass
-class Code(Builtin):
+class Code(Characters):
     """Of words with spaces between them, each stands for its first letter, and "_" is a space within it."""
 
     numbers: Numbers
@@ -36,8 +36,8 @@ class Code(Builtin):
     never: Sequence[Words] = ()  # "double u" is W
     like_zero: Sequence[str] = ()  # names of O or 0 that sound the same
     like_as_in: Sequence[str] = ()  # digits that sound like one of `as_in`
-    settings = LENGTHS
-    evaluates_prefix = True
+    marks: str = ""  # that may be said between two characters, and are left out of the value
+    has_digits: bool = True
 
     @functools.cached_property
     def _examples(self) -> dict[Words, str]:
@@ -55,11 +55,14 @@ class Code(Builtin):
     def _plain(self) -> dict[Words, str]:
         """All that needs no state of its own."""
         capitals = {(word, name): letter for word in self.capital for name, letter in self.names.items()}
-        return self._multiples(self.names) | capitals | _initials(self.radio) | self.numbers.digit_groups
+        digits = self.numbers.digit_groups if self.has_digits else {}
+        return self._multiples(self.names) | capitals | _initials(self.radio) | digits
 
     def network(self, settings: Settings) -> Network:
         counter = Counter(settings)
-        counter.link_with_tens(self._plain, named(self.numbers, 100), self.numbers.joint)
+        counter.link_with_tens(
+            self._plain, named(self.numbers, 100 * self.has_digits), self.numbers.joint, 0.0
+        )
         for name, letter in self.names.items():
             for source in ("", "tens"):
                 counter.link(source, [(name,)], 1, f"said {letter}")
@@ -69,6 +72,7 @@ class Code(Builtin):
             )
         for words, letter in self._examples.items():
             counter.link(f"like {letter}", [words], 0, "")
+        counter.link_marks(self.marks)
         return counter.network("", "tens")
 
     def _values(self, joints: Sequence[str]) -> dict[Words, str]:
@@ -86,7 +90,7 @@ class Code(Builtin):
     def _readings(self) -> tuple[dict[Words, str], dict[Words, str]]:
         return self._values([*self.as_in, *self.like_as_in]), self._values(self.as_in)
 
-    def value(self, words: Sequence[str], settings: Settings) -> str:
+    def read(self, words: Sequence[str], settings: Settings) -> str:
         """Words that sound the same give one value: "b four bravo" is B, unless the length needs B4B."""
         code = read_groups(self._readings[0], words)
         if len(code) < lengths(settings)[0]:

@@ -1,41 +1,41 @@
 """The built-in rules `yesno` and `boolean`: an answer as people give it.
 
-An answer is a word of assent or refusal, a phrase that says the same, or the one and then the other. All its
-parts agree, so "yes, that's wrong" is no answer. Neither is doubt: "I'm not sure", "maybe", "I don't know".
+An answer is a word of assent or refusal, a phrase that says the same, or several of them. All its parts
+agree, so "yes, that's wrong" is no answer. Neither is doubt: "I'm not sure", "maybe", "I don't know".
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..phrasing import Network, either, then
+from ..phrasing import END, RARE, START, Network, Part, either, linked, seldom
 from . import Builtin, Settings
-
-RARER = 0.1  # the weight of an unusual or longer answer, which would otherwise be heard in other speech
-
-
-def listed(*phrases: str) -> str:
-    return "|".join(phrases)
 
 
 @dataclass(frozen=True)
 class Side:
-    """Phrases have "|" between them."""
+    """The ways to say yes, or those to say no."""
 
-    usual: str  # words that open most answers, and may be said twice
-    words: str  # that open others
-    phrases: str
-    tails: str  # only after an opening word
+    usual: Part  # words that open most answers
+    words: Part  # that open others
+    phrases: Part
+    tails: Part  # only last, since "I don't" and "it's not" would turn round what followed them
+    alone: Part = ""  # the same, but they need nothing before them
 
+    @functools.cached_property
     def network(self) -> Network:
-        rest = then(either("", (self.usual, RARER)), f"{self.usual}|{self.words}|{self.phrases}|{self.tails}")
-        opened = then(either(self.usual, (self.words, RARER)), either("", (rest, RARER)))
-        return either(opened, (self.phrases, RARER))
-
-    def opens(self, words: Sequence[str]) -> bool:
-        """Whether an answer is one of this side's phrases, or begins with one of its opening words."""
-        text = " ".join(words)
-        openings = f"{self.usual}|{self.words}".split("|")
-        return text in self.phrases.split("|") or any(f"{text} ".startswith(f"{own} ") for own in openings)
+        """An unusual or longer answer is given less weight, or it would be heard in other speech."""
+        openers = either(self.usual, self.words)
+        return linked(
+            *([(START, (self.alone, RARE), END)] if self.alone else []),
+            (START, either(self.usual, (self.words, RARE)), "opened"),
+            ("opened", seldom(openers), "again"),
+            ("again", seldom(self.tails), END),
+            ("again", ("", RARE), "phrase"),
+            (START, ("", RARE), "phrase"),
+            ("phrase", self.phrases, "said"),
+            ("said", seldom(either(self.usual, self.phrases), weight=RARE**2), END),
+        )
 
 
 @dataclass
@@ -44,14 +44,14 @@ class YesNo(Builtin):
     no: Side
 
     def network(self, settings: Settings) -> Network:
-        return either(self.yes.network(), self.no.network())
+        return either(self.yes.network, self.no.network)
 
     def value(self, words: Sequence[str], settings: Settings) -> str | bool:
-        return "no" if self.no.opens(words) else "yes"
+        return "no" if self.no.network.accepts(words) else "yes"
 
 
 class Boolean(YesNo):
     settings = ("y", "n")  # VoiceXML's choose keys, and so mean nothing for speech
 
     def value(self, words: Sequence[str], settings: Settings) -> bool:
-        return not self.no.opens(words)
+        return not self.no.network.accepts(words)

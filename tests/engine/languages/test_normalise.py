@@ -60,3 +60,30 @@ def test_no_digit_survives_and_a_second_pass_changes_nothing(language):
         words = normalise("".join(rng.choices(pieces, k=rng.randint(1, 10))), language)
         assert not any(character.isdigit() for word in words for character in word)
         assert normalise(" ".join(words), language) == words
+
+
+@pytest.mark.parametrize(
+    ("language", "written", "ways"),
+    [
+        ("en", "$5k", "five thousand dollars|five thousand|five k"),
+        ("en", "$1.5bn", "one point five billion dollars"),
+        ("en", "4K TV", "four k tv"),
+        ("en", "6 ft", "six feet|six foot"),
+        ("en", "10 min timer", "ten minutes timer|ten minute timer"),
+        ("en", "5GHz", "five gigahertz"),
+        ("en", "60 mph", "sixty miles per hour"),
+        ("en", "Bedroom II", "bedroom two"),
+        ("en", "Bedroom I", "bedroom i|bedroom one"),
+        ("en", "Henry VIII", "henry eight|henry the eighth"),
+        ("en", "start an IV", "start an iv|start an four"),
+        ("en", "may I", "may i"),
+        ("en", "Im out, dont wait", "i'm out don't wait"),
+        ("pt", "R$ 5k", "cinco mil reais"),
+        ("pt", "R$ 1 mi", "um milhão de reais"),
+        ("pt", "5GHz", "cinco gigahertz"),
+        ("pt", "Pedro II", "pedro dois|pedro segundo"),
+    ],
+)
+def test_phrases_as_people_write_them(language, written, ways):
+    found, ways = [" ".join(words) for words in readings(written, language)], ways.split("|")
+    assert found[0] == ways[0] and {*ways} <= {*found}
