@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...engine.jit.arrays import Array, Doubles, Floats
+from ...engine.jit.arrays import Array, Doubles
 from .frames import Frames
 
 RIDGE = 1e-5  # of the mean variance; spliced frames are nearly dependent
@@ -13,7 +13,7 @@ MLLT_FRAMES = 4000  # a class
 SMOOTHING_FRAMES = 10.0  # of the common covariance, in that of each class
 
 
-def lda(pieces: Iterable[tuple[Floats, Array]], classes: int, dimensions: int) -> Doubles:
+def lda(pieces: Iterable[tuple[Array, Array]], classes: int, dimensions: int) -> Doubles:
     """Linear discriminant analysis of vectors, shape (n, inputs), and their classes.
 
     The result, shape (dimensions, inputs), gives classes unit variance, and the most telling row is first.
