@@ -8,6 +8,7 @@ from typing import Any
 from ...engine import EscutaError, Options, Recognizer
 from ...engine.contracts import Model
 from ...engine.languages.normalise import base_language
+from ...engine.search_task import RequestTask
 from ...models import load_model
 from ...models.continuous import ContinuousModel
 from ...models.store.folder import find_model, shipped_models
@@ -184,12 +185,25 @@ class Catalog:
 
 
 def build_recognizer(models: dict[str, Model], lms: dict[str, Any], fields: dict[str, Any]) -> Recognizer:
+    recognizer = Recognizer(*model_and_options(models, lms, fields))
+    if isinstance(
+        task := recognizer.task, RequestTask
+    ):  # it looked like a grammar, and is searched as dictation
+        widest = MAX_BEAM_RATIO * task.model.tuning.beam
+        if (recognizer.options.beam or 0) > widest:
+            return Recognizer(recognizer.model, recognizer.options, beam=widest)
+    return recognizer
+
+
+def model_and_options(
+    models: dict[str, Model], lms: dict[str, Any], fields: dict[str, Any]
+) -> tuple[Model, Options]:
     """`fields` are those of `Options`, with a name for `model` and for `lm`."""
     fields = fields | {"lm": lms[fields["lm"]] if "lm" in fields else None}
     model = models[fields.pop("model")]
     if fields.pop("omit_unpronounceable", False) and isinstance(model, ContinuousModel):
         fields |= pronounceable_fields(model, fields)
-    return Recognizer(model, Options(**fields))
+    return model, Options(**fields)
 
 
 def _by_name(entries: list[str], flag: str) -> dict[str, str]:

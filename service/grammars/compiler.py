@@ -14,11 +14,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...engine import EscutaError, Options, Recognizer
+from ...engine import EscutaError, Recognizer
 from ...engine.grammar.limits import MAX_CHARACTERS
 from ...models.grammar_check import Finding, check_grammar
 from ..runtime.children import Call, Pool
-from .catalog import Catalog, build_recognizer
+from .catalog import Catalog, build_recognizer, model_and_options
 from .options import GRAMMAR_SOURCES
 
 PROCESSES = 2  # one of which is always left for small jobs
@@ -140,7 +140,7 @@ def _take_copy(pickled: bytes) -> None:
 
 
 def _check(fields: dict[str, Any]) -> list[Finding]:
-    return check_grammar(_copy[0][fields.pop("model")], Options(**fields))
+    return check_grammar(*model_and_options(_copy[0], _copy[1], fields))
 
 
 def _compile_packed(fields: dict[str, Any]) -> bytes:

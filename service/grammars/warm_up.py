@@ -16,6 +16,7 @@ import psutil
 
 from ...engine import EscutaError, Recognizer
 from ...engine.jit.compiled import NotCachedError, cache_folder, cache_only
+from ...engine.search_task import RequestTask
 from ...models.warm_up import WarmUp, warm_ups_for
 from ..errors import ServiceError
 from ..runtime.children import Pool
@@ -30,6 +31,7 @@ from .recognizers import Recognizers
 
 BYTES_A_PROCESS = 400 << 20
 LOCK_POLL_SECONDS = 0.1
+WARMING_EXAMPLES = "examples:\n  one: [warm up]\n  other: [cool down]"
 
 
 class Loader:
@@ -38,6 +40,7 @@ class Loader:
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
         self._threads = ThreadPoolExecutor(3, "loading")  # what the cache has need not wait for what it lacks
+        self.with_examples = set[str]()  # the models that have needed a sentence encoder
         self._tasks: dict[object, asyncio.Future[None]] = {}
 
     async def load(self, options: ClientOptions, recognizer: Recognizer | None = None) -> None:
@@ -45,7 +48,9 @@ class Loader:
         catalog, name = self._catalog, str(options.model)
         lm_file = catalog.lm_files[options.lm] if options.lm is not None and not options.source else None
         model, folder = catalog.models[name], catalog.folders[name]
-        parts = warm_ups_for(model, folder, options.mode, not options.source, lm_file)
+        if has_examples := recognizer is not None and isinstance(recognizer.task, RequestTask):
+            self.with_examples.add(name)
+        parts = warm_ups_for(model, folder, options.mode, has_examples or not options.source, lm_file)
         await self._once((name, *parts), lambda: self._load(options, parts))
         if recognizer:
             await self._once(
@@ -112,7 +117,7 @@ def _room_for_processes() -> int:
     return max(1, min(cores, memory // BYTES_A_PROCESS))
 
 
-async def warm_up(settings: Settings, catalog: Catalog, recognizers: Recognizers) -> None:
+async def warm_up(settings: Settings, catalog: Catalog, recognizers: Recognizers, loader: Loader) -> None:
     """Make ready the models that the operator named, or else the default. Others wait for a client."""
 
     async def prepare(name: str, **fields: object) -> None:
@@ -139,6 +144,9 @@ async def warm_up(settings: Settings, catalog: Catalog, recognizers: Recognizers
             break
     else:
         await check(catalog.library, catalog, recognizers, None)
+    for name in list(loader.with_examples):  # or the first caller would wait for the compiler's own encoder
+        with suppress(EscutaError):
+            await recognizers.compiler.compile({"model": name, "grammar": WARMING_EXAMPLES}, 0, False)
     gc.freeze()  # or each full collection would walk every object of start-up while streams wait
     return_free_memory()
     if settings.model or catalog.grammars:  # otherwise it waits for the first grammar

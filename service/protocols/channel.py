@@ -92,7 +92,7 @@ class Channel(ABC):
     async def receive(self) -> bytes | dict[str, Any]:
         """Audio, or a JSON object."""
         session, connection, started = self.session, self._connection, time.monotonic()
-        wanted = (session.wanted_bytes, session.wanted_seconds) if self.joins_audio else ()
+        wanted = (session.wanted_bytes, session.wanted_seconds) if self.joins_audio else (0, 0.0)
         data: Any = await session.wait(
             connection.next_message(*wanted) if connection else self.websocket.receive()
         )

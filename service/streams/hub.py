@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from typing import Any
 
 from ...engine import EscutaError
 from ...engine.events import Event, Final, Partial
@@ -61,7 +62,7 @@ class Hub:
             home = HomeFollower(self.settings, self.catalog, self.recognizers)
             await home.start()
             self._tasks.append(asyncio.create_task(home.follow()))
-        await warm_up(self.settings, self.catalog, self.recognizers)
+        await warm_up(self.settings, self.catalog, self.recognizers, self._loader)
         self._tasks.append(asyncio.create_task(self._reload_when_asked()))
         notice.cancel()
         self.is_warm = True
@@ -128,7 +129,9 @@ class Hub:
             self._count_streams()
             self.metrics.streams.labels(protocol, outcome).inc()
             level = logging.ERROR if crash else logging.WARNING if detail else logging.INFO
-            facts = session.summary() | {"seconds": round(time.monotonic() - started, 3)} | detail
+            facts: dict[str, Any] = (
+                session.summary() | {"seconds": round(time.monotonic() - started, 3)} | detail
+            )
             log("stream", level, failure=crash, protocol=protocol, client=client, outcome=outcome, **facts)
             session.close()
 

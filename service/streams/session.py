@@ -221,7 +221,10 @@ class Session:
         complete = self._hub.catalog.complete(options)
         recognizer = await self._interruptibly(self._compiled(complete, self))
         self.is_sensitive = self._hub.settings.log_transcripts and self._hub.catalog.is_sensitive(complete)
-        self._asked_for, self.in_force = options, complete
+        self._asked_for, self.in_force = (
+            options,
+            complete.model_copy(update={"beam": recognizer.options.beam}),
+        )
         return recognizer
 
     async def _compiled(self, complete: ClientOptions, user: object) -> Recognizer:
