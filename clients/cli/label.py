@@ -24,8 +24,12 @@ def label(
     manifest: Annotated[Path, typer.Argument(metavar="MANIFEST", help="Clips of up to 30 s.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The manifest to write.")],
     labeller: Annotated[
-        str, typer.Option(metavar="NAME", help="A Whisper model on Hugging Face, or a folder with one.")
-    ] = "openai/whisper-small",
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="A Parakeet or Whisper model on Hugging Face, or a folder with one. Default: by language.",
+        ),
+    ] = None,
     model: Annotated[
         str,
         typer.Option(
@@ -42,8 +46,8 @@ def label(
 ) -> None:
     """Transcribe audio with a larger model, for training. Run the same command again to resume."""
     from ...models.corpus.manifest import read_manifest
+    from ...models.labelling.labellers import DEFAULTS, FOR_OTHER_LANGUAGES, PublicModel
     from ...models.labelling.pipeline import MAX_MISFIT, label_manifest
-    from ...models.labelling.whisper import Whisper
     from ...models.training.pipeline import continuous_network
 
     if out.resolve() == manifest.resolve():
@@ -52,12 +56,13 @@ def label(
         raise UsageError(f"--out is the folder {out}; name a manifest file")
     with as_usage():
         checker = continuous_network(model)
+    name = labeller or DEFAULTS.get(checker.language, FOR_OTHER_LANGUAGES)
     counts = label_manifest(
         read_manifest(manifest),
         out,
         checker,
-        labeller,
-        lambda: Whisper(labeller, checker.language, jobs),
+        name,
+        lambda: PublicModel(name, checker.language, jobs),
         MAX_MISFIT if max_misfit is None else max_misfit,
     )
     outcomes = ", ".join(f"{counts[kind]:,} {meaning}" for kind, meaning in _OUTCOMES.items() if counts[kind])

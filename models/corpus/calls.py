@@ -7,7 +7,6 @@ import io
 
 import av
 import numpy as np
-import soundfile
 import soxr
 from numpy.random import Generator
 
@@ -68,6 +67,8 @@ def lose_packets(samples: Floats, chance: float, random: Generator) -> Floats:
 
 def _through_gsm(pcm: np.ndarray) -> Floats:
     """By libsndfile, since av's wheels can only decode GSM."""
+    import soundfile  # of the `train` extra, which the rest of this file does without
+
     file = io.BytesIO()
     soundfile.write(file, pcm, RATE, "GSM610", format="WAV")
     file.seek(0)

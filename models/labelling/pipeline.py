@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ...engine.acoustic.units import SILENCE
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Floats
 from ...engine.languages.normalise import normalise
@@ -18,22 +19,30 @@ from ..corpus.manifest import Clip, write_manifest
 from ..parallel.progress import progress_bar
 from ..training.corpus import log, report_skipped
 from ..training.network_alignment import NetworkAligner
-from .whisper import RATE, WINDOW_SECONDS
-from .windows import Excerpt, pack, share_out, spoken_part
+from .labellers import MAX_SECONDS, RATE
 
 MAX_MISFIT = 1.5
-ROUND = 48  # clips that are packed together, and then saved
-WINDOWS_AT_ONCE = 6
+ROUND = 96  # clips that are sorted by length, labelled in batches, and then saved
+BATCH = 6
+MARGIN_SECONDS = 0.5  # kept around the speech
+PEAK = 0.5
 
 
 class Labeller(Protocol):
-    def transcribe(self, windows: Sequence[Floats]) -> list[str]: ...
+    def transcribe(self, clips: Sequence[Floats]) -> list[str]: ...
 
 
 class Label(NamedTuple):
     text: str = ""
     misfit: float | None = None  # as in `Alignment`; None if the text is empty or cannot be aligned
     duration: float = 0.0
+
+
+class Excerpt(NamedTuple):
+    """The part of a clip that has speech."""
+
+    samples: Floats  # (n,)
+    scores: Floats  # (frames, states), from `NetworkAligner.scores`
 
 
 class Journal:
@@ -107,41 +116,38 @@ def _key(clip: Clip) -> str:
     return str(clip.path.resolve())
 
 
+def _spoken_part(samples: Floats, aligner: NetworkAligner) -> Excerpt | None:
+    """Silence would cost the labeller time, and tempt it to invent words."""
+    scores = aligner.scores(samples)
+    spoken = np.flatnonzero(aligner.likeliest_units(scores) != SILENCE)
+    if not len(spoken):
+        return None
+    margin, frame = round(MARGIN_SECONDS / aligner.frame_seconds), round(aligner.frame_seconds * RATE)
+    first, last = max(0, spoken[0] - margin), spoken[-1] + 1 + margin
+    samples = samples[first * frame : last * frame]
+    if len(samples) > MAX_SECONDS * RATE:
+        raise EscutaError(f"its speech lasts over {MAX_SECONDS:g} s; cut it into shorter clips")
+    return Excerpt(samples * np.float32(PEAK / max(abs(samples).max(), 1e-6)), scores[first:last])
+
+
 def _label_round(
     clips: Sequence[Clip], labeller: Labeller, aligner: NetworkAligner, language: str
 ) -> dict[str, Label]:
     labels: dict[str, Label] = {}
-    excerpts: list[Excerpt] = []
-    keys: list[str] = []
+    excerpts: dict[str, Excerpt] = {}
     for clip in clips:
         try:
             samples, _ = read_audio(clip.path, RATE)
-            excerpt = spoken_part(samples, RATE, aligner)
-            if excerpt and len(excerpt.samples) > WINDOW_SECONDS * RATE:
-                raise EscutaError(f"its speech lasts over {WINDOW_SECONDS:g} s; cut it into shorter clips")
+            if excerpt := _spoken_part(samples, aligner):
+                excerpts[_key(clip)] = excerpt
+            labels[_key(clip)] = Label(duration=len(samples) / RATE)
         except EscutaError as error:
             report_skipped(str(clip.path), error)
-            continue
-        labels[_key(clip)] = Label(duration=len(samples) / RATE)
-        if excerpt:
-            excerpts.append(excerpt)
-            keys.append(_key(clip))
-
-    def transcribe(indices: list[int]) -> None:
-        groups = pack([len(excerpts[index].samples) for index in indices], int(WINDOW_SECONDS * RATE))
-        windows = [[indices[place] for place in group] for group in groups]
-        for first in range(0, len(windows), WINDOWS_AT_ONCE):
-            batch = windows[first : first + WINDOWS_AT_ONCE]
-            texts = labeller.transcribe([np.concatenate([excerpts[i].samples for i in w]) for w in batch])
-            for window, text in zip(batch, texts, strict=True):
-                words = [word for word in normalise(text, language) if aligner.can_pronounce(word)]
-                shares = share_out(words, [excerpts[index] for index in window], aligner)
-                for index, own in zip(window, shares, strict=True):
-                    alignment = aligner.align_scores(tuple(own), excerpts[index].scores) if own else None
-                    misfit = round(alignment.misfit, 3) if alignment else None
-                    labels[keys[index]] = labels[keys[index]]._replace(text=" ".join(own), misfit=misfit)
-
-    transcribe(list(range(len(keys))))
-    # The labeller sometimes passes over a clip, or stops early. Among other neighbours it seldom does again.
-    transcribe([index for index, key in enumerate(keys) if not labels[key].text])
+    keys = sorted(excerpts, key=lambda key: len(excerpts[key].samples))
+    for batch in (keys[first : first + BATCH] for first in range(0, len(keys), BATCH)):
+        for key, text in zip(batch, labeller.transcribe([excerpts[k].samples for k in batch]), strict=True):
+            words = tuple(word for word in normalise(text, language) if aligner.can_pronounce(word))
+            alignment = aligner.align_scores(words, excerpts[key].scores) if words else None
+            misfit = round(alignment.misfit, 3) if alignment else None
+            labels[key] = labels[key]._replace(text=" ".join(words), misfit=misfit)
     return labels

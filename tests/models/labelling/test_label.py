@@ -9,7 +9,6 @@ from escuta.models import load_model
 from escuta.models.corpus.manifest import Clip, read_manifest, write_manifest
 from escuta.models.evaluation.scoring import score_clip
 from escuta.models.labelling import pipeline
-from escuta.models.labelling.windows import pack
 
 SENTENCES = {  # of pocketsphinx-testdata's cards
     "004": "five five",
@@ -24,8 +23,8 @@ class Scripted:
     def __init__(self, *answers):
         self.answers = list(answers)
 
-    def transcribe(self, windows):
-        return [self.answers.pop(0) for _ in windows]
+    def transcribe(self, clips):
+        return [self.answers.pop(0) for _ in clips]
 
 
 @pytest.fixture
@@ -37,29 +36,13 @@ def label(clips, out, *answers, name="scripted", **settings):
     return pipeline.label_manifest(clips, out, load_model("en"), name, lambda: Scripted(*answers), **settings)
 
 
-def test_windows_are_full_and_hold_every_clip_once():
-    lengths = np.random.default_rng(0).integers(1, 12, 200).tolist()
-    groups = pack(lengths, 30)
-    assert sorted(index for group in groups for index in group) == list(range(200))
-    assert max(sum(lengths[index] for index in group) for group in groups) <= 30
-    assert len(groups) <= sum(lengths) / 30 + 2
-
-
-def test_a_windows_words_go_to_their_own_clips_and_are_marked(clips, tmp_path):
-    out = tmp_path / "out.jsonl"
-    counts = label(
-        [clips[2], clips[1], Clip(clips[0].path, "given")],
-        out,
-        "Eight of spades, four of clubs, seven of hearts. 10 of clubs!",
-    )
+def test_each_text_goes_to_its_own_clip_and_is_marked(clips, tmp_path):
+    out, texts = tmp_path / "out.jsonl", ["10 of clubs!", "Eight of spades, four of clubs, seven of hearts."]
+    counts = label([clips[2], clips[1], Clip(clips[0].path, "given")], out, *texts)  # the shortest goes first
     assert counts == {"labelled": 2, "given": 1}
     found = [(clip.text, clip.labelled_by) for clip in read_manifest(out)]
     assert found == [(SENTENCES["005"], "scripted"), (SENTENCES["001"], "scripted"), ("given", None)]
     assert read_manifest(out)[0].speaker == "one"
-
-
-def test_a_clip_that_was_passed_over_is_tried_again(clips, tmp_path):
-    assert label(clips[1:], tmp_path / "out.jsonl", SENTENCES["005"], SENTENCES["001"]) == {"labelled": 2}
 
 
 @pytest.mark.parametrize("text", ["thank you so much for watching this video", "eight of spades"])
@@ -83,8 +66,12 @@ def test_an_interrupted_run_resumes_and_another_labeller_starts_afresh(clips, tm
         label(clips, out, name="another")
 
 
-def test_the_command_labels_real_speech_with_whisper(cli, corpora, tmp_path):
-    pytest.importorskip("ctranslate2", reason="labelling needs the `label` extra")
+@pytest.mark.parametrize(
+    ("flags", "name"),
+    [([], "nvidia/parakeet-ctc-0.6b"), (["--labeller", "openai/whisper-tiny"], "openai/whisper-tiny")],
+)
+def test_the_command_labels_real_speech(cli, corpora, tmp_path, flags, name):
+    pytest.importorskip("transformers", reason="labelling needs the `label` extra")
     spoken = [clip for clip in read_manifest(corpora / "librispeech/dev.jsonl") if clip.duration < 6][::40][
         :5
     ]
@@ -92,7 +79,7 @@ def test_the_command_labels_real_speech_with_whisper(cli, corpora, tmp_path):
     paths = [*(clip.path for clip in spoken), tmp_path / "silent.wav", tmp_path / "missing.wav"]
     write_manifest(tmp_path / "in.jsonl", map(Clip, paths))
     out = tmp_path / "out.jsonl"
-    result = cli("label", tmp_path / "in.jsonl", "--out", out, "--labeller", "openai/whisper-tiny")
+    result = cli("label", tmp_path / "in.jsonl", "--out", out, *flags)
     assert result.status == 1 and "missing.wav" in result.err and "1 left out with no words" in result.out
     labels = {clip.path.resolve(): clip.text for clip in read_manifest(out)}
     scores = [
@@ -100,7 +87,7 @@ def test_the_command_labels_real_speech_with_whisper(cli, corpora, tmp_path):
     ]
     assert len(scores) >= 4
     assert sum(score.errors for score in scores) < 0.2 * sum(score.words for score in scores)
-    assert json.loads(out.read_text().splitlines()[0])["labelled_by"] == "openai/whisper-tiny"
+    assert json.loads(out.read_text().splitlines()[0])["labelled_by"] == name
 
 
 @pytest.mark.parametrize(
