@@ -17,6 +17,12 @@ PIPER = {
     "by": "voices ljspeech, john and cori",
     "licence": "public domain",
 }
+KOKORO = {"name": "speech synthesised by Kokoro-82M", "by": "hexgrad", "licence": "Apache-2.0"}
+MINDS = {
+    "name": "MInDS-14, model-labelled by parakeet-ctc-0.6b",
+    "by": "PolyAI (Gerz et al.); NVIDIA",
+    "licence": "CC BY 4.0",
+}
 SOUNDS = {"name": "coughs; ESC-10", "by": "covid19-cough; Karol Piczak", "licence": "CC0; CC BY 3.0"}
 LAPSBM = {"name": "LapsBM", "by": "Grupo FalaBrasil, UFPA", "licence": "MIT"}
 HTS_BR = {"name": "hts-br, model-labelled", "by": "Grupo FalaBrasil, UFPA", "licence": "BSD-2-Clause"}

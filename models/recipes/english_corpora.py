@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import zlib
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ class Part(NamedTuple):
     credit: dict[str, str]
 
 
+CALLS = "calls/labelled"
 # AN4 is small, and the only real speech with letters and strings of numbers.
 PARTS = {
     "librispeech/train": Part(1.0, credits.LIBRISPEECH),
@@ -38,27 +40,33 @@ FURTHER_PARTS = {
     "voices/labelled": Part(1.0, credits.COMMON_VOICE),
     "learners/train": Part(1.3, credits.SPEECHOCEAN),
     "arctic/train": Part(1.0, credits.ARCTIC),
-    "synthetic/train": Part(1.0, credits.PIPER),
+    "synthetic/train": Part(3.0, credits.KOKORO),
+    CALLS: Part(5.0, credits.MINDS),
 }
 SOUNDS = "sounds/train"
 TRAINING = tuple(PARTS)
 TUNING = ("librispeech/dev", "an4/test", "commands/dev")
 # The speakers and sounds of the further speech that are kept out of training, to fit confidence on.
-SET_ASIDE = {"voices/train": 0.15, "learners/train": 0.06, SOUNDS: 0.12}
+SET_ASIDE = {"voices/train": 0.15, "learners/train": 0.06, CALLS: 0.1, SOUNDS: 0.12}
 
 
-def _is_set_aside(manifest: str, source: str | None) -> bool:
+def is_set_aside(manifest: str, speaker: str | None, path: str | Path) -> bool:
+    """Calls and sounds name no speaker, so they are set aside clip by clip."""
+    source = Path(path).name if manifest in (CALLS, SOUNDS) else speaker
     return source is not None and zlib.crc32(source.encode()) / 2**32 < SET_ASIDE.get(manifest, 0.0)
 
 
 class Corpora:
     """The corpora, read as they are needed. A manifest in `speech` stands before one in `folder`."""
 
-    def __init__(self, folder: Path, one_in: int = 1, speech: Path | None = None) -> None:
+    def __init__(
+        self, folder: Path, one_in: int = 1, speech: Path | None = None, without: Collection[str] = ()
+    ) -> None:
         self.folder, self._speech = folder, speech
         self._one_in = one_in
         self._read: dict[str, list[Recording]] = {}
-        self.parts = PARTS | FURTHER_PARTS if speech else PARTS
+        parts = PARTS | FURTHER_PARTS if speech else PARTS
+        self.parts = {name: part for name, part in parts.items() if name not in without}
         for name in (*self.parts, *TUNING, *([SOUNDS] if speech else [])):
             read_manifest(self._manifest(name))  # a missing one must not be found hours later
 
@@ -76,14 +84,14 @@ class Corpora:
     def training_clips(self, name: str) -> list[Clip]:
         """For a recipe that cannot hold all the audio at once."""
         clips = read_manifest(self._manifest(name))[:: self._one_in]
-        return [clip for clip in clips if not _is_set_aside(name, clip.speaker)]
+        return [clip for clip in clips if not is_set_aside(name, clip.speaker, clip.path)]
 
     @functools.cached_property
     def weights(self) -> dict[Recording, float]:
         """Every training clip, with its uses in an epoch."""
         weights: dict[Recording, float] = {}
         for name, part in self.parts.items():
-            recordings = [r for r in self.recordings(name) if not _is_set_aside(name, r.speaker)]
+            recordings = [r for r in self.recordings(name) if not is_set_aside(name, r.speaker, r.name)]
             weights |= zip(
                 recordings, (part.weight * balanced_weights(recordings, RATE)).tolist(), strict=True
             )
@@ -109,7 +117,7 @@ class Corpora:
 
     def _sounds(self, set_aside: bool) -> list[np.ndarray]:
         clips = read_manifest(self._manifest(SOUNDS)) if self._speech else []
-        own = (clip for clip in clips if _is_set_aside(SOUNDS, clip.path.name) == set_aside)
+        own = (clip for clip in clips if is_set_aside(SOUNDS, None, clip.path) == set_aside)
         return audible_sounds(own, RATE)
 
     @functools.cached_property
@@ -121,7 +129,7 @@ class Corpora:
         """From speakers whom no model was trained on."""
         corpora = [self.recordings(name) for name in TUNING]
         corpora += [
-            [recording for recording in self.recordings(name) if _is_set_aside(name, recording.speaker)]
+            [r for r in self.recordings(name) if is_set_aside(name, r.speaker, r.name)]
             for name in self.parts
             if name in SET_ASIDE
         ]

@@ -1,9 +1,12 @@
-"""The shipped English language model: `python -m escuta.models.recipes.english_lm CORPORA`."""
+"""The shipped English language model: `python -m escuta.models.recipes.english_lm CORPORA`.
+
+A model of written text is built first. With `--speech`, models of what callers say are then mixed into it.
+"""
 
 import argparse
 import random
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +14,7 @@ import numpy as np
 from ...engine.languages.normalise import normalise
 from ..corpus.manifest import read_manifest
 from ..language.interpolation import interpolate
+from ..language.ngrams import NGrams
 from ..language.plan import describe
 from ..language.pruning import prune
 from ..language.scoring import perplexity
@@ -19,15 +23,23 @@ from ..language.storage import SHIPPED, read_lm, write_lm
 from ..language.text import Text, most_frequent, positions, read_lines
 from ..lexicon import load_lexicon
 from ..lexicon.english import English
+from .dictated_values import sentences_of_values
+from .english_corpora import CALLS, is_set_aside
 from .held_out import resembles
 
 WEIGHTS = {"books": 0.75, "transcripts": 0.06, "everyday": 0.13, "requests": 0.06}
 VOICES_WEIGHT = 0.05  # of Common Voice's transcripts, whose sentences are modern; the others share the rest
+SPOKEN_WEIGHTS = {"calls": 0.08, "hesitant": 0.05, "values": 0.015}  # the written model has the rest
 HELD_OUT = 50  # one line in this many of the everyday text and the requests is kept for measuring
 
 _VOCABULARY_WEIGHTS = {"books": 1, "transcripts": 3, "everyday": 1.5, "requests": 3, "voices": 3}
 _DICTIONARY_BONUS = 2.5
 _PASSAGE_WORDS = 20_000
+_VALUES = 20_000
+# The chances of a hesitation before a sentence and before any later word, of a restart at a word, and that
+# another sentence follows without a pause.
+_HESITATES_FIRST, _HESITATES, _RESTARTS, _GOES_ON = 0.12, 0.025, 0.012, 0.3
+_HESITATIONS = {"um": 6, "uh": 5, "er": 0.5, "ah": 0.5}
 
 # People pause where they run out of breath, not at every full stop, so books are cut into utterances at
 # random. These are the chances of a cut after a sentence and after each kind of mark.
@@ -57,6 +69,22 @@ def utterances(lines: Iterable[str]) -> Iterator[list[str]]:
     yield words
 
 
+def hesitant(sentences: Sequence[Sequence[str]], seed: int = 0) -> Iterator[list[str]]:
+    """Written sentences as if unrehearsed: shuffled, run together, and with hesitations and restarts."""
+    chance, words = random.Random(seed), list[str]()
+    for sentence in chance.sample(sentences, len(sentences)):
+        for place, word in enumerate(sentence):
+            if chance.random() < (_HESITATES if place else _HESITATES_FIRST):
+                words += chance.choices(list(_HESITATIONS), list(_HESITATIONS.values()))
+            if chance.random() < _RESTARTS * (3 if place <= 2 else 1):
+                words += sentence[max(0, place - chance.choice([1, 1, 2, 3])) : place]
+            words.append(word)
+        if chance.random() >= _GOES_ON:
+            yield words
+            words = []
+    yield words
+
+
 def _sentences(manifest: Path) -> list[list[str]]:
     return [normalise(clip.text or "", "en") for clip in read_manifest(manifest)]
 
@@ -73,11 +101,35 @@ def read_texts(corpora: Path) -> tuple[dict[str, Text], dict[str, Text]]:
     }
     measuring = {"librispeech/dev": _transcripts(corpora / "librispeech/dev.jsonl")}
     for name in ("everyday", "requests"):
-        sentences = [normalise(line, "en") for line in read_lines(corpora / f"text/en/{name}.txt.xz")]
-        measuring[name] = Text.of(sentences[::HELD_OUT])
-        del sentences[::HELD_OUT]
-        training[name] = Text.of(sentences)
+        training[name], measuring[name] = map(Text.of, _split_lines(corpora, name))
     return training, measuring
+
+
+def _split_lines(corpora: Path, name: str) -> tuple[list[list[str]], list[list[str]]]:
+    sentences = [normalise(line, "en") for line in read_lines(corpora / f"text/en/{name}.txt.xz")]
+    held_out = sentences[::HELD_OUT]
+    del sentences[::HELD_OUT]
+    return sentences, held_out
+
+
+def calls_text(speech: Path, set_aside: bool) -> Text:
+    clips = read_manifest(speech / f"{CALLS}.jsonl")
+    own = (clip for clip in clips if is_set_aside(CALLS, clip.speaker, clip.path) == set_aside)
+    return Text.of(normalise(clip.text or "", "en") for clip in own)
+
+
+def spoken_texts(corpora: Path, speech: Path) -> dict[str, Text]:
+    return {
+        "calls": calls_text(speech, set_aside=False),
+        "hesitant": Text.of(hesitant(_split_lines(corpora, "requests")[0])),
+        "values": Text.of(sentences_of_values("en", _VALUES)),
+    }
+
+
+def with_spoken(written: NGrams, texts: dict[str, Text]) -> NGrams:
+    """It has the same words in the same order, so the network that rescored `written` can learn further."""
+    parts = [kneser_ney(texts[name].within(written.words), 3) for name in SPOKEN_WEIGHTS]
+    return interpolate([written, *parts], [1 - sum(SPOKEN_WEIGHTS.values()), *SPOKEN_WEIGHTS.values()])
 
 
 def voices_text(corpora: Path, speech: Path) -> Text:
@@ -111,19 +163,7 @@ def _looks_like_a_word(word: str) -> bool:
     return bool(re.fullmatch("[a-z']{2,22}", word) and re.search("[aeiouy]", word) and not roman_numeral)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Build the English language model.")
-    parser.add_argument("corpora", type=Path)
-    parser.add_argument("--out", type=Path, default=SHIPPED / "en.lm")
-    parser.add_argument("--texts", nargs="+", choices=list(WEIGHTS), default=list(WEIGHTS))
-    parser.add_argument("--words", type=int, default=65_000)
-    parser.add_argument("--dictionary", action="store_true", help="add every other word of CMUdict")
-    parser.add_argument("--speech", type=Path, help="the further training speech, for its transcripts")
-    parser.add_argument("--order", type=int, default=4)
-    parser.add_argument("--max-ngrams", type=int, default=3_350_000)
-    options = parser.parse_args()
-
-    training, measuring = read_texts(options.corpora)
+def _written_model(training: dict[str, Text], options: argparse.Namespace) -> NGrams:
     training = {name: training[name] for name in options.texts}
     weights = [WEIGHTS[name] for name in training]
     if options.speech:
@@ -133,7 +173,28 @@ def main() -> None:
     if options.dictionary:
         words = tuple(dict.fromkeys(words + dictionary_words()))
     parts = [kneser_ney(text.within(words), options.order) for text in training.values()]
-    mixed = interpolate(parts, weights)
+    return interpolate(parts, weights)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Build the English language model.")
+    parser.add_argument("corpora", type=Path)
+    parser.add_argument("--out", type=Path, default=SHIPPED / "en.lm")
+    parser.add_argument("--texts", nargs="+", choices=list(WEIGHTS), default=list(WEIGHTS))
+    parser.add_argument("--words", type=int, default=65_000)
+    parser.add_argument("--dictionary", action="store_true", help="add every other word of CMUdict")
+    parser.add_argument("--speech", type=Path, help="the further training speech, for its transcripts")
+    parser.add_argument("--start", metavar="LM", help="a model of written text, instead of building one")
+    parser.add_argument("--order", type=int, default=4)
+    parser.add_argument("--max-ngrams", type=int, default=3_350_000)
+    options = parser.parse_args()
+
+    training, measuring = read_texts(options.corpora)
+    mixed = read_lm(options.start) if options.start else _written_model(training, options)
+    assert isinstance(mixed, NGrams)
+    if options.speech:
+        mixed = with_spoken(mixed, spoken_texts(options.corpora, options.speech))
+        measuring["calls, set aside"] = calls_text(options.speech, set_aside=True)
     write_lm(prune(mixed, max_ngrams=options.max_ngrams, caution=1), options.out)
 
     model = read_lm(options.out)

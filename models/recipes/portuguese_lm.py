@@ -14,11 +14,13 @@ from ..language.plan import describe
 from ..language.sentences import read_sentences
 from ..language.storage import SHIPPED
 from ..language.text import MARKS
+from .dictated_values import sentences_of_values
 from .held_out import resembles
 
 Sentences = list[list[str]]
 
 TEXTS = ("text/pt/bosque.tagged.xz", "text/pt/gsd.tagged.xz", "text/pt/everyday.txt.xz")
+VALUES = 5000  # sentences of numbers, dates and spelling, which the texts have few of
 
 _PORTUGUESE = re.compile("[a-zçãõáéíóúâêôàü']{1,30}")
 
@@ -58,7 +60,7 @@ def respeller(modern: Iterable[Sequence[str]]) -> Callable[[str], str]:
 
 
 def training_text(corpora: Path) -> Text:
-    """The texts and the training transcripts, less any sentence that resembles one of `lapsbm/dev`."""
+    """The texts, transcripts and drawn values, less any sentence that resembles one of `lapsbm/dev`."""
     texts = {name: list(read_sentences(corpora / name, "pt")) for name in TEXTS}
     respell = respeller(texts[TEXTS[1]] + texts[TEXTS[2]])
     sentences = [sentence for name in TEXTS for sentence in texts[name]]
@@ -69,7 +71,7 @@ def training_text(corpora: Path) -> Text:
         f"{len(sentences) - len(kept)} of {len(sentences):,} sentences resemble one of lapsbm/dev",
         file=sys.stderr,
     )
-    text = Text.of(kept)
+    text = Text.of([*kept, *sentences_of_values("pt", VALUES)])
     return text.within(MARKS + tuple(filter(_PORTUGUESE.fullmatch, text.words)))
 
 

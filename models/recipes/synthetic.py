@@ -1,123 +1,116 @@
-"""Synthesise the English that real corpora lack: python -m escuta.models.recipes.synthetic CORPORA OUT
+"""Synthesise numbers, dates, amounts and spelling, which real corpora lack.
 
-Digits, letters, teens and tens, hesitations and names are spoken by Piper's public-domain voices, each take
-with another pitch and vocal tract. It needs piper-tts, praat-parselmouth and huggingface-hub. The first two
-are under the GPL, and are no dependencies of Escuta. A rerun resumes.
+python -m escuta.models.recipes.synthetic VOICES LANGUAGE OUT
+
+Kokoro-82M speaks them, each in a new mixture of voices. VOICES is the folder of that name in the npm package
+kokoro-js. It needs openvino, huggingface-hub and the program espeak-ng. A rerun resumes.
 """
 
 import argparse
-import contextlib
 import importlib
 import itertools
-import random
+import json
 import re
-from collections.abc import Iterator
+import subprocess
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import soundfile
 import soxr
+from numpy.random import Generator
 
 from ...engine.jit.arrays import Floats
-from ...engine.languages.normalise import normalise
 from ..corpus.manifest import Clip, write_manifest
-from ..language.text import read_lines
-from ..lexicon import load_lexicon
 from ..parallel.progress import progress
 from ..store.files import replacing
-from .scarce_words import DIGITS, HESITATIONS, LETTERS, TEENS, TENS
+from .dictated_values import values
 
-RATE = 16000
-# Each voice's file, and its share of the prompts; the last is five times as slow.
-VOICES = {
-    "en/en_US/ljspeech/medium/en_US-ljspeech-medium.onnx": 4,
-    "en/en_US/john/medium/en_US-john-medium.onnx": 5,
-    "en/en_GB/cori/high/en_GB-cori-high.onnx": 1,
+RATE, KOKORO_RATE = 16000, 24000
+KOKORO = "onnx-community/Kokoro-82M-v1.0-ONNX"
+# The other voices are kept for measuring.
+VOICES = re.compile("af_nicole|af_sky|am_santa|bf_isabella|bf_lily|bm_fable|bm_lewis|[fhijz][fm]_.*")
+STYLE_SIZE = 256  # the first half sets the timbre, and the second the prosody
+SPEED = (0.95, 1.3)
+PAUSE_SHARE = 0.5  # of the places between groups
+ACCENTS = {"en": ("en-us", "en-gb"), "pt": ("pt-br", "plain pt-br")}
+# From espeak-ng's symbols to Kokoro's.
+JOINED = {
+    "a^ɪ": "I",
+    "a^ʊ": "W",
+    "e^ɪ": "A",
+    "o^ʊ": "O",
+    "ə^ʊ": "Q",
+    "ɔ^ɪ": "Y",
+    "d^ʒ": "ʤ",
+    "t^ʃ": "ʧ",
+    "^": "",
 }
-TAKES = 2  # of each prompt
-FORMANT_RATIO = (0.85, 1.18)
-PITCH_HZ = (85.0, 260.0)
-LONGEST_REQUEST = 7  # words
+RESPELLED = {
+    "en-us": {"ɜːɹ": "ɜɹ", "ɜː": "ɜɹ", "ɚ": "əɹ", "ː": "", "o": "ɔ", "ɐ": "ə", "ɾ": "T"},
+    "en-gb": {"eə": "ɛː", "iə": "ɪə", "ɐ": "ə"},
+    "pt-br": {},
+    # Kokoro learnt Portuguese in espeak-ng's odd symbols, but other voices may take them literally.
+    "plain pt-br": {"y": "i", "æ": "ɐ", "Aŋ": "e\u0303ŋ", "ɾə": "ɾ"},
+}
 
 
-def prompts(corpora: Path) -> Iterator[str]:
-    """Without end, and every kind in turn."""
-    chance, lexicon = random.Random(0), load_lexicon("en")
-    requests = [
-        line
-        for line in read_lines(corpora / "text/en/requests.txt.xz")
-        if re.fullmatch("[A-Za-z' ]+[.?]?", line) and 1 < len(line.split()) <= LONGEST_REQUEST
-    ]
-    everyday = " ".join(read_lines(corpora / "text/en/everyday.txt.xz"))
-    capitalised = set(re.findall("(?<=[a-z] )[A-Z][a-z]{2,}", everyday))
-    names = sorted(name for name in capitalised if lexicon.knows(name.lower()))
+class Kokoro:
+    def __init__(self, voices: Path) -> None:
+        download = importlib.import_module("huggingface_hub").hf_hub_download
+        # It uses 16-bit products where the processor has them, and so is half as fast again as ONNX Runtime.
+        runtime = importlib.import_module("openvino").Core()
+        settings = {"INFERENCE_NUM_THREADS": 1, "ENABLE_CPU_PINNING": False}
+        self._model = runtime.compile_model(download(KOKORO, "onnx/model.onnx"), "CPU", settings)
+        self._tokens = json.loads(Path(download(KOKORO, "tokenizer.json")).read_bytes())["model"]["vocab"]
+        files = sorted(file for file in voices.glob("*.bin") if VOICES.fullmatch(file.stem))
+        # (voices, lengths of text, STYLE_SIZE)
+        self._styles = np.stack([np.fromfile(file, np.float32).reshape(-1, STYLE_SIZE) for file in files])
 
-    def some(words: tuple[str, ...], least: int, most: int, between: str) -> str:
-        return between.join(chance.choices(words, k=chance.randint(least, most)))
-
-    while True:
-        words = chance.choice(requests).split()
-        words.insert(chance.choice([0, chance.randrange(len(words))]), f", {chance.choice(HESITATIONS)},")
-        yield " ".join(words).lstrip(", ")
-        yield chance.choice(DIGITS) + chance.choice(".?!")
-        yield some(DIGITS, 2, 5, chance.choice([" ", ", "])) + "."
-        yield some(LETTERS, 1, 5, ", ").upper() + "."
-        yield some(LETTERS + DIGITS, 2, 4, ", ").title() + "."
-        yield some(TEENS + TENS, 1, 3, ", ") + "."
-        yield f"{chance.choice(TEENS + TENS)} {chance.choice(chance.choice(requests).split())}"
-        yield " ".join(chance.sample(names, 2)) + "."
+    def speak(self, phonemes: str, random: Generator) -> Floats:
+        """Shape (n,), at RATE."""
+        tokens = [self._tokens[symbol] for symbol in phonemes if symbol in self._tokens]
+        shares = random.dirichlet(np.full(len(self._styles), 0.06))
+        inputs = {
+            "input_ids": np.array([[0, *tokens, 0]]),
+            "style": (shares @ self._styles[:, len(tokens)])[None].astype(np.float32),
+            "speed": np.array([random.uniform(*SPEED)], np.float32),
+        }
+        samples = soxr.resample(self._model(inputs)[0].ravel(), KOKORO_RATE, RATE)
+        return 0.5 * samples / abs(samples).max()
 
 
-def _load_voice(file: str) -> Any:
-    download = importlib.import_module("huggingface_hub").hf_hub_download
-    paths = [download("rhasspy/piper-voices", name) for name in (file, f"{file}.json")]
-    return importlib.import_module("piper").PiperVoice.load(*paths)
+def phonemes_of(groups: list[str], accent: str, random: Generator) -> str:
+    command = ["espeak-ng", "-q", "--ipa", "--tie=^", "-v", accent.split()[-1], ", ".join(groups)]
+    clauses = subprocess.run(command, check=True, capture_output=True, encoding="utf-8").stdout.strip()
+    phonemes = re.sub(r"\s*\n\s*", lambda _: ", " if random.random() < PAUSE_SHARE else " ", clauses)
+    for old, new in (JOINED | RESPELLED[accent]).items():
+        phonemes = phonemes.replace(old, new)
+    return phonemes + "."
 
 
-def _speak(voice: Any, text: str, chance: random.Random) -> Floats:
-    config = importlib.import_module("piper").SynthesisConfig(length_scale=chance.uniform(0.9, 1.35))
-    chunks = list(voice.synthesize(text, config))
-    samples = np.concatenate([chunk.audio_float_array for chunk in chunks])
-    return np.pad(soxr.resample(samples, chunks[0].sample_rate, RATE), RATE // 10)
-
-
-def _in_another_voice(samples: Floats, chance: random.Random) -> Floats:
-    """By Praat's pitch-synchronous overlap-add."""
-    parselmouth = importlib.import_module("parselmouth")
-    formants, pitch, pitch_range = (chance.uniform(*span) for span in (FORMANT_RATIO, PITCH_HZ, (0.5, 1.5)))
-    sound = parselmouth.Sound(samples, RATE)
-    # Where Praat finds no pitch it fails or gives silence, and the take stays as it is.
-    with contextlib.suppress(parselmouth.PraatError):
-        sound = parselmouth.praat.call(sound, "Change gender", 60, 500, formants, pitch, pitch_range, 1)
-    take = sound.values[0] if sound.values.any() else samples
-    return 0.5 * take / abs(take).max()
-
-
-def synthesise(corpora: Path, out: Path, count: int) -> None:
-    """Write `count` prompts' takes and `train.jsonl`."""
-    voices = {file: _load_voice(file) for file in VOICES}
-    clips = []
-    for number, text in enumerate(progress(itertools.islice(prompts(corpora), count), "Speaking", count)):
-        chance = random.Random(number)
-        (file,) = chance.choices(list(VOICES), list(VOICES.values()))
-        paths = [out / f"{number:05}-{take}.flac" for take in range(TAKES)]
-        if not paths[-1].exists():
-            samples = _speak(voices[file], text, chance)
-            for path in paths:
-                with replacing(path) as draft:
-                    soundfile.write(draft, _in_another_voice(samples, chance), RATE, format="FLAC")
-        clips += [Clip(path, " ".join(normalise(text, "en"))) for path in paths]
+def synthesise(voices: Path, language: str, out: Path, count: int) -> None:
+    """Write `count` clips and `train.jsonl`."""
+    kokoro, clips = Kokoro(voices), []
+    for number, groups in enumerate(
+        progress(itertools.islice(values(language, 0), count), "Speaking", count)
+    ):
+        random, path = np.random.default_rng(number), out / f"{number:05}.flac"
+        if not path.exists():
+            phonemes = phonemes_of(groups, str(random.choice(ACCENTS[language])), random)
+            with replacing(path) as draft:
+                soundfile.write(draft, kokoro.speak(phonemes, random), RATE, format="FLAC")
+        clips.append(Clip(path, " ".join(groups)))
     write_manifest(out / "train.jsonl", clips)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=Path)
+    parser.add_argument("voices", type=Path)
+    parser.add_argument("language", choices=list(ACCENTS))
     parser.add_argument("out", type=Path)
-    parser.add_argument("--prompts", type=int, default=900)
+    parser.add_argument("--clips", type=int, default=500)
     arguments = parser.parse_args()
-    synthesise(arguments.corpora, arguments.out, arguments.prompts)
+    synthesise(arguments.voices, arguments.language, arguments.out, arguments.clips)
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ from .perceptron import Rounded
 from .plan import NetworkPlan
 from .products import has_bfloat16
 from .targets import tie_biphones
-from .transfer import restored_module
+from .transfer import restored_module, shrink_change
 
 FRONTEND = FrontendConfig(kind="fbank", filters=39, differences=0, prior_frames=80, energy_prior_frames=80)
 CHECKPOINT_STEPS = 100
@@ -132,8 +132,7 @@ class NetworkTraining:
         """Move the weights back towards those of `start`, keeping that share of their change."""
         assert self._start
         before = restored_module(network_of(self._start), self.units.state_count)
-        for now, then in zip(self.module.parameters(), before.parameters(), strict=True):
-            now.data.lerp_(then.data, 1 - kept)
+        shrink_change(self.module, before, kept)
 
     def model(self, durations: Durations | None = None) -> AcousticModel:
         if self._frame_level_steps < self.steps:

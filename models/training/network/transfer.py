@@ -11,7 +11,10 @@ from ....engine.acoustic.network import Layer, Network
 from ....engine.acoustic.units import Units
 from ....engine.errors import EscutaError
 from ....engine.jit.arrays import Floats
+from ....engine.search.neural_lm import NeuralLM
+from ..network_alignment import network_of
 from ..transfer import english_phones
+from .language_module import STEM_GAIN, LanguageModule
 from .module import INPUT_SCALE, Module
 from .plan import NetworkPlan
 
@@ -31,6 +34,19 @@ def restored_module(network: Network, states: int) -> Module:
     return module
 
 
+def shrink_change(module: nn.Module, start: nn.Module, kept: float) -> None:
+    """Keep that share of the weights' change, and so more of what `start` knew (Wortsman et al., 2022)."""
+    for now, then in zip(module.parameters(), start.parameters(), strict=True):
+        now.data.lerp_(then.data, 1 - kept)
+
+
+def part_way(start: AcousticModel, trained: AcousticModel, kept: float) -> AcousticModel:
+    """`trained` with only that share of its weights' change from `start`."""
+    before, after = (restored_module(network_of(own), own.units.state_count) for own in (start, trained))
+    shrink_change(after, before, kept)
+    return dataclasses.replace(trained, scorer=after.export(after.sequence_head))
+
+
 def borrow_weights(module: Module, units: Units, english: AcousticModel) -> None:
     """Overwrite `module`, which scores the tied states of the Portuguese `units`."""
     network, shape = english.scorer, (len(module.blocks), module.stem.out_features)
@@ -41,14 +57,31 @@ def borrow_weights(module: Module, units: Units, english: AcousticModel) -> None
 
 def _load_network(module: Module, network: Network, shares: Floats) -> None:
     """`shares`, shape (the module's states, the network's), makes each output from the network's."""
+    head = _load_trunk(module, network, INPUT_SCALE)
+    for linear in (module.frame_head, module.sequence_head):
+        _load(linear, shares @ head[0], shares @ head[1])
+
+
+def load_language_model(module: LanguageModule, model: NeuralLM) -> None:
+    """Overwrite `module`, which has the same shape and words."""
+    _load(module.head, *_load_trunk(module, model, STEM_GAIN))
+    embeddings, scales, biases = model.vocabulary
+    module.embeddings.data = torch.tensor(embeddings * scales[:, None])
+    rare = len(embeddings) - 1
+    module.biases.data = torch.tensor(np.append(biases[:rare], np.logaddexp.reduce(biases[rare:])))
+
+
+def _load_trunk(
+    module: Module | LanguageModule, network: Network | NeuralLM, input_scale: float
+) -> tuple[Floats, Floats]:
+    """Returns the weights and biases of the last layer, which it leaves to the caller."""
     stem, *inner, head = map(_restored, network.layers)
-    _load(module.stem, stem[0] / INPUT_SCALE, stem[1])
+    _load(module.stem, stem[0] / input_scale, stem[1])
     for at, block in enumerate(module.typed_blocks):
         block.filters.data = torch.tensor(network.filters[at].T).contiguous()
         _load(block.expand, *inner[2 * at])
         _load(block.reduce, *inner[2 * at + 1])
-    for linear in (module.frame_head, module.sequence_head):
-        _load(linear, shares @ head[0], shares @ head[1])
+    return head
 
 
 def _restored(layer: Layer) -> tuple[Floats, Floats]:
