@@ -150,9 +150,10 @@ class Segmenter:
     def _may_run_over(self) -> bool:
         """Part of a number is of no use, nor is a cut in the silence after a whole sentence."""
         setup, state, count = self._setup, self.search.state, self.search.count
-        if setup.kind != "sentence" or count("cut_frame"):
+        if setup.kind != "sentence":
             return False
-        self.is_overtime = self.is_overtime or ends_in_number(setup, leading_sentence(setup, state))
+        if not (self.is_overtime or count("cut_frame")):
+            self.is_overtime = ends_in_number(setup, leading_sentence(setup, state))
         seconds = (count("frame") - count("words_from")) * self._clock.frame_seconds
         self.is_overtime &= seconds < setup.options.endpointing.max_number
         leader = state.tokens[count("leader")]
@@ -199,7 +200,10 @@ class Segmenter:
         recent = ends["frame"] > now - state.limits["longest"] / 2
         whole = setup.graph.states["final"][np.where(ends["state"] & OVERLAY, 0, ends["state"])] > -np.inf
         at_pause = (ends["pronunciation"] == PAUSE) & (not at_once)
-        last = int(path[1 + np.lexsort((at_pause, whole, settled, recent))[-1]])
+        # The last part carries a sentence's meaning, so it is left a word of its own.
+        is_word = (ends["pronunciation"] != PAUSE) & (ends["pronunciation"] < OVERLAY)
+        leaves_word = (is_word.cumsum() < is_word.sum()) | (setup.kind != "sentence")
+        last = int(path[1 + np.lexsort((at_pause, whole, settled, leaves_word, recent))[-1]])
         backpointers, progress = self.search.backpointers.copy(), state.progress.copy()[0]
         endings, clock = open_endings(backpointers, ends["frame"][-1]), replace(self._clock)
         utterance = Utterance(

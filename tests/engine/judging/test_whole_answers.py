@@ -170,6 +170,14 @@ def test_the_parts_of_a_sentence_that_is_too_long_have_no_meaning_of_their_own(s
         assert answers(say(*spaced(groups[:5], 0.3)), CARD, **options) == []
 
 
+@pytest.mark.parametrize("longest", [1.0, 1.3, 1.6, 1.9, 2.2])
+def test_wherever_a_recordings_sentence_is_cut_it_keeps_its_meaning(longest):
+    samples = np.pad(read_audio(sample_path(), RATE)[0], (0, RATE))
+    grammar = "public <order> = can i get a (small | large) {size} coffee [with milk];"
+    options = {"live": False, "endpointing": Endpointing(max_utterance=longest), "reject_threshold": 0}
+    assert answers(samples, grammar, **options) == [{"size": "large"}]
+
+
 def test_an_interrupted_sentence_is_no_match_and_dictation_keeps_its_words():
     samples = read_audio(sample_path(), RATE)[0][: int(1.8 * RATE)]
     for options, has_text in (({"phrases": ["can i get a large coffee"]}, False), ({}, True)):
