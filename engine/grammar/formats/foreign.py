@@ -20,7 +20,7 @@ _MARKED = (
     ("a Nuance GSL grammar", _REWRITE, r"^;[ \t]*GSL|^\.[A-Z]\w*\s*[\[(]"),
     ("a Julius grammar", _REWRITE, r"^S[ \t]*:[ \t]*NS_B\b|^%[ \t]*NS_B\b"),
     ("a BNF grammar", _REWRITE, r"^#BNF|^[\w<>-]+[ \t]*::="),
-    ("Rasa training data", _REWRITE, r"^nlu:[ \t]*$|^## intent:"),
+    ("Rasa's Markdown", "convert it to Rasa's YAML", r"^## intent:"),
     ("a Picovoice Rhino context", _REWRITE, r"^context:\s+expressions:"),
     ("a Chatito or Chatette file", _REWRITE, r"^%\[\w"),
     ("Markdown", "remove the ``` lines around the grammar", r"\A\s*```"),

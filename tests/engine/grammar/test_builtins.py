@@ -4,6 +4,7 @@ import calendar
 import datetime
 import functools
 import itertools
+import json
 import random
 import re
 
@@ -425,3 +426,28 @@ def test_dictation_is_recognised_with_the_language_model(repository):
     samples, rate = read_audio(repository / "models" / "sample" / "order.wav")
     recognizer = Recognizer(load_model("en"), grammar="public <a> = can i get <dictation> {item} with milk;")
     assert "large coffee" in next(recognise(recognizer, [samples], rate)).slots["item"]
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "right"),
+    [
+        ("billion-becomes-million", "value", "USD12000000000.00"),
+        ("unnatural-hundreds", "value", "USD732.00"),
+        ("impossible-date-becomes-another", "text", ""),
+        ("decimal-with-scale-word", "value", "1500000"),
+        ("hundreds-said-short", "slots", {"n": "145"}),
+        ("negative-for-minus", "value", "-4"),
+        ("abbreviations-in-phrases", "written", "raise my limit to $5k"),
+        ("contraction-without-apostrophe", "intent", "Leaving"),
+        ("rejection-changes-the-search", "value", "19.99"),
+        ("plain-digits-as-phone", "value", "8843648"),
+        ("letter-becomes-digit", "value", "SANDLER"),
+        ("date-in-figures", "value", "19280911"),
+        ("lead-in-before-date", "value", "19600704"),
+    ],
+)
+def test_recorded_callers(name, field, right, corpora, cli, monkeypatch):
+    folder = corpora.parent / "cases" / "callers"
+    cases = map(json.loads, (folder / "cases.jsonl").read_text("utf-8").splitlines())
+    monkeypatch.chdir(folder)
+    assert json.loads(cli(*next(case for case in cases if case["name"] == name)["args"]).out)[field] == right

@@ -245,7 +245,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for 
         ('["a",\n"b*"]', 2, "cannot be said"),
         ("#JSGF V1.0;\npublic <a> = (five:5 | ten:10) {n};", 2, "Rhasspy's substitution"),
         ("go\nwake up /1e-20/", 2, "PocketSphinx keyword file"),
-        ("version: 3\nnlu:\n- intent: greet", 2, "Rasa"),
+        ("\n## intent:greet\n- hello", 2, "Rasa"),
         ("commands:\n  - lights on", 1, "this is YAML"),
         ('{"phrases": ["on"]}', 1, "this is JSON"),
         ('// lights\n["on", "off"]', 1, "JSON with a comment"),
