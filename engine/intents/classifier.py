@@ -25,6 +25,7 @@ MAX_WORDS = 200  # of a request; the encoder reads fewer still
 _CERTAIN = 0.99  # the most that a confidence can be, and that of an example's very words
 _RETRIED = 3  # intents
 _PULL = 0.25  # a score of the regression, in which an intent's own examples have 1
+_TYPICAL_SHARE = 1 / 3  # of an intent's examples
 # Cosines:
 _COVERED = 0.55  # a background sentence so near an example may well be that intent
 _SAME_MATTER = 0.4  # a refusal so near an example is about that intent
@@ -105,7 +106,13 @@ class Classifier:
             _background(encoder, self.language).sum(axis=0) / max(1, len(wording.background)),
         )
         undoing = [not wording.undoing.isdisjoint(row.text.split()) for row in self._rows]
-        self._undoes = self._similarity.nearest(np.array(undoing, float)) > 0
+        self._undoes = self._similarity.shares(np.array(undoing)) > 0
+        actions = [wording.actions(row.text.split()) for row in self._rows]
+        # For each action, the share of each intent's examples that have it:
+        self._doing = {
+            action: self._similarity.shares(np.array([action in own for own in actions]))
+            for action, _ in wording.opposites
+        }
 
     def _add_names(self, vectors: Floats) -> Floats:
         """An intent's name is one more example, if it is like the others: "pay_bill", and not "opt3"."""
@@ -196,6 +203,10 @@ class Classifier:
             confidences *= refusals < np.maximum(_OPPOSITE, wishes)
             if wording.only_cancels(request.words):
                 confidences *= self._undoes
+        actions = wording.actions(request.words)
+        for action, opposite in wording.opposites:  # an encoder finds "unfreeze" much like "freeze"
+            if action in actions and opposite not in actions and not request.refuses:
+                confidences *= (self._doing[action] > 0) | (self._doing[opposite] < _TYPICAL_SHARE)
         for row in self._verbatim.get(wording.affirmed(request.text), ()):
             if row.label >= 0 and row.text != request.text:  # "that's not right"
                 confidences[row.label] = 0

@@ -91,6 +91,11 @@ class Similarity:
         np.maximum.at(best, self.labels[listed], cosines[listed])
         return best
 
+    def shares(self, marks: Array) -> Array:
+        """The share of each intent's rows that have a mark. `marks` is (rows,)."""
+        listed = self.labels >= 0
+        return np.bincount(self.labels[listed], marks[listed]) / np.bincount(self.labels[listed])
+
     def compare(self, text: str, vector: Floats, refuses: bool) -> Comparison:
         side, alike, listed = int(refuses), self.refuses == refuses, self.labels >= 0
         everything = self.vectors @ vector

@@ -48,6 +48,8 @@ class RequestWording:
     UNDOING: verbs that end or reverse something. NO_LONGER: phrases that make a refusal ask for that.
     TYPICAL: things that a caller might say for each built-in rule.
     CANCELLING: those that, as the main verb, rule out an intent that undoes nothing.
+    OPPOSITES: pairs of actions, as "lock=unlock". ASKING: words with which they are no opposites, as in "when
+        do you close".
     RETRACTIONS: last words that take the request back. NOT: the word that makes a sentence its opposite.
     LINKS (prepositions and the like), MEASURES (what numbers count), EXCLUDING ("not"): words beside slots.
     AMBIGUOUS_VALUES: words that a built-in rule accepts, and that mostly mean something else.
@@ -70,6 +72,9 @@ class RequestWording:
         self.dangling = frozenset(classes.dangling.split())
         self.undoing = frozenset(phrases("UNDOING"))
         self._cancelling, self._not = frozenset(phrases("CANCELLING")), words("NOT")
+        pairs = [pair.split("=") for pair in phrases("OPPOSITES")]
+        self.opposites = tuple((one, other) for pair in pairs for one, other in (pair, pair[::-1]))
+        self._asking = words("ASKING")
         self._retraction = _whole_words(f"(?:{_any_of(phrases('RETRACTIONS'))})$")
         self.ambiguous_values = frozenset(phrases("AMBIGUOUS_VALUES"))
         self.background = tuple(phrases("BACKGROUND"))
@@ -109,6 +114,13 @@ class RequestWording:
     def only_cancels(self, words: Sequence[str]) -> bool:
         """Whether it is like "I'd like to cancel my payment"."""
         return self.first_content(words) in self._cancelling and len(self._clauses(words)) == 1
+
+    def actions(self, words: Sequence[str]) -> set[str]:
+        """Those that have an opposite: "turn on" in "turn the lamp on", and none in "lift the block"."""
+        if not self._asking.isdisjoint(words):
+            return set()
+        verbs = {word for at, word in enumerate(words) if not at or words[at - 1] not in self.articles}
+        return {action for action, _ in self.opposites if verbs.issuperset(action.split())}
 
     def affirmed(self, text: str) -> str:
         return " ".join(word for word in text.split() if word not in self._not)

@@ -64,6 +64,13 @@ UNDOING = (
     "|deactivate|block|freeze|suspend|rid|pause|off|undo|reverse|revoke|return"
 )
 CANCELLING = "cancel|stop|undo|reverse|revoke"
+OPPOSITES = (
+    "freeze=unfreeze|block=unblock|lock=unlock|subscribe=unsubscribe|mute=unmute|activate=deactivate"
+    "|enable=disable|connect=disconnect|arm=disarm|open=close|start=stop|add=remove|increase=decrease"
+    "|increase=reduce|increase=lower|raise=lower|raise=reduce|upgrade=downgrade|buy=sell|deposit=withdraw"
+    "|accept=decline|pause=resume|turn on=turn off|switch on=switch off|turn up=turn down"
+)
+ASKING = "when what what's hours time late until"
 RETRACTIONS = "never mind|scratch that|forget it|forget that|actually no|actually don't"
 NOT = "not"
 NO_LONGER = "anymore|any more|any longer|no longer"

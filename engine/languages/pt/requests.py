@@ -44,6 +44,12 @@ UNDOING = (
     "|bloquear|suspender|desfazer|estornar|devolver"
 )
 CANCELLING = "cancelar|cancela|cancele|desfazer|estornar"
+OPPOSITES = (
+    "bloquear=desbloquear|bloqueia=desbloqueia|ativar=desativar|ligar=desligar|liga=desliga|ligue=desligue"
+    "|acender=apagar|acende=apaga|acenda=apague|abrir=fechar|abre=fecha|abrir=encerrar|trancar=destrancar"
+    "|aumentar=diminuir|aumenta=diminui|aumentar=reduzir|incluir=excluir|comprar=vender|depositar=sacar"
+)
+ASKING = "quando qual horas horário"
 RETRACTIONS = "deixa pra lá|deixa para lá|esquece|esquece isso"
 NOT = "não"
 NO_LONGER = "quero mais|preciso mais|queria mais|desejo mais"

@@ -101,6 +101,18 @@ def test_an_example_is_its_intent_and_its_opposite_is_not(router, bag_of_words):
     assert getattr(route("that's not right"), "intent", None) != "yes"
 
 
+def test_the_opposite_action_is_not_taken_for_the_listed_one(router, real_encoder):
+    text = """examples:
+      freeze: [freeze my card, please block my card, put a freeze on my card]
+      light: [turn on the light, turn the lamp on, it is dark in here]
+      hours: [when do you open, are you open on Sunday, opening times]
+    """
+    route = router(text, real_encoder("en"))
+    assert [route(said) for said in ("can you unfreeze my card", "turn the light off")] == [None, None]
+    taken = ("can you freeze the card", "turn my light on", "what time do you close")
+    assert [route(said).intent for said in taken] == ["freeze", "light", "hours"]
+
+
 def test_named_sets_compete_and_may_share_an_intent(bag_of_words):
     texts = {
         "a": "examples: {help: [get an agent], up: [volume up]}",
