@@ -17,7 +17,7 @@ from home_assistant_intents import get_intents
 
 from escuta.engine import Final, Recognizer
 from escuta.models import load_model, read_audio
-from escuta.models.evaluation.transcription import recognise, warm_up
+from escuta.models.evaluation.transcription import recognise
 from escuta.models.store.files import read_text
 
 from .datasets import add_folders, grammars_folder
@@ -63,7 +63,7 @@ def home() -> dict[str, list[Any]]:
 
 def timed(recognizer: Recognizer, clips: list[Any]) -> tuple[list[list[Final]], float]:
     """Each clip's accepted finals, and the times real time."""
-    warm_up(recognizer)
+    recognizer.warm_up()
     started = time.process_time()
     heard = [[final for final in recognise(recognizer, [clip], RATE) if final.text] for clip in clips]
     return heard, sum(map(len, clips)) / RATE / (time.process_time() - started)

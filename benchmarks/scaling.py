@@ -20,7 +20,6 @@ import numpy as np
 from escuta.engine import Final, Recognizer
 from escuta.models import load_lm, load_model, sample_path
 from escuta.models.corpus.audio import read_audio
-from escuta.models.evaluation.transcription import warm_up
 
 from .measuring import ONE_THREAD, peak_megabytes, print_heading, print_row, processor
 
@@ -40,7 +39,7 @@ def run(model_name: str, phrases: list[str] | None, streams: int, repeats: int) 
     samples = np.pad(read_audio(sample_path(), RATE)[0], (0, 3 * RATE // 2))
     audio = (samples * 32768).astype(np.int16).tobytes()
     model = load_model(model_name)
-    warm_up(Recognizer(model, phrases=["zorblax"]))
+    Recognizer(model, phrases=["zorblax"]).warm_up()
     started = time.process_time()
     recognizer = Recognizer(model, phrases=phrases)
     compiled = time.process_time()

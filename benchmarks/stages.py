@@ -31,7 +31,7 @@ from escuta.engine.search_task import SearchTask
 from escuta.engine.stream import Stream
 from escuta.models import load_model, read_audio
 from escuta.models.corpus.manifest import evenly_spaced, read_manifest
-from escuta.models.evaluation.transcription import recognise, warm_up
+from escuta.models.evaluation.transcription import recognise
 from escuta.models.store.files import read_text
 
 from .datasets import TEST_SETS, add_folders, grammars_folder
@@ -148,7 +148,7 @@ def print_stages(arguments: argparse.Namespace, names: Sequence[str], models: Se
             recognizer = Recognizer(load_model(model), grammar=grammar, partials=False)
             if not isinstance(recognizer.task, SearchTask):
                 continue
-            warm_up(recognizer)
+            recognizer.warm_up()
             hear = functools.partial(_hear, recognizer, recordings)
             costs = [1e6 * seconds / frames for seconds in stage_seconds(hear).values()]
             shares = [f"{cost:.1f} ({cost / sum(costs):.0%})" if cost else "" for cost in costs]

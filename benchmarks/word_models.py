@@ -19,7 +19,7 @@ from escuta.engine.words.model import KINDS, WordModel
 from escuta.models import load_model
 from escuta.models.corpus.audio import read_audio
 from escuta.models.corpus.manifest import evenly_spaced, read_manifest
-from escuta.models.evaluation.transcription import recognise, warm_up
+from escuta.models.evaluation.transcription import recognise
 from escuta.models.recipes.commands import UNHEARD_NOISES
 from escuta.models.store.files import replacing
 from escuta.models.words import enrolment
@@ -137,7 +137,7 @@ def streams(corpora: Path, digits: Mapping[str, Split], commands: Split) -> dict
     others = [[Take("", *read_audio(clip.path), "") for clip in clips] for clips in (noise, speech)]
     shipped = load_model("commands")
     assert isinstance(shipped, WordModel)
-    warm_up(Recognizer(shipped))
+    Recognizer(shipped).warm_up()
     rows, seconds, accepted = [stream_row("`commands`", shipped, commands.tests, others)], [], []
     for speaker, split in digits.items():
         started = time.process_time()

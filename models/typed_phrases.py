@@ -15,11 +15,12 @@ from ..engine.hardware import design
 from ..engine.hardware.decoder import Calibration, HardwareTask
 from ..engine.hardware.phone_graph import Tying
 from ..engine.hardware.phone_model import Gaussians, PhoneModel
+from ..engine.jit.checks import floats, integers, offsets
 from ..engine.languages.normalise import base_language, normalise
 from ..engine.options import Options
 from .lexicon.unit_lexicon import UnitLexicon
 from .store.folder import PRETRAINED, read_model, write_model
-from .store.validation import SMALL, Fields, floats, integers, offsets, refusing
+from .store.validation import SMALL, Fields, refusing
 
 FOLDER = PRETRAINED / "datapath"
 LANGUAGES = ("en",)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.model import AcousticModel, Tuning
+from ..acoustic.model import AcousticModel
+from ..acoustic.tuning import Tuning
 from ..acoustic.units import INSIDE
 from ..jit.arrays import Array, Floats, Ints, Records
 from .automaton import GARBAGE, WordAutomaton

@@ -7,10 +7,11 @@ import numpy as np
 
 from ...engine.acoustic.network import Network
 from ...engine.jit.arrays import Ints
+from ...engine.jit.checks import lines
 from ...engine.search.neural_lm import NeuralLM, Vocabulary
 from ...engine.search.rescoring import Rescorer
 from ..store.folder import read_arrays, write_arrays
-from ..store.validation import lines, refusing
+from ..store.validation import refusing
 from .storage import SHIPPED, find_lm, lm_fingerprint, shipped_lms
 from .text import MARKS, UNKNOWN, positions
 

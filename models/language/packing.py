@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...engine.jit.arrays import Array, Floats
-from ..store.validation import floats, integers
+from ...engine.jit.checks import floats, integers
 from .classes import BOUNDARY, ClassBigram
 from .ngrams import MAX_ORDER, Level, NGrams
 from .text import END, START

@@ -11,9 +11,10 @@ import numpy as np
 
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Array
+from ...engine.jit.checks import floats, lines
 from ...engine.search.automaton import WordAutomaton
 from ..store.folder import PRETRAINED, read_arrays, write_arrays
-from ..store.validation import floats, lines, refusing
+from ..store.validation import refusing
 from .arpa import has_arpa_start, is_arpa_name, read_arpa, write_arpa
 from .automaton import ngram_automaton
 from .class_automaton import class_automaton, mixture_automaton

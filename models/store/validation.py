@@ -16,9 +16,6 @@ from ...engine.errors import EscutaError
 from ...engine.frontend import FrontendConfig, Projection
 from ...engine.jit.arrays import Array
 from ...engine.jit.checks import LARGE, MAX_INDEX, floats
-from ...engine.jit.checks import integers as integers
-from ...engine.jit.checks import lines as lines
-from ...engine.jit.checks import offsets as offsets
 
 SMALL = 1 / LARGE
 

@@ -7,14 +7,13 @@ import numba
 import numpy as np
 from escuta.engine import Endpointing, Recognizer
 from escuta.models import load_model, read_audio, sample_path
-from escuta.models.evaluation.transcription import warm_up
 
 def loaded():
     kernels = [each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher]
     return {(each.py_func.__name__, signature) for each in kernels for signature in each.signatures}
 
 model, (samples, rate) = load_model("en"), read_audio(sample_path())
-warm_up(Recognizer(model, phrases=["no"]))
+Recognizer(model, phrases=["no"]).warm_up()
 before = loaded()
 loop = "#JSGF V1.0; grammar g; public <g> = (can | i | get | a | large | coffee | with | milk)+;"
 hurried = Endpointing(max_utterance=1)
