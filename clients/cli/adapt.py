@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .inputs import Jobs
+from .inputs import Jobs, ModelOut
 from .messages import INPUT_FAILED, as_usage, complain, print_table, printable
 from .recognition import Recognition, recognition_options
 
@@ -21,7 +21,7 @@ def adapt(
     dev: Annotated[
         Path, typer.Option(metavar="MANIFEST", help="Other clips, to measure by and to refit confidence on.")
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The model folder to write.")],
+    out: ModelOut,
     epochs: Annotated[
         float, typer.Option(min=0.01, max=1000, metavar="N", help="Times the clips' length to train on.")
     ] = 6,

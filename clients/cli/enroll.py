@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 
 import typer
 
+from .inputs import panel
 from .messages import INPUT_FAILED, UsageError, complain, printable
 
 app = typer.Typer()
 
-_MICROPHONE = "Recording"
-_MODEL = "Model"
+_microphone = panel("Recording")
+_model = panel("Model")
 _MOST_WARNINGS = 20
 
 
@@ -26,55 +27,23 @@ def enroll(
             "With --record, the folder that keeps the takes (default: DIR-takes).",
         ),
     ] = None,
-    record: Annotated[
-        str | None,
-        typer.Option(
-            metavar='"WORD,WORD"', help="Prompt for these at the microphone.", rich_help_panel=_MICROPHONE
-        ),
-    ] = None,
-    takes: Annotated[
-        int, typer.Option(min=1, max=50, metavar="N", help="Takes of each word.", rich_help_panel=_MICROPHONE)
-    ] = 5,
-    device: Annotated[
-        str | None,
-        typer.Option(
-            metavar="D", help="A microphone's number or part of its name.", rich_help_panel=_MICROPHONE
-        ),
-    ] = None,
+    record: Annotated[str | None, _microphone("Prompt for these at the microphone.", '"WORD,WORD"')] = None,
+    takes: Annotated[int, _microphone("Takes of each word.", "N", min=1, max=50)] = 5,
+    device: Annotated[str | None, _microphone("A microphone's number or part of its name.", "D")] = None,
     kind: Annotated[
         Literal["mvq", "discrete", "semicontinuous", "dtw", "vq"],
-        typer.Option(
-            case_sensitive=False, help="Three kinds of HMM, templates, or plain VQ.", rich_help_panel=_MODEL
-        ),
+        _model("Three kinds of HMM, templates, or plain VQ.", case_sensitive=False),
     ] = "mvq",
     features: Annotated[
-        Literal["mfcc", "plp", "lpcc", "lpc"],
-        typer.Option(case_sensitive=False, help="The frontend's coefficients.", rich_help_panel=_MODEL),
+        Literal["mfcc", "plp", "lpcc", "lpc"], _model("The frontend's coefficients.", case_sensitive=False)
     ] = "mfcc",
     codewords: Annotated[
-        int | None,
-        typer.Option(
-            min=2, max=4096, metavar="N", help="In all. Default: to suit the data.", rich_help_panel=_MODEL
-        ),
+        int | None, _model("In all. Default: to suit the data.", "N", min=2, max=4096)
     ] = None,
-    states: Annotated[
-        int | None,
-        typer.Option(
-            min=1, max=40, metavar="N", help="Of each word. Default: by its length.", rich_help_panel=_MODEL
-        ),
-    ] = None,
-    durations: Annotated[
-        bool, typer.Option(help="Rescore HMMs by the time spent in each state.", rich_help_panel=_MODEL)
-    ] = True,
-    language: Annotated[
-        str,
-        typer.Option(
-            metavar="CODE", help="With en or pt, numbers in labels are spelled out.", rich_help_panel=_MODEL
-        ),
-    ] = "und",
-    hardware: Annotated[
-        bool, typer.Option("--hardware", help="Also train for --mode hardware.", rich_help_panel=_MODEL)
-    ] = False,
+    states: Annotated[int | None, _model("Of each word. Default: by its length.", "N", min=1, max=40)] = None,
+    durations: Annotated[bool, _model("Rescore HMMs by the time spent in each state.")] = True,
+    language: Annotated[str, _model("With en or pt, numbers in labels are spelled out.", "CODE")] = "und",
+    hardware: Annotated[bool, _model("Also train for --mode hardware.", flag="--hardware")] = False,
 ) -> None:
     """Teach it your own words, in any language, from a few recordings of each."""
     from ...models.store.folder import check_destination

@@ -1,6 +1,8 @@
-"""Arguments that several commands take besides the recognition options."""
+"""Arguments that several commands take besides the recognition options, and panels of the help."""
 
-from typing import Annotated
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -16,3 +18,14 @@ Limit = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Send the heavy work to this Dask scheduler's workers.")
 ]
+ModelOut = Annotated[Path, typer.Option(metavar="DIR", help="The model folder to write.")]
+
+
+def panel(title: str) -> Callable[..., Any]:
+    """Declares options that the help lists under `title`."""
+
+    def option(text: str, metavar: str | None = None, *, flag: str = "", **settings: Any) -> Any:
+        """A `flag` that is named has no --no- form."""
+        return typer.Option(*flag.split(), help=text, metavar=metavar, rich_help_panel=title, **settings)
+
+    return option

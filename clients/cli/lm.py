@@ -11,13 +11,14 @@ from ...models.language.ngrams import MAX_ORDER
 from ...models.language.plan import LanguageModelPlan, Method, describe
 from ...models.language.sentences import guess_language, read_texts
 from ...models.language.storage import NO_CLASSES_IN_ARPA, is_lm
+from .inputs import panel
 from .messages import UsageError, as_usage, printable
 
 app = typer.Typer()
 
-_MIXING = "Mixing"
-_CLASSES = "Word classes"
-_SIZE = "Size"
+_mixing = panel("Mixing")
+_classes = panel("Word classes")
+_size = panel("Size")
 
 
 @app.command()
@@ -46,56 +47,30 @@ def build(
     ] = None,
     mix: Annotated[
         str | None,
-        typer.Option(
-            metavar="LM",
-            help="Interpolate with a shipped model (en, pt) or a file, so that other words are heard too.",
-            rich_help_panel=_MIXING,
+        _mixing(
+            "Interpolate with a shipped model (en, pt) or a file, so that other words are heard too.", "LM"
         ),
     ] = None,
-    weight: Annotated[
-        float | None,
-        typer.Option(
-            metavar="0..1", help="Your text's share with --mix. Default: 0.5.", rich_help_panel=_MIXING
-        ),
-    ] = None,
+    weight: Annotated[float | None, _mixing("Your text's share with --mix. Default: 0.5.", "0..1")] = None,
     classes: Annotated[
         str | None,
-        typer.Option(
-            metavar="N|tags",
-            help="A class bigram, from N automatic classes or from text written as word/TAG. "
+        _classes(
+            "A class bigram, from N automatic classes or from text written as word/TAG. "
             "With --order or --mix it is interpolated with the word n-gram.",
-            rich_help_panel=_CLASSES,
+            "N|tags",
         ),
     ] = None,
     class_weight: Annotated[
-        float | None,
-        typer.Option(
-            metavar="0..1", help="The classes' share of that mixture. Default: 0.3.", rich_help_panel=_CLASSES
-        ),
+        float | None, _classes("The classes' share of that mixture. Default: 0.3.", "0..1")
     ] = None,
-    seed: Annotated[
-        int, typer.Option(min=0, metavar="N", help="For the annealing.", rich_help_panel=_CLASSES)
-    ] = 0,
-    max_words: Annotated[
-        int | None,
-        typer.Option(min=1, metavar="N", help="Keep the text's N commonest words.", rich_help_panel=_SIZE),
-    ] = None,
+    seed: Annotated[int, _classes("For the annealing.", "N", min=0)] = 0,
+    max_words: Annotated[int | None, _size("Keep the text's N commonest words.", "N", min=1)] = None,
     max_ngrams: Annotated[
-        int | None,
-        typer.Option(
-            min=0,
-            metavar="N",
-            help="Keep the N most useful n-grams, besides the words.",
-            rich_help_panel=_SIZE,
-        ),
+        int | None, _size("Keep the N most useful n-grams, besides the words.", "N", min=0)
     ] = None,
     prune: Annotated[
         float | None,
-        typer.Option(
-            metavar="LOSS",
-            help="Drop n-grams that change perplexity by less than this fraction, such as 1e-8.",
-            rich_help_panel=_SIZE,
-        ),
+        _size("Drop n-grams that change perplexity by less than this fraction, such as 1e-8.", "LOSS"),
     ] = None,
 ) -> None:
     """Build a language model from text, for dictation with --lm."""

@@ -3,12 +3,12 @@
 import math
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from ...engine import EscutaError
-from .inputs import AsJson, Jobs, Scheduler
+from .inputs import AsJson, Jobs, ModelOut, Scheduler, panel
 from .messages import UsageError, as_usage
 from .recognition import TURN_FLAGS, Recognition, recognition_options
 
@@ -16,14 +16,8 @@ app = typer.Typer()
 
 Name = Literal["gea", "bic", "aic", "mdl", "entropy", "discriminative", "lightest", "fixed"]
 Measure = Literal["winner", "hypervolume", "distance"]
-
-
-def _gea(text: str, *names: str, **settings: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Gaussian Elimination Algorithm", **settings)
-
-
-def _retraining(text: str, *names: str, **settings: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Retraining", **settings)
+_gea = panel("Gaussian Elimination Algorithm")
+_retraining = panel("Retraining")
 
 
 @app.command()
@@ -35,7 +29,7 @@ def prune(
         list[Path], typer.Argument(metavar="MANIFEST...", help="The clips it was trained on.")
     ],
     dev: Annotated[Path, typer.Option(metavar="MANIFEST", help="Other speakers' clips, to judge by.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The model folder to write.")],
+    out: ModelOut,
     method: Annotated[Name, typer.Option(help="The last two are plain controls.")] = "gea",
     size: Annotated[
         str | None, typer.Option(metavar="N|N%", help="Gaussians to keep in all, such as 2000 or 60%.")
@@ -57,21 +51,19 @@ def prune(
     scheduler: Scheduler = None,
     measure: Annotated[Measure | None, _gea("Of a Gaussian's importance. Default: winner.")] = None,
     thesis: Annotated[
-        bool, _gea("As Yared published it: nothing is merged, and no MMI.", "--thesis")
+        bool, _gea("As Yared published it: nothing is merged, and no MMI.", flag="--thesis")
     ] = False,
-    rigour: Annotated[
-        float | None, _gea("The exponent K. Default: searched for.", min=0, metavar="K")
-    ] = None,
+    rigour: Annotated[float | None, _gea("The exponent K. Default: searched for.", "K", min=0)] = None,
     distance: Annotated[
-        float | None, _gea("The threshold Ld; needs --rigour. Default: searched for.", min=0, metavar="LD")
+        float | None, _gea("The threshold Ld; needs --rigour. Default: searched for.", "LD", min=0)
     ] = None,
-    passes: Annotated[int, _retraining("Of Baum-Welch.", min=0, max=100, metavar="N")] = 1,
+    passes: Annotated[int, _retraining("Of Baum-Welch.", "N", min=0, max=100)] = 1,
     mmi: Annotated[
-        int | None, _retraining("Discriminative passes after those. Default: 2.", min=0, max=100, metavar="N")
+        int | None, _retraining("Discriminative passes after those. Default: 2.", "N", min=0, max=100)
     ] = None,
-    augment: Annotated[bool, _retraining("Add distorted copies, as in training.", "--augment")] = False,
+    augment: Annotated[bool, _retraining("Add distorted copies, as in training.", flag="--augment")] = False,
     noise: Annotated[
-        Path | None, _retraining("Recorded noise for those copies; implies --augment.", metavar="MANIFEST")
+        Path | None, _retraining("Recorded noise for those copies; implies --augment.", "MANIFEST")
     ] = None,
 ) -> None:
     """Remove the Gaussians that a model can do without, and retrain the rest."""

@@ -10,19 +10,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import typer
-
 from ...engine import Dtmf, Endpointing, Options, Recognizer
 from ...models.store.grammar_files import load_grammar
+from .inputs import panel
 from .messages import UsageError, as_usage
 
-_LISTEN_FOR, _RESULTS, _ENDPOINTING, _SEARCH = "What to listen for", "Results", "Endpointing", "Search"
-_TURN = "A caller's turn"
+_listen_for = panel("What to listen for")
+_results = panel("Results")
+_endpointing = panel("Endpointing")
+_turn = panel("A caller's turn")
+_search = panel("Search")
 TURN_FLAGS = ("events", "no_input", "sensitivity", "dtmf", "dtmf_interdigit", "dtmf_terminator")
-
-
-def _option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,92 +29,78 @@ class Recognition:
 
     model: Annotated[
         str | None,
-        _option(_LISTEN_FOR, "A shipped name or a folder. Default: en; commands in hardware mode.", "MODEL"),
+        _listen_for("A shipped name or a folder. Default: en; commands in hardware mode.", "MODEL"),
     ] = None
-    grammar: Annotated[
-        Path | None, _option(_LISTEN_FOR, "A grammar in any format, or a builtin: URI.", "FILE")
-    ] = None
+    grammar: Annotated[Path | None, _listen_for("A grammar in any format, or a builtin: URI.", "FILE")] = None
     grammars: Annotated[
         list[str] | None,
-        _option(_LISTEN_FOR, "One of several grammars; results name the one that matched.", "[NAME=]FILE"),
+        _listen_for("One of several grammars; results name the one that matched.", "[NAME=]FILE"),
     ] = None
     grammar_format: Annotated[
         Literal["jsgf", "srgs", "phrases", "hassil", "rhasspy", "examples"] | None,
-        _option(_LISTEN_FOR, "The grammar's format. Default: by its content."),
+        _listen_for("The grammar's format. Default: by its content."),
     ] = None
-    lists: Annotated[
-        Path | None, _option(_LISTEN_FOR, "JSON or YAML values for the grammar's lists.", "FILE")
-    ] = None
+    lists: Annotated[Path | None, _listen_for("JSON or YAML values for the grammar's lists.", "FILE")] = None
     imports: Annotated[
         list[str] | None,
-        _option(_LISTEN_FOR, "A file that the grammar refers to, from elsewhere.", "[NAME=]FILE"),
+        _listen_for("A file that the grammar refers to, from elsewhere.", "[NAME=]FILE"),
     ] = None
     phrases: Annotated[
-        list[str] | None, _option(_LISTEN_FOR, 'Whole phrases, such as "lights on,lights off".', "LIST")
+        list[str] | None, _listen_for('Whole phrases, such as "lights on,lights off".', "LIST")
     ] = None
-    keywords: Annotated[
-        list[str] | None, _option(_LISTEN_FOR, "Phrases to spot among other speech.", "LIST")
-    ] = None
+    keywords: Annotated[list[str] | None, _listen_for("Phrases to spot among other speech.", "LIST")] = None
     skip_words: Annotated[
         list[str] | None,
-        _option(
-            _LISTEN_FOR, 'Phrases that change no sentence; "" for none. Default: the usual ones.', "LIST"
-        ),
+        _listen_for('Phrases that change no sentence; "" for none. Default: the usual ones.', "LIST"),
     ] = None
-    lm: Annotated[str | None, _option(_LISTEN_FOR, "A language model for dictation.", "FILE")] = None
-    boost: Annotated[list[str] | None, _option(_LISTEN_FOR, "Phrases to favour in dictation.", "LIST")] = None
+    lm: Annotated[str | None, _listen_for("A language model for dictation.", "FILE")] = None
+    boost: Annotated[list[str] | None, _listen_for("Phrases to favour in dictation.", "LIST")] = None
     pronunciations: Annotated[
-        Path | None, _option(_LISTEN_FOR, "Your own pronunciations: a word and its phones a line.", "FILE")
+        Path | None, _listen_for("Your own pronunciations: a word and its phones a line.", "FILE")
     ] = None
-    mode: Annotated[
-        Literal["software", "hardware"], _option(_LISTEN_FOR, "Hardware emulates the FPGA datapath.")
-    ] = "software"
-    reject: Annotated[
-        bool, _option(_RESULTS, "--no-reject returns the best path, however poor the match.")
-    ] = True
+    mode: Annotated[Literal["software", "hardware"], _listen_for("Hardware emulates the FPGA datapath.")] = (
+        "software"
+    )
+    reject: Annotated[bool, _results("--no-reject returns the best path, however poor the match.")] = True
     reject_threshold: Annotated[
-        float | None, _option(_RESULTS, "The least confidence accepted. Default: the model's.", "0..1")
+        float | None, _results("The least confidence accepted. Default: the model's.", "0..1")
     ] = None
-    alternatives: Annotated[int, _option(_RESULTS, "How many hypotheses of each utterance to list.", "N")] = 0
-    partials: Annotated[bool, _option(_RESULTS, "Report guesses before an utterance ends.")] = True
+    alternatives: Annotated[int, _results("How many hypotheses of each utterance to list.", "N")] = 0
+    partials: Annotated[bool, _results("Report guesses before an utterance ends.")] = True
     endpoint_complete: Annotated[
-        float, _option(_ENDPOINTING, "Silence that ends a phrase that nothing can follow.", "SECONDS")
+        float, _endpointing("Silence that ends a phrase that nothing can follow.", "SECONDS")
     ] = Endpointing.complete
     endpoint_extendable: Annotated[
-        float, _option(_ENDPOINTING, "Silence that ends a whole phrase that could go on.", "SECONDS")
+        float, _endpointing("Silence that ends a whole phrase that could go on.", "SECONDS")
     ] = Endpointing.extendable
     endpoint_incomplete: Annotated[
-        float, _option(_ENDPOINTING, "Silence that ends an unfinished phrase.", "SECONDS")
+        float, _endpointing("Silence that ends an unfinished phrase.", "SECONDS")
     ] = Endpointing.incomplete
     max_utterance: Annotated[
-        float, _option(_ENDPOINTING, "Longer speech is cut into several utterances.", "SECONDS")
+        float, _endpointing("Longer speech is cut into several utterances.", "SECONDS")
     ] = Endpointing.max_utterance
-    events: Annotated[
-        list[str] | None, _option(_TURN, "Further events to report: speech_start, dtmf.", "LIST")
-    ] = None
+    events: Annotated[list[str] | None, _turn("Further events to report: speech_start, dtmf.", "LIST")] = None
     no_input: Annotated[
-        float | None, _option(_TURN, "The time within which speech or a key must begin.", "SECONDS")
+        float | None, _turn("The time within which speech or a key must begin.", "SECONDS")
     ] = None
     sensitivity: Annotated[
-        float, _option(_TURN, "Higher takes fainter speech for a caller's, and not for echo.", "0..1")
+        float, _turn("Higher takes fainter speech for a caller's, and not for echo.", "0..1")
     ] = Options.sensitivity
     dtmf: Annotated[
-        str | None, _option(_TURN, "A grammar for keys, or a URI such as builtin:dtmf/digits.", "FILE")
+        str | None, _turn("A grammar for keys, or a URI such as builtin:dtmf/digits.", "FILE")
     ] = None
-    dtmf_interdigit: Annotated[float, _option(_TURN, "The wait for a further key.", "SECONDS")] = (
-        Dtmf.interdigit
-    )
-    dtmf_terminator: Annotated[str, _option(_TURN, "A key that ends an entry.", "KEY")] = Dtmf.terminator
+    dtmf_interdigit: Annotated[float, _turn("The wait for a further key.", "SECONDS")] = Dtmf.interdigit
+    dtmf_terminator: Annotated[str, _turn("A key that ends an entry.", "KEY")] = Dtmf.terminator
     beam: Annotated[
-        float | None, _option(_SEARCH, "Wider is slower and more exact. Default: the model's.", "NATS")
+        float | None, _search("Wider is slower and more exact. Default: the model's.", "NATS")
     ] = None
-    max_active: Annotated[
-        int | None, _option(_SEARCH, "The most states kept a frame. Default: the model's.", "N")
-    ] = None
+    max_active: Annotated[int | None, _search("The most states kept a frame. Default: the model's.", "N")] = (
+        None
+    )
     word_count: Annotated[
-        str | None, _option(_SEARCH, "Each file holds this many words, such as 4 or 8-11.", "N[-M]")
+        str | None, _search("Each file holds this many words, such as 4 or 8-11.", "N[-M]")
     ] = None
-    clock_hz: Annotated[float | None, _option(_SEARCH, "The datapath's clock in hardware mode.", "HZ")] = None
+    clock_hz: Annotated[float | None, _search("The datapath's clock in hardware mode.", "HZ")] = None
 
     @property
     def model_name(self) -> str:

@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 
 import typer
 
-from .inputs import Jobs, Scheduler
+from .inputs import Jobs, ModelOut, Scheduler, panel
 from .messages import UsageError, as_usage, printable
 
 app = typer.Typer()
 
-_NETWORK = "Network"
-_DATA = "Data"
+_network = panel("Network")
+_data = panel("Data")
 Units = Literal["phone", "triphone", "syllable", "syllable-reduced", "word"]
 Features = Literal["mfcc", "plp", "lpcc", "lpc"]
 
@@ -19,7 +19,7 @@ Features = Literal["mfcc", "plp", "lpcc", "lpc"]
 @app.command()
 def train(
     manifests: Annotated[list[Path], typer.Argument(metavar="MANIFEST...", help="Clips with their text.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The model folder to write.")],
+    out: ModelOut,
     language: Annotated[
         str,
         typer.Option(metavar="CODE", help="en, pt, or any other with --pronunciations or by its letters."),
@@ -47,62 +47,28 @@ def train(
             help="For dictation. Default: the shipped one, or the transcripts' if their words are few.",
         ),
     ] = None,
-    pronunciations: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A lexicon, which is saved with the model.", rich_help_panel=_DATA),
-    ] = None,
+    pronunciations: Annotated[Path | None, _data("A lexicon, which is saved with the model.", "FILE")] = None,
     augment: Annotated[
-        bool,
-        typer.Option(
-            "--augment",
-            help="Add copies with rooms, noise, gain, speed and the telephone.",
-            rich_help_panel=_DATA,
-        ),
+        bool, _data("Add copies with rooms, noise, gain, speed and the telephone.", flag="--augment")
     ] = False,
     noise: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="MANIFEST",
-            help="Recorded noise for those copies; implies --augment.",
-            rich_help_panel=_DATA,
-        ),
+        Path | None, _data("Recorded noise for those copies; implies --augment.", "MANIFEST")
     ] = None,
     flat_start: Annotated[
-        bool,
-        typer.Option(
-            "--flat-start", help="Do not start Portuguese from the English phones.", rich_help_panel=_DATA
-        ),
+        bool, _data("Do not start Portuguese from the English phones.", flag="--flat-start")
     ] = False,
     network: Annotated[
         bool,
-        typer.Option(
-            "--network",
-            help="Go on to train a network, with augmentation. Needs the `train` extra.",
-            rich_help_panel=_NETWORK,
-        ),
+        _network("Go on to train a network, with augmentation. Needs the `train` extra.", flag="--network"),
     ] = False,
     aligner: Annotated[
-        str | None,
-        typer.Option(
-            metavar="MODEL",
-            help="Align with these mixtures instead of training some first.",
-            rich_help_panel=_NETWORK,
-        ),
+        str | None, _network("Align with these mixtures instead of training some first.", "MODEL")
     ] = None,
     epochs: Annotated[
-        float,
-        typer.Option(
-            min=0.01,
-            max=1000,
-            metavar="N",
-            help="Times the corpus's length to train on.",
-            rich_help_panel=_NETWORK,
-        ),
+        float, _network("Times the corpus's length to train on.", "N", min=0.01, max=1000)
     ] = 11,
-    width: Annotated[
-        int, typer.Option(metavar="N", help="Channels: a multiple of 64.", rich_help_panel=_NETWORK)
-    ] = 256,
-    blocks: Annotated[int, typer.Option(metavar="N", help="Residual blocks.", rich_help_panel=_NETWORK)] = 10,
+    width: Annotated[int, _network("Channels: a multiple of 64.", "N")] = 256,
+    blocks: Annotated[int, _network("Residual blocks.", "N")] = 10,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:

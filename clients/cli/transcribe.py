@@ -13,7 +13,7 @@ from ...models.corpus.manifest import read_manifest
 from ...models.parallel.jobs import mapped
 from ...models.parallel.progress import progress, progress_bar
 from ...models.store.files import replacing
-from .inputs import Jobs, Scheduler
+from .inputs import Jobs, Scheduler, panel
 from .messages import INPUT_FAILED, UsageError, as_usage, complain
 from .recognition import Recognition, recognition_options
 from .transcriber import STDIN, Format, Transcriber
@@ -21,7 +21,7 @@ from .transcriber import STDIN, Format, Transcriber
 app = typer.Typer()
 
 _SUFFIXES = {"text": ".txt", "jsonl": ".json", "srt": ".srt", "vtt": ".vtt"}
-_RAW = "Audio with no header"
+_raw = panel("Audio with no header")
 
 
 @app.command()
@@ -43,15 +43,9 @@ def transcribe(
     ] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
-    sample_rate: Annotated[
-        int | None, typer.Option(metavar="HZ", help="Default: 16000.", rich_help_panel=_RAW)
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default: pcm_s16le.", rich_help_panel=_RAW)
-    ] = None,
-    channels: Annotated[
-        int | None, typer.Option(metavar="N", help="Default: 1.", rich_help_panel=_RAW)
-    ] = None,
+    sample_rate: Annotated[int | None, _raw("Default: 16000.", "HZ")] = None,
+    encoding: Annotated[str | None, _raw("Default: pcm_s16le.", "NAME")] = None,
+    channels: Annotated[int | None, _raw("Default: 1.", "N")] = None,
 ) -> None:
     """Turn audio files into text, JSON or subtitles."""
     raw = _raw_format(sample_rate=sample_rate, encoding=encoding, channels=channels)
