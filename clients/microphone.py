@@ -1,6 +1,5 @@
 """Live audio from a microphone, through PortAudio."""
 
-import logging
 import queue
 from collections.abc import Callable, Iterator
 from typing import Any, Self
@@ -8,8 +7,6 @@ from typing import Any, Self
 from ..engine.audio.channels import ChannelMixer
 from ..engine.errors import EscutaError
 from ..engine.jit.arrays import Floats
-
-_log = logging.getLogger(__name__)
 
 _PREFERRED_RATE = 16000
 _BLOCK_SECONDS = 0.05
@@ -48,14 +45,10 @@ class Microphone:
     `device` is a number or part of a name. `warn` hears, once each, of troubles that do not stop recording.
     """
 
-    def __init__(
-        self,
-        device: int | str | None = None,
-        warn: Callable[[str], None] = _log.warning,
-    ) -> None:
+    def __init__(self, device: str | None, warn: Callable[[str], None]) -> None:
         self.sample_rate = _PREFERRED_RATE
         self.name = ""
-        self._device = int(device) if isinstance(device, str) and device.isdecimal() else device
+        self._device = int(device) if device and device.isdecimal() else device
         self._warn = warn
         self._warned: set[str] = set()
         self._blocks: queue.Queue[Floats] = queue.Queue(round(_BACKLOG_SECONDS / _BLOCK_SECONDS))

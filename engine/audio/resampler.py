@@ -5,7 +5,6 @@ import functools
 import numpy as np
 import soxr
 
-from ..errors import EscutaError
 from ..jit.arrays import Floats
 from ..jit.compiled import kernel
 from ..jit.simd import LANES, load, multiply_add, splat, splat_at, store
@@ -26,10 +25,6 @@ class Resampler:
     nothing: Floats = np.zeros(0, np.float32)
 
     def __init__(self, source_rate: int, target_rate: int) -> None:
-        if not MIN_RATE <= source_rate <= MAX_RATE:
-            raise EscutaError(
-                f"sample_rate is {source_rate}; it must be between {MIN_RATE} and {MAX_RATE} Hz"
-            )
         self._stream: _Doubler | soxr.ResampleStream | None = None
         if target_rate == 2 * source_rate:
             self._stream = _Doubler()

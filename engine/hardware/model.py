@@ -4,12 +4,10 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..errors import EscutaError
-from ..grammar import Meaning
 from ..jit.arrays import Array, Floats
 from ..options import Endpointing, Options
 from ..words.vocabulary import Vocabulary
@@ -60,18 +58,8 @@ class HardwareModel:
     def chains(self) -> int:
         return len(self.stay) // design.WORD_STATES
 
-    def describe(self) -> dict[str, Any]:
-        return {
-            "states": len(self.stay),
-            "fillers": self.chains - len(self.words),
-            "streams": design.STREAMS,
-            "codewords": design.CODEWORDS,
-            "parameters": self.codebook.size + self.emission.size + 2 * self.stay.size,
-        }
-
-    def prepare(self, options: Options, vocabulary: Vocabulary | None = None) -> HardwareTask:
+    def prepare(self, options: Options, vocabulary: Vocabulary) -> HardwareTask:
         """Words outside `vocabulary` become fillers, so that they are rejected."""
-        vocabulary = vocabulary or Vocabulary({index: Meaning() for index in range(len(self.words))})
         winners = list(vocabulary.meanings)
         order = winners + [chain for chain in range(self.chains) if chain not in winners]
         states = np.arange(len(self.stay)).reshape(self.chains, -1)[order]

@@ -129,12 +129,6 @@ def _sentences(automaton: WordAutomaton) -> Iterator[Sentence | None]:
             break
         if np.isfinite(automaton.final_weights[list(states)]).any():
             yield sentence
-        following: dict[str, set[int]] = {}
-        skipped = [automaton.epsilon_targets[slice(*automaton.epsilon_offsets[s : s + 2])] for s in states]
-        for state in sorted(states.union(*skipped)):
-            arcs = slice(*automaton.arc_offsets[state : state + 2])
-            for word, target in zip(automaton.arc_words[arcs], automaton.arc_targets[arcs], strict=True):
-                following.setdefault(automaton.words[word], set()).add(int(target))
-        following.pop(GARBAGE, None)
+        following = automaton.following(states)
         waiting += [((*sentence, word), targets) for word, targets in reversed(following.items())]
     yield None

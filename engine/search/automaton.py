@@ -34,3 +34,13 @@ class WordAutomaton:
     @property
     def state_count(self) -> int:
         return len(self.final_weights)
+
+    def following(self, states: set[int]) -> dict[str, set[int]]:
+        """Each word but GARBAGE that may be read after one of `states`, and the states that it leads to."""
+        skipped = [self.epsilon_targets[slice(*self.epsilon_offsets[s : s + 2])] for s in states]
+        targets: dict[str, set[int]] = {}
+        for state in sorted(states.union(*skipped)):
+            for arc in range(*self.arc_offsets[state : state + 2]):
+                targets.setdefault(self.words[self.arc_words[arc]], set()).add(int(self.arc_targets[arc]))
+        targets.pop(GARBAGE, None)
+        return targets

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -59,15 +60,8 @@ def choose_words(words: Sequence[str], language: str, options: Options) -> Vocab
 
 def _beginnings(automaton: WordAutomaton) -> Iterator[tuple[tuple[str, ...], bool]]:
     """Each way that a sentence can begin, shortest first, and whether it can end there. May never stop."""
-    level: dict[tuple[str, ...], set[int]] = {(): {automaton.start}}
-    while level:
-        following: dict[tuple[str, ...], set[int]] = {}
-        for sentence, states in level.items():
-            yield sentence, bool(np.isfinite(automaton.final_weights[list(states)]).any())
-            onward = [automaton.epsilon_targets[slice(*automaton.epsilon_offsets[s : s + 2])] for s in states]
-            for state in states.union(*onward):
-                for arc in range(*automaton.arc_offsets[state : state + 2]):
-                    longer = (*sentence, automaton.words[automaton.arc_words[arc]])
-                    if longer[-1] != GARBAGE:
-                        following.setdefault(longer, set()).add(int(automaton.arc_targets[arc]))
-        level = following
+    waiting: deque[tuple[tuple[str, ...], set[int]]] = deque([((), {automaton.start})])
+    while waiting:
+        sentence, states = waiting.popleft()
+        yield sentence, bool(np.isfinite(automaton.final_weights[list(states)]).any())
+        waiting += [((*sentence, word), targets) for word, targets in automaton.following(states).items()]

@@ -69,7 +69,7 @@ def model(request, babble):
             [kneser_ney(text, 2), kneser_ney(Text.of(babble(3, 99, 60, 1)), 3)], [1, 2]
         ),
         "cut": lambda: kneser_ney(text.within(text.words[:12]), 3),
-        "yared": lambda: backoff_bigram(text, threshold=1, floor=3),
+        "yared": lambda: backoff_bigram(text),
         "two words": lambda: prune(kneser_ney(Text.of(babble(1, 200, 2)), 3), 1e-9),
     }[request.param]()
 
