@@ -117,7 +117,7 @@ def test_a_model_converts_to_arpa_and_back(cli):
         ("orders.txt empty.txt --out m.lm", 1, "empty.txt has no words"),
         ("missing.txt --out m.lm", 1, "missing.txt"),
         ("binary --out m.lm", 1, "not text"),
-        ("damaged --out m.lm", 1, "mixes encodings"),
+        ("damaged --out m.lm", 1, "save it as UTF-8"),
     ],
 )
 def test_a_mistake_is_one_line_and_writes_nothing(cli, folder, arguments, status, message):
