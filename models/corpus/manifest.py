@@ -29,6 +29,7 @@ class Clip:
     speaker: str | None = None
     duration: float | None = None
     labelled_by: str | None = None  # the model that wrote `text`, if one did
+    intent: str | None = None
 
 
 def read_manifest(path: str | Path) -> list[Clip]:
@@ -56,6 +57,7 @@ def write_manifest(path: str | Path, clips: Iterable[Clip]) -> None:
                 "audio_filepath": _relative(clip.path, folder),
                 "duration": None if clip.duration is None else round(clip.duration, 3),
                 "text": clip.text,
+                "intent": clip.intent,
                 "slots": clip.slots,
                 "speaker": clip.speaker,
                 "labelled_by": clip.labelled_by,
@@ -173,6 +175,7 @@ def _clip(row: dict[str, Any], folder: Path) -> Clip:
         speaker,
         _seconds("duration", row.get("duration")),
         _text("labelled_by", row.get("labelled_by")),
+        _text("intent", row.get("intent")),
     )
 
 
