@@ -11,6 +11,7 @@ import numpy as np
 from ..engine.acoustic.units import MAX_CONTEXT_CLASSES, POSITIONS
 from ..engine.errors import NO_HARDWARE, EscutaError
 from ..engine.grammar import compile_options
+from ..engine.grammar.formats.builtin_uri import with_bare_rules
 from ..engine.hardware import design
 from ..engine.hardware.decoder import Calibration, HardwareTask
 from ..engine.hardware.phone_graph import Tying
@@ -41,7 +42,7 @@ def prepare_typed(options: Options, lexicon: UnitLexicon) -> HardwareTask:
     for name in _UNSUPPORTED:
         if getattr(options, name) not in (None, (), []):
             raise EscutaError(f"{name} does not apply in hardware mode; leave it out, and give phrases")
-    grammar = compile_options(options, language)
+    grammar = compile_options(with_bare_rules(options), language)
     if grammar is None:
         raise EscutaError(NO_HARDWARE)
     model = shipped(base_language(language))

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import EscutaError
 from ..events import Alternative, Word
 from ..grammar import DisallowedError, Meaning, compile_options
+from ..grammar.formats.builtin_uri import with_bare_rules
 from ..languages.normalise import normalise
 from ..options import Options
 from ..search.automaton import GARBAGE, WordAutomaton
@@ -35,7 +36,7 @@ def hypothesis(text: str, confidence: float, words: tuple[Word, ...], meaning: M
 
 def choose_words(words: Sequence[str], language: str, options: Options) -> Vocabulary:
     """Every sentence of the grammar must be one enrolled word or phrase."""
-    grammar = compile_options(options, language)
+    grammar = compile_options(with_bare_rules(options), language)
     if grammar is None:
         return Vocabulary({index: Meaning() for index in range(len(words))})
     known = {tuple(normalise(word, language)): index for index, word in enumerate(words)}

@@ -155,3 +155,8 @@ def test_accuracy_on_unseen_speakers(model, corpora):
     clips = evenly_spaced(read_manifest(corpora / "digits" / "all.jsonl"), 80)
     recognizer = Recognizer(model, mode="hardware", phrases=sorted({clip.text for clip in clips}))
     assert evaluate(recognizer, clips, [read_audio(clip.path) for clip in clips]).word_error <= 0.35
+
+
+def test_a_built_in_rule_is_listed_without_the_words_around_an_answer(model):
+    task = Recognizer(model, mode="hardware", grammar="builtin:number?max=9").task
+    assert {meaning.value for meaning in task.meanings} == set("0123456789")

@@ -7,7 +7,8 @@ import pytest
 
 from escuta.engine import Final, Partial, Recognizer
 from escuta.engine.errors import EscutaError
-from escuta.engine.options import Endpointing
+from escuta.engine.options import Endpointing, Options
+from escuta.engine.words.vocabulary import choose_words
 from escuta.models import load_model
 from escuta.models.corpus.audio import read_audio
 from escuta.models.corpus.manifest import read_manifest
@@ -177,3 +178,8 @@ def test_unseen_speakers_and_the_meaning_of_confidence(model, corpora):
     heard = [(f.confidence, f.text == s.clip.text) for s in result.scores for f in s.finals if f.text]
     for low, high in [(0, 0.5), (0.5, 0.8), (0.8, 1)]:
         assert np.mean([right for confidence, right in heard if low < confidence <= high]) > (low + high) / 2
+
+
+def test_a_built_in_rule_needs_only_its_own_words_enrolled():
+    vocabulary = choose_words(["one", "two", "three"], "en", Options(grammar="builtin:number?min=1;max=2"))
+    assert {word: meaning.value for word, meaning in vocabulary.meanings.items()} == {0: "1", 1: "2"}
