@@ -19,6 +19,37 @@ public <cancel> = cancel (that | my order);
 `,
   },
   {
+    name: "Bank: “How can I help?”",
+    language: "en",
+    say: "I was hoping to pay my water bill today",
+    grammar: `# Callers need not use these words.
+examples:
+  pay_bill:
+    - I'd like to settle my {payee} bill
+    - please send {amount} to the {payee} company
+    - there's an invoice that I have to pay
+    - can you take a payment for me
+  check_balance:
+    - how much is in my account
+    - tell me my balance
+    - do I have any money left this month
+    - what have I got in savings
+  block_card:
+    - my wallet has gone missing
+    - freeze my card right away
+    - I can't find my debit card anywhere
+    - somebody else is using my card
+  find_branch:
+    - where is your nearest branch
+    - is there a cash machine around here
+    - what time does the bank open
+    - I want to come and see someone in person
+slots:
+  payee: [water, phone, gas, electric]
+  amount: builtin:grammar/currency
+`,
+  },
+  {
     name: "Smart home",
     language: "en",
     say: "turn on the kitchen lights",

@@ -42,10 +42,11 @@ function valueNode({ value, slots, text }) {
 }
 
 function othersNode({ alternatives = [], text, intent }) {
-  const others = alternatives.filter((one) => one.confidence >= 0.005 && (one.text !== text || one.intent !== intent));
+  const isWorthShowing = (one) => (one.intent ?? intent) !== intent || (one.text !== text && one.confidence >= 0.005);
+  const others = alternatives.filter(isWorthShowing);
   const name = (one) => (one.intent && one.intent !== intent ? one.intent : `“${one.text}”`);
   const listed = others.map((one) => `${name(one)} ${percent(one.confidence)}`).join(", ");
-  return listed ? element("p", "others", `Runners-up: ${listed}`) : "";
+  return listed ? element("p", "others", `${text ? "Runners-up" : "Nearest"}: ${listed}`) : "";
 }
 
 function headNode({ text, words, heard, error, cause }) {

@@ -10,8 +10,9 @@ import soundfile
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
-from escuta.engine import Final, Recognizer
+from escuta.engine import EscutaError, Final, Recognizer
 from escuta.models import load_model
+from escuta.models.encoders import encoder_for
 from escuta.models.evaluation.results import final_json
 from escuta.models.store.folder import shipped_models
 from escuta.service.grammars.catalog import Catalog
@@ -53,6 +54,15 @@ def cards(sphinx_data, tmp_path_factory):
         grammar_file=file,
         phrases=["ten of clubs", "seven of clubs", "two of hearts"],
     )
+
+
+@pytest.fixture(scope="session")
+def encoder():
+    """For tests of grammars of examples."""
+    try:
+        encoder_for("en")
+    except EscutaError as error:
+        pytest.skip(str(error))
 
 
 @pytest.fixture(scope="session")

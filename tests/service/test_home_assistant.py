@@ -145,7 +145,7 @@ def test_sentence_triggers_are_heard_beside_the_stock_sentences(home):
 def test_a_custom_list_extends_the_stock_one(start):
     text = start + "language: en\nlists:\n  color:\n    values: [{in: ochre, out: goldenrod}]"
     lists = {"name": [{"in": "Lamp", "context": {"domain": "light"}}]}
-    grammar = compile_grammar(text, "en", lists=lists, grammar_format="hassil")
+    grammar = compile_grammar(text, "en", lists=lists)
     colours = [grammar.meaning(["set", "lamp", "to", word]).slots["color"] for word in ("ochre", "red")]
     assert colours == ["goldenrod", "red"]
 

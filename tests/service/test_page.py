@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import urllib.error
 import urllib.request
 
@@ -113,6 +114,8 @@ def test_rejected_phrases_are_shown_and_counted(page, browser, cards):
     page("#file").send_keys(str(cards.wav))
     assert "sounded like" in page("#results .rejected").text
     assert page("#rejections:not([hidden]) li").text.startswith("1 × ")
+    start, end = map(float, re.findall(r"[\d.]+", page(".facts").text))
+    assert start < 0.3 and end > 0.8  # of all three words
 
 
 def test_a_grammars_error_is_shown(page, browser, cards):
@@ -158,7 +161,25 @@ def test_a_browsers_media_recorder_can_stream_to_the_websocket(page, browser, ca
     assert browser.execute_async_script(record, cards.grammar).get("text") == "seven of clubs"
 
 
-def test_every_example_is_accepted_by_its_model(page, browser, recognise):
+def test_the_banks_example_shows_intent_slot_confidence_and_runners_up(
+    page, browser, speak, encoder, tmp_path, local
+):
+    Select(page("#example")).select_by_index(1)
+    soundfile.write(
+        tmp_path / "bill.wav", speak("I need to pay my water bill today", words_a_minute=140), 16000
+    )
+    drop(browser, tmp_path / "bill.wav")
+    local.wait_for(lambda: texts(browser, ".file"), 120)
+    assert "water bill" in page(".file").text
+    assert page(".slots").text.split() == ["intent", "pay_bill", "payee", "water"]
+    assert page(".facts").text.endswith("% sure")
+    assert (
+        re.fullmatch(r"Runners-up: (\w+ \d+%(, )?){3}", page(".others").text)
+        and "pay_bill" not in page(".others").text
+    )
+
+
+def test_every_example_is_accepted_by_its_model(page, browser, recognise, encoder):
     examples = browser.execute_async_script(
         "import('./page/examples.js').then(m => arguments[0](m.EXAMPLES))"
     )

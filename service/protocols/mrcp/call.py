@@ -19,6 +19,7 @@ from .fetching import Fetcher
 from .grammars import Library
 from .jitter import JitterBuffer, Loss, Sound
 from .message import Request, RequestError, Status
+from .parameters import MAX_CALL_ID_CHARACTERS
 from .resource import EVENTS, Reply, Resource
 from .rtp import MAX_PACKET_BYTES, Ports, parse_packet
 from .sip import ACK_SECONDS, Dialog, Incoming, Send
@@ -85,6 +86,7 @@ class Call:
                 PROTOCOL, self.dialog.client, deliver, carries=EVENTS, is_gone=lambda: self._is_over
             ) as session:
                 session.is_intermittent = True
+                session.call_id = self.dialog.id.call[:MAX_CALL_ID_CHARACTERS]
                 if not self._is_over:
                     self.negotiate(invite, offer)
                     self._read_round()

@@ -7,9 +7,12 @@ from typing import Any
 
 from ....engine.options import KEYS, MAX_ALTERNATIVES, MAX_TIMER_SECONDS
 from ...grammars.options import ClientOptions
-from .message import RequestError, Status
+from .message import MAX_HEAD_BYTES, RequestError, Status
 
 NO_INPUT_SECONDS = 5.0  # unless the operator has set `no_input`
+MAX_CALL_ID_CHARACTERS = 200
+_VENDOR = "Vendor-Specific-Parameters"
+_SENSITIVE = {"sensitive": ("true",), "swirec.secure_context": ("suppress", "encrypt")}  # ours, and Nuance's
 
 
 def _milliseconds(text: str) -> float:
@@ -28,6 +31,17 @@ def _count(text: str) -> int:
     if int(text) < 1:
         raise ValueError
     return min(int(text), MAX_ALTERNATIVES)
+
+
+def _pairs(text: str) -> dict[str, str]:
+    pairs = (pair.partition("=") for pair in re.findall(r'(?:[^;"]|"[^"]*")+', text))
+    return {name.strip(): value.strip() for name, _, value in pairs if name.strip()}
+
+
+def _vendor_parameters(text: str) -> dict[str, str]:
+    if len(text) > MAX_HEAD_BYTES:  # they add up over a call
+        raise ValueError
+    return _pairs(text)
 
 
 def _one_of(values: Mapping[str, Any]) -> Callable[[str], Any]:
@@ -58,6 +72,8 @@ _FIELDS: dict[str, tuple[Callable[[str], Any], str | None]] = {
     "Hotword-Max-Duration": (_milliseconds, "0"),
     "Save-Waveform": (_boolean, "false"),
     "Fetch-Timeout": (_milliseconds, "10000"),
+    "Logging-Tag": (str, ""),
+    _VENDOR: (_vendor_parameters, ""),
     # Platforms send these as a matter of course. They are kept, and have no effect.
     "Speed-Vs-Accuracy": (_fraction, "0.5"),
     "Early-No-Match": (_boolean, "false"),
@@ -65,7 +81,7 @@ _FIELDS: dict[str, tuple[Callable[[str], Any], str | None]] = {
     "Set-Cookie2": (str, ""),
     "New-Audio-Channel": (_boolean, "false"),
     **dict.fromkeys(
-        ("Logging-Tag", "Vendor-Specific-Parameters", "Cache-Control", "Media-Type", "Accept-Charset"),
+        ("Cache-Control", "Media-Type", "Accept-Charset"),
         (str, ""),
     ),
 }
@@ -87,6 +103,9 @@ class Parameters:
     def updated(self, headers: Mapping[str, str]) -> "Parameters":
         """These with the fields among a request's `headers` in their place."""
         updated = Parameters(self._texts | {_NAMES[n]: text for n, text in headers.items() if n in _NAMES})
+        if _VENDOR in self._texts:  # each of them is a parameter of its own
+            merged = self[_VENDOR] | _pairs(updated._texts[_VENDOR])
+            updated._texts[_VENDOR] = ";".join(f"{name}={value}" for name, value in merged.items())
         illegal = {}
         for name, text in updated._texts.items():
             try:
@@ -128,7 +147,10 @@ class Parameters:
             "max_utterance": _within(self["Recognition-Timeout"] or None, 1, 60),
         }
         no_input = (self["No-Input-Timeout"], defaults.no_input, NO_INPUT_SECONDS)
+        vendor = {name.lower(): value.strip('"').lower() for name, value in self[_VENDOR].items()}
         options = {
+            "call_id": self["Logging-Tag"][:MAX_CALL_ID_CHARACTERS] or None,
+            "sensitive": any(vendor.get(name) in values for name, values in _SENSITIVE.items()) or None,
             "reject_threshold": self["Confidence-Threshold"],
             "sensitivity": self["Sensitivity-Level"],
             "alternatives": self["N-Best-List-Length"],

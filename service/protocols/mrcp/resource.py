@@ -5,11 +5,11 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ....engine import Alternative, EscutaError, Event, Final, KeyPress, Recognizer, SpeechStart, Stream
-from ....engine.grammar import DisallowedError, Grammar, grammar_mode
-from ....engine.languages.normalise import base_language, normalise
+from ....engine.grammar import DisallowedError, grammar_mode
+from ....engine.languages.language import base_language
 from ...errors import ServiceError
 from ...grammars.catalog import Catalog
 from ...grammars.options import ClientOptions, parse
@@ -20,6 +20,7 @@ from .gaps import Gaps
 from .grammars import Grammars, Library
 from .jitter import Late, Loss, MadeUp, Sound
 from .language import declared_language
+from .meaning import could_go_on, interpretation, with_intent
 from .message import Cause, Request, RequestError, Status, completion, failure
 from .parameters import Parameters, require_known
 
@@ -117,7 +118,11 @@ class Resource:
                 continue
             if not isinstance(event, Final):
                 self._start_input(recognition, "dtmf" if isinstance(event, KeyPress) else "speech")
-            elif event.cause == "match" and recognition.is_made_up and _could_go_on(recognition, event):
+            elif (
+                event.cause == "match"
+                and recognition.is_made_up
+                and could_go_on(recognition.recognizer, event)
+            ):
                 recognition.held = event, HOLD_SECONDS
             else:
                 self._conclude(recognition, event)
@@ -212,13 +217,17 @@ class Resource:
         recognition = await self._prepare(session, request, reply)
         reply(request.response(Status.SUCCESS, "IN-PROGRESS"))
         try:
-            found = await asyncio.to_thread(_interpretation, recognition, text)
+            found = await asyncio.to_thread(interpretation, recognition.recognizer, text)
             headers = completion(Cause.SUCCESS if found else Cause.NO_MATCH)
         except DisallowedError:
             found, headers = None, completion(Cause.NO_MATCH)
         except EscutaError as error:
             found, headers = None, completion(Cause.SEMANTICS, str(error))
-        body = nlsml.matches([found], None) if found else nlsml.nothing("nomatch")
+        body = (
+            nlsml.matches([with_intent(recognition.recognizer, found)], None)
+            if found
+            else nlsml.nothing("nomatch")
+        )
         reply(request.event("INTERPRETATION-COMPLETE", "COMPLETE", headers, body))
 
     def _require_idle(self) -> None:
@@ -360,13 +369,15 @@ class Resource:
 
     def _conclude(self, recognition: _Recognition, final: Final) -> None:
         cause, reason = _cause(recognition, final), final.error or ""
-        if cause in _MATCHES and recognition.gaps.spoil(final, _could_go_on(recognition, final)):
+        if cause in _MATCHES and recognition.gaps.spoil(final, could_go_on(recognition.recognizer, final)):
             cause, reason = Cause.NO_MATCH, "part of the answer may have been lost on the network"
         if recognition.is_hotword and cause is Cause.NO_MATCH:
             recognition.held, recognition.gaps, recognition.keys_until = None, Gaps(), math.inf
             self._needs_timer = True
             return
         is_match = cause in _MATCHES
+        others = tuple(with_intent(recognition.recognizer, one) for one in final.alternatives)
+        final = replace(with_intent(recognition.recognizer, final), alternatives=others)
         self._result = final if is_match else Final("", 0.0, 0.0, 0.0, cause=final.cause, input=final.input)
         self._active = None
         recognition.complete(cause, reason, _nlsml(self._result))
@@ -389,22 +400,17 @@ def _cause(recognition: _Recognition, final: Final) -> Cause:
         if recognition.is_hotword:
             return Cause.HOTWORD_MAXTIME
         # Whole keys that only awaited their terminator. Speech that is cut off is never known to be whole.
-        is_whole = final.cause == "match" and final.input == "dtmf" and not _could_go_on(recognition, final)
+        is_whole = (
+            final.cause == "match"
+            and final.input == "dtmf"
+            and not could_go_on(recognition.recognizer, final)
+        )
         return Cause.SUCCESS_MAXTIME if is_whole else Cause.NO_MATCH_MAXTIME
     if recognition.is_hotword and final.input == "speech":
         seconds, longest = final.end - final.start, recognition.parameters["Hotword-Max-Duration"]
         if seconds < recognition.parameters["Hotword-Min-Duration"] or 0 < longest < seconds:
             return Cause.NO_MATCH
     return Cause.SUCCESS if final.cause == "match" else Cause.NO_MATCH
-
-
-def _could_go_on(recognition: _Recognition, final: Final) -> bool:
-    grammar = recognition.recognizer.keypad if final.input == "dtmf" else _spoken_grammar(recognition)
-    return grammar is None or grammar.match_keys(final.text.split()) != (True, False)
-
-
-def _spoken_grammar(recognition: _Recognition) -> Grammar | None:
-    return getattr(recognition.recognizer.task, "grammar", None) if recognition.options.grammars else None
 
 
 def _nlsml(final: Final, threshold: float | None = None, most: int | None = None) -> bytes:
@@ -415,13 +421,3 @@ def _nlsml(final: Final, threshold: float | None = None, most: int | None = None
     )
     kept = [one for one in (best, *final.alternatives[1:]) if one.text and one.confidence >= (threshold or 0)]
     return nlsml.matches(kept[:most], final.input) if kept else nlsml.nothing("nomatch", final.input)
-
-
-def _interpretation(recognition: _Recognition, text: str) -> Alternative | None:
-    spoken = normalise(text, recognition.recognizer.model.language)
-    keys = list(text.replace(" ", "").upper())
-    for grammar, words in ((_spoken_grammar(recognition), spoken), (recognition.recognizer.keypad, keys)):
-        if grammar and words and grammar.accepts(words):
-            meaning = grammar.meaning(words)
-            return Alternative(text, 1.0, (), meaning.intent, meaning.slots, meaning.value, meaning.grammar)
-    return None

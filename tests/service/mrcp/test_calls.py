@@ -254,6 +254,35 @@ def test_a_grammars_own_language_outranks_the_header(call):
     assert interpret(call, "1", keys, Content_ID="k") == "session:k"
 
 
+@pytest.mark.parametrize(
+    "grammar, text, value",
+    [
+        ("builtin:speech/transcribe", "ten of clubs", "ten of clubs"),
+        ("builtin:grammar/digits?length=2;language=pt-BR", "meia sete", "67"),
+        ("builtin:grammar/number?minallowed=5;maxallowed=50", "seven", "7"),
+        ("builtin:grammar/number?minallowed=5;maxallowed=50", "three", None),
+        ("builtin:grammar/currency?minallowed=1.00;maxexpected=100", "two dollars", "USD2.00"),
+        ("builtin:dtmf/number?minallowed=5;maxallowed=50;language=en-US", "12", "12"),
+        ("builtin:dtmf/date?minallowed=20100101", "20090101", None),
+        (
+            '<grammar><rule id="a">go <ruleref uri="#b"/></rule><rule id="b">home</rule></grammar>',
+            "go home",
+            "home",
+        ),
+    ],
+)
+def test_grammars_as_platforms_send_them(call, grammar, text, value):
+    assert call.request("INTERPRET", grammar, Interpret_Text=text).summary == "200 IN-PROGRESS"
+    assert (outcome(call)[1].findtext("{*}instance") or None) == value
+
+
+def test_transcription(call, line):
+    recognize(call, "builtin:speech/transcribe?language=en-US")
+    call.play(call.packets(line.ten + line.quiet))
+    events, result = outcome(call)
+    assert events == MATCH and result.findtext("{*}instance").endswith("of clubs")
+
+
 def test_rules_refer_to_grammars_that_the_call_has_defined(call):
     rule = '<grammar root="a"><rule id="a" scope="public">%s <ruleref uri="%s"/></rule></grammar>'
     assert call.request("DEFINE-GRAMMAR", CARDS, Content_ID="<cards@menu>").start[3] == "200"

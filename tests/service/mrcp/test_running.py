@@ -86,6 +86,27 @@ def test_a_server_that_stops_in_mid_answer_reports_an_error(small_server, platfo
         assert (ending.summary, ending.body) == ("RECOGNITION-COMPLETE 006 recognizer-error", "")
 
 
+def test_the_log_names_the_call_and_has_nothing_of_a_sensitive_question(small_server, platform):
+    with (
+        small_server("--sip-port", 0, "--log-transcripts") as server,
+        platform.Call(server.sip_port).dial() as call,
+    ):
+
+        def enter(keys, **headers):
+            assert call.request("RECOGNIZE", PIN, **headers).summary == "200 IN-PROGRESS"
+            call.press(keys)
+            assert [call.hear().summary for _ in range(2)][1] == "RECOGNITION-COMPLETE 000 success"
+
+        enter("1111")
+        enter("2222", Vendor_Specific_Parameters="a=b; sensitive=true", Logging_Tag="ivr-7")
+        enter("3333")
+        call.request("SET-PARAMS", Vendor_Specific_Parameters='swirec.secure_context="suppress"')
+        enter("4444", Vendor_Specific_Parameters="a=b")
+        call.ask("BYE")
+        logged = [(entry["call_id"], entry.get("text")) for entry in server.log("final")]
+        assert logged == [(call.id, "1 1 1 1"), ("ivr-7", None), ("ivr-7", "3 3 3 3"), ("ivr-7", None)]
+
+
 def test_workers_share_one_platforms_calls_and_drain(small_server, platform, local):
     with (
         small_server("--sip-port", 0, "--workers", 2, "--drain-seconds", 4) as server,
