@@ -8,15 +8,29 @@ from ....engine.grammar import Grammar
 from ....engine.grammar.formats import detect_format
 from ....engine.intents import DEFAULT_THRESHOLD
 from ....engine.judging.requests import Requests
+from ....engine.languages.language import language_of
 from ....engine.languages.normalise import normalise
 
 Reading = TypeVar("Reading", Final, Alternative)
 
 
 def could_go_on(recognizer: Recognizer, final: Final) -> bool:
-    """A request in the caller's own words always could."""
+    """Whether more could have been part of the answer. In the caller's own words, it always could."""
     grammar = recognizer.keypad if final.input == "dtmf" else getattr(recognizer.task, "grammar", None)
-    return grammar is None or grammar.match_keys(final.text.split()) != (True, False)
+    words = final.text.split()
+    if grammar is None or not grammar.spells_out(words):
+        return True
+    asides = set[str]()
+    if (recognizer.options.grammars or {}).get(final.grammar or "", "").startswith("builtin:"):
+        # Any built-in answer may be followed by thanks, or by a new try.
+        language = language_of(recognizer.model.language)
+        asides = {
+            phrase.partition(" ")[0]
+            for phrase in f"{language.tails}|{language.wording.corrections}".split("|")
+        }
+    offsets, arc_words = grammar.automaton.arc_offsets, grammar.automaton.arc_words
+    following = (arc_words[offsets[state] : offsets[state + 1]] for state in grammar._states_after(words))
+    return any(grammar.automaton.words[word] not in asides for arcs in following for word in arcs)
 
 
 def interpretation(recognizer: Recognizer, text: str) -> Alternative | None:
