@@ -13,7 +13,6 @@ from ...engine.hardware.decoder import HardwareTask
 from ...engine.hardware.image import PhoneImage
 from ...engine.jit.arrays import Array
 from ..store.files import replacing
-from .extra import require
 from .trace import Trace
 
 EXPORT_VERSION = 1
@@ -39,7 +38,6 @@ def up5k_script(task: HardwareTask) -> str:
 
 def verilog(task: HardwareTask, top: str) -> str:
     """`top` is "datapath" or "board". Only the numbers of words and chains, or of Gaussians, shape it."""
-    require("amaranth")
     from amaranth.back.verilog import convert
 
     from ...engine.hardware.rtl.board import Board

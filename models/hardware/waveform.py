@@ -5,7 +5,6 @@ from pathlib import Path
 from ...engine.hardware import design
 from ...engine.hardware.emulator.board import BUSY, PROBE_FLAG_BITS, TAKEN, VALID
 from ..store.files import replacing
-from .extra import require
 from .trace import Trace
 
 _FLAGS = {"busy": BUSY, "valid": VALID, "taken": TAKEN}
@@ -13,7 +12,6 @@ _FLAGS = {"busy": BUSY, "valid": VALID, "taken": TAKEN}
 
 def write_vcd(trace: Trace, path: Path) -> None:
     """There is no clock signal, which would be nearly all of the file; `cycle` numbers each change."""
-    require("vcd")
     from vcd.writer import VCDWriter
 
     with replacing(path) as draft, open(draft, "w") as file, VCDWriter(file, "1 ps", date="") as writer:

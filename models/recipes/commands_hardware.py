@@ -6,13 +6,12 @@ import subprocess
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from ...engine.audio.resampler import resample
-from ...engine.jit.arrays import Array, Floats
+from ...engine.jit.arrays import Floats
 from ..corpus.audio import open_audio, read_audio
 from ..corpus.augment import Conditions
 from ..corpus.manifest import Clip, evenly_spaced, read_manifest
@@ -24,6 +23,7 @@ from ..training import segments
 from ..training.corpus import Recording
 from ..training.network_alignment import NetworkAligner
 from ..words.hardware_part import store_part
+from ..words.storage import HardwarePart
 from . import datapath
 from .english_corpora import RATE as ALIGNER_RATE
 from .scarce_words import DIGITS
@@ -42,8 +42,6 @@ PIECES_A_SOUND = 5
 NOISE_BURSTS = 1500
 REJECT_THRESHOLD = 0.3  # over half of what confidence is fitted on is no command, which is more than in use
 
-Part = tuple[dict[str, Any], dict[str, Array]]
-
 
 def background(corpora: Path, sample_rate: int) -> tuple[list[Floats], list[Floats]]:
     """Noise to mix in, and read speech for the fillers."""
@@ -53,7 +51,9 @@ def background(corpora: Path, sample_rate: int) -> tuple[list[Floats], list[Floa
     return noises, others
 
 
-def train(corpora: Path, words: Sequence[str], takes: Sequence[Sequence[Floats]], sample_rate: int) -> Part:
+def train(
+    corpora: Path, words: Sequence[str], takes: Sequence[Sequence[Floats]], sample_rate: int
+) -> HardwarePart:
     """On the small corpora alone."""
     noises, others = background(corpora, sample_rate)
     entry, arrays = train_part(words, takes, sample_rate, noises=noises, others=others)
@@ -61,13 +61,10 @@ def train(corpora: Path, words: Sequence[str], takes: Sequence[Sequence[Floats]]
     return entry | {"typed_phrases": True, "also_trained_on": credit}, arrays
 
 
-def train_on_more(corpora: Path, speech: Path, words: Sequence[str]) -> Part:
+def train_on_more(corpora: Path, speech: Path, words: Sequence[str]) -> HardwarePart:
     """With other words and real sounds to reject, and as many fillers for them as an iCE40 UP5K holds."""
     aligned = datapath.read_corpora(corpora, speech, datapath.english())
-    return part_of(words, list(examples_of(corpora, speech, words, aligned)))
-
-
-def part_of(words: Sequence[str], examples: Sequence[Example]) -> Part:
+    examples = list(examples_of(corpora, speech, words, aligned))
     model = fit_to_corpus(words, examples, MAX_CHAINS - len(words))
     calibration = dataclasses.replace(model.calibration, reject_threshold=REJECT_THRESHOLD)
     entry, arrays = store_part(dataclasses.replace(model, calibration=calibration))

@@ -11,8 +11,7 @@ import soxr
 from numpy.random import Generator
 
 from ...engine.hardware import design
-from ...engine.hardware.phone_graph import Tying
-from ...engine.hardware.phone_model import Gaussians, PhoneModel
+from ...engine.hardware.phone_model import PhoneModel
 from ...engine.jit.arrays import Floats
 from ...engine.languages.normalise import normalise
 from .. import typed_phrases
@@ -23,7 +22,6 @@ from ..corpus.manifest import Clip, evenly_spaced, read_manifest
 from ..hardware.phone_calibration import Trial, calibrate
 from ..hardware.phone_mixtures import first_model
 from ..hardware.phone_speech import RATE, Aligned, Speech, distorted, pieces_of_sound
-from ..lexicon.unit_lexicon import UnitLexicon
 from ..loading import load_model
 from ..parallel.progress import progress
 from ..training.corpus import Recording
@@ -172,14 +170,6 @@ def held_out_trials(examples: Mapping[str, list[Example]]) -> list[Trial]:
     return trials
 
 
-def save(
-    gaussians: Gaussians, tying: Tying, lexicon: UnitLexicon, trials: Sequence[Trial], hours: float, out: Path
-) -> None:
-    head_start, calibration = calibrate(gaussians, tying, lexicon.pronounce, trials)
-    model = PhoneModel(lexicon.names, tying, gaussians, head_start, calibration)
-    typed_phrases.save(model, out, lexicon.language, {"data": [*SOURCES, CMUDICT], "hours": round(hours, 1)})
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=Path)
@@ -201,7 +191,10 @@ def main() -> None:
     speech.gate(GATED, np.random.default_rng(0))
     print("With some clips gated:", *trainer.train(1, LAST_RATE))
     hours = sum(len(recording.pcm) for found in examples.values() for recording, _ in found) / RATE / 3600
-    save(trainer.gaussians(), tying, lexicon, held_out_trials(examples), hours, arguments.out)
+    gaussians = trainer.gaussians()
+    fitted = calibrate(gaussians, tying, lexicon.pronounce, held_out_trials(examples))
+    facts = {"data": [*SOURCES, CMUDICT], "hours": round(hours, 1)}
+    typed_phrases.save(PhoneModel(lexicon.names, tying, gaussians, *fitted), arguments.out, "en", facts)
 
 
 if __name__ == "__main__":

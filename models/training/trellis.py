@@ -192,13 +192,9 @@ class Aligner:
         return self._run(graph, features, windows, True, 0.5)
 
     def posteriors(
-        self,
-        graph: TranscriptGraph,
-        features: Floats,
-        least: float = SMALLEST_POSTERIOR,
-        windows: Array | None = None,
+        self, graph: TranscriptGraph, features: Floats, least: float = SMALLEST_POSTERIOR
     ) -> Occupancy | None:
-        return self._run(graph, features, windows, False, least)
+        return self._run(graph, features, None, False, least)
 
     def _run(
         self, graph: TranscriptGraph, features: Floats, windows: Array | None, best_only: bool, least: float
