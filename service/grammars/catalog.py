@@ -21,7 +21,7 @@ from .options import SOURCES, ClientOptions, parse
 
 DEFAULT_MODEL = "en"
 HARDWARE_MODEL = "commands"
-MAX_BEAM_RATIO = 1.5  # to the model's own
+MAX_BEAM_RATIO = 1.25  # to the model's own
 # The operator wrote these for the default model, so they suit only models of its kind and language.
 _WORDED_OPTIONS = {*SOURCES, "boost", "pronunciations", "skip_words", "lists", "imports", "grammar_format"}
 

@@ -79,7 +79,7 @@ class Session:
         self._listening: ClientOptions | None = None  # `in_force`, once the open utterance has ended
         self._earlier_seconds = 0.0
         self._held = b""
-        self._has_request = False
+        self._has_request = self._is_final_near = False  # the latter is looked at only on a busy server
         self._causes = Counter[str]()
         self._is_salvaging = self._is_in_mid_step = False
         self._is_interruptible = False
@@ -246,9 +246,7 @@ class Session:
         assert self._intake
         hub, intake = self._hub, self._intake
         while True:
-            is_urgent = (
-                is_request or self._has_request or (hub.is_busy and self.wanted_seconds < BUSY_SECONDS)
-            )
+            is_urgent = is_request or self._has_request or self._is_final_near
             one = self._slice = hub.scheduler.submit(self._account, work, is_urgent)
             await one.over
             self._slice, self._is_in_mid_step = None, not (one.is_last or one.failure)
@@ -283,6 +281,7 @@ class Session:
             self._interruption = ServiceError("too_long", reason)
         # A busy server takes audio in larger pieces, but never larger than what a final still needs.
         spare = min(BUSY_SECONDS, intake.spare_seconds) if hub.is_busy else 0.0
+        self._is_final_near = hub.is_busy and spare < BUSY_SECONDS
         self.wanted_seconds = max(spare, LEAST_SECONDS) * intake.is_pcm
         self.wanted_bytes = intake.format.bytes_in(self.wanted_seconds)
 

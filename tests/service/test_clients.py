@@ -81,9 +81,9 @@ def test_an_error_carries_its_code_and_the_last_words(server, cards):
     for attempt in (blocking, lambda: asyncio.run(asynchronous())):
         with pytest.raises(ServerError, match="missing") as caught:
             attempt()
-        assert (caught.value.code, [final.text for final in caught.value.finals]) == (
+        assert (caught.value.code, [(final.cause, final.heard) for final in caught.value.finals]) == (
             "unknown_model",
-            ["ten of clubs"],
+            [("interrupted", "ten of clubs")],
         )
 
 

@@ -50,13 +50,15 @@ def test_declared_encodings_give_the_same_words(recognise, convert, cards, kind,
     assert recognise(data, piece=1999, grammar=cards.grammar, **audio).texts == BOTH
 
 
-@pytest.mark.parametrize(
-    ("kind", "hint"), [("f32le", "f32le"), ("s16be", "s16be"), ("mulaw", "mulaw"), ("flac", "FLAC")]
-)
-def test_undeclared_data_that_is_not_pcm_gets_a_message(recognise, convert, cards, kind, hint):
-    heard = recognise(convert(cards.both, f"-f {kind}"), grammar=cards.grammar)
+def test_a_file_that_is_not_pcm_gets_a_message(recognise, convert, cards):
+    heard = recognise(convert(cards.both, "-f flac"), grammar=cards.grammar)
     assert (heard.replies[-1]["code"], heard.close.code, heard.texts) == ("bad_audio", 1007, [])
-    assert hint in heard.replies[-1]["message"]
+    assert "FLAC" in heard.replies[-1]["message"]
+
+
+@pytest.mark.parametrize("kind", ["f32le", "s16be", "mulaw"])
+def test_pcm_in_another_encoding_than_was_declared_matches_nothing(recognise, convert, cards, kind):
+    assert recognise(convert(cards.both, f"-f {kind}"), grammar=cards.grammar).texts == []
 
 
 @pytest.mark.parametrize(
