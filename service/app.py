@@ -1,7 +1,7 @@
 """The routes."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.middleware.cors import CORSMiddleware
@@ -36,15 +36,11 @@ def create_app(hub: Hub) -> FastAPI:
         app.include_router(protocol.router)
     app.include_router(router)
     app.mount("/page", StaticFiles(directory=PAGE))
-    app.add_exception_handler(ServiceError, _report)
+    app.add_exception_handler(ServiceError, lambda _, error: error_response(cast(ServiceError, error)))
     app.add_exception_handler(404, lambda request, _: error_response(no_such_route(request.url.path)))
     if origins := allowed_origins(hub.settings):
         app.add_middleware(CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"])
     return app
-
-
-async def _report(_: Request, error: Any) -> Response:
-    return error_response(error)
 
 
 @router.get("/", include_in_schema=False)

@@ -6,14 +6,13 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse
-from starlette.requests import ClientDisconnect
 
 from ..errors import ClientGoneError, ServiceError
 from ..grammars.options import ClientOptions, parse
 from ..grammars.recognizers import LARGE_JOB_BYTES
 from ..streams.hub import Hub
 from ..streams.session import Session
-from .requests import request_session
+from .requests import body_pieces, request_session
 
 router = APIRouter()
 
@@ -40,14 +39,7 @@ async def _ignore(*_: object) -> None:
 
 
 async def _read_json(request: Request, session: Session, max_bytes: int) -> Any:
-    pieces, body = request.stream(), bytearray()
-    try:
-        while piece := await session.wait(anext(pieces, b"")):
-            body += piece
-            if len(body) > max_bytes:
-                raise ServiceError("too_large", f"the request has over {max_bytes:,} bytes")
-    except ClientDisconnect:
-        raise ClientGoneError from None
+    body = b"".join([piece async for piece in body_pieces(request, session, max_bytes)])
     try:
         return json.loads(body)
     except (ValueError, RecursionError):

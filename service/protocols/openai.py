@@ -11,7 +11,6 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 from pydantic import ConfigDict, Field, Json
 from starlette.datastructures import FormData, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
-from starlette.requests import ClientDisconnect
 
 from ...engine import EscutaError, Final
 from ...models.corpus.audio import open_audio
@@ -23,7 +22,7 @@ from ..settings import MEGABYTE
 from ..streams.hub import Hub
 from ..streams.intake import AudioFormat
 from ..streams.session import Session
-from .requests import request_session
+from .requests import body_pieces, request_session
 
 router = APIRouter()
 
@@ -83,28 +82,12 @@ async def transcribe(request: Request) -> Response:
 
 @contextlib.asynccontextmanager
 async def _form(request: Request, session: Session, hub: Hub) -> AsyncIterator[FormData]:
-    limit = hub.settings.max_upload_mb * MEGABYTE
-    too_large = ServiceError(
-        "too_large", f"the upload is over the limit of {hub.settings.max_upload_mb:g} MB"
-    )
-
-    async def body() -> AsyncIterator[bytes]:
-        pieces, size = request.stream(), 0
-        while piece := await session.wait(anext(pieces, b"")):
-            size += len(piece)
-            if size > limit:
-                raise too_large
-            yield piece
-
-    if int(request.headers.get("content-length", 0)) > limit:
-        raise too_large
+    body = body_pieces(request, session, hub.settings.max_upload_mb * MEGABYTE)
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         raise ServiceError("bad_message", "send multipart/form-data with the audio in a field named file")
     limits = {"max_files": 1, "max_fields": _MAX_FIELDS, "max_part_size": hub.settings.max_message_bytes}
     try:
-        parts = await MultiPartParser(request.headers, body(), **limits).parse()  # pyright: ignore[reportArgumentType]
-    except ClientDisconnect:
-        raise ClientGoneError from None
+        parts = await MultiPartParser(request.headers, body, **limits).parse()  # pyright: ignore[reportArgumentType]
     except ServiceError:
         raise
     except (MultiPartException, ValueError) as error:
