@@ -78,12 +78,6 @@ class Model(Protocol):
         ...
 
 
-class Lexicon(Protocol):
-    def pronounce(self, word: str) -> list[tuple[str, ...]]:
-        """The phone sequences of a normalised word: at least one, or EscutaError."""
-        ...
-
-
 def buzz(sample_rate: int) -> Floats:
     """A second of audio with half a second of a voice-like sound in its middle."""
     sound = (np.arange(sample_rate // 2) * 120 / sample_rate % 1 - 0.5) * np.hanning(sample_rate // 2)
