@@ -2,6 +2,7 @@
 
 import json
 import re
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,7 +27,9 @@ _DECIBELS = r"\s*(-?\d{1,3}(?:\.\d+)?)\s*"
 @recognition_options(without=("partials",))
 def evaluate_manifest(
     recognition: Recognition,
-    manifest: Annotated[Path, typer.Argument(metavar="MANIFEST", help="Clips with their text or slots.")],
+    manifest: Annotated[
+        Path, typer.Argument(metavar="MANIFEST", help="Clips with their text, intent or slots.")
+    ],
     as_json: AsJson = False,
     details: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write each clip's result here, as JSON Lines.")
@@ -54,8 +57,8 @@ def evaluate_manifest(
     evaluation = evaluate(recognizer, clips, noise=mixer, jobs=jobs)
     for _, error in evaluation.failures:
         complain(error)
-    if evaluation.scores and all(clip.text is None and clip.slots is None for clip in clips):
-        complain(f"no clip in {manifest} has text or slots, so accuracy cannot be measured")
+    if evaluation.scores and all((clip.text, clip.intent, clip.slots) == (None,) * 3 for clip in clips):
+        complain(f"no clip in {manifest} has text or slots or an intent, so accuracy cannot be measured")
     if as_json:
         print(json.dumps(evaluation.summary()))
     else:
@@ -88,6 +91,8 @@ def _rows(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield from percent("words correct", "correct")
     yield from percent("accuracy", "accuracy")
     yield from percent("sentence error", "sentence_error")
+    if figures["intents"]:
+        yield from _intent_rows(figures["intents"])
     yield from percent("every slot right", "slot_accuracy")
     yield from percent("accepted", "accepted")
     if figures["times_real_time"]:
@@ -96,14 +101,31 @@ def _rows(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "" if place else "most often rejected", f"{phrase['count']:,} x {phrase['heard']}"
 
 
+def _intent_rows(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if figures["listed"]:
+        yield "intent right", f"{figures['right']:.2%} of {figures['listed']:,} listed requests"
+        yield "misrouted", f"{figures['misrouted']:.2%}"
+    if figures["unlisted"]:
+        names = textwrap.shorten(", ".join(figures["unlisted_intents"]), 60, placeholder=" ...")
+        yield "unlisted taken", f"{figures['unlisted_taken']:.2%} of {figures['unlisted']:,} ({names})"
+    for place, pair in enumerate(figures["confusions"]):
+        yield (
+            "" if place else "most often confused",
+            "{count:,} x {intent} taken for {taken_for}".format(**pair),
+        )
+
+
 def _write_details(path: Path, evaluation: "Evaluation") -> None:
     from ...models.evaluation.results import join_finals
 
+    routing = evaluation.routing
     rows = [
         {
             "audio": str(score.clip.path),
             "reference": score.clip.text,
             "reference_slots": score.clip.slots,
+            "reference_intent": (intent := score.clip.intent),
+            "intent_right": None if intent is None else routing.is_right(intent, score.intent),
             "errors": score.errors,
             "slots_right": score.slots_right,
             **join_finals(score.finals, score.duration),

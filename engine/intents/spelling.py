@@ -37,4 +37,4 @@ class SpellingIndex:
         for having, square in filter(None, map(self._postings.get, _ngrams(text))):
             products[having] += square
             total += square
-        return products / self._lengths / np.float32(math.sqrt(total))
+        return (products / self._lengths / math.sqrt(total)).astype(np.float32)

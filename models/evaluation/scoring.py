@@ -3,7 +3,7 @@
 import dataclasses
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,7 +20,8 @@ from ..corpus.noise_mixing import NoiseMixer
 from ..parallel.jobs import mapped
 from ..parallel.progress import progress
 from .results import join_finals
-from .transcription import recognise, warm_up
+from .routing import Routing, listed_intents
+from .transcription import recognise
 
 REJECTED_PHRASES = 10
 _RESAMPLINGS = 1000
@@ -41,6 +42,7 @@ class ClipScore:
     duration: float = 0.0
     cpu_seconds: float = 0.0
     finals: tuple[Final, ...] = ()
+    intent: str | None = None
 
     @property
     def errors(self) -> int:
@@ -53,6 +55,7 @@ class Evaluation:
 
     scores: Sequence[ClipScore]
     failures: Sequence[tuple[Clip, str]] = ()  # clips that could not be read, which no rate counts
+    intents: Collection[str] = ()  # the grammar's; a clip with any other must be rejected
 
     def total(self, count: str) -> Any:
         """The sum over clips of a field of `ClipScore`."""
@@ -81,6 +84,12 @@ class Evaluation:
     def slot_accuracy(self) -> float | None:
         """The share of clips with every slot right and none extra."""
         return _share([score.slots_right for score in self.scores if score.slots_right is not None])
+
+    @property
+    def routing(self) -> Routing:
+        """Of the clips that have an intent."""
+        pairs = [(score.clip.intent, score.intent) for score in self.scores if score.clip.intent is not None]
+        return Routing(pairs, {*self.intents, *(given for _, given in pairs if given)})
 
     @property
     def accepted(self) -> float | None:
@@ -124,6 +133,7 @@ class Evaluation:
             "word_error_interval": self.word_error_interval(),
             **{name: self.total(name) for name in counts},
             "times_real_time": self.times_real_time,
+            "intents": self.routing.summary() if self.routing.pairs else None,
             "rejected_phrases": [{"heard": text, "count": count} for text, count in self.rejected_phrases()],
         }
 
@@ -187,14 +197,18 @@ def evaluate(
         spent, duration = clock() - started, len(samples) / rate
         heard = join_finals(finals, duration)
         score = score_clip(clips[index], heard["text"], heard["slots"], recognizer.model.language)
-        return dataclasses.replace(score, duration=duration, cpu_seconds=spent, finals=finals)
+        return dataclasses.replace(
+            score, duration=duration, cpu_seconds=spent, finals=finals, intent=heard["intent"]
+        )
 
-    warm_up(recognizer)
+    recognizer.warm_up()
     with mapped(measure, range(len(clips)), jobs) as results:
         outcomes = list(progress(results, description, len(clips)))
+    has_intents = any(clip.intent is not None for clip in clips)
     return Evaluation(
         [outcome for outcome in outcomes if isinstance(outcome, ClipScore)],
         [outcome for outcome in outcomes if isinstance(outcome, tuple)],
+        listed_intents(recognizer.options, recognizer.model.language) if has_intents else (),
     )
 
 

@@ -79,7 +79,7 @@ def fit(trials: Sequence[Trial], encoder: Encoder) -> dict[str, float]:
         for sentence, intent in questions:
             features = classifier.features(sentence.split())
             for label in np.argsort(-features["ridge"])[:_CANDIDATES]:
-                rows.append({name: values[label] for name, values in features.items()})
+                rows.append({name: float(values[label]) for name, values in features.items()})
                 is_right.append(classifier.intents[label] == intent)
     model = LogisticRegression(C=10, solver="newton-cholesky").fit(
         [[*row.values()] for row in rows], is_right

@@ -50,12 +50,13 @@ REFUSAL = (
     r"|(?:not|never|(?:have|has|is|was|did)n't)(?: been| actually| really)? (?:lost|lose|stolen|missing)"
     r"|(?:can|could|would|will) you (?:please )?not|let's not"
     r"|(?:^|(?<=^no )|(?<=please )|(?<=but )|(?<=just )|(?<=you do ))(?:don't|do not|never)"
-    r"(?! (?:know|understand|recogni[sz]e|remember|have|see|seem|think|like|get|got|received?|i|you|we)\b)"
+    r"(?! (?:know|understand|recogni[sz]e|remember|have|see|seem|think|like|get|got|received?|i|you|we"
+    r"|let|allow|forget)\b)"
 )
 
 NEW_CLAUSE = (
     r"but|so|please|instead|however|because|(?:can|could|would|will) (?:you|i|we)|how (?:do|can|much|many)"
-    r"|(?:i|we)(?: just| only| really| actually)? (?:want|wanted|wanna|need|would|have|was|am)"
+    r"|(?:i|we)(?: just| only| really| actually)? (?:want|wanted|wanna|need|would|have|was|am|think)"
     r"|i'd|i'm|i've|it's (?:about|just|only)|what's|what is|just (?:tell|show|give|check|want|need)"
 )
 

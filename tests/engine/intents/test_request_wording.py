@@ -33,7 +33,8 @@ def test_an_opening_is_not_yet_a_request(language, openings, requests):
             "|no payment thanks",
             "my card doesn't work|i don't recognise this payment|don't know my balance|i can't log in"
             "|my card is not working|i haven't received my card|the app won't load"
-            "|i made an order cancel that|the machine didn't want my card|no money came out",
+            "|i made an order cancel that|the machine didn't want my card|no money came out"
+            "|don't let anyone use my card",
         ),
         (
             "pt",
