@@ -34,7 +34,7 @@ class Stream:
     """
 
     def __init__(
-        self, recognizer: Listening, sample_rate: int, encoding: str, channels: int, live: bool
+        self, recognizer: Listening, sample_rate: int, encoding: str, channels: int, live: bool = True
     ) -> None:
         self.sample_rate = sample_rate
         self._pcm = PcmDecoder(PcmFormat(sample_rate, encoding, channels))

@@ -170,6 +170,7 @@ class ContinuousModel:
             options,
             language=self.language,
             passes=[rescoring],
+            shared_graph=source,
         )
         if not phrases:
             return task
@@ -177,7 +178,7 @@ class ContinuousModel:
         graph, words = self._compile(automaton, lexicon, self.acoustics.tuning)
         exits = {state: vocabulary.state_after(word) for state, word in ends.items()}
         passes = [replace(rescoring, boosted=vocabulary.pronunciations_for(graph, words))]
-        return replace(task, overlay=(joined(graph, exits), words), passes=passes, shared_graph=source)
+        return replace(task, overlay=(joined(graph, exits), words), passes=passes)
 
     def _language_graph(self, lm: WordAutomaton | str | Path, log_level: int) -> OpenVocabulary:
         """Built once, kept on disk, and mapped once in a process."""

@@ -26,6 +26,7 @@ STEP = np.dtype(
     + [(name, "f4") for name in ("fit", "language", "competitor_total")]
 )
 MAX_EDGES = 30_000
+MAX_PAIRS = 2_000_000  # of word ends that are tried together; past it a word keeps only its own predecessor
 MAX_EXPANSIONS = 3000  # in the search for alternatives
 
 
@@ -86,7 +87,7 @@ def _connect(
     totals: Floats,
     edges: Records,
 ) -> int:
-    count, best = 0, IMPOSSIBLE
+    count, pairs, best = 0, 0, IMPOSSIBLE
     for backpointer in range(len(backpointers)):
         totals[backpointer] = backpointers[backpointer].score + endings[backpointer]
         best = max(best, totals[backpointer])
@@ -102,9 +103,10 @@ def _connect(
             - language_weight(graph, overlay, backpointers, own, target)
         )
         source, onward = own, totals[target] - backpointers[target].score
-        while source > 0 and backpointers[source - 1].frame == backpointers[own].frame:
+        end = target if pairs < MAX_PAIRS else own + 1
+        while pairs < MAX_PAIRS and source > 0 and backpointers[source - 1].frame == backpointers[own].frame:
             source -= 1
-        while source < target and backpointers[source].frame == backpointers[own].frame:
+        while source < end and backpointers[source].frame == backpointers[own].frame:
             weight = acoustic + language_weight(graph, overlay, backpointers, source, target)
             # No stand-in may beat the search's own choice, which knew the phonetic context.
             total = (
@@ -117,7 +119,7 @@ def _connect(
                 if count < len(edges):
                     edges[count].source, edges[count].target = source, target
                     edges[count].weight, count = total - onward - backpointers[source].score, count + 1
-            source += 1
+            source, pairs = source + 1, pairs + 1
     return count
 
 

@@ -19,7 +19,6 @@ from ...engine.grammar.limits import MAX_CHARACTERS
 from ...models.grammar_check import Finding, check_grammar
 from ..runtime.children import Call, Pool
 from .catalog import Catalog, build_recognizer, model_and_options
-from .options import GRAMMAR_SOURCES
 
 PROCESSES = 2  # one of which is always left for small jobs
 # Compiling it loads a reader, the lexicon and the letter-to-sound model.
@@ -42,7 +41,7 @@ class Compiler:
     def __init__(self, catalog: Catalog, limit_seconds: float, seconds_a_character: float = 0.0) -> None:
         """A job has the longer of `limit_seconds` and what its size earns it."""
         self._limit_seconds, self._seconds_a_character = limit_seconds, seconds_a_character
-        self._catalog, self._parts = catalog, shared_parts(catalog)
+        self._parts = shared_parts(catalog)
         copy = pickle.dumps((catalog.models, catalog.lms, self._parts), pickle.HIGHEST_PROTOCOL)
         self._copy: IO[bytes] = io.BytesIO(copy)
         with contextlib.suppress(OSError):  # with a full disk it stays in memory
@@ -58,7 +57,7 @@ class Compiler:
             packed = await self.pool.run(functools.partial(_compile_packed, fields), size, is_large, limit)
         except TimeoutError:
             raise too_slow(limit) from None
-        return await asyncio.to_thread(self._unpack, packed, fields), len(packed)
+        return await asyncio.to_thread(self._unpack, packed), len(packed)
 
     async def findings(self, fields: dict[str, Any], is_large: bool) -> list[Finding]:
         """What `escuta grammar check` says of `fields["grammar"]`."""
@@ -80,9 +79,9 @@ class Compiler:
         self._copy.seek(0)
         return functools.partial(_take_copy, self._copy.read())
 
-    def _unpack(self, packed: bytes, fields: dict[str, Any]) -> Recognizer:
+    def _unpack(self, packed: bytes) -> Recognizer:
         unpacker = _Unpacker(io.BytesIO(packed))
-        unpacker.parts = self._parts + _dictation_parts(self._catalog.models, self._catalog.lms, fields)
+        unpacker.parts = self._parts
         return unpacker.load()
 
 
@@ -103,19 +102,6 @@ def shared_parts(catalog: Catalog) -> list[Any]:
                 seen.add(id(member))
                 parts.append(member)
     return parts
-
-
-def _dictation_parts(models: dict[str, Any], lms: dict[str, Any], fields: dict[str, Any]) -> list[Any]:
-    """The graph and words of plain dictation, which each process maps for itself and a job may build on."""
-    if fields.keys() & GRAMMAR_SOURCES:
-        return []
-    try:
-        plain = build_recognizer(
-            models, lms, {name: fields[name] for name in fields.keys() & {"model", "lm"}}
-        )
-    except EscutaError:
-        return []
-    return [getattr(plain.task, name) for name in ("graph", "words") if hasattr(plain.task, name)]
 
 
 class _Packer(pickle.Pickler):
@@ -146,7 +132,6 @@ def _check(fields: dict[str, Any]) -> list[Finding]:
 def _compile_packed(fields: dict[str, Any]) -> bytes:
     models, lms, parts = _copy
     packer = _Packer(packed := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
-    parts = parts + _dictation_parts(models, lms, fields)
     packer.places = {id(part): place for place, part in enumerate(parts)}
     packer.dump(build_recognizer(models, lms, fields))
     return packed.getvalue()

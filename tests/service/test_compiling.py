@@ -55,7 +55,7 @@ def queue(monkeypatch):
     processes = []
     monkeypatch.setattr(children, "REVIEW_SECONDS", 0.001)
     monkeypatch.setattr(children, "Child", lambda: processes.append(HeldChild()) or processes[-1])
-    monkeypatch.setattr(Compiler, "_unpack", lambda _, name, fields: name)
+    monkeypatch.setattr(Compiler, "_unpack", lambda _, name: name)
 
     @contextlib.asynccontextmanager
     async def queue(limit=60, seconds_a_character=0.0):
@@ -151,7 +151,7 @@ def test_a_child_has_the_models_whatever_became_of_their_files_and_sends_no_copy
         try:
             with pytest.raises(EscutaError, match="line 1"):
                 await build(grammar="#JSGF V1.0; grammar g; public <a> = (;")
-            return [await build(grammar=cards.grammar), await build(boost=["ten of clubs"])]
+            return [await build(grammar=cards.grammar), await build(boost=["ten of clubs"]), await build()]
         finally:
             compiler.close()
 
