@@ -73,11 +73,11 @@ class Grammar:
 
     def spells_out(self, words: Sequence[str]) -> bool:
         """Whether the words are a sentence with no help from a wildcard."""
-        return self._ends_in(self._states_after(words))
+        return self._ends_in(self.states_after(words))
 
     def own_words(self, words: Sequence[str]) -> tuple[int, ...] | None:
         """The places of the words that no wildcard need take, in a sentence that has most; else None."""
-        paths = dict.fromkeys(self._states_after(()), tuple[int, ...]())
+        paths = dict.fromkeys(self.states_after(()), tuple[int, ...]())
         for place, word in enumerate(words):
             steps = [
                 (following, (*own, place) if label == word else own)
@@ -90,14 +90,14 @@ class Grammar:
 
     def match_keys(self, keys: Sequence[str]) -> KeyMatch:
         """How far the keys pressed so far, such as "12#", match a grammar from `compile_keypad`."""
-        states = self._states_after(keys)
+        states = self.states_after(keys)
         offsets = self.automaton.arc_offsets
         return KeyMatch(self._ends_in(states), any(offsets[state] < offsets[state + 1] for state in states))
 
     def _ends_in(self, states: set[int]) -> bool:
         return any(self.automaton.final_weights[state] > -math.inf for state in states)
 
-    def _states_after(self, words: Sequence[str]) -> set[int]:
+    def states_after(self, words: Sequence[str]) -> set[int]:
         states = _with_epsilons(self.automaton, {self.automaton.start})
         for word in words:
             states = self._following(states, word)

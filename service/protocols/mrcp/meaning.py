@@ -29,7 +29,7 @@ def could_go_on(recognizer: Recognizer, final: Final) -> bool:
             for phrase in f"{language.tails}|{language.wording.corrections}".split("|")
         }
     offsets, arc_words = grammar.automaton.arc_offsets, grammar.automaton.arc_words
-    following = (arc_words[offsets[state] : offsets[state + 1]] for state in grammar._states_after(words))
+    following = (arc_words[offsets[state] : offsets[state + 1]] for state in grammar.states_after(words))
     return any(grammar.automaton.words[word] not in asides for arcs in following for word in arcs)
 
 
