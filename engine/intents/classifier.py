@@ -17,8 +17,8 @@ from .similarity import BACKGROUND, NONE, Comparison, Similarity
 from .slots import Filled, SlotFinder, SlotUse, slot_uses
 from .wording import Request, request_wording
 
-# On typed sets, it takes about one in six of the unlisted requests of a menu's own trade.
-DEFAULT_THRESHOLD = 0.65
+# On typed sets, it takes under 15% of the unlisted requests of a menu's own trade.
+DEFAULT_THRESHOLD = 0.7
 MAX_READINGS = 10
 MAX_WORDS = 200  # of a request; the encoder reads fewer still
 
