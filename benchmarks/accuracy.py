@@ -1,10 +1,11 @@
 """What each part of the English model gives, and what its dictation errors are due to.
 
-python -m benchmarks.accuracy CORPORA [--small-lm FILE] [--clips N] [--train]
+python -m benchmarks.accuracy CORPORA [--small-lm FILE] [--clips N] [--train] [--calls SPEECH]
 """
 
 import argparse
 import dataclasses
+import json
 from pathlib import Path
 
 import jiwer
@@ -87,13 +88,33 @@ def print_mixed(corpora: Path, model: ContinuousModel, reading: list[Clip]) -> N
         print_row([name, *(f"{evaluate(recognizer, clips).word_error:.1%}" for clips in sets)], widths)
 
 
+def print_calls(corpora: Path, speech: Path) -> None:
+    """Dictation of what callers say. The calls' transcripts often stop early, so insertions mean nothing."""
+    callers = corpora / "callers/dev.jsonl"
+    rows = zip(read_manifest(callers), map(json.loads, read_text(callers).splitlines()), strict=True)
+    portuguese = [Clip(clip.path, row["said"]) for clip, row in rows if row["kind"].startswith("pt-")]
+    widths = print_heading({"": 24, "words missed": 0, "word error": 0})
+    for name, model, clips in [
+        ("calls/dev", "en", read_manifest(speech / "calls/dev.jsonl")),
+        ("an4/test", "en", read_manifest(corpora / "an4/test.jsonl")),
+        ("callers/dev, Portuguese", "pt", portuguese),
+    ]:
+        result = evaluate(Recognizer(load_model(model), reject=False, partials=False), clips)
+        error = "" if name == "calls/dev" else f"{result.word_error:.1%}"
+        print_row([name, f"{1 - (result.correct or 0):.1%}", error], widths)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_folders(parser)
     parser.add_argument("--small-lm", type=Path, help="a weaker language model to compare with")
     parser.add_argument("--clips", type=int, default=128, help="of librispeech/dev, evenly spaced")
     parser.add_argument("--train", action="store_true", help="only the small networks' rows; needs torch")
+    parser.add_argument("--calls", type=Path, metavar="SPEECH", help="only the rows of calls and numbers")
     arguments = parser.parse_args()
+    if arguments.calls:
+        print_calls(arguments.corpora, arguments.calls)
+        return
     corpora, (network, mixtures) = arguments.corpora, map(load_model, ("en", "en-compact"))
     reading = evenly_spaced(read_manifest(corpora / "librispeech" / "dev.jsonl"), arguments.clips)
     orders = read_manifest(corpora / "coffee" / "dev.jsonl")

@@ -29,14 +29,15 @@ from ..training.pipeline import (
 from ..training.transfer import ENGLISH_PHONES, write_phones
 from .credits import AN4, CMUDICT, LIBRISPEECH, NOISE, SPEECH_COMMANDS
 from .english_compact import CompactRecipe
-from .english_corpora import RATE, Corpora
+from .english_corpora import FURTHER_PARTS, RATE, Corpora
 from .scarce_words import CUT_WORDS
 
 MIXTURES = MixturePlan(gaussians=16, silence_gaussians=64)
 MIXTURE_HOURS = 12  # they gain little from more
 COMPACT_GAUSSIANS = 24_000  # in the thesis's form
 NETWORK = NetworkPlan(epochs=36, frame_level_share=0.02)
-FURTHER_TRAINING = NetworkPlan(epochs=13, learning_rate=1.6e-3)
+FURTHER_TRAINING = NetworkPlan(epochs=1.27, learning_rate=6e-4)
+KEPT_CHANGE = 0.5  # of that training; all of it would suit calls better, and everything else worse
 DICTATION_DURATION_WEIGHT = 0.4
 DICTATION = {
     "duration_weight": DICTATION_DURATION_WEIGHT,
@@ -92,7 +93,10 @@ def _build_network(
     corpora: Corpora, aligner: ContinuousModel, plan: NetworkPlan, work: Path
 ) -> ContinuousModel:
     """If `aligner` is a network, training goes on from its weights."""
+    from ..training.network.transfer import part_way
+
     recordings = list(corpora.weights)
+    start = aligner.acoustics if isinstance(aligner.acoustics.scorer, Network) else None
     network = train_network(
         recordings,
         aligner.lexicon,
@@ -102,10 +106,14 @@ def _build_network(
         work / "network.safetensors",
         weights=corpora.weights,
         scarce_words=CUT_WORDS,
-        start=aligner.acoustics if isinstance(aligner.acoustics.scorer, Network) else None,
+        start=start,
     )
-    tuning = dataclasses.replace(network.tuning, **DICTATION)
-    facts = {"data": corpora.credits, "hours": round(hours_of(recordings, RATE), 1)}
+    data, hours = corpora.credits, round(hours_of(recordings, RATE), 1)
+    if start:
+        network, earlier = part_way(start, network, KEPT_CHANGE), aligner.training
+        data = [*earlier["data"], *(credit for credit in data if credit not in earlier["data"])]
+        hours = max(hours, earlier["hours"])  # the two runs share most of their speech
+    tuning, facts = dataclasses.replace(network.tuning, **DICTATION), {"data": data, "hours": hours}
     model = dataclasses.replace(
         aligner, acoustics=dataclasses.replace(network, tuning=tuning), training=facts
     )
@@ -124,10 +132,11 @@ def main() -> None:
     )
     parser.add_argument("--start", metavar="MODEL", help="make en alone, by training this network further")
     parser.add_argument("--epochs", type=float, default=FURTHER_TRAINING.epochs, help="with --start")
+    parser.add_argument("--without", nargs="+", default=[], choices=list(FURTHER_PARTS), metavar="MANIFEST")
     parser.add_argument("--threads", type=int, default=1, help="for the network")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
-    corpora = Corpora(arguments.corpora, speech=arguments.speech)
+    corpora = Corpora(arguments.corpora, speech=arguments.speech, without=arguments.without)
     if arguments.start:
         require_torch()
         plan = dataclasses.replace(FURTHER_TRAINING, epochs=arguments.epochs, threads=arguments.threads)

@@ -41,7 +41,7 @@ FURTHER_PARTS = {
     "learners/train": Part(1.3, credits.SPEECHOCEAN),
     "arctic/train": Part(1.0, credits.ARCTIC),
     "synthetic/train": Part(3.0, credits.KOKORO),
-    CALLS: Part(5.0, credits.MINDS),
+    CALLS: Part(7.0, credits.MINDS),
 }
 SOUNDS = "sounds/train"
 TRAINING = tuple(PARTS)

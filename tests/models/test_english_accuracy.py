@@ -29,6 +29,7 @@ def test_orders(measure):
         ("commands/dev", 300, "commands.gram", 0.065),
         ("librispeech/dev", 50, None, 0.1),
         ("voices/dev", 60, None, 0.34),
+        ("an4/test", 60, None, 0.08),
         ("learners/dev", 60, None, 0.26),
     ],
 )

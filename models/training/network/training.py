@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from torch import Tensor
 
 from ....engine.acoustic.durations import Durations
-from ....engine.acoustic.model import NETWORK_TUNING, AcousticModel
-from ....engine.acoustic.network import STRIDE
+from ....engine.acoustic.model import AcousticModel
+from ....engine.acoustic.network import STRIDE, Network
 from ....engine.acoustic.units import MAX_CONTEXT_CLASSES, Units
 from ....engine.errors import EscutaError
 from ....engine.frontend import FrontendConfig, clip_features
@@ -143,7 +143,7 @@ class NetworkTraining:
             return dataclasses.replace(
                 self._start, scorer=network, durations=durations or self._start.durations
             )
-        return AcousticModel(self.frontend, self.units, network, None, durations, NETWORK_TUNING)
+        return AcousticModel(self.frontend, self.units, network, None, durations, Network.defaults.tuning)
 
     def _prefetched(self, first_step: int) -> Iterator[list[Batch]]:
         batches = itertools.chain.from_iterable(map(self.batches.epoch, itertools.count(first_step * 1000)))
