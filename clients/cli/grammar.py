@@ -15,6 +15,7 @@ from ...engine.grammar.authoring.sampling import random_sentences, sayable
 from ...engine.grammar.authoring.typed import typed_sentence
 from ...engine.intents import DEFAULT_THRESHOLD, Examples, Reading, build_classifier
 from ...engine.intents.authoring import random_examples
+from ...engine.intents.wording import request_wording
 from ...engine.languages.normalise import normalise
 from ...engine.languages.wording import normalised_phrases, wording_of
 from ...models import load_model
@@ -95,7 +96,7 @@ def parse(
 ) -> int:
     """Print the meaning of typed sentences, as JSON."""
     grammar, language = _compiled(file, recognition)
-    result_of, words_of = _interpreter(grammar), _reader(grammar, language, recognition)
+    result_of, words_of = _interpreter(grammar, language), _reader(grammar, language, recognition)
     fault = "has none of the intents" if isinstance(grammar, Examples) else "is not a sentence of the grammar"
     status = 0
     for text in sentences or filter(str.strip, sys.stdin):
@@ -129,9 +130,9 @@ def _reader(
     return lambda text: typed_sentence(grammar, text, language, phrases)
 
 
-def _interpreter(grammar: Grammar | Examples) -> Callable[[list[str]], dict[str, Any]]:
+def _interpreter(grammar: Grammar | Examples, language: str) -> Callable[[list[str]], dict[str, Any]]:
     if isinstance(grammar, Grammar):
-        return lambda words: _result(grammar, words)
+        return lambda words: _result(grammar, words, language)
     with as_usage():
         classifier = build_classifier(grammar, encoder_for(grammar.language))
     return lambda words: _understood(classifier.understand(words), words)
@@ -147,7 +148,10 @@ def _understood(readings: list[Reading], words: list[str]) -> dict[str, Any]:
     return {"cause": "no_match", "text": "", "alternatives": each}
 
 
-def _result(grammar: Grammar, words: list[str]) -> dict[str, Any]:
+def _result(grammar: Grammar, words: list[str], language: str) -> dict[str, Any]:
+    own = [words[place] for place in grammar.own_words(words) or ()]
+    if len(own) < len(words) and request_wording(language).refuses(own, words):
+        return {"cause": "no_match", "text": "", "error": f"{' '.join(words)[:80]!r} refuses its keyphrase"}
     try:
         meaning = dataclasses.asdict(grammar.meaning(words))
     except GrammarError as error:

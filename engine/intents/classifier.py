@@ -23,6 +23,7 @@ MAX_READINGS = 10
 MAX_WORDS = 200  # of a request; the encoder reads fewer still
 
 _CERTAIN = 0.99  # the most that a confidence can be, and that of an example's very words
+_SECOND_THOUGHT = 0.25  # the confidence in another intent with which a repair displaces the first
 _RETRIED = 3  # intents
 _PULL = 0.25  # a score of the regression, in which an intent's own examples have 1
 _TYPICAL_SHARE = 1 / 3  # of an intent's examples
@@ -152,6 +153,11 @@ class Classifier:
             if (familiar := self._familiar(request, filled, uses)) != request:
                 other = self._confidences(familiar, self._compare(familiar))
                 confidences[label] = max(confidences[label], other[label])
+        if wording.has_content(repair := wording.repair(request.words)) and not self._is_value(repair):
+            second = wording.request(repair)
+            others = self._confidences(second, self._compare(second))
+            if others.max() > _SECOND_THOUGHT and others.argmax() != confidences.argmax():
+                confidences = others  # "cancel it, no, reschedule it"
         confidences /= max(1.0, confidences.sum())
         best = [int(label) for label in np.argsort(-confidences, kind="stable")[:MAX_READINGS]]
         return [
@@ -159,6 +165,17 @@ class Classifier:
             for label in best
             if confidences[label] > 0
         ]
+
+    def _is_value(self, words: Sequence[str]) -> bool:
+        """Whether they could all belong to a slot, so that a repair with them leaves the intent alone."""
+        wording = request_wording(self.language)
+        return all(word in self._slot_words or word in wording.frame_words for word in words)
+
+    @functools.cached_property
+    def _slot_words(self) -> set[str]:
+        slots = [slot for each in self._sets.values() for slot in each.slots.values()]
+        listed = {word for slot in slots for words in slot.values for word in words}
+        return listed.union(*(slot.grammar.automaton.words for slot in slots if slot.grammar))
 
     def features(self, words: Sequence[str]) -> dict[str, Array]:
         """What the confidence is computed from: for each name, (intents,). For fitting a calibration."""

@@ -226,6 +226,8 @@ class _Reader:
         check_lists({name: values})
         found = entries(values)
         for entry in found:
+            if entry.written.startswith("builtin:"):
+                raise EscutaError(f"a rule is no item of a list; write {name}: {entry.written[:60]}")
             if not normalise(entry.written, self._language):
                 raise EscutaError(f"{shown(entry.written)} has no words")
         return self._slot_of(name, [(entry.written, entry.value) for entry in found])

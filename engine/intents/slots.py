@@ -1,9 +1,11 @@
 """Finding an intent's slots anywhere in a sentence. A false slot is a wrong action, so doubt omits it."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ..grammar import GrammarError
 from .examples import Example, Slot, Words, slot_in
 from .wording import RequestWording
 
@@ -51,6 +53,14 @@ def _around(words: Sequence[str], start: int, end: int, wording: RequestWording)
     return nearest(words[:start][::-1]), nearest(wording.without_courtesies(words[end:]))
 
 
+def _completed(correction: str, value: str) -> str:
+    """A correction keeps what it does not say again: the month of a date, or the currency of an amount."""
+    if "?" in correction and len(correction) == len(value):
+        return "".join(old if new == "?" else new for new, old in zip(correction, value, strict=True))
+    currency = re.fullmatch(r"([A-Z]{3})\d+\.\d+", value)
+    return currency[1] + correction if currency and correction[:1].isdigit() else correction
+
+
 class SlotFinder:
     """For one sentence, which has no hesitations."""
 
@@ -83,10 +93,13 @@ class SlotFinder:
         kept: list[Filled] = []
         for each in said:
             if kept and self._wording.corrects(self._words[kept[-1].end : each.start]):
-                kept = [each]
-            elif _around(self._words, each.start, each.end, self._wording)[0] not in self._wording.excluding:
+                kept = [each._replace(value=_completed(each.value, kept[-1].value))]
+            elif not self._wording.excludes(self._words[: each.start]):
                 kept.append(each)
-        return kept[-1] if len({each.value for each in kept}) == 1 else None
+        if len({each.value for each in kept}) != 1 or not kept[-1].value:
+            return None
+        is_last = kept[-1].end == said[-1].end
+        return None if is_last and self._wording.takes_back(self._words[kept[-1].end :]) else kept[-1]
 
     def _candidates(self, name: str, slot: Slot, near: SlotUse) -> Iterator[Filled]:
         if slot.rule == "dictation":
@@ -105,8 +118,11 @@ class SlotFinder:
                 if support or all(fits) or not self._is_everyday(words):
                     yield Filled(name, start, end, slot.values[words], support)
             elif self._is_meant(slot, start, end, support, fits):
-                for value in slot.grammar.meaning(words).slots.values():
-                    yield Filled(name, start, end, value, support)
+                try:
+                    values = slot.grammar.meaning(words).slots.values()
+                except GrammarError:  # it is impossible, and still keeps its words from a shorter reading
+                    values = [""]
+                yield from (Filled(name, start, end, value, support) for value in values)
 
     def _matches(self, slot: Slot) -> Iterator[tuple[int, int]]:
         words, grammar = self._words, slot.grammar

@@ -51,6 +51,8 @@ class RequestWording:
     OPPOSITES: pairs of actions, as "lock=unlock". ASKING: words with which they are no opposites, as in "when
         do you close".
     RETRACTIONS: last words that take the request back. NOT: the word that makes a sentence its opposite.
+    RESTART: a pattern for words that drop all that came before. REPAIR: one for words that may bring in a
+        replacement for some of it.
     LINKS (prepositions and the like), MEASURES (what numbers count), EXCLUDING ("not"): words beside slots.
     AMBIGUOUS_VALUES: words that a built-in rule accepts, and that mostly mean something else.
     BACKGROUND: small talk, prose and everyday requests, which stand for all that a set of examples is not.
@@ -65,7 +67,12 @@ class RequestWording:
 
         self.articles, self.links = frozenset(classes.articles.split()), words("LINKS")
         self.numerals, self.measures = classes.number_words, words("MEASURES")
-        self.excluding = frozenset(phrases("EXCLUDING"))
+        between = _any_of([*self.articles, *classes.dangling.split()])
+        self._excluding = _whole_words(rf"(?:{_any_of(phrases('EXCLUDING'))})(?: (?:{between}))*$")
+        self._repair, self._restart = (
+            _whole_words(getattr(data, name, "")) for name in ("REPAIR", "RESTART")
+        )
+        self._lead_in = _whole_words(f"(?:{_any_of(phrases('LEAD_INS'))})$")
         self._correction = _whole_words(_any_of(classes.corrections.split("|")))
         self.hesitations = frozenset(phrases("HESITATIONS"))
         self.frame_words = words("FRAME_WORDS")
@@ -103,6 +110,32 @@ class RequestWording:
         """Whether the words between two values put the second in place of the first."""
         return len(between) <= _LONGEST_CORRECTION and bool(self._correction.search(" ".join(between)))
 
+    def excludes(self, before: Sequence[str]) -> bool:
+        """Whether the words before a value rule it out: "not the", "anyone but"."""
+        return bool(self._excluding.search(" ".join(before)))
+
+    def takes_back(self, after: Sequence[str]) -> bool:
+        """Whether the words after a value begin to replace it."""
+        return bool(self._repair.match(" ".join(after))) and self.has_content(self.repair(["", *after]))
+
+    def repair(self, words: Sequence[str]) -> list[str]:
+        """What follows the last "no" or "sorry, I mean" inside a request, if any does."""
+        text = " ".join(words)
+        ends = [found.end() for found in self._repair.finditer(text) if found.start()]
+        return text[ends[-1] :].split() if ends else []
+
+    def refuses(self, own: Sequence[str], said: Sequence[str]) -> bool:
+        """Whether the words around a keyphrase refuse it, or take it back."""
+        if not own or self.request(own).refuses:
+            return False
+        request = self.request(said)
+        return request.refuses or any(word in self.fluent(said) and word not in request.words for word in own)
+
+    def only_opens(self, words: Sequence[str]) -> bool:
+        """A greeting before a lead-in may have been misheard."""
+        has_lead_in = self._lead_in.search(" ".join(words[1:]))
+        return not self.has_content(words) or bool(has_lead_in and not self.has_content(words[1:]))
+
     def has_content(self, words: Sequence[str]) -> bool:
         return self.first_content(words) is not None
 
@@ -128,8 +161,13 @@ class RequestWording:
     def request(self, said: Sequence[str]) -> Request:
         """Of "hi, I don't want to pay, um, I want my balance", it is "I want my balance"."""
         words = self.fluent(said)
-        if self._retraction.search(" ".join(self.without_courtesies(words))):
+        rest = self._restart.split(" ".join(words))[-1].split()
+        is_dropped = len(rest) < len(words) and not self.has_content(rest)
+        if is_dropped or any(
+            self._retraction.search(" ".join(own)) for own in (words, self.without_courtesies(words))
+        ):
             return Request((*words,), " ".join(self.core(words)), True, "")
+        words = rest
         clauses = self._clauses(words)
         refuses, afterthought = any(clause.refuses for clause in clauses), ""
         asked = [
@@ -185,8 +223,7 @@ def request_wording(language: str) -> RequestWording:
 def is_opening_only(words: Sequence[str], language: str) -> bool:
     """Whether normalised words are only a greeting, a lead-in or an unfinished request: "hi I'd like to"."""
     wording = request_wording(language)
-    words = wording.fluent(words)
-    return not wording.has_content(words)
+    return wording.only_opens(wording.fluent(words))
 
 
 def is_unfinished(words: Sequence[str], language: str) -> bool:

@@ -21,6 +21,7 @@ from .passes import Pass
 
 SURE = 0.9  # a less confident match may be the start of another request, and waits as an unfinished one does
 AFTER_GREETING = 2.5  # times `incomplete`
+SHORT_GREETING = 2  # words; so few that match nothing are likelier a greeting, misheard, than a request
 MAX_RECORDED_SECONDS = 60.0  # of one request, where nobody waits for it
 
 
@@ -129,7 +130,8 @@ class RequestJudge(Judge):
         """The seconds of silence that end the request; 0 for as many as have passed."""
         times, language, words = self._setup.options.endpointing, self._setup.language, self.held_words
         is_sure = final.cause == "match" and final.confidence >= SURE
-        if words and not is_sure and is_opening_only(words, language):
+        may_be_greeting = final.cause != "match" and len(words) <= SHORT_GREETING
+        if words and not is_sure and (may_be_greeting or is_opening_only(words, language)):
             return AFTER_GREETING * times.incomplete
         if words and (not is_sure or is_unfinished(words, language)):
             return times.incomplete

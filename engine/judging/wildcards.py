@@ -71,12 +71,8 @@ class KeyphraseRecovery:
 
 def is_refused(winner: Hypothesis, heard: Hypothesis, language: str) -> bool:
     """Whether a wildcard hides words such as "I don't want to", in the clause of the sentence's own."""
-    wording, own = request_wording(language), [winner.labels[place] for place in winner.word_places]
-    if not own or wording.request(own).refuses:
-        return False
-    said = heard.text.split()
-    request = wording.request(said)
-    return request.refuses or any(word in wording.fluent(said) and word not in request.words for word in own)
+    own = [winner.labels[place] for place in winner.word_places]
+    return request_wording(language).refuses(own, heard.text.split())
 
 
 def _runs(winner: Hypothesis) -> list[range]:

@@ -5,7 +5,7 @@ import re
 from ..syntax import Context, Document, GrammarError, Place
 
 _REWRITE = "rewrite it as JSGF, SRGS or one phrase a line"
-_OTHER_YAML = 'only Home Assistant\'s sentences are read, and they have a top-level "intents:"'
+_OTHER_YAML = 'examples have a top-level "examples:", and Home Assistant\'s sentences a top-level "intents:"'
 _SAMPLE = 20_000  # characters that are looked at
 
 # Each format's name, what to do about it, and a pattern that marks it.

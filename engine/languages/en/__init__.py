@@ -39,7 +39,8 @@ _WORDING = Wording(
     "|no wait|wait no|no sorry|sorry no|no i mean|sorry i mean|no make that|no actually|scratch that"
     "|oops",
     retractions="no|wait|no wait|wait no|no no|never mind|scratch that|cancel that|forget it|forget that"
-    "|hold on|hang on|actually no|actually don't|no don't",
+    "|hold on|hang on|actually no|actually don't|no don't|nevermind|i changed my mind|i've changed my mind"
+    "|on second thought|on second thoughts",
 )
 
 LANGUAGE = Language(

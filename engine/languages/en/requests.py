@@ -36,6 +36,12 @@ _NOT = r"(?:don't|dont|do not|didn't|did not|never|no longer|won't|will not|woul
 # "The machine didn't want my card" is no refusal.
 _CALLER = r"(?<!\bit )(?<!\bmachine )(?<!\bthey )"
 _HEDGE = r"(?: (?:really|actually|even|ever|just|currently|think i|think we|be))*"
+# With no subject before it, and an object after its verb: "keep it, don't cancel it".
+_SUBJECTS = "i we you they it that which who and still really also even"
+_COMMAND = "".join(rf"(?<!\b{word} )" for word in _SUBJECTS.split()) + (
+    r"(?:(?<!s )|(?=(?:don't|do not) (?:cancel|close|delete|remove)))"
+    r"(?:don't|do not)(?= \S+ (?:it|that|them|my)\b)"
+)
 REFUSAL = (
     rf"{_CALLER}{_NOT}{_HEDGE} (?:want(?:ed|ing|s)?|wanna|need(?:ed|ing)?|wish|require|intend|plan|care|mean"
     r"|ask(?:ed)?(?= (?:for|to|you|about)))"
@@ -49,7 +55,8 @@ REFUSAL = (
     r"|changed my mind about|(?:you|please) (?:shouldn't|should not|mustn't|must not|needn't)"
     r"|(?:not|never|(?:have|has|is|was|did)n't)(?: been| actually| really)? (?:lost|lose|stolen|missing)"
     r"|(?:can|could|would|will) you (?:please )?not|let's not"
-    r"|(?:^|(?<=^no )|(?<=please )|(?<=but )|(?<=just )|(?<=you do ))(?:don't|do not|never)"
+    r"|rather than|instead of"
+    rf"|(?:(?:^|(?<=^no )|(?<=please )|(?<=but )|(?<=just )|(?<=you do ))(?:don't|do not|never)|{_COMMAND})"
     r"(?! (?:know|understand|recogni[sz]e|remember|have|see|seem|think|like|get|got|received?|i|you|we"
     r"|let|allow|forget)\b)"
 )
@@ -57,7 +64,8 @@ REFUSAL = (
 NEW_CLAUSE = (
     r"but|so|please|instead|however|because|(?:can|could|would|will) (?:you|i|we)|how (?:do|can|much|many)"
     r"|(?:i|we)(?: just| only| really| actually)? (?:want|wanted|wanna|need|would|have|was|am|think)"
-    r"|i'd|i'm|i've|it's (?:about|just|only)|what's|what is|just (?:tell|show|give|check|want|need)"
+    r"|i'd|i'm|i've|it's (?:about|just|only)|what's|what is"
+    r"|just (?:tell|show|give|check|want|need|cancel|close|stop|change|move|send|pay|put)"
 )
 
 UNDOING = (
@@ -72,7 +80,17 @@ OPPOSITES = (
     "|accept=decline|pause=resume|turn on=turn off|switch on=switch off|turn up=turn down"
 )
 ASKING = "when what what's hours time late until"
-RETRACTIONS = "never mind|scratch that|forget it|forget that|actually no|actually don't"
+RETRACTIONS = (
+    "never mind|nevermind|scratch that|forget it|forget that|actually no|actually don't|no don't|no nothing"
+    "|don't bother|don't do it|don't do that|no wait|wait no"
+)
+RESTART = r"changed my mind(?! about)|on second thoughts?|scratch that"
+# "No" after a verb or a preposition is part of the sentence: "I have no money".
+_BEFORE_NOUN = "have has had got is are was were be with of to but and there's it's says said"
+REPAIR = "".join(rf"(?<!\b{word} )" for word in _BEFORE_NOUN.split()) + (
+    r"no(?! (?:longer|more|one|idea|problem|later|thanks?)\b)(?: (?:no|wait|sorry|actually|i mean))*"
+    r"|(?:sorry|wait) i meant?|i meant|or rather|make that"
+)
 NOT = "not"
 NO_LONGER = "anymore|any more|any longer|no longer"
 
@@ -97,7 +115,10 @@ MEASURES = (
     "second seconds minute minutes hour hours day days week weeks month months year years times percent "
     "o'clock dollar dollars pound pounds euros bucks cents miles people things questions"
 )
-EXCLUDING = "not|without|except"
+EXCLUDING = (
+    "not|without|except|other than|apart from|anyone but|anybody but|anything but|everything but|all but"
+    "|any day but|any time but"
+)
 AMBIGUOUS_VALUES = "a|an|one|oh|o|i|second|first|last|may|march|right|no|not|sure|you|are|why|see|be"
 
 BACKGROUND = """

@@ -32,7 +32,7 @@ _WORDING = Wording(
     corrections="quer dizer|quero dizer|aliás|não|digo|ou melhor|desculpa|desculpe|perdão|na verdade"
     "|corrigindo|minto|espera|peraí|não espera|não desculpa|não quer dizer|opa",
     retractions="não|não não|espera|peraí|não espera|deixa pra lá|deixa para lá|deixa|esquece|esqueça"
-    "|cancela|cancela isso|melhor não",
+    "|cancela|cancela isso|melhor não|mudei de ideia|pensando bem",
 )
 
 LANGUAGE = Language(

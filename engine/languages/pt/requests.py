@@ -51,6 +51,8 @@ OPPOSITES = (
 )
 ASKING = "quando qual horas horário"
 RETRACTIONS = "deixa pra lá|deixa para lá|esquece|esquece isso"
+RESTART = "mudei de ideia|pensando bem|pensando melhor"
+REPAIR = "quer dizer|aliás|ou melhor|digo|não não|não espera"
 NOT = "não"
 NO_LONGER = "quero mais|preciso mais|queria mais|desejo mais"
 
@@ -75,7 +77,7 @@ MEASURES = (
     "segundos minuto minutos hora horas dia dias semana semanas mês meses ano anos vezes real reais euros "
     "centavos quilômetros pessoas coisas perguntas"
 )
-EXCLUDING = "não|sem|exceto"
+EXCLUDING = "não|sem|exceto|menos|em vez"
 AMBIGUOUS_VALUES = "um|uma|a|o|e|é|de|meia|segundo|segunda|primeiro|primeira|não|isso|pode|quero|certo"
 
 BACKGROUND = """

@@ -183,3 +183,22 @@ def test_an_example_under_the_wrong_intent_is_reported(real_encoder):
         )
         == []
     )
+
+
+@pytest.mark.parametrize(
+    ("said", "intent"),
+    [
+        ("make a payment no wait nevermind", None),
+        ("make a payment actually don't", None),
+        ("stop my statements i changed my mind", None),
+        ("i like my paper statements don't cancel them", None),
+        ("i changed my mind i want to know my balance", "balance"),
+        ("i want to make a payment no check my balance", "balance"),
+        ("check my balance rather than make a payment", "balance"),
+        ("i have no idea how much money i have", "balance"),
+        ("pay my gas bill no water", "pay_bill"),
+    ],
+)
+def test_the_callers_last_word_stands(said, intent, real_encoder, router):
+    reading = router(BANK, real_encoder("en"))(said)
+    assert (reading and reading.intent) == intent
