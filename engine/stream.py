@@ -1,5 +1,6 @@
 """One live stream: audio in any declared form in, events out."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from .audio.encodings import PcmFormat
@@ -43,6 +44,7 @@ class Stream:
         self._outgoing = self._latest = recognizer
         self._received = 0
         self._finished = False
+        self.tap: Callable[[Floats], None] | None = None  # gets the mono samples that `duration` counts
         self._begin_turn(recognizer)
 
     @property
@@ -54,6 +56,11 @@ class Stream:
     def duration(self) -> float:
         """Seconds of audio received."""
         return self._received / self.sample_rate
+
+    @property
+    def in_utterance(self) -> bool:
+        """Whether the final of some speech is still to come."""
+        return self._input.decoder.in_utterance
 
     @property
     def spare_seconds(self) -> float:
@@ -165,4 +172,6 @@ class Stream:
             if self._turn:
                 self._turn.set_rate(self.sample_rate)
         self._received += len(samples)
+        if self.tap:
+            self.tap(samples)
         return (self._turn or self._input).feeding(samples)

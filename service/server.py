@@ -20,6 +20,7 @@ from ..engine import EscutaError
 from .app import create_app
 from .grammars.catalog import Catalog
 from .protocols.wyoming import WyomingConnection
+from .recording.folder import prepare_folder
 from .runtime.logs import log, set_up_logging
 from .runtime.process import allow_many_files, on_signal, run_loop
 from .runtime.supervisor import run_workers
@@ -48,6 +49,8 @@ def serve(settings: Settings) -> None:
     """Serve until a signal. Wrong settings and damaged files raise EscutaError."""
     set_up_logging(settings)
     _check_certificate(settings)
+    if settings.record:
+        prepare_folder(settings.record)
     catalog = Catalog(settings)
     allow_many_files()
     http = _listen(settings.host, settings.port, settings.workers, "--port")

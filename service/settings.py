@@ -84,6 +84,10 @@ class Settings(BaseSettings):
     log_level: Literal["info", "warning", "error"] = _setting("info", "info has a line for each stream.")
     log_transcripts: bool = _setting(False, "Log each final's words, and errors that may quote a client.")
 
+    record: Path | None = _setting(None, "Keep each utterance's audio and final here, for escuta review.")
+    record_days: float = _setting(7, "Days after which a recording is deleted.", gt=0, le=36_500)
+    record_mb: float = _setting(2000, "The most room for recordings; the oldest go first.", gt=0, le=1 << 30)
+
     @property
     def max_message_bytes(self) -> int:
         return int(self.max_message_mb * MEGABYTE)

@@ -17,6 +17,7 @@ COMMANDS = {
     "transcribe": ("transcribe", "Turn audio files into text, JSON or subtitles."),
     "listen": ("listen", "Recognise the microphone, live."),
     "serve": ("serve", "Run the recognition service."),
+    "review": ("review", "Hear, label and replay recorded calls, to tune a line."),
     "eval": ("eval", "Measure accuracy and speed on a manifest."),
     "load": ("load", "Measure a server under many live streams."),
     "info": ("info", "Describe a model."),
@@ -30,7 +31,7 @@ COMMANDS = {
     "import": ("import_corpus", "Make a manifest from a LibriSpeech, Common Voice or Kaldi folder."),
     "hardware": ("hardware", "Report on, trace and export the FPGA datapath."),
 }
-_ONE_THREAD_A_JOB = ("transcribe", "listen", "eval", "serve", "load", "prune")
+_ONE_THREAD_A_JOB = ("transcribe", "listen", "eval", "serve", "review", "load", "prune")
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 

@@ -21,6 +21,7 @@ _PANELS = {
     "api_key": "Access",
     "max_streams": "Limits",
     "log_format": "Logs",
+    "record": "Recording",
 }
 _CONTAINERS: dict[Any, tuple[Any, str | None]] = {list: (list[str], "LIST"), dict: (str, "JSON")}
 
@@ -47,7 +48,7 @@ def _flag(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
     """It defaults to None, so that the environment is heard when it is not given."""
     kind, metavar = _CONTAINERS.get(get_origin(field.annotation), (field.annotation, None))
     if Path in get_args(kind):
-        metavar = "DIR" if name == "grammars" else "FILE"
+        metavar = "DIR" if name in ("grammars", "record") else "FILE"
     shown = str(field.default) if field.default else False
     option = typer.Option(help=field.description, show_default=shown, metavar=metavar, rich_help_panel=panel)
     return inspect.Parameter(

@@ -17,7 +17,7 @@ from ..errors import ServiceError
 from ..settings import Settings
 from .hints import pronounceable_fields
 from .library import Library
-from .options import SOURCES, ClientOptions, parse
+from .options import GRAMMAR_SOURCES, SOURCES, ClientOptions, parse
 
 DEFAULT_MODEL = "en"
 HARDWARE_MODEL = "commands"
@@ -127,7 +127,7 @@ class Catalog:
     def is_sensitive(self, options: ClientOptions) -> bool:
         """`options` have compiled. A grammar that merely mentions such a rule counts too."""
         fields = self.engine_fields(options)
-        grammars = [fields.get(name) for name in ("grammar", "grammars", "imports", "dtmf")]
+        grammars = [fields.get(name) for name in (*GRAMMAR_SOURCES, "imports", "lists", "dtmf")]
         return options.sensitive or bool(re.search(r"(?i)creditcard|cpf", repr(grammars)))
 
     def takes_dictation(self, options: ClientOptions) -> bool:

@@ -25,6 +25,7 @@ class Metrics:
         self.open_streams = gauge("open_streams", "Streams and uploads in progress.")
         self.streams = counter("streams", "Streams that have ended or were refused.", "protocol", "outcome")
         self.finals = counter("finals", "Ended utterances.", "result", "cause", "grammar")
+        self.recordings = counter("recordings", "Utterances saved, dropped or sensitive.", "outcome")
         self.finish_seconds = histogram("finish_seconds", "From reading a stream's end to its last final.")
         self.compile_seconds = histogram("compile_seconds", "Time to compile a grammar, with its wait.")
         self.cache_hits = counter("grammar_cache_hits", "Grammars that were already compiled.")

@@ -15,6 +15,7 @@ from ..grammars.named import reload
 from ..grammars.options import ClientOptions
 from ..grammars.recognizers import Recognizers
 from ..grammars.warm_up import Loader, warm_up
+from ..recording.recorder import Recorder
 from ..runtime.logs import log
 from ..runtime.metrics import Metrics
 from ..settings import Settings
@@ -41,6 +42,7 @@ class Hub:
         self.scheduler = Scheduler()
         self._loader = Loader(catalog)
         self.recognizers = Recognizers(settings, catalog, self.metrics, self._loader)
+        self.recorder = Recorder(settings, catalog, self.metrics) if settings.record else None
         self.is_warm = self.is_busy = False
         self.audio_seconds = 0.0
         self._sessions: set[Session] = set()
@@ -81,6 +83,8 @@ class Hub:
         self._loader.close()
         self.recognizers.close()
         self.scheduler.close()
+        if self.recorder:
+            self.recorder.close()
 
     def check_room(self) -> None:
         """Raise what a new stream would be refused with."""

@@ -11,6 +11,7 @@ from ...engine.events import Event
 from ...engine.jit.arrays import Floats
 from ...engine.work import Work
 from ..errors import ServiceError
+from ..recording.tape import Tape
 from .containers import DEMUXERS, ContainerDecoder
 
 COMPRESSED_ENCODINGS = ("webm", "ogg", "opus", "mp4")
@@ -45,8 +46,10 @@ class AudioFormat:
 class Intake:
     """Each method returns work for the scheduler, which adds to `events`."""
 
-    def __init__(self, recognizer: Recognizer, audio_format: AudioFormat, live: bool) -> None:
-        self.format = audio_format
+    def __init__(
+        self, recognizer: Recognizer, audio_format: AudioFormat, live: bool, tape: Tape | None = None
+    ) -> None:
+        self.format, self.tape = audio_format, tape
         self.events: list[Event] = []
         self.interruption: Exception | None = None  # raised between two steps, where the stream is whole
         self._recognizer, self._live = recognizer, live
@@ -57,6 +60,15 @@ class Intake:
     @property
     def duration(self) -> float:
         return self._stream.duration if self._stream else 0.0
+
+    @property
+    def sample_rate(self) -> int:
+        return self._stream.sample_rate if self._stream else self.format.pcm.sample_rate
+
+    @property
+    def owes_final(self) -> bool:
+        """Whether a final may yet come for audio of more than a moment ago."""
+        return not self._live or (self._stream is not None and self._stream.in_utterance)
 
     @property
     def is_pcm(self) -> bool:
@@ -87,11 +99,12 @@ class Intake:
 
     def feed_samples(self, samples: Floats, rate: int) -> Work[None]:
         """Take samples of shape (n,) or (n, channels), full scale 1.0."""
-        if self._stream is None or not self._stream.duration:
-            self._stream = self._recognizer.stream(rate, channels=samples[0:1].size or 1, live=self._live)
-        if rate != self._stream.sample_rate:
+        stream = self._stream
+        if stream is None or not stream.duration:
+            stream = self._open_stream(PcmFormat(rate, channels=samples[0:1].size or 1))
+        if rate != stream.sample_rate:
             raise EscutaError("the sample rate changed in the middle of the audio; start a new stream")
-        return self._in_steps(self._stream, samples, STEP_SECONDS * rate)
+        return self._in_steps(stream, samples, STEP_SECONDS * rate)
 
     def configure(self, recognizer: Recognizer) -> Work[None]:
         self._recognizer = recognizer
@@ -131,9 +144,10 @@ class Intake:
         elif not self._stream:
             self._open_stream()
 
-    def _open_stream(self) -> Stream:
-        pcm = self.format.pcm
+    def _open_stream(self, pcm: PcmFormat | None = None) -> Stream:
+        pcm = pcm or self.format.pcm
         self._stream = self._recognizer.stream(pcm.sample_rate, pcm.encoding, pcm.channels, live=self._live)
+        self._stream.tap = self.tape.pieces.append if self.tape else None
         return self._stream
 
     def _in_steps(self, stream: Stream, audio: bytes | Floats, step: int) -> Work[None]:

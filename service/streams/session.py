@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import secrets
 import time
 from collections import Counter
@@ -17,6 +18,9 @@ from ..errors import ClientGoneError, ServiceError
 from ..grammars.catalog import Catalog
 from ..grammars.options import ClientOptions
 from ..grammars.recognizers import Recognizers
+from ..recording.questions import Question
+from ..recording.recorder import Recorder, Take
+from ..recording.tape import LONGEST, WAIT, Tape
 from ..runtime.logs import log
 from ..runtime.metrics import Metrics
 from ..settings import Settings
@@ -30,6 +34,7 @@ Result = TypeVar("Result")
 # Less audio than this is not worth a slice, and a busy server waits for more.
 LEAST_SECONDS, BUSY_SECONDS = 0.04, 0.36
 PARKED_SECONDS = 0.25  # between looks at whether a stream that waits for a later pass still has its client
+FRAME_SECONDS = 0.02  # by which the start of speech may be rounded down
 
 
 class Shared(Protocol):
@@ -40,6 +45,7 @@ class Shared(Protocol):
     metrics: Metrics
     scheduler: Scheduler
     recognizers: Recognizers
+    recorder: Recorder | None
     is_warm: bool
     is_busy: bool
     audio_seconds: float
@@ -76,7 +82,10 @@ class Session:
         self._asked_for = ClientOptions()
         self._intake: Intake | None = None
         self._fragments: FragmentFilter | None = None
-        self._listening: ClientOptions | None = None  # `in_force`, once the open utterance has ended
+        self._question: Question | None = None  # of `in_force`
+        self._listening: Question | None = None  # the same, once the open utterance has ended
+        self._sensitive_until = -math.inf  # in seconds of the stream's audio
+        self._tape_trimmed = 0.0
         self._earlier_seconds = 0.0
         self._held = b""
         self._has_request = self._is_final_near = False  # the latter is looked at only on a busy server
@@ -108,10 +117,12 @@ class Session:
             await self.finish()
             self._intake.close()
             self._earlier_seconds = self.duration
-        self._intake = Intake(recognizer := await self._adopt(options), audio_format, live)
+        recognizer = await self._adopt(options, live)
+        self._intake = Intake(recognizer, audio_format, live, Tape() if self._hub.recorder else None)
+        self._was_sensitive, self._sensitive_until, self._tape_trimmed = False, -math.inf, 0.0
         # Of a recording, the engine gives all the parts of a sentence or none.
         self._fragments = FragmentFilter() if live or recognizer.options.asks_for_turn else None
-        self._listening = self.in_force
+        self._listening = self._question
 
     async def configure(self, changes: ClientOptions) -> None:
         """From the next utterance on, use `changes` over the options so far."""
@@ -121,7 +132,8 @@ class Session:
         """From the next utterance on, use `options` in place of those so far."""
         if self._held:  # or its finals would wait for the grammar
             await self.call(lambda _: None)
-        recognizer = await self._adopt(options)
+        assert self._question
+        recognizer = await self._adopt(options, self._question.live)
         await self._request(lambda intake: intake.configure(recognizer))
 
     async def compile(self, options: ClientOptions) -> Recognizer:
@@ -201,6 +213,7 @@ class Session:
             self._intake.close()
         self._hub.recognizers.release(self)
         self._intake = self._task = self._interruption = self._slice = self._is_gone = None
+        self._question = self._listening = None
         del self._deliver  # its owner refers to this session, and a cycle would wait for the collector
 
     async def _interruptibly(self, work: Awaitable[Result]) -> Result:
@@ -215,12 +228,14 @@ class Session:
             self._is_interruptible = False
             self.waiting_since = None
 
-    async def _adopt(self, options: ClientOptions) -> Recognizer:
+    async def _adopt(self, options: ClientOptions, live: bool) -> Recognizer:
         self._was_sensitive |= self.is_sensitive
         self.call_id, self.is_sensitive = options.call_id or self.call_id, options.sensitive
         complete = self._hub.catalog.complete(options)
         recognizer = await self._interruptibly(self._compiled(complete, self))
-        self.is_sensitive = self._hub.settings.log_transcripts and self._hub.catalog.is_sensitive(complete)
+        keeps_words = self._hub.settings.log_transcripts or self._hub.recorder is not None
+        self.is_sensitive = keeps_words and self._hub.catalog.is_sensitive(complete)
+        self._question = Question(recognizer, complete, live)
         self._asked_for, self.in_force = (
             options,
             complete.model_copy(update={"beam": recognizer.options.beam}),
@@ -256,8 +271,14 @@ class Session:
                 intake.events.clear()
                 if carried := [event for event in events if isinstance(event, self._carries)]:
                     await self._deliver(self, carried)
+            if self.is_sensitive or self._was_sensitive:
+                self._keep_secret(intake, intake.duration)
+            if intake.tape and intake.duration > self._tape_trimmed + 1:
+                self._tape_trimmed = intake.duration
+                kept = LONGEST if self._is_in_mid_step or intake.owes_final else WAIT
+                intake.tape.forget(intake.duration - kept, intake.sample_rate)
             if not (self._is_in_mid_step or intake.is_switching):
-                self._listening, self._was_sensitive = self.in_force, self.is_sensitive
+                self._listening, self._was_sensitive = self._question, self.is_sensitive
             if one.failure:
                 is_the_audios = isinstance(one.failure, EscutaError) and one.failure is not self._interruption
                 raise ServiceError("bad_audio", str(one.failure)) if is_the_audios else one.failure
@@ -286,19 +307,39 @@ class Session:
         self.wanted_bytes = intake.format.bytes_in(self.wanted_seconds)
 
     def _note(self, final: Final) -> Final:
-        assert self._listening
+        assert self._listening and self._intake
+        intake, options = self._intake, self._listening.options
         if self._fragments and not self.sends_fragments:
-            final = self._fragments.apply(final, self._listening)
-        hub, grammar = self._hub, self._hub.catalog.grammar_name(self._listening, final.grammar)
+            final = self._fragments.apply(final, options)
+        hub, grammar = self._hub, self._hub.catalog.grammar_name(options, final.grammar)
+        if is_secret := self._is_secret(final):
+            rest = options.endpointing.incomplete if final.cause == "too_long" else 0.0
+            self._keep_secret(intake, final.end + rest)
         self._causes[final.cause] += 1
         result = "words" if final.text else "no_input" if final.cause == "no_input" else "rejected"
         hub.metrics.finals.labels(result, final.cause, grammar).inc()
         if hub.settings.log_transcripts:
             facts: dict[str, Any] = {"grammar": grammar, "cause": final.cause, "confidence": final.confidence}
-            if not (self.is_sensitive or self._was_sensitive):
+            if not is_secret:
                 facts |= {"text": final.text, "heard": final.heard}
             log("final", protocol=self._protocol, call_id=self.call_id, **facts)
+        if hub.recorder and is_secret:
+            hub.recorder.withhold()
+        elif hub.recorder and intake.tape:
+            audio = intake.tape.cut(final, intake.sample_rate, options.endpointing.complete)
+            hub.recorder.add(Take(final, audio, self._listening, self.call_id, self._protocol, time.time()))
         return final
+
+    def _is_secret(self, final: Final) -> bool:
+        """An answer that began under a sensitive question stays so, whatever has been asked since."""
+        # Keys from a gateway take no time, so one that bears the last moment's may be of either question.
+        slack = -FRAME_SECONDS if final.input == "dtmf" else FRAME_SECONDS
+        return self.is_sensitive or self._was_sensitive or final.start + slack < self._sensitive_until
+
+    def _keep_secret(self, intake: Intake, until: float) -> None:
+        self._sensitive_until = max(self._sensitive_until, until)
+        if intake.tape:
+            intake.tape.forget(until, intake.sample_rate, is_secret=True)
 
 
 async def _done_or_timed_out(future: Future) -> None:

@@ -1,0 +1,1 @@
+"""`--record`: keeping each utterance with its final, for tuning a line."""
