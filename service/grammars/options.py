@@ -108,7 +108,9 @@ class ClientOptions(_EngineOptions):
     reject_threshold: float | None = Field(default=None, ge=0, le=1)
     alternatives: int = Field(default=0, ge=0, le=MAX_ALTERNATIVES)
     omit_unpronounceable: bool = False
-    call_id: str | None = Field(default=None, description="The stream's name in logs.", max_length=200)
+    call_id: str | None = Field(
+        default=None, description="The stream's name in logs and recordings.", max_length=200
+    )
     sensitive: bool = False
 
     @property

@@ -41,7 +41,10 @@ def texts_of(options: dict[str, Any]) -> dict[str, str]:
 def edited(options: Options, texts: dict[str, str], threshold: float | None) -> Options:
     changes: dict[str, Any] = {} if threshold is None else {"reject_threshold": threshold, "reject": True}
     if texts and options.grammars:
-        changes |= {"grammars": {name: texts.get(name, text) for name, text in options.grammars.items()}}
+        # A name may have stood for --grammar on one day, and for a named grammar on another.
+        changes |= {
+            "grammars": {name: texts.get(name, texts.get("", old)) for name, old in options.grammars.items()}
+        }
     elif texts and options.keywords:
         changes |= {"keywords": [line for text in texts.values() for line in text.splitlines() if line]}
     elif texts:

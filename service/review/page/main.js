@@ -77,6 +77,7 @@ function showOutcome({groups, matches, done, unreadable}) {
 
 async function replay() {
   if (!$("#threshold").reportValidity()) return;
+  $("#replay").blur(); // so that the space bar plays
   const mine = forgetReplay(), threshold = $("#threshold").value === "" ? null : $("#threshold").valueAsNumber;
   if (state.view === "replay") list.show([]);
   await post("replay", {grammar: state.grammar, day: state.day, texts: editedTexts(), threshold});
