@@ -109,6 +109,34 @@ class Bench:
         with self.one_core_server() as server:
             return run_load(self.plan(server.ws), self.clips, self.recordings, offline)
 
+    def recording(self) -> Figures:
+        """Processor time for a second of audio, in two servers that take the same live calls at once."""
+
+        def totals(server: Server) -> np.ndarray:
+            return np.array([server.metric(f"{name}_seconds_total") for name in ("cpu", "decoding", "audio")])
+
+        async def call(*servers: Server) -> None:
+            await asyncio.gather(*(run_callers(self.plan(server.ws), self.recordings) for server in servers))
+
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            self.server() as off,
+            self.server("--record", folder) as on,
+        ):
+            servers = {"off": off, "on": on}
+            for server in servers.values():
+                with connect(server.ws, grammar=self.grammar) as stream:
+                    stream.send(self.recordings[0].pcm)
+                    stream.finish()
+            before = {name: totals(server) for name, server in servers.items()}
+            run_loop(call(off, on))
+            wait_for(lambda: on.metric("recordings_total") == on.metric("finals_total"))
+            figures: Figures = {"saved": on.metric("recordings_total", outcome="saved")}
+            for name, server in servers.items():
+                cpu, decoding, audio = totals(server) - before[name]
+                figures[name] = {"ms": 1000 * cpu / audio, "decoding_ms": 1000 * decoding / audio}
+        return figures
+
     def hostile(self) -> Figures:
         """As `live`, while four clients flood audio and another sends new lists of 10,000 phrases."""
         stop, compiled = threading.Event(), itertools.count()
@@ -261,7 +289,8 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument(
-        "measurement", choices=["start", "live", "hostile", "ten-hours", "churn", "drain", "workers"]
+        "measurement",
+        choices=["start", "live", "recording", "hostile", "ten-hours", "churn", "drain", "workers"],
     )
     parser.add_argument("corpora", type=Path)
     parser.add_argument("grammar", type=Path)

@@ -44,6 +44,7 @@ class Stream:
         self._outgoing = self._latest = recognizer
         self._received = 0
         self._finished = False
+        self.is_typing = False  # the last `press` gave no final, and there has been no flush since
         self.tap: Callable[[Floats], None] | None = None  # gets the mono samples that `duration` counts
         self._begin_turn(recognizer)
 
@@ -126,13 +127,16 @@ class Stream:
         self._require_open()
         if not isinstance(key, str) or key.upper() not in tuple(KEYS):
             raise EscutaError(f"key is {key!r:.40}; it must be one of {KEYS}")
-        return (yield from self._turn.pressing(key.upper())) if self._turn else []
+        events = (yield from self._turn.pressing(key.upper())) if self._turn else []
+        self.is_typing = not events
+        return events
 
     def cancelling(self) -> Work[list[Final]]:
         yield from self.flushing()
         return []
 
     def flushing(self) -> Work[list[Final]]:
+        self.is_typing = False
         held = self._pcm.drain(last=self._finished)
         events = (yield from self._pass_on(held)) if len(held) else []
         finals = yield from (self._turn or self._input).flushing()

@@ -23,7 +23,7 @@ from .tape import Cut
 
 MAX_WAITING_BYTES = 64 * MEGABYTE
 ROW_BYTES = 4096  # about what an utterance takes in memory besides its audio
-WRITE_SECONDS = 0.5  # waking for each utterance would cost more than writing it
+WRITE_SECONDS = 1.0  # waking for each utterance would cost more than writing it
 SWEEP_SECONDS = 60
 CLOSING_SECONDS = 5
 _NAMING_BYTES = 200  # the most that a row's fields for its files add to it

@@ -126,7 +126,7 @@ class Review:
                 "title": name,
                 "count": len(found),
                 "items": [
-                    _item(labels.get(row.id, row)) | {"before": before._asdict(), "after": after._asdict()}
+                    _item(labels.get(row.id) or row) | {"before": before._asdict(), "after": after._asdict()}
                     for row, before, after in found[: 0 if name == "same" else MAX_CHANGES]
                 ],
             }

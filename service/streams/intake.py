@@ -71,6 +71,10 @@ class Intake:
         return not self._live or (self._stream is not None and self._stream.in_utterance)
 
     @property
+    def is_typing(self) -> bool:
+        return self._stream is not None and self._stream.is_typing
+
+    @property
     def is_pcm(self) -> bool:
         return self._head is None and self._container is None
 

@@ -85,6 +85,7 @@ class Session:
         self._question: Question | None = None  # of `in_force`
         self._listening: Question | None = None  # the same, once the open utterance has ended
         self._sensitive_until = -math.inf  # in seconds of the stream's audio
+        self._was_typing = False  # at that moment
         self._tape_trimmed = 0.0
         self._earlier_seconds = 0.0
         self._held = b""
@@ -273,7 +274,7 @@ class Session:
                     await self._deliver(self, carried)
             if self.is_sensitive or self._was_sensitive:
                 self._keep_secret(intake, intake.duration)
-            if intake.tape and intake.duration > self._tape_trimmed + 1:
+            if intake.tape and intake.duration > self._tape_trimmed + WAIT:
                 self._tape_trimmed = intake.duration
                 kept = LONGEST if self._is_in_mid_step or intake.owes_final else WAIT
                 intake.tape.forget(intake.duration - kept, intake.sample_rate)
@@ -332,12 +333,12 @@ class Session:
 
     def _is_secret(self, final: Final) -> bool:
         """An answer that began under a sensitive question stays so, whatever has been asked since."""
-        # Keys from a gateway take no time, so one that bears the last moment's may be of either question.
-        slack = -FRAME_SECONDS if final.input == "dtmf" else FRAME_SECONDS
+        # Keys from a gateway take no time, so an open entry may have begun at the very last moment.
+        slack = -FRAME_SECONDS if final.input == "dtmf" and self._was_typing else FRAME_SECONDS
         return self.is_sensitive or self._was_sensitive or final.start + slack < self._sensitive_until
 
     def _keep_secret(self, intake: Intake, until: float) -> None:
-        self._sensitive_until = max(self._sensitive_until, until)
+        self._sensitive_until, self._was_typing = max(self._sensitive_until, until), intake.is_typing
         if intake.tape:
             intake.tape.forget(until, intake.sample_rate, is_secret=True)
 

@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import socket
 import stat
 import time
 from datetime import UTC, datetime, timedelta
@@ -11,6 +12,10 @@ import httpx
 import numpy as np
 import pytest
 import soundfile
+from websockets.sync.client import connect
+from wyoming.asr import Transcribe
+from wyoming.audio import AudioChunk, AudioStop
+from wyoming.event import read_event, write_event
 
 from escuta.engine import EscutaError, Final
 from escuta.models.corpus.manifest import read_manifest
@@ -30,7 +35,7 @@ def line(local, cards, tmp_path_factory):
     named = tmp_path_factory.mktemp("named")
     (named / "cards.gram").write_text(cards.grammar)
     with local.Server(
-        "--model", "en", "--grammars", named, "--log-transcripts", "--record", folder
+        "--model", "en", "--grammars", named, "--log-transcripts", "--wyoming-port", 0, "--record", folder
     ) as server:
         server.folder = folder
         yield server
@@ -112,6 +117,35 @@ def test_other_protocols_are_recorded_unless_sensitive(line, talk, recorded, car
         first = round(row["audio_start"] * 16000)
         assert row["final"]["text"] == "ten of clubs"
         assert np.array_equal(row["audio"][:12000], cards.ten[first : first + 12000])
+
+
+def test_asterisk_and_wyoming_are_recorded_unless_sensitive(line, recorded, cards):
+    with connect(f"{line.ws}/aeap", subprotocols=["speech_to_text"]) as asterisk:
+
+        def request(name, **fields):
+            asterisk.send(json.dumps({"request": name, "id": "1", **fields}))
+            assert "error_msg" not in json.loads(asterisk.recv(60))
+
+        request(
+            "setup",
+            codecs=[{"name": "slin"}],
+            params={"sample_rate": "16000", "grammar": "cards", "call_id": "pbx"},
+        )
+        for sensitive, audio in (("true", cards.ten), ("", cards.seven)):
+            request("set", params={"sensitive": sensitive})
+            asterisk.send(np.concatenate([audio, cards.pause]).tobytes())
+            asterisk.send(json.dumps({"response": "set", "id": json.loads(asterisk.recv(60))["id"]}))
+    with socket.create_connection(("127.0.0.1", int(line.wyoming.rpartition(":")[2])), 60) as home:
+        file = home.makefile("rwb")
+        for sensitive, audio in ((True, cards.ten), (False, cards.seven)):
+            asking = Transcribe(
+                context={"escuta": {"grammar": "cards", "call_id": "pbx", "sensitive": sensitive}}
+            )
+            for message in (asking, AudioChunk(16000, 2, 1, audio.tobytes()), AudioStop()):
+                write_event(message.event(), file)
+            assert "clubs" in read_event(file).data["text"]
+    rows = [(row["protocol"], row["final"]["text"]) for row in recorded("pbx")]
+    assert rows == [("aeap", "seven of clubs"), ("wyoming", "seven of clubs")]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Guards, limits, draining and workers."""
 
 import contextlib
+import json
 import os
 import socket
 import time
@@ -86,9 +87,11 @@ def test_a_server_that_stops_in_mid_answer_reports_an_error(small_server, platfo
         assert (ending.summary, ending.body) == ("RECOGNITION-COMPLETE 006 recognizer-error", "")
 
 
-def test_the_log_names_the_call_and_has_nothing_of_a_sensitive_question(small_server, platform):
+def test_log_and_recordings_name_the_call_and_have_nothing_of_a_sensitive_question(
+    small_server, platform, tmp_path
+):
     with (
-        small_server("--sip-port", 0, "--log-transcripts") as server,
+        small_server("--sip-port", 0, "--log-transcripts", "--record", tmp_path) as server,
         platform.Call(server.sip_port).dial() as call,
     ):
 
@@ -105,6 +108,8 @@ def test_the_log_names_the_call_and_has_nothing_of_a_sensitive_question(small_se
         call.ask("BYE")
         logged = [(entry["call_id"], entry.get("text")) for entry in server.log("final")]
         assert logged == [(call.id, "1 1 1 1"), ("ivr-7", None), ("ivr-7", "3 3 3 3"), ("ivr-7", None)]
+    rows = [json.loads(line) for file in tmp_path.glob("*.jsonl") for line in file.read_text().splitlines()]
+    assert [(row["call_id"], row["final"]["text"]) for row in rows] == [logged[0], logged[2]]
 
 
 def test_workers_share_one_platforms_calls_and_drain(small_server, platform, local):
