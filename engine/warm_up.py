@@ -50,7 +50,7 @@ def warm_up_results(model: AcousticModel) -> None:
     graph, costs = task.space.graph, ChainCosts(0.0, 0.0, 0.0, 0.0)
     chain_overlay(graph, graph, np.zeros(1, CHAIN_WORD), np.zeros(0, np.int32), costs)
     follow(graph, 0, UNLISTED)
-    Hypotheses.empty(task.space)
+    list(Hypotheses.empty(task.space).n_best(1))
 
 
 def warm_up_pass(model: AcousticModel, further: Pass) -> None:

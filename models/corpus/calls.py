@@ -67,7 +67,7 @@ def lose_packets(samples: Floats, chance: float, random: Generator) -> Floats:
 
 def _through_gsm(pcm: np.ndarray) -> Floats:
     """By libsndfile, since av's wheels can only decode GSM."""
-    import soundfile  # of the `train` extra, which the rest of this file does without
+    import soundfile  # late, since most commands that import this file never need it
 
     file = io.BytesIO()
     soundfile.write(file, pcm, RATE, "GSM610", format="WAV")

@@ -22,6 +22,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PAGE_OF_COMMAND = {
     "serve": "deployment.md",
     "load": "deployment.md",
+    "review": "tuning.md",
     "enroll": "own-words.md",
     "train": "training.md",
     "adapt": "training.md",

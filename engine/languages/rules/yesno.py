@@ -29,7 +29,7 @@ class Side:
         return linked(
             *([(START, (self.alone, RARE), END)] if self.alone else []),
             (START, either(self.usual, (self.words, RARE)), "opened"),
-            ("opened", seldom(openers), "again"),
+            ("opened", seldom(openers, seldom(openers)), "again"),
             ("again", seldom(self.tails), END),
             ("again", ("", RARE), "phrase"),
             (START, ("", RARE), "phrase"),
