@@ -43,7 +43,7 @@ KEPT_CHANGE = 0.65  # of that training; more would cost read speech and gain cal
 
 def training_texts(corpora: Path, language: str, speech: Path | None) -> list[tuple[Text, float]]:
     if language == "pt":
-        return [(portuguese_lm.training_text(corpora), 1)]
+        return [(portuguese_lm.training_text(corpora, portuguese_lm.VALUES), 1)]
     texts = english_lm.read_texts(corpora)[0] | (english_lm.spoken_texts(corpora, speech) if speech else {})
     return [(texts[name], uses) for name, uses in (SPOKEN_USES if speech else ENGLISH_USES).items()]
 

@@ -31,7 +31,7 @@ from ..training.pipeline import (
     train_network,
 )
 from ..training.transfer import portuguese_start, read_phones
-from .credits import HTS_BR, LAPSBM
+from .credits import HTS_BR, KOKORO, LAPSBM
 from .english import SOURCES as ENGLISH_SOURCES
 from .english_corpora import RATE, SOUNDS
 from .held_out import resembles
@@ -43,6 +43,9 @@ DICTATION_WORD_PENALTY = 0.8  # without it, the network adds short words
 TRIALS = {"grammars": 70, "keyword_lists": 5, "dictated_clips": 45}
 SOURCES = [LAPSBM, *ENGLISH_SOURCES]
 LABELLED = "portuguese/labelled.jsonl"
+SYNTHETIC = "synthetic-pt/train.jsonl"
+FURTHER_TRAINING = NetworkPlan(epochs=10, learning_rate=5e-4, batch_frames=3072)
+KEPT_CHANGE = 0.7  # of that training
 
 
 class Corpus:
@@ -50,7 +53,6 @@ class Corpus:
 
     def __init__(self, folder: Path, speech: Path | None = None) -> None:
         self.folder, self._speech = folder, speech
-        self._labelled = read_manifest(speech / LABELLED) if speech else []
 
     def read(self, name: str) -> list[Recording]:
         return read_recordings(
@@ -64,10 +66,10 @@ class Corpus:
     @functools.cached_property
     def further(self) -> list[Recording]:
         """The model-labelled speech, less any sentence that resembles one of `lapsbm/dev`."""
-        if not self._labelled:
+        if not self._speech:
             return []
         is_held_out = resembles([recording.words for recording in self.read("dev")])
-        recordings = read_recordings(self._labelled, UnitLexicon("pt", "phone"), RATE)
+        recordings = read_recordings(read_manifest(self._speech / LABELLED), UnitLexicon("pt", "phone"), RATE)
         return [recording for recording in recordings if not is_held_out(recording.words)]
 
     @functools.cached_property
@@ -127,6 +129,22 @@ def network_model(
     return dataclasses.replace(aligner, acoustics=acoustics, training=facts)
 
 
+def with_values(corpus: Corpus, speech: Path, start: ContinuousModel, threads: int = 1) -> ContinuousModel:
+    """`start`, trained further on synthetic numbers, dates and spelling beside LapsBM."""
+    from ..training.network.transfer import part_way
+
+    synthetic = read_recordings(read_manifest(speech / SYNTHETIC), start.lexicon, RATE)
+    plan, network = dataclasses.replace(FURTHER_TRAINING, threads=threads), start.acoustics
+    trained = train_network(
+        corpus.training + synthetic, start.lexicon, network, plan, corpus.conditions, None, start=network
+    )
+    facts = {
+        "data": [*start.training["data"], KOKORO],
+        "hours": round(start.training["hours"] + hours_of(synthetic, RATE), 2),
+    }
+    return dataclasses.replace(start, acoustics=part_way(network, trained, KEPT_CHANGE), training=facts)
+
+
 def calibrated(model: ContinuousModel, trials: Trials) -> ContinuousModel:
     return calibrate(model, trials.of_every_kind(**TRIALS))
 
@@ -146,12 +164,19 @@ def main() -> None:
     parser.add_argument(
         "--only", choices=["pt-compact", "pt"], help="pt needs pt-compact and the `train` extra"
     )
+    parser.add_argument("--start", metavar="MODEL", help="only teach this pt the synthetic speech")
     parser.add_argument("--threads", type=int, default=1, help="for the network")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     if arguments.only != "pt-compact":
         require_torch()
     corpus = Corpus(arguments.corpora, arguments.speech)
+    if arguments.start:
+        if not arguments.speech:
+            parser.error("--start needs --speech")
+        start = continuous_network(arguments.start)
+        with_values(corpus, arguments.speech, start, arguments.threads).save(arguments.out / "pt")
+        return
     if arguments.only != "pt":
         model = wary_of_short_words(compact_model(corpus), penalty=50.0, beam=190.0)
         calibrated(model, corpus.trials(model)).save(arguments.out / "pt-compact")

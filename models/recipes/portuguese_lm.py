@@ -20,7 +20,7 @@ from .held_out import resembles
 Sentences = list[list[str]]
 
 TEXTS = ("text/pt/bosque.tagged.xz", "text/pt/gsd.tagged.xz", "text/pt/everyday.txt.xz")
-VALUES = 5000  # sentences of numbers, dates and spelling, which the texts have few of
+VALUES = 1800  # sentences of numbers, dates and spelling, which the texts have few of
 
 _PORTUGUESE = re.compile("[a-zçãõáéíóúâêôàü']{1,30}")
 
@@ -59,7 +59,7 @@ def respeller(modern: Iterable[Sequence[str]]) -> Callable[[str], str]:
     return respell
 
 
-def training_text(corpora: Path) -> Text:
+def training_text(corpora: Path, values: int = 0) -> Text:
     """The texts, transcripts and drawn values, less any sentence that resembles one of `lapsbm/dev`."""
     texts = {name: list(read_sentences(corpora / name, "pt")) for name in TEXTS}
     respell = respeller(texts[TEXTS[1]] + texts[TEXTS[2]])
@@ -71,7 +71,7 @@ def training_text(corpora: Path) -> Text:
         f"{len(sentences) - len(kept)} of {len(sentences):,} sentences resemble one of lapsbm/dev",
         file=sys.stderr,
     )
-    text = Text.of([*kept, *sentences_of_values("pt", VALUES)])
+    text = Text.of([*kept, *sentences_of_values("pt", values)])
     return text.within(MARKS + tuple(filter(_PORTUGUESE.fullmatch, text.words)))
 
 
@@ -82,7 +82,7 @@ def main() -> None:
     parser.add_argument("--max-ngrams", type=int, default=550_000)
     options = parser.parse_args()
 
-    text = training_text(options.corpora)
+    text = training_text(options.corpora, VALUES)
     write_lm(prune(kneser_ney(text, 3), max_ngrams=options.max_ngrams, caution=1), options.out)
 
     model = read_lm(options.out)

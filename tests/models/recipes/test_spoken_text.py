@@ -29,7 +29,7 @@ def test_a_fraction_of_a_use_takes_whole_sentences():
     assert (rows == text.tokens[:5]).all() and 2200 < len(rows) < 2300
 
 
-@pytest.mark.parametrize("language", ["en"])
+@pytest.mark.parametrize("language", ["en", "pt"])
 def test_the_shipped_models_know_every_dictated_word_and_are_rescored(language):
     said = {
         word for groups in itertools.islice(values(language, 5), 700) for word in " ".join(groups).split()
