@@ -78,4 +78,4 @@ class Unrescored(ContinuousModel):
 
     def prepare(self, options: Options) -> Task:
         task = super().prepare(options)
-        return replace(task, rescorer_for=None) if isinstance(task, SearchTask) else task
+        return replace(task, passes=()) if isinstance(task, SearchTask) and task.kind == "dictation" else task
