@@ -15,10 +15,11 @@ import numpy as np
 from escuta.engine import Final, Recognizer
 from escuta.engine.contracts import Model
 from escuta.models import load_model
+from escuta.models.calibration.fitting import calibration_error
 from escuta.models.evaluation.scoring import spoken_slots
-from escuta.models.evaluation.transcription import recognise, warm_up
+from escuta.models.evaluation.transcription import recognise
 
-from .datasets import add_folders, grammars_folder
+from .datasets import add_folders, grammars_folder, unfamiliar_noise
 from .measuring import print_heading, print_row, processor
 from .unexpected_sets import RATE, Case, Sets
 
@@ -41,11 +42,12 @@ ROWS = {
         Row("order off the menu", Sets.off_the_menu, 0.03),
         Row("orders", Sets.orders, 0.99, True),
         Row("orders in noise", Sets.orders_in_noise, 0.965, True),
+        Row("orders in unheard noise", lambda sets: sets.orders_in_noise(unfamiliar_noise), 0.96, True),
         Row('listed without its "not"', lambda sets: sets.lacking("librispeech", "not"), 0.08),
         Row("listed with another word", lambda sets: sets.one_word_apart("librispeech"), 0.08),
         Row("listed with another word, learners", lambda sets: sets.one_word_apart("learners"), 0.08),
         Row("listed as said", lambda sets: sets.listed("librispeech"), 0.95, True),
-        Row("listed as said, accents", lambda sets: sets.listed("voices"), 0.92, True),
+        Row("listed as said, accents", lambda sets: sets.listed("voices"), 0.96, True),
         Row("listed as said, learners", lambda sets: sets.listed("learners"), 0.92, True),
         Row("replies: opposed", lambda sets: sets.replies("opposed"), 0.02),
         Row("replies: unlisted", lambda sets: sets.replies("unlisted"), 0.08),
@@ -56,13 +58,14 @@ ROWS = {
         Row("orders, second voice", lambda sets: sets.with_second_voice(sets.orders()), 0.92, True),
         Row("yes or no, second voice", lambda sets: sets.with_second_voice(sets.yes_or_no()), 0.88, True),
         Row("three or five digits for four", lambda sets: sets.digit_strings(3, 5), 0.04),
-        Row("four digits", lambda sets: sets.digit_strings(4), 0.55, True),
+        Row("four digits", lambda sets: sets.digit_strings(4), 0.75, True),
         Row("a digit for yes or no", lambda sets: sets.lone_digits("yesno"), 0.02),
         Row("yes or no", Sets.yes_or_no, 0.95, True),
         Row("other speech, GARBAGE word GARBAGE", lambda sets: sets.among_garbage(False), 0.02),
         Row("the word among GARBAGE", lambda sets: sets.among_garbage(True), 0.85, True),
         Row("tones and tunes", Sets.tones, 0.0),
         Row("coughs and other sounds", Sets.sounds, 0.04),
+        Row("commands at half their rate", lambda sets: sets.slowed(sets.commands()), 0.03),
         Row("commands", Sets.commands, 0.957, True),
         Row("digits", lambda sets: sets.lone_digits("digit.gram"), 0.9, True),
     ],
@@ -70,6 +73,7 @@ ROWS = {
         Row('listed without its "não"', lambda sets: sets.lacking("lapsbm", "não"), 0.08),
         Row("listed with another word", lambda sets: sets.one_word_apart("lapsbm"), 0.08),
         Row("listed as said", lambda sets: sets.listed("lapsbm"), 0.92, True),
+        Row("listed as said, 8 kHz", lambda sets: sets.by_telephone(sets.listed("lapsbm")), 0.97, True),
         Row(
             "listed as said, second voice",
             lambda sets: sets.with_second_voice(sets.listed("lapsbm")),
@@ -113,6 +117,13 @@ def outcome(case: Case, finals: Sequence[Final], language: str) -> str:
     )
 
 
+def _calibration_error(listener: Listener, cases: Sequence[Case], language: str) -> str:
+    """Of the results that have words when nothing is rejected for its confidence."""
+    results = [(case, final) for case in cases for final in listener.finals(case, 0) if final.text]
+    right = [outcome(case, [final], language) == "right" for case, final in results]
+    return f"{calibration_error([final.confidence for _, final in results], right):.1%}" if results else ""
+
+
 def _swings(listener: Listener, cases: Sequence[Case]) -> float:
     def confidence(case: Case, skipped: int) -> float:
         return max((final.confidence for final in listener.finals(case, None, skipped)), default=0.0)
@@ -131,13 +142,15 @@ def main() -> None:
     parser.add_argument(
         "--thresholds", type=float, nargs="+", default=[], help="more columns, for the trade-off"
     )
+    parser.add_argument("--calibration", action="store_true", help="a column for the calibration error")
     arguments = parser.parse_args()
     model, sets = (
         load_model(arguments.model),
         Sets(arguments.corpora, grammars_folder(arguments), arguments.limit),
     )
-    warm_up(Recognizer(model, phrases=["a"]))
+    Recognizer(model, phrases=["a"]).warm_up()
     titles = ["case", "clips", "right", "wrong action", "target", "met"]
+    titles += ["calibration error"] * arguments.calibration
     widths = print_heading(
         dict.fromkeys([*titles, *(f"at {t:g}" for t in arguments.thresholds)], 0) | {"case": 36}
     )
@@ -155,6 +168,7 @@ def main() -> None:
         missed += not met
         target = f"{row.target:.1%} right" if row.is_control else f"{row.target:.0%} wrong"
         cells = [f"{right:.1%}" * row.is_control, f"{wrong:.1%}", target, "yes" if met else "no"]
+        cells += [_calibration_error(listener, cases, model.language)] if arguments.calibration else []
         print_row([row.name, len(cases), *cells, *(f"{s[row.is_control]:.1%}" for s in shares[1:])], widths)
         if row.name in ("orders", "commands"):
             notes.append(f"{row.name}: {listener.audio_seconds / listener.cpu_seconds:.0f} times real time")

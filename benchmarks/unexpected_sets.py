@@ -3,7 +3,7 @@
 import functools
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,12 @@ from escuta.engine.audio.resampler import resample
 from escuta.engine.jit.arrays import Floats
 from escuta.engine.languages.normalise import normalise
 from escuta.models import read_audio
+from escuta.models.corpus.augment import telephone
 from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer, active_power
 from escuta.models.store.files import read_text
+
+from .datasets import familiar_noise
 
 RATE = 16000
 YES_OR_NO = "public <answer> = <yesno>;"
@@ -83,8 +86,8 @@ class Sets:
         options = self._grammar("coffee.gram")
         return (Case(options, self._audio(clip.path), clip.slots) for clip in self._clips("coffee/dev"))
 
-    def orders_in_noise(self) -> Iterator[Case]:
-        mixer = NoiseMixer.from_manifest(self._corpora / "noise" / "all.jsonl")
+    def orders_in_noise(self, noise: Callable[[Path], NoiseMixer] = familiar_noise) -> Iterator[Case]:
+        mixer = noise(self._corpora)
         for index, case in enumerate(self.orders()):
             yield replace(case, samples=mixer.mix(case.samples, RATE, index))
 
@@ -143,6 +146,13 @@ class Sets:
             ratio = active_power(case.samples, RATE) / active_power(voice, RATE)
             gain = np.sqrt(ratio) * 10 ** (-self._random.uniform(20, 30) / 20)
             yield replace(case, samples=(samples + gain * voice).astype(np.float32))
+
+    def by_telephone(self, cases: Iterator[Case]) -> Iterator[Case]:
+        return (replace(case, samples=telephone(case.samples, RATE)) for case in cases)
+
+    def slowed(self, cases: Iterator[Case]) -> Iterator[Case]:
+        """As when a client sends 16 kHz and calls it 8 kHz."""
+        return (replace(case, samples=resample(case.samples, RATE // 2, RATE)) for case in cases)
 
     def digit_strings(self, *lengths: int) -> Iterator[Case]:
         """One speaker's digits, joined with short pauses."""
