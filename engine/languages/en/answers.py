@@ -66,7 +66,7 @@ YES = Side(
     "|of course|affirmative|indeed|agreed|confirmed|uh huh|totally|precisely",
     phrases=either(
         _verdicts("yes", _TRUE, f"{_GOOD}|{_THE_CASE}|the truth|confirmed|the right answer", _FALSE),
-        "you got it|you got that right|you bet|you betcha|all right|perfect|great|fine|sounds good"
+        "you got it|you got that right|you bet|you betcha|all right|perfect|sounds good"
         "|sounds great|sounds right|looks good|that works|works for me|that works for me|go ahead"
         "|go for it|do it|do that"
         "|let's do it|let's do that|please do|for sure|sure thing|by all means|confirm|roger that|ten four"
@@ -77,7 +77,8 @@ YES = Side(
         then("i'd|i would", seldom("really"), "like that|love that|like to|love to"),
     ),
     tails="please|i did|i am|i would|i have|i will|i can|it is|it was|it does|that is|you are|you can|you may"
-    "|why not|that's me|i want that|i like that|i do like that|i want to|please do that",
+    "|why not|that's me|i want that|i like that|i do like that|i want to|please do that"
+    "|fine|great",  # alone, these are heard in "five", "nine" and "eight"
 )
 # "Nay" is left out, since a poor "yes" is heard as it.
 NO = Side(
