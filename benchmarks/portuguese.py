@@ -79,7 +79,7 @@ def model_rows(corpus: Corpus, dev: Dev, names: list[str]) -> Iterator[str]:
         noise = NoiseMixer.from_manifest(corpus.folder / "noise/all.jsonl", (6, 24))
         trials = corpus.trials(continuous_mixtures("pt-compact"), seed=1)
         outcomes = run_trials(model, [*trials.sentences(30), *trials.dictation(20)])
-        pairs = predictions(outcomes, model.acoustics.calibration)
+        pairs = predictions(outcomes, model.acoustics.confidence_weights)
         errors = ", ".join(
             f"{calibration_error(*pairs[kind]):.3f}" for kind in ("sentence", "dictation_word")
         )

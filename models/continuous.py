@@ -26,6 +26,7 @@ from ..engine.judging.open_vocabulary import OpenVocabulary
 from ..engine.judging.passes import Pass
 from ..engine.judging.requests import Requests
 from ..engine.judging.rescoring import Rescoring
+from ..engine.judging.second_choice import SecondChoice
 from ..engine.judging.verification import Verification
 from ..engine.judging.wildcards import KeyphraseRecovery, takes_free_text
 from ..engine.languages.normalise import base_language, normalise
@@ -104,12 +105,10 @@ class ContinuousModel:
                 raise EscutaError("a whole-word model cannot take free text; use a model such as en")
             automaton = renamed(automaton, ANY_WORD, GARBAGE)
         skip_words = skip_words_for(grammar, options, self.language, functools.partial(_can_say, lexicon))
-        searched = with_detours(
-            automaton, skip_words, self.acoustics.tuning.skip_cost, options, self.language
-        )
+        searched = with_detours(automaton, skip_words, self.acoustics.tuning.skip_cost, self.language)
         graph, words = self._compile(searched, lexicon)
         overlay = None if searched is automaton else (detours(graph, automaton.state_count), words)
-        passes: list[Pass] = [Verification(self.open_vocabulary)]
+        passes: list[Pass] = [SecondChoice(), Verification(self.open_vocabulary)]
         if GARBAGE in automaton.words and not (grammar.reports_unknown or takes_free_text(grammar)):
             passes.append(KeyphraseRecovery())
         return SearchTask(

@@ -27,7 +27,7 @@ class AcousticModel:
     durations: Durations | None = None
     tuning: Tuning = field(default_factory=Tuning)
     # Weights that turn evidence into confidence, by name; see `judging.confidence`.
-    calibration: dict[str, list[float]] = field(default_factory=dict)
+    calibration: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @cached_property
     def frame_seconds(self) -> float:

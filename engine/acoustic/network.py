@@ -24,7 +24,7 @@ from .mixtures import aligned_rows
 from .network_batch import BATCH, StepBatch, copy_floats, forward, new_batch
 from .quantised import TILE_OUTPUTS, Matrices, encode, pack
 from .scorer import Scorer, Scoring
-from .tuning import CALIBRATION, Defaults, Tuning
+from .tuning import DEFAULT_WEIGHTS, Defaults, Tuning
 from .voice_activity import STILL_STEPS, is_still, new_floors
 
 STRIDE = 3
@@ -53,19 +53,11 @@ _DEFAULTS = Defaults(
         grammar_duration_weight=0.5,
         rest_seconds=0.24,
     ),
-    {
-        **CALIBRATION,
-        "sentence": [-3.87, 1.11, 1.46, -0.19, 4.62, -0.76, 1.49, 0.04, 0.71, -2.16],
-        "keyword": [-3.36, 1.18, -0.01, 0.82, 0.0, -0.05, -0.59, 0.35, 1.01, 0.12],
-        "edit_setting": [-0.7, -1.0, 1.1],
-        "caution": [0.7, 0.6, -1.5],
-        "sentence_word": [-4.78, 0.31, 0.31, -0.42, 0.71, -0.05, -0.74, 0.53, 1.11, 0.19],
-        "dictation_word": [-0.91, 0.64, 0.48, 0.4, -0.11, 0.15, 0.18, 0.16, -0.11],
-    },
+    DEFAULT_WEIGHTS["network"],
     word_doubt=5.5,
     pause_doubt=2.5,
     ridge=30.0,  # drawn grammars have no slots or courtesies, and these weights suit real ones better
-    fitted_thresholds=(0.4, 0.5, 0.2),
+    fitted_threshold=0.6,
 )
 
 

@@ -1,10 +1,13 @@
 """The settings of search and confidence that go with a kind of scores."""
 
+import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
-Calibration = Mapping[str, Sequence[float]]  # weights by name; see `judging.confidence`
+Weights = Mapping[str, float]  # by the name of their feature; see `judging.features`
+Calibration = Mapping[str, Weights]  # the parts of `judging.confidence`, and "thresholds" by kind of result
 LEAST_TOKENS = 10  # that a search may be limited to
 
 
@@ -38,19 +41,11 @@ class Tuning:
         )
 
 
-# Evidence is in units of the language-model weight, so these carry over roughly to any scorer.
-CALIBRATION: Calibration = {
-    "sentence": [-6.04, 0.88, 0.04, 0.36, 1.62, -0.54, 3.13, -0.36, -1.09, 1.48],
-    "keyword": [-2.25, -0.34, 1.27, 0.11, 0.0, -0.87, 0.08, 0.1, 0.17, -0.1],
-    "sentence_word": [-4.08, 0.74, 0.13, 0.52, -0.12, -0.31, -0.2, 0.22, 1.43, 0.25],
-    "dictation_word": [-4.48, 0.48, 0.21, -0.07, 0.37, -0.44, -0.04, 0.33, 1.16],
-    "edit": [-2.8, 4.0, 0.0, 1.0, -1.0, -1.0, 3.5, 0.5, 0.5, 0.4, -0.5, 0.0],
-    "edit_setting": [0.0, 0.0, 0.0],
-    # Log odds added to every edit, to one in a slot and to a slight one. They are chosen, not fitted: they
-    # stand for what a wrong action costs beside asking again.
-    "caution": [0.5, 0.0, 0.0],
-    "thresholds": [0.2, 0.5, 0.2],  # for sentences, keywords and dictation
-}
+# By kind of scorer: where a fit starts from. Evidence is in units of the language-model weight, so they
+# carry over roughly to any other.
+DEFAULT_WEIGHTS: Mapping[str, Calibration] = json.loads(
+    Path(__file__).with_name("default_weights.json").read_bytes()
+)
 
 
 @dataclass(frozen=True)
@@ -58,11 +53,11 @@ class Defaults:
     """What suits a kind of scorer, until a model of that kind has settings of its own."""
 
     tuning: Tuning = Tuning()
-    calibration: Calibration = field(default_factory=lambda: CALIBRATION)
+    calibration: Calibration = field(default_factory=lambda: DEFAULT_WEIGHTS["mixtures"])
     # Verification listens again where a word or pause is this far below a perfect fit, in units of the
     # language-model weight, with so many tokens.
     word_doubt: float = -math.inf
     pause_doubt: float = -math.inf
     verifying_max_active: int = 150
     ridge: float = 3.0  # that holds fitted weights to `calibration`
-    fitted_thresholds: Sequence[float] = (0.2, 0.5, 0.2)  # that fitted weights can bear
+    fitted_threshold: float = 0.3  # for sentences: higher, since a fit takes the caution out of the weights

@@ -20,9 +20,9 @@ def skip_words_for(
 
 
 def with_detours(
-    automaton: WordAutomaton, skip_words: list[str], cost: float, options: Options, language: str
+    automaton: WordAutomaton, skip_words: list[str], cost: float, language: str
 ) -> WordAutomaton:
     """With one more state, for `overlay.detours`, if there is anything to offer there."""
-    digits = strung(automaton, wording_of(language).digits.split()) if options.reject else []
+    digits = strung(automaton, wording_of(language).digits.split())
     digits = [digit for digit in digits if digit not in skip_words]
     return with_skip_state(automaton, skip_words, cost, digits) if skip_words or digits else automaton

@@ -9,10 +9,6 @@ from ..decoding.hypotheses import Hypothesis
 from ..languages.wording import Wording, skippable
 from ..search.automaton import GARBAGE
 
-LOST_WORD_GAIN = 15.0  # beside a wildcard the two paths' scores say nothing, so a lost word counts this much
-# Inside a sentence, "so" or "hello" is far more often an unlisted word ("soy", "whole") than a skip word.
-INNER_SKIP_GAIN = 7.0
-EXTRA_DIGIT_GAIN = 5.0
 SLURRED_SKIP_GAIN = 4.0  # below it, another word beside the sentence is the skip word, said carelessly
 
 
@@ -31,6 +27,11 @@ class Edit:
     is_slight: bool = False  # it has only words such as "of", which a breath or a slur can sound like
     words: tuple[int, ...] = ()  # which of the sentence's words are removed
     is_in_slot: bool = False
+    is_lost: bool = False  # beside a wildcard, where the two paths' scores say nothing
+    is_extra_digit: bool = False
+    # Inside a sentence, "so" or "hello" is far more often an unlisted word ("soy", "whole") than a skip word.
+    hides_in_skip: bool = False
+    is_clipped: bool = False  # it is what is left of a first word that could be no other
 
     @functools.cached_property
     def likeness(self) -> float:
@@ -77,7 +78,7 @@ def find_edits(
         if GARBAGE in removed:
             kept = {heard.texts[place] for place in other}
             if lost := [word for word in removed if word != GARBAGE and word not in kept]:
-                edits.append(Edit(lost, [], LOST_WORD_GAIN, 0.0, own))
+                edits.append(Edit(lost, [], 0.0, 0.0, own, is_lost=True))
             continue
         added = [
             word
@@ -100,7 +101,7 @@ def find_edits(
         is_critical = wording.turns(removed, added, not before)
         edit = Edit(removed, added, gain / scale, language / scale, own, is_critical)
         if any(winner.texts[place] != winner.labels[place] for place in own):
-            edit.gain += INNER_SKIP_GAIN * (is_inner and len(added) > len(removed))
+            edit.hides_in_skip = is_inner and len(added) > len(removed)
             edit.replaces_skip = not is_inner
         is_slurred = edit.replaces_skip and not (removed or is_critical) and edit.gain < SLURRED_SKIP_GAIN
         is_slurred |= wording.is_slurred_article(removed, added) and not is_critical
@@ -112,7 +113,7 @@ def find_edits(
 def extra_digits(winner: Hypothesis, skip_words: Collection[str], scale: float) -> list[Edit]:
     """Those that the first search found where the sentence has no room: see `editing.with_skip_state`."""
     return [
-        Edit([], [text], EXTRA_DIGIT_GAIN + max(0.0, fit) / scale, 0.0, range(place, place + 1), True)
+        Edit([], [text], max(0.0, fit) / scale, 0.0, range(place, place + 1), True, is_extra_digit=True)
         for place, (text, label, fit) in enumerate(zip(winner.texts, winner.labels, winner.fits, strict=True))
         if text != label and text not in skip_words
     ]

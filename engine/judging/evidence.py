@@ -6,22 +6,26 @@ from ..decoding.hypotheses import Hypothesis
 from ..decoding.setup import SearchSetup
 from ..decoding.utterance import Utterance
 from ..search.automaton import GARBAGE
-from .confidence import MAX_LEAD, Evidence
+from .clipping import is_clipped, is_implied
 from .edits import Edit, extra_digits, find_edits
-from .meaning import Interpreter
+from .features import MAX_LEAD, Evidence
+from .meaning import Interpreter, fails_check, has_check_digit
+from .passes import Reading
 
 MAX_HARMLESS_COMPETITORS = 4  # that are tried for their meaning; each costs a parse
+MAX_RUNNERS_UP = 8
 FLUENCY_SECONDS = 0.1  # added to the time that fluency is measured over, which may be none
 STRAY_REACH_SECONDS = 0.8
 STRAY_BELOW_DB = 10.0  # the speaker's level
 STRAY_ABOVE_DB = 12.0  # the quietest moment, so that steady noise does not count
+TRAILING_DB, TRAILING_SECONDS = 20.0, 0.15  # below the speaker's level; and the shortest word
 DIGIT_STRING = 3  # digits
 # The misfit of a real skip word, inside a sentence and beside it, where another voice may overlap it.
 INNER_SKIP_MISFIT, OUTER_SKIP_MISFIT = 4.0, 11.0
 PRIOR_PHONES, PRIOR_MISFIT = 3, 1.0  # steady the misfit of a short word
 
 
-def speaker_misfit(winner: Hypothesis, heard: Hypothesis, task: SearchSetup) -> float:
+def _speaker_misfit(winner: Hypothesis, heard: Hypothesis, task: SearchSetup) -> float:
     """For each phone, of whichever fits better. A wildcard's fit says nothing of the speaker."""
     if heard is winner or not heard.misfits or GARBAGE in winner.labels:
         return 0.0
@@ -55,9 +59,28 @@ def _stray_seconds(winner: Hypothesis, utterance: Utterance) -> float:
     return seconds * max((int(pause.sum()) for pause in pauses), default=0)
 
 
+def _trailing_seconds(winner: Hypothesis, utterance: Utterance) -> float:
+    """Of faint speech straight after a number and nowhere else.
+
+    The search passes it over as another voice, but it is more likely the caller's own, trailing off.
+    """
+    task, places, now = utterance.setup, winner.word_places, int(utterance.progress["frame"])
+    if utterance.scores is None or not places or winner.labels[places[-1]] not in task.numerals:
+        return 0.0
+    seconds, end = task.model.frame_seconds, winner.span[1] - utterance.first_frame
+    track = utterance.scores.track(utterance.first_frame, now)
+    faint = track["faint"].nonzero()[0]
+    after, before = faint[faint >= end], faint[faint < winner.span[0] - utterance.first_frame]
+    if len(before) or not len(after) or (after[-1] - end) * seconds > STRAY_REACH_SECONDS:
+        return 0.0
+    loud = seconds * int((track["recent"][after] > utterance.progress["foreground"] - TRAILING_DB).sum())
+    return loud if loud >= TRAILING_SECONDS else 0.0
+
+
 def edits_between(
-    winner: Hypothesis, heard: Hypothesis, interpreter: Interpreter, task: SearchSetup
+    winner: Hypothesis, heard: Hypothesis, interpreter: Interpreter, utterance: Utterance
 ) -> list[Edit]:
+    task = utterance.setup
     scale = task.model.tuning.lm_weight
     extra = extra_digits(winner, task.skip_words, scale) if task.kind == "sentence" else []
     if heard is winner:
@@ -78,17 +101,26 @@ def edits_between(
             has_key_word = not key_words.isdisjoint(edit.removed)
             edit.is_key = has_key_word if edit.removed else not edit.replaces_skip
             edit.is_in_slot = has_slots and has_key_word and not edit.is_slight
+        first = edits[0]
+        if task.grammar and is_clipped(winner, utterance) and not first.is_critical:
+            is_first_word = first.removed == [winner.labels[winner.word_places[0]]] and len(first.added) < 2
+            first.is_clipped = is_first_word and is_implied(winner, utterance, interpreter)
     return edits + extra
 
 
 def gather_evidence(
-    winner: Hypothesis, edits: list[Edit], misfit: float, interpreter: Interpreter, utterance: Utterance
+    winner: Hypothesis,
+    reading: Reading,
+    edits: list[Edit],
+    interpreter: Interpreter,
+    utterance: Utterance,
+    with_runners_up: bool,
 ) -> Evidence:
+    """`winner` is the reading's, with any free text filled in. `with_runners_up` costs an n-best search."""
     task = utterance.setup
     labels, frames, places = winner.labels, winner.frames, winner.word_places
     lm_weight, frame_seconds = task.model.tuning.lm_weight, task.model.frame_seconds
     pauses = [fit for fit, text in zip(winner.fits, winner.texts, strict=True) if not text]
-    digits = f"{task.wording.digits} {task.wording.spoken_zeros}".split() if task.grammar else ()
     leads = [math.inf] * len(labels)
     for place in places:
         leads[place] = winner.leads[place] / lm_weight
@@ -101,25 +133,81 @@ def gather_evidence(
     edited = {places[index] for edit in edits for index in edit.words}
     kept_fit = sum(winner.fits[place] for place in places if place not in edited) / lm_weight
     kept_frames = sum(frames[place + 1] - frames[place] for place in places if place not in edited)
+    has_wildcard, is_measured = GARBAGE in reading.winner.labels, len(winner.misfits) == len(labels)
+    digits = f"{task.wording.digits} {task.wording.spoken_zeros}".split() if task.grammar else ()
+    is_checked = has_check_digit(labels, task)
+    least_lead = _least_lead(winner, leads, interpreter)
+    meaning_lead, is_plain = least_lead, winner.is_whole and not (has_wildcard or winner.missing)
+    if (
+        (with_runners_up or is_checked)
+        and least_lead < MAX_LEAD
+        and is_plain
+        and interpreter.meaning(labels)[1]
+    ):
+        meaning_lead = _meaning_lead(reading, interpreter, task)
     return Evidence(
         [winner.fits[place] / lm_weight for place in places],
         [winner.language[place] / lm_weight for place in places],
         [leads[place] for place in places],
         [(frames[place + 1] - frames[place]) * frame_seconds for place in places],
         [len(labels[place]) for place in places],
-        _least_lead(winner, leads, interpreter),
+        least_lead,
         sum(pauses) / lm_weight if task.kind != "keyword" else 0.0,
-        winner.shortfall / lm_weight,
+        _shortfall(winner, utterance) / lm_weight,
         min((winner.fits[place] for place in _key_places(winner, interpreter)), default=0.0) / lm_weight,
         edits,
         kept_fit / (kept_frames * frame_seconds + FLUENCY_SECONDS),
         0
         if GARBAGE in labels
         else sum(text != label for text, label in zip(winner.texts, labels, strict=True)),
-        stray_seconds=_stray_seconds(winner, utterance),
-        misfit=misfit,
+        stray_seconds=max(_stray_seconds(winner, utterance), _trailing_seconds(winner, utterance)),
         is_digit_string=sum(label in digits for label in labels) >= DIGIT_STRING,
         skip_misfit=_skip_misfit(winner, lm_weight),
+        misfit=_speaker_misfit(reading.winner, reading.heard, task),
+        misfits=[winner.misfits[place] / lm_weight for place in places]
+        if is_measured and not has_wildcard
+        else (),
+        meaning_lead=meaning_lead,
+        pause_lead=_pause_lead(winner) / lm_weight if task.grammar else math.inf,
+        has_wildcard=has_wildcard,
+        is_checked=is_checked,
+        is_clipped=is_clipped(winner, utterance),
+        vocabulary=len(task.words),
+    )
+
+
+def _shortfall(winner: Hypothesis, utterance: Utterance) -> float:
+    """None, if the best path has the same words and is ahead only by a weight that it has yet to pay."""
+    return winner.shortfall if winner.shortfall and utterance.leader.text != winner.text else 0.0
+
+
+def _meaning_lead(reading: Reading, interpreter: Interpreter, task: SearchSetup) -> float:
+    """Over the best whole sentence with another meaning, that has no digit too many and fails no check."""
+    winner, lead, count = reading.winner, MAX_LEAD, 0
+    meaning = interpreter.meaning(winner.labels)
+    for count, other in enumerate(reading.runners_up(MAX_RUNNERS_UP), 1):  # noqa: B007
+        lead = (winner.score - other.score) / task.model.tuning.lm_weight
+        if lead >= MAX_LEAD:
+            return lead
+        if extra_digits(other, task.skip_words, 1.0):
+            continue
+        if interpreter.meaning(other.labels, remember=False) != meaning and not fails_check(
+            other.labels, task
+        ):
+            return lead
+    return lead if count == MAX_RUNNERS_UP else MAX_LEAD
+
+
+def _pause_lead(winner: Hypothesis) -> float:
+    """Over the best path with one more word, and not merely a longer neighbour."""
+    around = ["", *winner.labels, ""]
+    return min(
+        (
+            lead
+            for place, (lead, rival) in enumerate(zip(winner.leads, winner.competitors, strict=True))
+            if not winner.labels[place] and rival not in ("", GARBAGE, around[place], around[place + 2])
+        ),
+        default=math.inf,
     )
 
 

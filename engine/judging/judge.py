@@ -11,11 +11,13 @@ from ..grammar import Grammar
 from ..search.automaton import GARBAGE
 from ..work import Work
 from .acceptance import Acceptance
-from .confidence import Evidence, confidences, default_threshold
+from .clipping import could_be_another
+from .confidence import confidences, default_threshold
 from .context import Spoken, adds_nothing, continues, follows_closely
 from .corrections import is_corrected_within
 from .edits import meant_words
-from .evidence import edits_between, gather_evidence, speaker_misfit
+from .evidence import edits_between, gather_evidence
+from .features import Evidence
 from .meaning import Interpreter
 from .passes import Pass, Reading
 from .wildcards import is_refused, takes_free_text, with_free_text
@@ -38,8 +40,8 @@ class Judge:
         self._answered = False  # since the last flush
         self._ceiling = 1.0  # the least confidence among the parts
         self._history: list[int] = []  # the pronunciations of their last words
-        # Set this to a list to be given the evidence behind each Final, for calibration.
-        self.evidence: list[Evidence] | None = None
+        # Set this to a list to be given each Final that rests on evidence, for calibration.
+        self.evidence: list[tuple[Final, Evidence]] | None = None
 
     @property
     def is_holding(self) -> bool:
@@ -92,26 +94,27 @@ class Judge:
         has_free_text = GARBAGE in winner.labels and takes_free_text(grammar)
         if reading.hypotheses is None or not (winner.word_places or winner.missing or has_free_text):
             return self._rejected(utterance, 0.0, winner.span, heard)
-        edits = edits_between(winner, heard, self._interpreter, setup)
-        misfit = speaker_misfit(winner, heard, setup)
+        edits = edits_between(winner, heard, self._interpreter, utterance)
         if grammar and has_free_text and not winner.missing:
             filled = with_free_text(winner, heard, grammar)
             if filled is None or not filled.word_places:
                 return self._rejected(utterance, 0.0, winner.span, heard)
             winner = filled
-        evidence = gather_evidence(winner, edits, misfit, self._interpreter, utterance)
         weights = setup.model.confidence_weights
+        with_runners_up = self.evidence is not None or "meaning_lead" in weights["sentence"]
+        evidence = gather_evidence(winner, reading, edits, self._interpreter, utterance, with_runners_up)
         confidence, shares = confidences(setup.kind, evidence, weights) if evidence.fits else (0.0, [])
+        is_ruled_out = bool(winner.missing or not evidence.fits)
         if grammar and setup.options.reject and (before := self._just_before(utterance, winner.span)):
             said = heard if edits else winner
             now = _spoken(utterance, self._meant(said, winner.labels), said.extent or winner.span)
             if adds_nothing(before, now, grammar):
                 return []
-            if continues(before, now, grammar, setup.wording):
-                confidence = 0.0
-        if winner.missing or (grammar and setup.options.reject and self._is_taken_back(reading, grammar)):
-            confidence = 0.0
-        confidence = round(min(confidence, self._ceiling), 4)
+            is_ruled_out |= continues(before, now, grammar, setup.wording)
+        if grammar and setup.options.reject:
+            is_ruled_out |= self._is_taken_back(reading, grammar)
+            is_ruled_out |= evidence.is_clipped and could_be_another(winner, utterance, self._interpreter)
+        confidence = 0.0 if is_ruled_out else round(min(confidence, self._ceiling), 4)
         acceptance = self._acceptance(utterance)
         best = acceptance.alternative(winner, confidence, shares)
         alternatives, wanted = [best], setup.options.alternatives
@@ -125,12 +128,13 @@ class Judge:
                 self._ceiling = confidence  # the last part stands for the whole sentence
         if confidence < self._threshold:
             return self._rejected(utterance, confidence, winner.span, heard)
-        if self.evidence is not None:
-            self.evidence.append(evidence)
         if grammar and winner.is_whole:
             self.before = _spoken(utterance, [label for label in winner.labels if label], winner.span, True)
         said = heard if not edits or confidence < DOUBTED else winner
-        return [acceptance.accepted(best, alternatives[:wanted], said.text)]
+        final = acceptance.accepted(best, alternatives[:wanted], said.text)
+        if self.evidence is not None and final.text and not is_ruled_out:
+            self.evidence.append((final, evidence))
+        return [final]
 
     def _is_taken_back(self, reading: Reading, grammar: Grammar) -> bool:
         if GARBAGE in reading.winner.labels:

@@ -2,13 +2,45 @@
 
 from collections.abc import Iterable, Sequence
 
+from ..decoding.setup import SearchSetup
 from ..events import UNKNOWN_WORD, Alternative, Word
 from ..grammar import DisallowedError, Grammar, GrammarError, Meaning
+from ..grammar.syntax import ChecksumError
 from ..search.automaton import GARBAGE
 
 MAX_EARLIER_WORDS = 1000  # of a sentence that forced cuts have split; a longer one gets no slots
+CHECKED_NUMERALS = 5  # the fewest words of a number with a check digit
 
 Gist = tuple[str | None, dict[str, str]]  # the intent, and the slots of every command
+
+
+def is_allowed(labels: Iterable[str], grammar: Grammar) -> bool:
+    """Whether no tag or built-in rule refuses the sentence."""
+    return _fault(labels, grammar) is None
+
+
+def fails_check(labels: Sequence[str], setup: SearchSetup) -> bool:
+    if setup.grammar is None or sum(label in setup.numerals for label in labels) < CHECKED_NUMERALS:
+        return False
+    return isinstance(_fault(labels, setup.grammar), ChecksumError)
+
+
+def has_check_digit(labels: Sequence[str], setup: SearchSetup) -> bool:
+    """Whether the sentence would be refused with another last digit."""
+    digits = setup.wording.digits.split()
+    places = [place for place, label in enumerate(labels) if label in digits]
+    if not places:
+        return False
+    other = digits[2] if labels[places[-1]] == digits[1] else digits[1]
+    return fails_check([*labels[: places[-1]], other, *labels[places[-1] + 1 :]], setup)
+
+
+def _fault(labels: Iterable[str], grammar: Grammar) -> GrammarError | None:
+    try:
+        grammar.meaning([label for label in labels if label])
+    except GrammarError as error:
+        return error
+    return None
 
 
 class Interpreter:

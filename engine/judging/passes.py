@@ -1,6 +1,6 @@
 """Further passes over an utterance, each of which revises how it is read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from typing import Protocol
 
@@ -45,6 +45,12 @@ class Reading:
         if utterance.last == NO_BACKPOINTER and (grammar := utterance.setup.grammar):
             winner.missing = shortest_completion(grammar.automaton, int(backpointers["state"][self._last]))
         self.hypotheses, self.winner, self.heard = hypotheses, winner, winner
+
+    def runners_up(self, count: int) -> Iterator[Hypothesis]:
+        """The best whole sentences of a grammar, the winner among them. They have no leads."""
+        utterance, setup = self._utterance, self._utterance.setup
+        backpointers, endings = utterance.backpointers, utterance.endings
+        return Hypotheses(setup.space, backpointers, endings, setup.lattice_width, True).n_best(count)
 
 
 class Pass(Protocol):

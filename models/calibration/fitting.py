@@ -1,21 +1,23 @@
 """Running trials, and fitting and checking confidence on their outcomes."""
 
+import contextlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import jiwer
 import numpy as np
 
-from ...engine.acoustic.tuning import CALIBRATION, Calibration
+from ...engine.acoustic.tuning import DEFAULT_WEIGHTS, Calibration, Weights
 from ...engine.events import Final
+from ...engine.grammar import GrammarError
 from ...engine.jit.arrays import Array, Doubles
-from ...engine.judging.confidence import (
+from ...engine.judging.confidence import confidences, log_odds_of
+from ...engine.judging.features import (
+    NAMES,
     Evidence,
-    confidences,
+    Features,
     edit_features,
-    log_odds_of,
     sentence_features,
-    setting_features,
     word_features,
 )
 from ...engine.judging.judge import Judge
@@ -23,13 +25,11 @@ from ...engine.languages.wording import skippable
 from ...engine.search_task import SearchDecoder, SearchTask
 from ..continuous import ContinuousModel
 from ..parallel.progress import progress
-from .regression import logistic_regression
+from .regression import logistic_regression, noisy_or
 from .trials import Trial
 
-RIDGE = 0.3
-EDIT_RIDGE = 30.0  # drawn near misses are odd sentences, which the language model finds too easily
+RIDGE = 3.0
 CAUTIOUS_RIDGE = 30.0
-EM_ROUNDS = 25
 BINS = 10
 
 
@@ -42,6 +42,8 @@ class Outcome:
     words_right: Array  # (words,)
     right: bool
     speaker: str | None
+    said: str = ""
+    text: str = ""  # the result's
 
 
 def run_trials(model: ContinuousModel, trials: Iterable[Trial]) -> list[Outcome]:
@@ -51,20 +53,47 @@ def run_trials(model: ContinuousModel, trials: Iterable[Trial]) -> list[Outcome]
             task = model.prepare(trial.options)
         assert isinstance(task, SearchTask)
         judge = Judge(task, task.passes)
-        judge.evidence = evidence = list[Evidence]()
+        judge.evidence = weighed = list[tuple[Final, Evidence]]()
         decoder = SearchDecoder(task, judge)
-        events = [*decoder.accept(trial.samples), *decoder.flush()]
-        heard = [event.text.split() for event in events if isinstance(event, Final) and event.text]
+        decoder.accept(trial.samples)
+        decoder.flush()
+        heard = [final.text.split() for final, _ in weighed]
         matched = matches(trial.words, [word for words in heard for word in words])
-        for words, own in zip(heard, evidence, strict=True):
+        for words, (final, evidence) in zip(heard, weighed, strict=True):
             verdicts, matched = matched[: len(words)], matched[len(words) :]
             if task.kind == "keyword":
                 verdicts = np.isin(words, trial.words)
             right = bool(verdicts.all())
-            if task.kind == "sentence" and len(heard) == 1:
+            if task.kind == "sentence" and not evidence.has_wildcard:
                 right = _gist(task, words, words) == _gist(task, trial.words, words)
-            outcomes.append(Outcome(task.kind, own, verdicts, right, trial.speaker))
+                right = (
+                    right
+                    or _has_slots_of(final, trial.words, task)
+                    or _sound_alike(words, trial.words, model)
+                )
+            outcomes.append(
+                Outcome(
+                    task.kind, evidence, verdicts, right, trial.speaker, " ".join(trial.words), final.text
+                )
+            )
     return outcomes
+
+
+def _sound_alike(words: Sequence[str], said: Sequence[str], model: ContinuousModel) -> bool:
+    """No evidence could tell "know" from "no"."""
+    return len(words) == len(said) and all(
+        word == other or {*model.lexicon.pronounce(word)} & {*model.lexicon.pronounce(other)}
+        for word, other in zip(words, said, strict=True)
+    )
+
+
+def _has_slots_of(final: Final, said: Sequence[str], task: SearchTask) -> bool:
+    marks = zip(said, skippable(said, task.skip_words), strict=True)
+    for words in (said, [word for word, is_skipped in marks if not is_skipped]):
+        with contextlib.suppress(GrammarError):
+            if final.slots and task.grammar and task.grammar.accepts(words):
+                return task.grammar.meaning(words).slots == final.slots
+    return False
 
 
 def _gist(task: SearchTask, words: Sequence[str], sentence: Sequence[str]) -> str:
@@ -81,84 +110,70 @@ def matches(said: Sequence[str], heard: Sequence[str]) -> Array:
     return matched
 
 
-def regress(
-    features: Doubles, right: Array, prior: Sequence[float] | None = None, ridge: float = RIDGE
-) -> list[float]:
-    """The weights as a model stores them, for `features` of shape (n, weights)."""
-    centre = 0.0 if prior is None else np.array(prior, float)
-    return logistic_regression(features, right, ridge, centre).round(4).tolist()
+def _table(rows: Sequence[Features], part: str) -> Doubles:
+    """Shape (rows, the part's features)."""
+    return np.array([[row[name] for name in NAMES[part]] for row in rows], float).reshape(
+        -1, len(NAMES[part])
+    )
+
+
+def _listed(calibration: Calibration, part: str) -> Doubles:
+    return np.array([calibration[part].get(name, 0.0) for name in NAMES[part]])
+
+
+def _named(weights: Doubles, part: str) -> dict[str, float]:
+    return {
+        name: weight for name, weight in zip(NAMES[part], weights.round(4).tolist(), strict=True) if weight
+    }
 
 
 def fit(
-    outcomes: Sequence[Outcome], prior: Calibration | None = None, ridge: float = RIDGE
-) -> dict[str, list[float]]:
+    outcomes: Sequence[Outcome], prior: Calibration = DEFAULT_WEIGHTS["mixtures"], ridge: float = RIDGE
+) -> dict[str, dict[str, float]]:
     """Weights for each kind of result that `outcomes` has examples of. `ridge` holds them to the `prior`."""
-
-    def of_kind(kind: str) -> list[Outcome]:
-        return [outcome for outcome in outcomes if outcome.kind == kind]
-
-    def regress_words(name: str, rows: Sequence[Doubles], own: Sequence[Outcome]) -> list[float]:
-        right = np.concatenate([outcome.words_right for outcome in own])
-        return regress(np.concatenate(rows), right, start.get(name), ridge)
-
-    start: Calibration = prior or {name: CALIBRATION[name] for name in ("edit", "edit_setting")}
-    fitted: dict[str, list[float]] = {}
-    if own := of_kind("sentence"):
-        fitted |= _fit_noisy_or("sentence", own, start, ridge)
-    if own := of_kind("keyword"):
-        fitted["keyword"] = _fit_noisy_or("keyword", own, {**start, **fitted}, ridge, False)["keyword"]
-    if own := [outcome for outcome in of_kind("sentence") if len(outcome.words_right) > 1]:
-        rows = [_in_sentence(outcome.evidence, fitted["sentence"]) for outcome in own]
-        fitted["sentence_word"] = regress_words("sentence_word", rows, own)
-    if own := of_kind("dictation"):
-        rows = [np.array(word_features(outcome.evidence)) for outcome in own]
-        fitted["dictation_word"] = regress_words("dictation_word", rows, own)
+    fitted: dict[str, dict[str, float]] = {}
+    for kind in ("sentence", "keyword"):
+        if own := [outcome for outcome in outcomes if outcome.kind == kind]:
+            fitted |= _fit_whole(kind, own, prior, ridge)
+    for kind, least_words in (("sentence", 2), ("dictation", 1)):
+        if own := [o for o in outcomes if o.kind == kind and len(o.words_right) >= least_words]:
+            fitted[f"{kind}_word"] = _fit_words(f"{kind}_word", own, fitted.get(kind, {}), prior, ridge)
     return fitted
 
 
-def _fit_noisy_or(
-    kind: str, outcomes: Sequence[Outcome], prior: Calibration, ridge: float, fits_edits: bool = True
-) -> dict[str, list[float]]:
-    """By expectation-maximisation: a wrong result's blame is shared between its own fit and its edits."""
-    right = np.array([outcome.right for outcome in outcomes])
-    sentences = np.array([sentence_features(outcome.evidence) for outcome in outcomes])
-    evidence = [outcome.evidence for outcome in outcomes]
-    edits = np.array(
-        [edit_features(edit, own) + setting_features(edit, own) for own in evidence for edit in own.edits]
+def _fit_whole(
+    kind: str, outcomes: Sequence[Outcome], prior: Calibration, ridge: float
+) -> dict[str, dict[str, float]]:
+    evidence, of_edits = [outcome.evidence for outcome in outcomes], f"{kind}_edit"
+    own, edits = noisy_or(
+        _table([sentence_features(own) for own in evidence], kind),
+        _table([edit_features(edit, own) for own in evidence for edit in own.edits], of_edits),
+        np.repeat(np.arange(len(outcomes)), [len(own.edits) for own in evidence]),
+        np.array([outcome.right for outcome in outcomes]),
+        ridge,
+        np.concatenate([_listed(prior, kind), _listed(prior, of_edits)]),
     )
-    owners = np.repeat(np.arange(len(outcomes)), [len(own.edits) for own in evidence])
-    fitted = regress(sentences, right, prior.get(kind), ridge)
-    of_edits = of_edits_before = [*prior["edit"], *prior["edit_setting"]]
-    for _ in range(EM_ROUNDS if len(edits) else 0):
-        fits = 0.5 + 0.5 * np.tanh(sentences @ fitted / 2)
-        unreal = 0.5 - 0.5 * np.tanh(edits @ of_edits / 2)
-        whole = fits * np.exp(np.bincount(owners, np.log(unreal + 1e-12), len(outcomes)))
-        blame = ~right / np.maximum(1 - whole, 1e-9)
-        fitted = regress(sentences, 1 - np.minimum(1, blame * (1 - fits)), prior.get(kind), ridge)
-        if fits_edits:
-            real = np.minimum(1, blame[owners] * (1 - unreal))
-            of_edits = regress(edits, real, of_edits_before, max(ridge, EDIT_RIDGE))
-    own = len(prior["edit"])
-    return {kind: fitted, "edit": of_edits[:own], "edit_setting": of_edits[own:]}
+    return {kind: _named(own, kind), of_edits: _named(edits, of_edits)}
 
 
-def _in_sentence(evidence: Evidence, sentence_weights: list[float]) -> Doubles:
-    """Each word's features, and after them the log odds of its sentence."""
-    words, log_odds = word_features(evidence), log_odds_of(sentence_features(evidence), sentence_weights)
-    return np.column_stack([words, np.full(len(words), log_odds)])
+def _fit_words(
+    part: str, outcomes: Sequence[Outcome], sentence: Weights, prior: Calibration, ridge: float
+) -> dict[str, float]:
+    rows = [
+        row
+        for outcome in outcomes
+        for row in word_features(outcome.evidence, log_odds_of(sentence_features(outcome.evidence), sentence))
+    ]
+    right = np.concatenate([outcome.words_right for outcome in outcomes])
+    return _named(logistic_regression(_table(rows, part), right, ridge, _listed(prior, part)), part)
 
 
 def calibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousModel:
     """`model` with its confidence fitted on `trials`."""
-    outcomes = run_trials(model, trials)
     defaults = model.acoustics.scorer.defaults
-    fitted = fit(outcomes, defaults.calibration, defaults.ridge)
-    fitted |= {
-        "caution": list(defaults.calibration["caution"]),
-        "thresholds": list(defaults.fitted_thresholds),
-    }
-    acoustics = replace(model.acoustics, calibration=fitted)
-    return replace(model, acoustics=acoustics)
+    fitted = fit(run_trials(model, trials), defaults.calibration, defaults.ridge)
+    fitted["thresholds"] = {**defaults.calibration["thresholds"], "sentence": defaults.fitted_threshold}
+    return replace(model, acoustics=replace(model.acoustics, calibration=fitted))
 
 
 def recalibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousModel:
@@ -176,7 +191,7 @@ def predictions(
     """Confidences beside verdicts, under the name of the weights that gave them."""
     pairs: dict[str, tuple[list[float], list[bool]]] = {}
     for outcome in outcomes:
-        whole, words = confidences(outcome.kind, outcome.evidence, {**CALIBRATION, **calibration})
+        whole, words = confidences(outcome.kind, outcome.evidence, calibration)
         rows = {} if outcome.kind == "dictation" else {outcome.kind: ([whole], [outcome.right])}
         if outcome.kind != "keyword":
             rows[f"{outcome.kind}_word"] = (words, outcome.words_right.tolist())

@@ -5,6 +5,7 @@ import numpy as np
 from ...engine.jit.arrays import Array, Doubles
 
 _NEWTON_STEPS = 30
+_HALVINGS = 12
 
 
 def logistic_regression(
@@ -26,3 +27,40 @@ def logistic_regression(
         curvature = (inputs.T * (counts * chances * (1 - chances))) @ inputs + firmness
         weights -= np.linalg.solve(curvature, gradient)
     return weights
+
+
+def noisy_or(
+    wholes: Doubles, causes: Doubles, owners: Array, right: Array, ridge: float, prior: Doubles
+) -> tuple[Doubles, Doubles]:
+    """Weights for results that are `right`, shape (n,), if they are sound and none of their causes is real.
+
+    `wholes`, shape (n, a), give the log odds of being sound, and `causes`, shape (m, b), those of being real.
+    `owners`, shape (m,), says whose each cause is, and `prior` has shape (a + b,). It is Fisher scoring.
+    """
+    split = wholes.shape[1]
+
+    def assess(weights: Doubles) -> tuple[float, Doubles, Doubles]:
+        """The cost, each result's chance, and the slopes of its log."""
+        sound, real = wholes @ weights[:split], causes @ weights[split:]
+        logs = -np.logaddexp(0, -sound) - np.bincount(owners, np.logaddexp(0, real), len(right))
+        chances = np.exp(logs).clip(1e-300, 1 - 1e-9)
+        slopes = np.zeros((len(right), len(weights)))
+        slopes[:, :split] = wholes * (0.5 - 0.5 * np.tanh(sound / 2))[:, None]
+        np.subtract.at(slopes[:, split:], owners, causes * (0.5 + 0.5 * np.tanh(real / 2))[:, None])
+        cost = -np.where(right, logs, np.log1p(-chances)).sum() + ridge / 2 * ((weights - prior) ** 2).sum()
+        return float(cost), chances, slopes
+
+    weights = prior
+    cost, chances, slopes = assess(weights)
+    for _ in range(_NEWTON_STEPS):
+        gradient = slopes.T @ ((chances - right) / (1 - chances)) + ridge * (weights - prior)
+        curvature = (slopes.T * (chances / (1 - chances))) @ slopes + ridge * np.eye(len(weights))
+        step = np.linalg.solve(curvature, gradient)
+        for _ in range(_HALVINGS):
+            if (assessed := assess(weights - step))[0] < cost:
+                weights, (cost, chances, slopes) = weights - step, assessed
+                break
+            step /= 2
+        else:
+            break
+    return weights[:split], weights[split:]

@@ -1,32 +1,41 @@
 """Recognition trials whose right answers are known, made from any transcribed speech and noise.
 
-Users' grammars are unknown, so the trials draw their own: phrase lists of many sizes, sentences with
-alternatives in each place, and word loops, with speech inside them, a word away from them, and far outside.
+Users' grammars are unknown, so the trials draw their own: phrase lists of many sizes, sentences with slots,
+word loops and built-in rules, with speech inside them, a word away from them, and far outside.
 """
 
 import dataclasses
 import difflib
+import functools
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
+from ...engine.audio.resampler import resample
+from ...engine.grammar import compile_grammar
 from ...engine.jit.arrays import Floats
 from ...engine.languages.wording import wording_of
 from ...engine.options import Options
-from ..corpus.augment import Conditions
+from ..corpus.augment import LEVEL_SECONDS, Conditions, voice_levels
 from ..training.copies import noise_recording
 from ..training.corpus import Recording
 from ..training.segments import Segments, cut_phrases
+from .prompts import MENUS, RULES
 
 RATE = 16000
 IN_GRAMMAR = 0.8  # the rest is unrelated speech or other sound
 NEAR_MISS = 0.3  # of the sentences, which the grammar has with one word changed
 SHORT_ANSWERS = 0.12  # of the grammars, which are <yesno> or a few single words
 COUNTED = 0.5  # of those over a closed vocabulary, which want so many words, as a PIN does
+WITH_SLOTS = 0.45  # of the grammars of sentences
 DISTORTED = 0.45
+WRONG_RATE = 0.04  # of the trials, whose audio is played at half its speed
+CLIPPED = 0.06  # of the sentences, which lose their first sound
+LONG_LIST = 3000  # names
 TRIALS_A_GRAMMAR = 12
 SENTENCE_SECONDS = 7  # the longest that is listed whole
 LONG_SECONDS = 5  # the shortest that phrases are cut from
@@ -53,10 +62,10 @@ class Trials:
         language: str = "en",
     ) -> None:
         """`sounds` are recordings with no speech, such as coughs."""
-        self._sounds, self._wording = sounds, wording_of(language)
+        self._sounds, self._language, self._wording = sounds, language, wording_of(language)
         self._random = np.random.default_rng(seed)
         self._conditions = dataclasses.replace(
-            conditions, snr_db=(5.0, 25.0), noise=0.7, room=0.2, telephone=0.4
+            conditions, snr_db=(5.0, 25.0), noise=0.7, room=0.2, telephone=0.5
         )
         recordings = [[recording for recording, _ in corpus] for corpus in corpora]
         self._short = [
@@ -100,6 +109,63 @@ class Trials:
                     others = [other for other in pools if other is not pool] or pools
                     yield self._trial(options, self._other_sound(others))
 
+    def long_lists(self, lists: int) -> Iterator[Trial]:
+        """Some entry of so many fits almost anything."""
+        random = self._random
+        brief = [
+            phrase for phrase in self._phrases if len(phrase.words) < 4 and len("".join(phrase.words)) > 6
+        ]
+        for _ in range(lists):
+            spoken, words = _draw(brief, 5 * TRIALS_A_GRAMMAR, random), [w for w in self._words if len(w) > 2]
+            names = [
+                " ".join(words[at] for at in random.integers(len(words), size=size))
+                for size in random.integers(1, 3, LONG_LIST)
+            ]
+            names += [" ".join(phrase.words) for phrase in spoken if random.random() < IN_GRAMMAR]
+            options = _options(f"public <trial> = ({_choice(names)}) {{name}};")
+            yield from (self._trial(options, phrase) for phrase in spoken)
+
+    def keyphrases(self, count: int) -> Iterator[Trial]:
+        """A word or two among wildcards, which half the time were not said."""
+        random = self._random
+        sentences = [recording for own in self._short for recording in own if len(recording.words) > 3]
+        for recording in _draw(sentences, count, random):
+            words = (recording if random.random() < 0.5 else _draw(sentences, 1, random)[0]).words
+            at = int(np.argmax([len(word) + 4 * random.random() for word in words]))
+            phrase = " ".join(words[at : at + random.integers(1, 3)])
+            yield self._trial(_options(f"public <trial> = <GARBAGE> {phrase} <GARBAGE>;"), recording)
+
+    def answers(self, recordings: Sequence[Recording], times: int) -> list[Trial]:
+        """Each of them `times`, mostly to a question that it answers, or would but for one word."""
+        random, trials = self._random, list[Trial]()
+        options = functools.cache(_options)
+        questions = [
+            *(MENUS if self._language == "en" else ()),
+            *(f"builtin:grammar/{rule}" for rule in RULES),
+        ]
+        grammars = {question: compile_grammar(question, self._language) for question in questions}
+        skipped, digits = self._wording.default_skip_words(()), self._wording.digits.split()
+        for recording in recordings:
+            words = [word for word in recording.words if word not in skipped or word == "oh"]
+            fitting = [
+                question
+                for question, grammar in grammars.items()
+                if grammar.spells_out(words or recording.words)
+            ]
+            is_string = len(words) > 2 and {*words} <= {*digits, self._wording.spoken_zeros}
+            if checked := [question for question in fitting if "creditcard" in question and len(words) > 12]:
+                fitting, is_string = checked, False
+            for _ in range(times):
+                is_apt, is_near = fitting and random.random() > 0.08, random.random() < NEAR_MISS
+                (question,) = _draw(fitting if is_apt else questions, 1, random)
+                if is_apt and is_string and random.random() < COUNTED:
+                    length = len(words) + is_near * random.choice([-1, 1])
+                    question = f"builtin:grammar/{random.choice(['digits', 'phone'])}?length={length}"
+                elif is_apt and is_near and question in MENUS:
+                    question = _without_choice(question, words, random)
+                trials.append(self._trial(options(question), recording, 0.75))
+        return sorted(trials, key=lambda trial: str(trial.options.grammar))
+
     def _short_answers(self, pools: Sequence[Sequence[Recording]]) -> Iterator[Trial]:
         """Short words are the easiest to hear in anything."""
         random = self._random
@@ -108,7 +174,7 @@ class Trials:
         rule = (
             "<yesno>" if self._wording.negations and random.random() < 0.6 else _choice(words or self._words)
         )
-        options = Options(grammar=f"public <trial> = {rule};", reject_threshold=0, partials=False)
+        options = _options(f"public <trial> = {rule};")
         for _ in range(TRIALS_A_GRAMMAR):
             yield self._trial(options, self._other_sound([pool for pool in brief if pool] or pools, 0.4))
 
@@ -120,7 +186,7 @@ class Trials:
             return
         count = int(random.integers(3, 6))
         rule = f"({_choice(_vocabulary(singles))}) " * count
-        options = Options(grammar=f"public <trial> = {rule};", reject_threshold=0, partials=False)
+        options = _options(f"public <trial> = {rule};")
         for _ in range(TRIALS_A_GRAMMAR):
             said = _draw(singles, count + random.choice([-1, 0, 0, 0, 1]), random)
             parts = [np.pad(recording.samples, (0, int(random.integers(RATE // 4)))) for recording in said]
@@ -171,19 +237,38 @@ class Trials:
         }
         if not single and len(vocabulary) < CLOSED_VOCABULARY and random.random() < 0.2:
             rule = f"({_choice(vocabulary)})+"
-        elif not single and random.random() < 0.3:
-            rule = " | ".join(
-                " ".join(f"({_choice([word, *_draw(self._words, 3, random)])})" for word in words)
-                for words in sorted(sentences)
-            )
+        elif not single and random.random() < WITH_SLOTS:
+            rule = " | ".join(self._with_slots(words, said) for words in sorted(sentences))
         else:
             others = _draw(self._phrases, random.choice([0, 0, 0, 20, 100, 500]), random)
             rule = _choice(
                 [" ".join(words) for words in sentences | {recording.words for recording in others}]
             )
-        return Options(
-            grammar=f"#JSGF V1.0; grammar trial; public <trial> = {rule};", reject_threshold=0, partials=False
-        )
+        return _options(f"public <trial> = {rule};")
+
+    def _with_slots(self, words: tuple[str, ...], said: Sequence[tuple[str, ...]]) -> str:
+        """Longer words become slots with other values, some optional. Short ones may get a synonym."""
+        random, parts = self._random, list[str]()
+        spoken = {word for sentence in said for word in sentence}
+        for place, word in enumerate(words):
+            choice = _choice(
+                [
+                    word,
+                    *(
+                        self._words[at]
+                        for at in random.integers(len(self._words), size=random.integers(1, 6))
+                    ),
+                ]
+            )
+            if word not in spoken or (len(word) > 3 and random.random() < 0.6):
+                parts.append(
+                    ("[({}) {{s{}}}]" if place and random.random() < 0.3 else "({}) {{s{}}}").format(
+                        choice, place
+                    )
+                )
+            else:
+                parts.append(f"({choice})" if random.random() < 0.2 else word)
+        return " ".join(parts)
 
     def _other_sound(self, pools: Sequence[Sequence[Recording]], wordless: float = 0.3) -> Recording:
         if self._random.random() < wordless:
@@ -199,10 +284,28 @@ class Trials:
 
     def _trial(self, options: Options, recording: Recording, distorted: float = DISTORTED) -> Trial:
         samples = recording.samples
-        if recording.words and self._random.random() < distorted:
+        if options.grammar and len(recording.words) > 2 and self._random.random() < CLIPPED:
+            onset = np.argmax(voice_levels(samples, RATE) > -15) * LEVEL_SECONDS
+            samples = samples[round((onset + self._random.uniform(0.02, 0.12)) * RATE) :]
+        elif options.grammar and len(samples) < 4 * RATE and self._random.random() < WRONG_RATE:
+            samples = resample(samples, RATE // 2, RATE)
+        elif recording.words and self._random.random() < distorted:
             padding = (self._random.uniform(0, 2.5, 2) * RATE).astype(int) * (self._random.random() < 0.6)
             samples = self._conditions.apply(np.pad(samples, padding), RATE, self._random)
         return Trial(options, samples, recording.words, recording.speaker)
+
+
+def _options(grammar: str) -> Options:
+    return Options(grammar=grammar, reject_threshold=0, partials=False)
+
+
+def _without_choice(menu: str, words: Sequence[str], random: Generator) -> str:
+    """`menu` without one of its values that is among `words`."""
+    patterns = [
+        rf"(?<=[(|=] ){word} \| |(?<=\(){word} \| | \| {word}(?=[);])" for word in words if len(word) > 2
+    ]
+    found = [pattern for pattern in patterns if re.search(pattern, menu)]
+    return re.sub(_draw(found, 1, random)[0], "", menu) if found else menu
 
 
 def _vocabulary(recordings: Sequence[Recording]) -> list[str]:

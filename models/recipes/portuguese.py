@@ -119,10 +119,8 @@ def network_model(
         weights=weights,
     )
     # Confidence is English's: it was fitted on far more speakers and kinds of grammar than LapsBM offers.
-    # The check for near misses is left out, because it has been measured in English alone.
-    calibration = {name: weights for name, weights in english.calibration.items() if name != "misfit"}
     tuning = dataclasses.replace(acoustics.tuning, word_penalty=DICTATION_WORD_PENALTY)
-    acoustics = dataclasses.replace(acoustics, calibration=calibration, tuning=tuning)
+    acoustics = dataclasses.replace(acoustics, calibration=english.calibration, tuning=tuning)
     inherited = continuous_network(start).training["data"]
     data = [LAPSBM, *([HTS_BR] if corpus.further else []), *inherited]
     facts = {"data": data, "hours": round(hours_of(recordings, RATE), 2)}

@@ -10,7 +10,7 @@ from ...engine.acoustic.durations import Durations
 from ...engine.acoustic.mixtures import ByteMixtures, Mixtures
 from ...engine.acoustic.model import AcousticModel
 from ...engine.acoustic.scorer import SCORERS
-from ...engine.acoustic.tuning import CALIBRATION, LEAST_TOKENS, Tuning
+from ...engine.acoustic.tuning import LEAST_TOKENS, Tuning
 from ...engine.acoustic.units import (
     ADVANCE,
     LEAVE,
@@ -24,6 +24,8 @@ from ...engine.acoustic.units import (
 )
 from ...engine.jit.arrays import Array
 from ...engine.jit.checks import LARGE, MAX_INDEX, Arrays, floats, integers, lines
+from ...engine.judging.features import NAMES
+from .listed_calibration import ORDERS, by_name
 from .validation import Fields, Range, describe_frontend, read_frontend
 
 _UNIT_INDICES = ("left_classes", "right_classes", "table", "hmm_states")
@@ -39,7 +41,6 @@ _TUNING_RANGES: dict[str, Range] = {
     **dict.fromkeys(("max_active", "grammar_max_active"), (LEAST_TOKENS, LARGE)),
     **dict.fromkeys(("dictation_beam", "dictation_max_active"), (0, LARGE)),
 }
-_CALIBRATION_RANGES: dict[str, Range] = {"thresholds": (0, 1)}
 
 
 def unit_arrays(units: Units) -> dict[str, Array]:
@@ -134,7 +135,7 @@ def read_acoustics(names: tuple[str, ...], description: Mapping[str, Any], array
     tuning = Tuning(**fields.section("tuning").settings(Tuning, _TUNING_RANGES))
     if 0 < tuning.dictation_max_active < LEAST_TOKENS:
         raise ValueError(f"tuning.dictation_max_active must be 0, or {LEAST_TOKENS} or more")
-    calibration = _read_calibration(fields.section("calibration"))
+    calibration = _read_calibration(fields.section("calibration"), scorer.kind == "network")
     return AcousticModel(
         frontend, units, scorer, filler, _read_durations(len(names), arrays), tuning, calibration
     )
@@ -149,9 +150,21 @@ def _read_durations(unit_count: int, arrays: Arrays) -> Durations | None:
     return Durations(means, variances, dict(zip(words, map(tuple, figures.tolist()), strict=True)))
 
 
-def _read_calibration(fields: Fields) -> dict[str, list[float]]:
-    counts = {"misfit": 2} | {name: len(weights) for name, weights in CALIBRATION.items()}
-    return {
-        name: fields.numbers(name, counts.get(name), *_CALIBRATION_RANGES.get(name, ()))
-        for name in fields.values
-    }
+def _read_calibration(fields: Fields, is_network: bool) -> dict[str, dict[str, float]]:
+    def limits(part: str) -> Range:
+        return (0, 1) if part == "thresholds" else (-LARGE, LARGE)
+
+    if all(isinstance(values, list) for values in fields.values.values()):
+        known = [part for part in fields.values if part in ORDERS]
+        return by_name(
+            {part: fields.numbers(part, len(ORDERS[part]), *limits(part)) for part in known}, is_network
+        )
+    names, calibration = {**NAMES, "thresholds": ORDERS["thresholds"]}, {}
+    for part in fields.values:
+        fields.require(part, part in names, f"one of {', '.join(names)}")
+        weights = fields.section(part)
+        for name in weights.values:
+            weights.require(name, name in names[part], f"one of {', '.join(names[part])}")
+        wanted = names[part] if part == "thresholds" else weights.values
+        calibration[part] = {name: weights.number(name, *limits(part)) for name in wanted}
+    return calibration

@@ -11,14 +11,11 @@ from escuta.engine.decoding.hypotheses import Hypothesis
 from escuta.engine.decoding.levels import TRACK, LevelMeter
 from escuta.engine.grammar import compile_grammar
 from escuta.engine.judging.acceptance import Acceptance
-from escuta.engine.judging.confidence import (
-    Evidence,
-    chance_of_no_edit,
-    confidences,
-)
+from escuta.engine.judging.confidence import confidences
 from escuta.engine.judging.context import Spoken, continues
 from escuta.engine.judging.edits import Edit, find_edits
 from escuta.engine.judging.evidence import _skip_misfit
+from escuta.engine.judging.features import Evidence
 from escuta.engine.judging.meaning import Interpreter
 from escuta.engine.judging.wildcards import is_refused, with_free_text
 from escuta.engine.languages.wording import wording_of
@@ -78,7 +75,7 @@ def test_the_endpoint_rules():
         ("lock _ it", "lock did it", [("", "did", 0, False)]),
         ("with milk", "without:7 milk", [("with", "without", 7, True)]),
         ("one oh:-4 two", "one _ two", [("oh", "", 4, True)]),
-        ("* stop *", "the stock market", [("stop", "", 15, False)]),
+        ("* stop *", "the stock market", [("stop", "", 0, False)]),
         ("* stop *", "please stop that", []),
         ("_ _ lock it _", "could you lock it please", []),
         ("open the doors", "open my door", []),
@@ -99,7 +96,7 @@ def test_edits_are_the_differences_that_matter(sentence, heard, expected):
 def test_a_word_taken_for_a_skip_word_counts_most_inside_the_sentence(first, second, is_inner):
     winner, heard = path(first, ["with", "milk"]), path(second, ["with", "milk"])
     (edit,) = find_edits(winner, heard, SKIPPED, ENGLISH, 1.0, lambda words: False)
-    assert not edit.removed and edit.replaces_skip != is_inner and (edit.gain > 5) == is_inner
+    assert not edit.removed and edit.replaces_skip != is_inner and edit.hides_in_skip == is_inner
 
 
 @pytest.mark.parametrize(
@@ -119,7 +116,7 @@ def test_another_wording_of_the_same_meaning_is_no_edit():
     assert edits_of("i get tea", "i have tea", lambda words: words == ["i", "have", "tea"]) == []
 
 
-@pytest.mark.parametrize("calibration", [DEFAULTS, {**DEFAULTS, **NETWORK_DEFAULTS}])
+@pytest.mark.parametrize("calibration", [DEFAULTS, NETWORK_DEFAULTS])
 def test_confidence_falls_with_an_edits_gain_and_has_no_floor(calibration):
     def confidence(gain, **kind):
         edits = [Edit(["double"], ["triple"], gain, 0.0, range(1), **kind)]
@@ -137,7 +134,10 @@ def test_a_network_excuses_an_accent_and_a_long_sentence_but_least_in_a_slot():
         edits = [Edit(["double"], ["triple"], 10, 0.0, range(1), words=(0,), **kind)]
         columns = ([value] * words for value in (12.0, 0.0, lead, 0.4, 6))
         evidence = Evidence(*columns, 12.0, 0, 0, 12.0, edits, 30, misfit=misfit)
-        return chance_of_no_edit(evidence, {**DEFAULTS, **calibration})
+        edited, plain = (
+            confidences("sentence", own, calibration)[0] for own in (evidence, evidence._replace(edits=[]))
+        )
+        return round(edited / plain, 9)
 
     assert unedited(misfit=0.1) == unedited() < min(unedited(misfit=1.5), unedited(words=12))
     assert max(unedited(is_in_slot=True), unedited(lead=1.0)) < unedited()
@@ -155,7 +155,7 @@ def test_a_skip_word_that_fits_badly_is_doubted_most_inside_the_sentence(misfits
     sure, doubted = (
         confidences("sentence", evidence._replace(skip_misfit=own), DEFAULTS)[0] for own in (0, excess)
     )
-    assert (doubted < 0.6 * sure) == bool(excess)
+    assert (doubted < 0.9 * sure) == bool(excess)
 
 
 def test_a_rejection_says_what_was_heard_and_no_more():

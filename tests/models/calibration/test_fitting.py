@@ -1,17 +1,14 @@
 import numpy as np
 import pytest
 
-from escuta.engine.acoustic.tuning import CALIBRATION
-from escuta.engine.judging.confidence import Evidence, confidences
+from escuta.engine.acoustic.tuning import DEFAULT_WEIGHTS
+from escuta.engine.judging.confidence import confidences
+from escuta.engine.judging.features import Evidence
 from escuta.engine.judging.edits import Edit
-from escuta.models.calibration.fitting import Outcome, calibration_error, fit, regress
+from escuta.models.calibration.fitting import Outcome, calibration_error, fit
 
 
-def test_regression_recovers_the_weights_behind_the_outcomes():
-    random = np.random.default_rng(0)
-    features, weights = random.normal(size=(20_000, 3)), np.array([1.5, -0.7, 0.0])
-    right = random.random(len(features)) < 1 / (1 + np.exp(-features @ weights))
-    assert regress(features, right) == pytest.approx(weights, abs=0.06)
+CALIBRATION = DEFAULT_WEIGHTS["mixtures"]
 
 
 def test_calibration_error_weighs_each_bin_by_its_size():

@@ -1,6 +1,6 @@
 import numpy as np
 
-from escuta.models.calibration.regression import logistic_regression
+from escuta.models.calibration.regression import logistic_regression, noisy_or
 
 
 def test_no_nearby_weights_fit_better():
@@ -15,3 +15,13 @@ def test_no_nearby_weights_fit_better():
 
     best = logistic_regression(inputs, targets, ridge, prior, counts)
     assert all(loss(best) < loss(best + step) for step in 1e-4 * np.vstack([np.eye(3), -np.eye(3)]))
+
+
+def test_a_noisy_or_recovers_the_weights_behind_the_outcomes():
+    random, count = np.random.default_rng(0), 20_000
+    wholes, causes = (np.column_stack([np.ones(count), random.normal(size=count)]) for _ in range(2))
+    owners = random.integers(count, size=count)
+    right = random.logistic(size=count) < wholes @ [2.0, 1.0]
+    right[owners[random.logistic(size=count) < causes @ [-1.5, 2.0]]] = False
+    found = noisy_or(wholes, causes, owners, right, 0.1, np.zeros(4))
+    np.testing.assert_allclose(found, [[2.0, 1.0], [-1.5, 2.0]], atol=0.15)
