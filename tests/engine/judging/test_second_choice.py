@@ -55,7 +55,10 @@ def test_an_extra_digit_may_find_room_but_is_never_dropped(model):
 
 @pytest.mark.parametrize(
     ("name", "rule", "value"),
-    [("rejection-changes-the-search", "currency", "19.99"), ("plain-digits-as-phone", "phone?length=7", "8843648")],
+    [
+        ("rejection-changes-the-search", "currency", "19.99"),
+        ("plain-digits-as-phone", "phone?length=7", "8843648"),
+    ],
 )
 def test_rejection_does_not_change_what_is_found(model, corpora, name, rule, value):
     samples = read_audio(corpora.parent / f"cases/callers/{name}.flac", 16000)[0]

@@ -3,10 +3,9 @@ import pytest
 
 from escuta.engine.acoustic.tuning import DEFAULT_WEIGHTS
 from escuta.engine.judging.confidence import confidences
-from escuta.engine.judging.features import Evidence
 from escuta.engine.judging.edits import Edit
+from escuta.engine.judging.features import Evidence
 from escuta.models.calibration.fitting import Outcome, calibration_error, fit
-
 
 CALIBRATION = DEFAULT_WEIGHTS["mixtures"]
 
