@@ -6,6 +6,7 @@ Only our own children write to the pipes, so what comes back may be unpickled.
 import asyncio
 import contextlib
 import functools
+import itertools
 import logging
 import math
 import multiprocessing
@@ -14,7 +15,7 @@ import signal
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -118,6 +119,7 @@ class _Job:
     deadline: float
     result: asyncio.Future[Any]  # done also once nobody awaits it
     seconds_before: float | None = None  # its child's processor time, from when the child is ready
+    number: int = field(default_factory=itertools.count().__next__)  # in the order of arrival
     failures: int = 0
 
 
@@ -180,7 +182,7 @@ class Pool:
         for job in sorted(self._waiting, key=lambda job: (job.is_large, job.size)):
             large = [child for child, running in self._running.items() if running.is_large]
             if 0 < len(large) == self._size and not job.is_large:  # the latest goes back in the queue
-                latest = max(large, key=lambda child: self._running[child].deadline)
+                latest = max(large, key=lambda child: self._running[child].number)
                 self._waiting.append(self._running[latest])
                 self._stop(latest)
             if len(self._running) == self._size or (

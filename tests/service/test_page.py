@@ -334,5 +334,5 @@ def test_the_editors_route_has_a_streams_limits(server):
         (3, 5)
     ]
     assert post(b"[" * 10_000) == post(b'{"gramar": ""}') == "bad_message"
-    assert post(b" " * (4 * 2**20 + 1)) == "too_large"
+    assert post(b" ", **{"Content-Length": str(4 * 2**20 + 1)}) == "too_large"
     assert post(b"{}", Origin="https://other.example") == "forbidden_origin"
