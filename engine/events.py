@@ -90,7 +90,7 @@ class Final(Event):
     cause: str = ""  # match, no_match, no_input, too_long or interrupted
     input: str = "speech"  # or dtmf
     heard: str = ""  # the best guess at all that was said, also when it is rejected
-    written: str = ""  # `text` as the grammar spells it
+    written: str = ""  # `text` as the grammar spells it, or in dictation with figures and capitals
     value: Any = None  # the grammar's whole semantic result, as JSON
     tags: tuple[str, ...] = ()  # a JSGF sentence's tags, as they are written
     intents: tuple[dict[str, Any], ...] = ()  # {"intent", "slots"} for each command

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from .decoding.frames import FrameSource
 from .decoding.segmenter import Interlude, Segmenter
 from .decoding.setup import NEVER, SearchSetup
 from .decoding.utterance import Ending, Utterance
-from .events import Event, Final, Partial
+from .events import UNKNOWN_WORD, Event, Final, Partial
 from .jit.arrays import Floats
 from .jit.compiled import direct
 from .judging.judge import Judge
@@ -20,6 +20,8 @@ from .judging.open_vocabulary import OpenVocabulary
 from .judging.passes import Pass
 from .judging.recordings import RecordingJudge
 from .judging.requests import RequestJudge, Requests
+from .languages.language import language_of
+from .languages.written_form import Writer
 from .search.traceback import UNCHANGED, leading_words
 from .warm_up import warm_up_results
 from .work import Work
@@ -46,6 +48,14 @@ class SearchTask(SearchSetup, Task):
             vocabulary = self.shared_graph()
             vars(self).update(graph=vocabulary.graph, words=vocabulary.words)
 
+    @property
+    def writer(self) -> Writer | None:
+        """A grammar has its own spelling."""
+        return None if self.grammar or self.options.keywords else language_of(self.language).writer
+
+    def is_dictated(self, final: Final) -> bool:
+        return final.text not in ("", UNKNOWN_WORD)
+
     def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> Decoder:
         if self.grammar and not live:
             return SearchDecoder(self, RecordingJudge(self, self.grammar, self.passes), start, previous)
@@ -56,6 +66,8 @@ class SearchTask(SearchSetup, Task):
             further.warm_up(self)
         super().warm_up()
         warm_up_results(self.model)
+        if self.writer:
+            self.writer.warm_up()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,6 +79,10 @@ class RequestTask(SearchTask):
     @property
     def follows_one_speaker(self) -> bool:
         return True
+
+    def is_dictated(self, final: Final) -> bool:
+        exact = self.requests.exact and self.requests.exact[0].options.grammars
+        return super().is_dictated(final) and final.grammar not in (exact or ())
 
     def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> Decoder:
         return SearchDecoder(self, RequestJudge(self, self.passes, self.requests, live), start, previous)
@@ -92,6 +108,8 @@ class SearchDecoder(Decoder):
         self.segmenter = Segmenter(task, self._source.clock, self._source.audio)
         self._leading = np.zeros(MAX_PARTIAL_WORDS, np.int32)
         self._partial_words = 0
+        self._writer = task.writer
+        self._cut_until = -math.inf  # speech that starts before then is the rest of an utterance that was cut
 
     @property
     def in_utterance(self) -> bool:
@@ -121,7 +139,7 @@ class SearchDecoder(Decoder):
         finals = yield from self._judged(self.segmenter.search_frames(*(yield from self._source.finish())))
         if self.segmenter.search.count("frame"):
             finals += yield from self._judged([self.segmenter.end(Ending.FLUSH)])
-        finals += self._judge.release()
+        finals += self._written(self._judge.release())
         self.segmenter.set_alarm(math.inf)
         self.segmenter.search.restart()
         self._judge.start_afresh()
@@ -140,6 +158,15 @@ class SearchDecoder(Decoder):
                 self.segmenter.set_alarm(self._judge.deadline)
         if finals:
             self._partial_words = 0
+        return self._written(finals)
+
+    def _written(self, finals: list[Final]) -> list[Final]:
+        for at, final in enumerate(finals if self._writer else ()):
+            starts, ends = final.start > self._cut_until, final.cause != "too_long"
+            self._cut_until = -math.inf if ends else final.end + self._task.options.endpointing.incomplete
+            if self._writer and self._task.is_dictated(final):
+                written = self._writer.write(final.text.split(), starts, ends)
+                finals[at] = replace(final, written=written)
         return finals
 
     def _partial(self) -> list[Partial]:

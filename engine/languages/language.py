@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from .numbers import Numbers
 from .rules import Builtin
 from .word_classes import Wording
+from .written_form import Writer
 
 _PACKAGE = __name__.rpartition(".")[0]
 
@@ -20,6 +21,7 @@ class Language:
     locale: str  # the variety that it describes: "pt-BR"
     # Spells out the numbers and signs of lower-case text, in one of `normalise.STYLES`.
     speak: Callable[[str, str], str] | None = None
+    writer: Writer | None = None  # the other way, for dictation
     numbers: Numbers | None = None
     wording: Wording = field(default_factory=Wording)
     rules: Mapping[str, Builtin] = field(default_factory=dict)

@@ -1,6 +1,8 @@
 """A recording's finals as one JSON object, or as subtitles."""
 
+import difflib
 import html
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -121,8 +123,8 @@ def _cues(finals: Iterable[Final]) -> Iterator[tuple[float, float, str]]:
             continue
         lines: list[str] = []
         start = end = final.start
-        for word in final.words or [Word(final.text, final.start, final.end, final.confidence)]:
-            text = " ".join(word.word.split())
+        for word in _written_words(final):
+            text = word.word
             fits = bool(lines) and len(lines[-1]) + 1 + len(text) <= LINE_LENGTH
             if lines and (word.end - start > CUE_SECONDS or (not fits and len(lines) == CUE_LINES)):
                 yield start, end, "\n".join(lines)
@@ -135,6 +137,27 @@ def _cues(finals: Iterable[Final]) -> Iterator[tuple[float, float, str]]:
                 lines.append(text)
             end = word.end
         yield start, end, "\n".join(lines)
+
+
+def _written_words(final: Final) -> list[Word]:
+    """The pieces of `written` that no line may break, each with the times of the words that it stands for."""
+    tokens, words = final.written.split(), final.words
+    if not words:
+        return [Word(" ".join(tokens), final.start, final.end, final.confidence)]
+    bare, said = [token.lower().rstrip(".,?") for token in tokens], [word.word.lower() for word in words]
+    pieces: list[Word] = []
+    for kind, first, last, start, end in difflib.SequenceMatcher(None, bare, said, False).get_opcodes():
+        spans = [(first, last, start, end)] if first < last else []
+        if kind == "equal":
+            spans = [(first + n, first + n + 1, start + n, start + n + 1) for n in range(last - first)]
+        for left, right, since, until in spans:
+            text, heard = " ".join(tokens[left:right]), words[since:until] or words[max(since - 1, 0) :][:1]
+            begins = heard[0].start
+            if pieces and (since == until or re.search(r"\d$", pieces[-1].word)):  # "3 o'clock"
+                before = pieces.pop()
+                text, begins = f"{before.word} {text}", before.start
+            pieces.append(Word(text, begins, heard[-1].end, final.confidence))
+    return pieces
 
 
 def _clock(seconds: float, decimal_mark: str) -> str:

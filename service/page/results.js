@@ -41,6 +41,10 @@ function valueNode({ value, slots, text }) {
   return element("p", "value", "value ", element("code", "", JSON.stringify(value)));
 }
 
+function writtenNode({ text, written }) {
+  return written && written !== text ? element("p", "written", written) : "";
+}
+
 function othersNode({ alternatives = [], text, intent }) {
   const isWorthShowing = (one) => (one.intent ?? intent) !== intent || (one.text !== text && one.confidence >= 0.005);
   const others = alternatives.filter(isWorthShowing);
@@ -68,7 +72,7 @@ export function finalNode(final) {
   if (final.text) facts.push(`${percent(final.confidence)} sure`);
   if (final.cause === "too_long") facts.push("cut at the limit on length");
   const commands = final.intents.length > 1 ? final.intents : [final];
-  const parts = [headNode(final), ...commands.map(slotsNode), valueNode(final), othersNode(final)];
+  const parts = [headNode(final), writtenNode(final), ...commands.map(slotsNode), valueNode(final), othersNode(final)];
   const stages = final.hardware ? stagesNode(final.hardware) : "";
   return element("li", "", ...parts, element("p", "facts", facts.join(" · ")), stages);
 }

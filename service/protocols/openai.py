@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import dataclasses
 import math
 from collections.abc import AsyncIterator
 from typing import Any, Literal
@@ -75,7 +76,11 @@ async def transcribe(request: Request) -> Response:
             form = _read_form(parts)
             await session.start(_options(form, hub.catalog), AudioFormat.declared(16000), live=False)
             await _decode(file, session, hub.settings.max_upload_seconds)
-            return await asyncio.to_thread(_respond, form, finals, session.duration, session.language)
+            assert session.in_force
+            is_dictation = hub.catalog.takes_dictation(session.in_force)
+            return await asyncio.to_thread(
+                _respond, form, finals, session.duration, session.language, is_dictation
+            )
     except ClientGoneError:
         return Response(status_code=400)
 
@@ -144,11 +149,15 @@ async def _decode(file: UploadFile, session: Session, max_seconds: float) -> Non
     await session.finish()
 
 
-def _respond(form: Form, finals: list[Final], duration: float, language: str | None) -> Response:
+def _respond(
+    form: Form, finals: list[Final], duration: float, language: str | None, is_dictation: bool
+) -> Response:
     if form.response_format == "srt":
         return PlainTextResponse(to_srt(finals))
     if form.response_format == "vtt":
         return PlainTextResponse(to_vtt(finals), media_type="text/vtt")
+    if is_dictation:  # OpenAI's clients read only `text`; the spoken words are still in `heard`
+        finals = [dataclasses.replace(final, text=final.written) for final in finals]
     result = join_finals(finals, duration)
     if form.response_format == "text":
         return PlainTextResponse(result["text"] + "\n")

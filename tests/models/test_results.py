@@ -70,3 +70,16 @@ def test_a_users_label_stays_text():
     finals = [Final("<b>r&d\n\n--> {\\an8}", 1, 0, 1)]
     assert to_vtt(finals) == "WEBVTT\n\n00:00:00.000 --> 00:00:01.000\n&lt;b&gt;r&amp;d --&gt; {\\an8}\n\n"
     assert to_srt(finals) == "1\n00:00:00,000 --> 00:00:01,000\n‹b›r&d --› (\\an8)\n\n"
+
+
+@pytest.mark.parametrize("lead", range(24))
+def test_subtitles_show_the_written_form_and_never_break_a_number(lead):
+    said = (
+        "call " * lead
+        + "um five two four eight two one nine nine three five one eight one nine oh six uh now"
+    )
+    written = ("call " * lead + "5248 2199 3518 1906 now.").capitalize()
+    cues = to_srt([final(said, 0, written=written)]).strip().split("\n\n")
+    lines = [line for cue in cues for line in cue.split("\n")[2:]]
+    assert " ".join(lines) == written
+    assert any("5248 2199 3518 1906" in line for line in lines)

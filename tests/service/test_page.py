@@ -336,3 +336,12 @@ def test_the_editors_route_has_a_streams_limits(server):
     assert post(b"[" * 10_000) == post(b'{"gramar": ""}') == "bad_message"
     assert post(b" ", **{"Content-Length": str(4 * 2**20 + 1)}) == "too_large"
     assert post(b"{}", Origin="https://other.example") == "forbidden_origin"
+
+
+def test_the_written_form_is_shown_where_it_differs(page, browser):
+    script = """const [final, done] = arguments;
+        import("/page/results.js").then((results) => done(results.finalNode(final).textContent));"""
+    final = {"text": "ten dollars", "start": 0, "end": 1, "confidence": 1, "value": None, "slots": {}}
+    final |= {"words": [], "intents": []}
+    assert "$10." in browser.execute_async_script(script, final | {"written": "$10."})
+    assert "ten dollars" not in browser.execute_async_script(script, final | {"written": "ten dollars"})

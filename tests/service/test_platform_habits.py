@@ -29,7 +29,7 @@ def jambonz(talk, server, samples, **options):
 def test_a_hint_that_cannot_be_pronounced_is_left_out(client, talk, server, cards, hints):
     body = {"keywords[]": hints, "options": json.dumps({"lm": "cards"})}
     result = client.audio.transcriptions.create(file=cards.wav, model="whisper-1", extra_body=body)
-    assert result.text == "ten of clubs"
+    assert result.text == "10 of clubs."
     assert jambonz(talk, server, cards.ten, lm="cards", hints=hints)[-1]["text"] == "ten of clubs"
 
 

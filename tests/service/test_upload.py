@@ -22,10 +22,10 @@ def upload(client, cards):
     return upload
 
 
-def test_a_plain_request_equals_transcribe(upload, cards, cli):
+def test_a_plain_request_gets_the_written_form(upload, cards, cli):
     text = upload(extra_body={}, language="en", temperature=0, prompt="A game.").text
-    assert text == cli("transcribe", cards.wav).out.strip()
-    assert text
+    assert text == json.loads(cli("transcribe", cards.wav, "--format", "jsonl").out)["written"]
+    assert text == "10 of clubs."
 
 
 def test_json_has_intent_slots_and_alternatives(upload, cards):
@@ -77,8 +77,8 @@ def test_languages_picks_the_first_that_the_server_has(upload):
 def test_keywords_are_favoured_in_dictation_and_change_nothing_beside_a_grammar(upload, sphinx_data):
     five_five, lm = sphinx_data / "cards" / "004.wav", {"options": '{"lm": "cards"}'}
     keywords = [*(f"king of {n}" for n in range(20, 60)), "five five"]
-    assert upload(five_five, extra_body=lm).text != "five five"
-    assert upload(five_five, extra_body=lm, keywords=keywords).text == "five five"
+    assert upload(five_five, extra_body=lm).heard != "five five"
+    assert upload(five_five, extra_body=lm, keywords=keywords).text == "Five five."
     assert upload(keywords=keywords).text == "ten of clubs"
 
 

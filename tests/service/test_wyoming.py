@@ -48,7 +48,7 @@ def test_home_assistants_request_gets_dictation(server, offline, cards):
     request = [Transcribe(language="en-US"), AudioStart(16000, 2, 1), *chunks(cards.seven), AudioStop()]
     [reply] = exchange(server, request)
     transcript = Transcript.from_event(reply)
-    assert (transcript.text, transcript.language) == (offline(cards.seven)[0]["text"], "en")
+    assert (transcript.text, transcript.language) == (offline(cards.seven)[0]["written"], "en")
     assert transcript.text
 
 

@@ -14,6 +14,7 @@ from .lead_ins import LEAD_INS, TAILS
 from .numbers import NUMBERS, EnglishCurrency
 from .spelling import CODE, LETTER_NAMES
 from .writing import speak
+from .written_form import WRITER
 
 _WORDING = Wording(
     numerals=NUMBERS,
@@ -46,6 +47,7 @@ _WORDING = Wording(
 LANGUAGE = Language(
     locale="en",
     speak=speak,
+    writer=WRITER,
     numbers=NUMBERS,
     wording=_WORDING,
     rules={
