@@ -14,7 +14,7 @@ from .. import __version__
 from .errors import ServiceError, error_response, no_such_route
 from .grammars.catalog import Catalog
 from .grammars.options import ClientOptions, parse
-from .protocols import aeap, grammar_check, jambonz, native, openai, vosk
+from .protocols import aeap, grammar_check, jambonz, native, openai, realtime, vosk
 from .streams.hub import Hub
 from .transport.access import allowed_origins, check_access
 
@@ -23,7 +23,7 @@ _PAGE_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "Cache-Control": "no-cache",
 }
-_DESCRIPTION = "Live recognition is on the websockets `/v1/stream`, `/aeap`, `/jambonz` and `/vosk`."
+_DESCRIPTION = "Live recognition is at `/v1/stream`, `/v1/realtime`, `/aeap`, `/jambonz` and `/vosk`."
 
 router = APIRouter()
 
@@ -32,7 +32,7 @@ def create_app(hub: Hub) -> FastAPI:
     app = FastAPIOffline(title="Escuta", version=__version__, description=_DESCRIPTION, redoc_url=None)
     app.state.hub = hub
     # Vosk's protocol takes any other websocket, so it comes last.
-    for protocol in (native, aeap, jambonz, openai, grammar_check, vosk):
+    for protocol in (native, aeap, jambonz, openai, realtime, grammar_check, vosk):
         app.include_router(protocol.router)
     app.include_router(router)
     app.mount("/page", StaticFiles(directory=PAGE))

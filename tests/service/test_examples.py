@@ -1,6 +1,7 @@
 """Intents from examples, on each route, with the real encoder."""
 
 import asyncio
+import base64
 import json
 import threading
 
@@ -70,6 +71,7 @@ def test_named_or_inline_with_barge_in(cafe, talk, order, start, name, intent):
     kinds = [reply["type"] for reply in heard.replies if reply["type"] != "partial"]
     assert kinds == ["ready", "speech_start", "final", "done"] and (heard.replies[0]["beam"] or 0) < 20
     assert [(f["grammar"], f["intent"], f["slots"]) for f in heard.finals] == [(name, intent, MEANING[1])]
+    assert heard.finals[0]["written"] == heard.finals[0]["text"].replace("can i", "Can I") + "?"
 
 
 def test_over_aeap(cafe, order):
@@ -92,6 +94,14 @@ def test_over_jambonz_partials_stop_the_prompt_before_the_final(cafe, talk, orde
     assert any(partial["alternatives"][0]["transcript"] for partial in partials)
     assert not any(partial["is_final"] for partial in partials)
     assert (final["is_final"], final["intent"], final["slots"]) == (True, *MEANING)
+
+
+def test_over_realtime(cafe, talk, order):
+    update = {"type": "session.update", "session": {"audio": {"input": {"format": {"rate": 16000}}}}}
+    append = {"type": "input_audio_buffer.append", "audio": base64.b64encode(order).decode()}
+    *_, done, _ = talk(f"{cafe.ws}/v1/grammars/cafe/realtime", update, append, {"type": "stop"}).replies
+    assert done["transcript"] == done["escuta"]["text"].replace("can i", "Can I") + "?"
+    assert (done["escuta"]["intent"], done["escuta"]["slots"]) == MEANING
 
 
 def test_over_vosk_and_in_an_upload(cafe, talk, order):
