@@ -85,7 +85,7 @@ def _ask(stream: RemoteStream, answer: Detail) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("python -m benchmarks.calls", description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser("python -m benchmarks.calls", description=__doc__)
     for name in ("corpora", "speech", "bank"):
         parser.add_argument(name, type=Path)
     parser.add_argument("--model", default="en")

@@ -4,6 +4,7 @@ python -m benchmarks.confidence CORPORA [--model M] [--plot FILE]
 """
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from escuta.engine.contracts import Model
 from escuta.engine.judging.confidence import default_threshold
 from escuta.models import load_model, read_audio
 from escuta.models.calibration.fitting import calibration_error, matches, reliability
+from escuta.models.continuous import ContinuousModel
 from escuta.models.corpus.manifest import Clip, evenly_spaced, read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer
 from escuta.models.evaluation.scoring import ClipScore, evaluate, score_clip
@@ -31,14 +33,14 @@ def is_right(score: ClipScore) -> bool:
     return score.errors == 0 if score.slots_right is None else score.slots_right
 
 
-def utterance_pairs(scores: list[ClipScore], right: bool = True) -> Pairs:
+def utterance_pairs(scores: Sequence[ClipScore], right: bool = True) -> Pairs:
     """Each final that has words, judged alone. With `right` false, any words are wrong."""
     finals = [(score.clip, final) for score in scores for final in score.finals if final.text]
     verdicts = [right and is_right(score_clip(clip, final.text, final.slots)) for clip, final in finals]
     return [final.confidence for _, final in finals], verdicts
 
 
-def word_pairs(scores: list[ClipScore]) -> Pairs:
+def word_pairs(scores: Sequence[ClipScore]) -> Pairs:
     chances, verdicts = [], []
     for score in scores:
         words = [word for final in score.finals for word in final.words]
@@ -110,6 +112,7 @@ def main() -> None:
         "other speech, commands.gram": ("commands", other_speech, None),
         "other speech, coffee.gram": ("coffee", other_speech, None),
     }
+    assert isinstance(model, ContinuousModel)
     threshold = default_threshold("sentence", model.acoustics.confidence_weights)
     widths = print_heading(
         {"test set": 28, "results": 0, "accepted": 0, "accepted and right": 0, "calibration error": 0}

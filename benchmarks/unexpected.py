@@ -134,7 +134,7 @@ def _swings(listener: Listener, cases: Sequence[Case]) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("python -m benchmarks.unexpected", description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser("python -m benchmarks.unexpected", description=__doc__)
     add_folders(parser)
     parser.add_argument("--model", default="en")
     parser.add_argument("--limit", type=int, metavar="N", help="about this many clips a row")
