@@ -115,5 +115,5 @@ def test_portuguese(tiny, tmp_path, monkeypatch):
     for name, scorer in [("pt-compact", "mixtures"), ("pt", "network")]:
         assert load_model(out / name).describe()["scorer"] == scorer
         assert load_model(out / name).acoustics.calibration
-        assert "unfit" not in load_model(out / name).acoustics.calibration["sentence"]
+        assert "bias" in load_model(out / name).acoustics.calibration["sentence"]
         assert word_error(out / name, tiny / "lapsbm/dev.jsonl") < 0.5
