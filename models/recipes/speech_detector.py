@@ -6,8 +6,8 @@ python -m escuta.models.recipes.speech_detector --speech MANIFEST ... --sounds M
 Speech needs no transcripts. Clips are analysed once, and then mixed as band powers, which is cheap.
 """
 
-import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -40,7 +40,7 @@ ECHO_DB = (-60.0, -44.5)
 # In steps after a word's onset: the detector should have fired by the first, and cannot be sure before the
 # second. It may stay on for the third after the speech.
 DEADLINE_STEPS, SURE_STEPS, HANGOVER_STEPS = 10, 7, 8
-FALSE_ALARM_WEIGHT = 1.5
+FALSE_ALARM_WEIGHT = 2.0
 OTHER, SPEECH, UNSURE = 0, 1, 2
 
 
@@ -70,6 +70,16 @@ class Network(torch.nn.Module):
             np.column_stack(pair).astype(np.float16) for pair in zip(parts[::2], parts[1::2], strict=True)
         ]
         return dict(zip(detector.Weights._fields, layers, strict=True))
+
+    def load(self, file: Path) -> None:
+        """The reverse of `arrays`."""
+        arrays = safetensors.numpy.load_file(file)
+        parts = [
+            part for name in detector.Weights._fields for part in (arrays[name][:, :-1], arrays[name][:, -1])
+        ]
+        parts[5], parts[6] = parts[6], parts[5]
+        for parameter, part in zip(self.parameters(), parts, strict=True):
+            parameter.data = torch.tensor(part).float()
 
 
 def band_powers(samples: Floats) -> Floats:
@@ -119,7 +129,7 @@ class Scenes:
         labels, due = np.full(SCENE_STEPS, OTHER), np.zeros(SCENE_STEPS, bool)
         at, quietest = int(random.integers(70) * (random.random() < 0.8)), 0.0
         while at < frames - 40:
-            kind = random.choice(["caller", "echo", "other"], p=[0.43, 0.12, 0.45])
+            kind = random.choice(["caller", "echo", "other"], p=[0.4, 0.08, 0.52])
             sound = self._pick(self.others if kind == "other" else self.speech)
             low, high = ECHO_DB if kind == "echo" else CALLER_DB
             level = random.uniform(low, high) if random.random() < 0.5 else random.triangular(low, high, high)
@@ -174,12 +184,16 @@ def loss_of(odds: torch.Tensor, labels: torch.Tensor, due: torch.Tensor) -> torc
     return 4 * steps + 0.5 * missed.mean() + 0.5 * FALSE_ALARM_WEIGHT * false_alarms.mean()
 
 
-def train(scenes: Scenes, steps: int) -> Network:
+def train(scenes: Scenes, steps: int, start: Path | None) -> Network:
     torch.manual_seed(0)
     torch.set_flush_denormal(True)
     network = Network()
+    if start:
+        network.load(start)
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 6e-3, total_steps=steps, pct_start=0.1)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, 3e-3 if start else 6e-3, total_steps=steps, pct_start=0.1
+    )
     recent = 0.0
     for step in range(1, steps + 1):
         inputs, labels, due = scenes.batch()
@@ -196,9 +210,8 @@ def train(scenes: Scenes, steps: int) -> Network:
     return network
 
 
-def _signals(count: int, random: Generator) -> list[Sound]:
-    makers = itertools.cycle([tones.keypad_tones, tones.progress_tone, tones.tune, tones.tune])
-    return [analyse(next(makers)(2 * RATE, RATE, random), (1, 1), random) for _ in range(count)]
+def _made(make: Callable[[int, int, Generator], Floats], count: int, random: Generator) -> list[Sound]:
+    return [analyse(make(2 * RATE, RATE, random), (1, 1), random) for _ in range(count)]
 
 
 def gather(speech: list[Path], sounds: Path, noise: Path, sound_font: Path, clips: int) -> Scenes:
@@ -208,15 +221,18 @@ def gather(speech: list[Path], sounds: Path, noise: Path, sound_font: Path, clip
     ]
     # Coughs are short and many. The long clips, of animals and machines, are few and need more copies.
     recorded = load(sounds, clips)
-    short = [analyse(s, (0.75, 1.3), random) for s in recorded * 3]
-    long = [analyse(s, (0.6, 1.5), random) for s in recorded * 8 if len(s) == CLIP_SECONDS * RATE]
+    short = [analyse(s, (0.75, 1.3), random) for s in recorded * 5]
+    long = [analyse(s, (0.6, 1.5), random) for s in recorded * 14 if len(s) == CLIP_SECONDS * RATE]
     made = music.play(math.ceil(clips / 3), CLIP_SECONDS, sound_font, RATE, random)
     played = [analyse(samples, (0.9, 1.1), random) for samples in made]
-    signals = _signals(math.ceil(clips / 3), random)
+    signals = [
+        s for make in (tones.keypad_tones, tones.progress_tone) for s in _made(make, clips // 8 + 1, random)
+    ]
+    tunes = _made(tones.tune, 3 * clips, random)  # the likeliest to pass for a vowel
     made = [augment.excerpt(s, CLIP_SECONDS * RATE, random) for s in load(noise, None, 120) * 20]
     noises = [analyse(samples, (0.7, 1.4), random) for samples in made]
     hiss = [analyse(random.standard_normal(CLIP_SECONDS * RATE, np.float32), (1, 1), random)]
-    others = [short, short, short, short, long or short, long or short, played, played, signals, noises]
+    others = [*[short] * 7, *[long or short] * 4, *[tunes] * 5, played, played, signals, noises]
     return Scenes(voices, others, [noises, noises, noises, hiss, hiss, played], random)
 
 
@@ -227,9 +243,10 @@ def main(
     sound_font: Annotated[Path, typer.Option(help="General MIDI instruments, for fluidsynth.")],
     clips: Annotated[int, typer.Option(help="The most to take from a manifest.")] = 3000,
     steps: int = 4400,
+    start: Annotated[Path | None, typer.Option(help="Weights to train further.")] = None,
     out: Path = SHIPPED,
 ) -> None:
-    network = train(gather(speech, sounds, noise, sound_font, clips), steps)
+    network = train(gather(speech, sounds, noise, sound_font, clips), steps, start)
     with replacing(out) as draft:
         draft.write_bytes(safetensors.numpy.save(network.arrays()))
 
