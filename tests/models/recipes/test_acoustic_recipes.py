@@ -82,6 +82,12 @@ def test_english(tiny, tmp_path, monkeypatch):
     run(english, monkeypatch, *arguments, "--only", "en")
     assert json.loads((out / "en/model.json").read_text()) == first
 
+    further = tmp_path / "further"
+    run(english, monkeypatch, tiny, "--work", further / "work", "--out", further, "--start", out / "en")
+    second = json.loads((further / "en/model.json").read_text())
+    assert second["training"] == first["training"] and second["arrays_crc32"] != first["arrays_crc32"]
+    assert word_error(further / "en", tiny / "commands/dev.jsonl", phrases=COMMANDS) < 0.6
+
 
 def test_english_compact(tiny, tmp_path, monkeypatch):
     plan = CompactPlan(dimensions=20, states=150, grown=6, pause_gaussians=16, sizes=(600, 450))
