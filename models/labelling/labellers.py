@@ -25,7 +25,7 @@ class PublicModel:
     def __init__(self, name: str, language: str, threads: int = 1) -> None:
         """`name` is a Hugging Face model or a folder that holds one."""
         if not all(map(importlib.util.find_spec, _NEEDED)):
-            raise EscutaError("labelling needs more packages; install Escuta with its `label` extra")
+            raise EscutaError("labelling needs more packages; install the `label` and `train` extras")
         from ..training.network.products import has_bfloat16
 
         libraries: list[Any] = [importlib.import_module(library) for library in _NEEDED]
