@@ -27,6 +27,7 @@ from ..engine.judging.passes import Pass
 from ..engine.judging.requests import Requests
 from ..engine.judging.rescoring import Rescoring
 from ..engine.judging.second_choice import SecondChoice
+from ..engine.judging.spelling import Spelling
 from ..engine.judging.verification import Verification
 from ..engine.judging.wildcards import KeyphraseRecovery, takes_free_text
 from ..engine.languages.normalise import base_language, normalise
@@ -108,7 +109,11 @@ class ContinuousModel:
         searched = with_detours(automaton, skip_words, self.acoustics.tuning.skip_cost, self.language)
         graph, words = self._compile(searched, lexicon)
         overlay = None if searched is automaton else (detours(graph, automaton.state_count), words)
-        passes: list[Pass] = [SecondChoice(), Verification(self.open_vocabulary)]
+        passes: list[Pass] = [
+            SecondChoice(),
+            Spelling(self.open_vocabulary),
+            Verification(self.open_vocabulary),
+        ]
         if GARBAGE in automaton.words and not (grammar.reports_unknown or takes_free_text(grammar)):
             passes.append(KeyphraseRecovery())
         return SearchTask(

@@ -19,7 +19,7 @@ STRAY_REACH_SECONDS = 0.8
 STRAY_BELOW_DB = 10.0  # the speaker's level
 STRAY_ABOVE_DB = 12.0  # the quietest moment, so that steady noise does not count
 TRAILING_DB, TRAILING_SECONDS = 20.0, 0.15  # below the speaker's level; and the shortest word
-DIGIT_STRING = 3  # digits
+DIGIT_STRING = 3  # digits, or letters
 # The misfit of a real skip word, inside a sentence and beside it, where another voice may overlap it.
 INNER_SKIP_MISFIT, OUTER_SKIP_MISFIT = 4.0, 11.0
 PRIOR_PHONES, PRIOR_MISFIT = 3, 1.0  # steady the misfit of a short word
@@ -135,6 +135,7 @@ def gather_evidence(
     kept_frames = sum(frames[place + 1] - frames[place] for place in places if place not in edited)
     has_wildcard, is_measured = GARBAGE in reading.winner.labels, len(winner.misfits) == len(labels)
     digits = f"{task.wording.digits} {task.wording.spoken_zeros}".split() if task.grammar else ()
+    letters = task.symbols & task.wording.letters if task.grammar else ()
     is_checked = has_check_digit(labels, task)
     least_lead = _least_lead(winner, leads, interpreter)
     meaning_lead, is_plain = least_lead, winner.is_whole and not (has_wildcard or winner.missing)
@@ -173,6 +174,7 @@ def gather_evidence(
         is_checked=is_checked,
         is_clipped=is_clipped(winner, utterance),
         vocabulary=len(task.words),
+        is_spelled=sum(label in letters for label in labels) >= DIGIT_STRING,
     )
 
 

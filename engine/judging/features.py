@@ -15,7 +15,7 @@ MAX_LEAD = 12.0
 # Where a feature starts to count. Its weight says how much.
 LONGEST_WORD_SECONDS, LONGEST_LETTER_SECONDS = 1.2, 0.25  # a steady tone can fit one state for ever
 STRAY_SECONDS = 0.06  # less may be the tail of a word
-SURE_LEAD = 9.0
+SURE_LEAD, SURE_LETTER_LEAD = 9.0, 4.0
 TOLERATED_FIT = -3.0
 CLEAR_MISFIT = 0.6  # for each phone of a clear speaker's
 USUAL_MISFIT = 5.0  # of a word
@@ -50,6 +50,7 @@ class Evidence(NamedTuple):
     is_checked: bool = False  # it has a check digit
     is_clipped: bool = False  # the audio begins inside its first word
     vocabulary: int = 1  # the grammar's words
+    is_spelled: bool = False
 
 
 def _capped(lead: float) -> float:
@@ -123,7 +124,8 @@ def sentence_features(evidence: Evidence) -> Features:
         "wildcard": evidence.has_wildcard,
         "vocabulary": math.log(max(1.0, evidence.vocabulary / SMALL_VOCABULARY)),
         "rare_answer": 0.5 * max(0.0, -sum(evidence.language) / count - USUAL_COST) * (count < 3),
-        # Nothing else in a string of digits shows a slip.
+        # Nothing else in a string of digits or letters shows a slip.
+        "spelling_close": evidence.is_spelled * max(0.0, SURE_LETTER_LEAD - lead),
         "digits_close": digits * max(0.0, SURE_LEAD - lead),
         "digits_shortfall": digits * evidence.shortfall,
         "digits_skips": digits * evidence.skips,

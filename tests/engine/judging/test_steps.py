@@ -21,6 +21,7 @@ from escuta.engine.judging.wildcards import is_refused, with_free_text
 from escuta.engine.languages.wording import wording_of
 from escuta.engine.search.automaton import GARBAGE
 from escuta.engine.search.tokens import LIMITS
+from escuta.models import load_model
 
 DEFAULTS, NETWORK_DEFAULTS = Mixtures.defaults.calibration, Network.defaults.calibration
 ENGLISH = wording_of("en")
@@ -230,3 +231,16 @@ def test_kept_frames_keep_their_numbers():
     assert [value for frames, _ in kept.pieces(4, 10) for value in frames.ravel()] == [4, 5, 6, 7, 8, 9]
     kept.renumber(7)
     assert kept.rewind(1)[0].ravel().tolist() == [8, 9, 10, 11] and kept.pieces(0, 1)[0][0] == 8
+
+
+@pytest.mark.parametrize("name", ["en", "pt"])
+def test_a_spelled_word_with_a_close_letter_is_doubted_more_than_a_sentence(name):
+    def confidence(lead, is_spelled):
+        evidence = Evidence(
+            [6.0] * 5, [-2.4] * 5, [lead] * 5, [0.3] * 5, [1] * 5, lead, 0, 0, is_spelled=is_spelled
+        )
+        return confidences("sentence", evidence, weights)[0]
+
+    weights = load_model(name).acoustics.confidence_weights
+    assert confidence(0.5, True) < 0.4 < confidence(0.5, False)
+    assert confidence(6, True) == confidence(6, False)

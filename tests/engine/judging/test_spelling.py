@@ -1,0 +1,12 @@
+import numpy as np
+import pytest
+
+from escuta.engine.judging.spelling import CODE_SHARE, letter_model, wordlikeness
+
+
+def test_a_wordlike_spelling_gains_and_a_code_loses_little():
+    model = letter_model(["sand", "handler", "candle", "sandal", "ship", "o'clock", "café"] * 20)
+    np.testing.assert_allclose(np.exp(model).mean(axis=-1), 1)
+    assert wordlikeness("SANDLER", model) > wordlikeness("SHNDLER", model) + 2
+    for code in ("XQZVK", "S8NDLER", ""):
+        assert wordlikeness(code, model) == pytest.approx(np.log(CODE_SHARE), abs=0.3)
