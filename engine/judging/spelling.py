@@ -78,8 +78,13 @@ class Spelling:
         for other in reading.runners_up(CHOICES):
             if (own := meaning(other)) not in [known for _, known in found]:
                 found.append((other, own))
+
+        def gain(name: str, value: str) -> float:
+            """Each likely letter adds to it, so another length would win by having more."""
+            return wordlikeness(value if len(value) == len(usual[1][name]) else usual[1][name], model)
+
         scores = [
-            other.score + scale * sum(wordlikeness(own[1].get(name, ""), model) for name in spelled)
+            other.score + scale * sum(gain(name, own[1].get(name, "")) for name in spelled)
             for other, own in found
         ]
         if len(found) < 2:
