@@ -28,6 +28,12 @@ def wait_for(condition: Callable[[], Any], seconds: float = 30) -> Any:
     return result
 
 
+def _environment(changes: dict[str, str]) -> dict[str, str]:
+    """A PYTHONPATH goes before the present one, which may be how Escuta is found."""
+    paths = [own["PYTHONPATH"] for own in (changes, os.environ) if own.get("PYTHONPATH")]
+    return os.environ | changes | {"PYTHONPATH": os.pathsep.join(paths)}
+
+
 class Server:
     """Takes free ports. `core` pins it to one processor."""
 
@@ -37,7 +43,7 @@ class Server:
         command = [sys.executable, "-m", "escuta.clients.cli", "serve", "--port", "0", *map(str, flags)]
         pinning = [] if core is None else ["taskset", "--cpu-list", str(core)]
         with self.log_file.open("w") as log:
-            self.process = subprocess.Popen(pinning + command, stderr=log, env=os.environ | (env or {}))
+            self.process = subprocess.Popen(pinning + command, stderr=log, env=_environment(env or {}))
 
     def __enter__(self) -> "Server":
         try:

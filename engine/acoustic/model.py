@@ -9,12 +9,9 @@ from ..frontend import FrontendConfig
 from ..jit.arrays import Floats, Ints
 from .durations import Durations
 from .mixtures import Mixtures
-from .network import Network
 from .scorer import Scorer
 from .tuning import Calibration, Tuning
 from .units import SILENCE, Units, context_free
-
-NETWORK_TUNING = Network.defaults.tuning
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,3 @@ def recognise(recognizer: Recognizer, blocks: Iterable[Array | bytes], sample_ra
     for block in blocks:
         yield from (event for event in stream.feed(block) if isinstance(event, Final))
     yield from stream.finish()
-
-
-warm_up = Recognizer.warm_up

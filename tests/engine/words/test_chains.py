@@ -5,7 +5,7 @@ import pytest
 
 from escuta.engine.words import finder
 from escuta.engine.words.chains import Alignment, Chains, align
-from escuta.engine.words.history import History
+from escuta.engine.words.context import History
 from escuta.engine.words.matching import Durations
 
 

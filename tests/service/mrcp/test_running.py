@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import socket
 import time
 
@@ -59,9 +58,8 @@ def test_a_session_may_be_quiet_until_its_first_question(small_server, platform,
     # As under the defaults, where a call has longer than --idle-seconds, but with less waiting.
     patch = "from escuta.service.settings import Settings; Settings.idle_call_seconds = 3600"
     (tmp_path / "sitecustomize.py").write_text(patch)
-    paths = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
     with (
-        small_server("--sip-port", 0, "--idle-seconds", 1, env={"PYTHONPATH": paths}) as server,
+        small_server("--sip-port", 0, "--idle-seconds", 1, env={"PYTHONPATH": str(tmp_path)}) as server,
         platform.Call(server.sip_port).dial() as call,
     ):
         time.sleep(2.5)
