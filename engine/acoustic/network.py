@@ -24,6 +24,7 @@ from .mixtures import aligned_rows
 from .network_batch import BATCH, StepBatch, copy_floats, forward, new_batch
 from .quantised import TILE_OUTPUTS, Matrices, encode, pack
 from .scorer import Scorer, Scoring
+from .sparse import Pairs, pair_up
 from .tuning import DEFAULT_WEIGHTS, Defaults, Tuning
 from .voice_activity import STILL_STEPS, is_still, new_floors
 
@@ -81,6 +82,11 @@ class Network(Scorer):
     def matrices(self) -> Matrices:
         return pin(pack(self.layers))
 
+    @cached_property
+    def pairs(self) -> Pairs:
+        """The layers that follow a rectifier."""
+        return pin(pair_up(self.matrices, range(2, len(self.layers) - 1, 2)))
+
     def validate(self, dimensions: int, states: int, name: str = "network") -> None:
         require(f"{name}.filters", self.filters, np.float32, (None, None, None))
         blocks, taps, width = self.filters.shape
@@ -124,7 +130,7 @@ class Network(Scorer):
             batch = _batches.by_network[self] = new_batch(self.matrices, self.filters, DELAYED_BLOCKS)
         batch.queued[0] = 0  # a call that failed may have left the addresses of its rows
         scores = [stream.queue(batch, features) for stream, features in pieces]
-        _forward(self.matrices, batch)
+        _forward(self.matrices, self.pairs, batch)
         return scores
 
     def arrays(self) -> dict[str, Array]:
@@ -172,10 +178,12 @@ RECEIVED, RUN, STILL, SLEPT = range(4)
 
 
 @kernel(allocates=False)
-def _queue_step(matrices: Matrices, batch: StepBatch, memory: _Memory, end: int, scores: int) -> None:
+def _queue_step(
+    matrices: Matrices, pairs: Pairs, batch: StepBatch, memory: _Memory, end: int, scores: int
+) -> None:
     """Queue the step whose frames come just before frame `end`. `scores` is an address, or 0."""
     if batch.queued[0] == BATCH:
-        forward(matrices, batch)
+        forward(matrices, pairs, batch)
     frame, inputs, padded = batch.queued[0], memory.recent.shape[1], matrices.shapes[0, 0]
     for past in range(0, STEM_FRAMES, STRIDE):
         first = (end - STEM_FRAMES + past) % RECENT_FRAMES
@@ -190,7 +198,9 @@ def _queue_step(matrices: Matrices, batch: StepBatch, memory: _Memory, end: int,
 
 @direct
 @kernel(allocates=False)
-def _queue(matrices: Matrices, batch: StepBatch, memory: _Memory, features: Floats, scores: Floats) -> None:
+def _queue(
+    matrices: Matrices, pairs: Pairs, batch: StepBatch, memory: _Memory, features: Floats, scores: Floats
+) -> None:
     """Queue a step for every STRIDE frames, to fill a row of `scores`. The first DELAY steps have no row.
 
     A still stretch is cut out: the network sleeps, and on waking it first catches up on the steps
@@ -216,7 +226,7 @@ def _queue(matrices: Matrices, batch: StepBatch, memory: _Memory, features: Floa
                 counts[RUN] = 0
             for back in range(min(counts[SLEPT], DELAY), -1, -1):
                 target = int64(scores[row].ctypes.data) if answers and not back else 0
-                _queue_step(matrices, batch, memory, end - back * STRIDE, target)
+                _queue_step(matrices, pairs, batch, memory, end - back * STRIDE, target)
             counts[SLEPT] = 0
         row += answers
 
@@ -253,7 +263,12 @@ class NetworkStream:
         self._received += len(features)
         scores = np.empty((max(0, self._received // STRIDE - answered), self._outputs), np.float32)
         _queue(
-            self._network.matrices, batch, self._memory, np.ascontiguousarray(features, np.float32), scores
+            self._network.matrices,
+            self._network.pairs,
+            batch,
+            self._memory,
+            np.ascontiguousarray(features, np.float32),
+            scores,
         )
         return scores
 

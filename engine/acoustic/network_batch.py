@@ -14,6 +14,7 @@ from ..jit.pinned import floats_at, pin
 from ..jit.simd import LANES, load, multiply_add, prefetch, splat, store
 from .mixtures import aligned_rows
 from .quantised import TILE_OUTPUTS, Matrices, encode, multiply
+from .sparse import Pairs, multiply_sparse, room_for_visits
 
 BATCH = 48  # the most steps that pass through a layer together
 POWER_FLOOR = 1e-5
@@ -32,6 +33,7 @@ class StepBatch(NamedTuple):
     branch: Floats  # (BATCH, over the widest layer)
     codes: Array  # (BATCH, over the widest layer) uint8; a queued step's row holds its input
     ranges: Floats  # (BATCH, 2)
+    visits: Array  # for `multiply_sparse`
 
 
 def new_batch(matrices: Matrices, filters: Floats, delayed_blocks: int) -> StepBatch:
@@ -44,7 +46,8 @@ def new_batch(matrices: Matrices, filters: Floats, delayed_blocks: int) -> StepB
     aligned[:] = filters
     queued, steps = np.zeros(1, np.int64), np.zeros(BATCH, STEP)
     codes, ranges = np.zeros((BATCH, widest), np.uint8), np.zeros((BATCH, 2), np.float32)
-    return pin(StepBatch(aligned, delayed_blocks, queued, steps, trunk, branch, codes, ranges))
+    visits = room_for_visits(BATCH, int(matrices.shapes[:, 0].max()))
+    return pin(StepBatch(aligned, delayed_blocks, queued, steps, trunk, branch, codes, ranges, visits))
 
 
 @kernel(inline=True, allocates=False)
@@ -103,7 +106,7 @@ def _fetch_history(batch: StepBatch, block: int, frame: int) -> None:
 
 
 @kernel(allocates=False)
-def forward(matrices: Matrices, batch: StepBatch) -> None:
+def forward(matrices: Matrices, pairs: Pairs, batch: StepBatch) -> None:
     """Run the queued steps, and leave each one's scores where it asked."""
     trunk, branch, codes, ranges, frames = (
         batch.trunk,
@@ -123,7 +126,7 @@ def forward(matrices: Matrices, batch: StepBatch) -> None:
         hidden = matrices.shapes[2 * block + 2, 0]
         for frame in range(frames):
             encode(branch, frame * row, hidden, boolean(True), codes, ranges, frame)
-        multiply(matrices, 2 * block + 2, codes, ranges, frames, branch)
+        multiply_sparse(matrices, pairs, 2 * block + 2, codes, ranges, frames, batch.visits, branch)
         for frame in range(frames):
             for at in range(0, width, LANES):
                 total = load(trunk, frame * width + at) + load(branch, frame * row + at)

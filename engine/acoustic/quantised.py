@@ -185,8 +185,33 @@ def _has_short_sums(context: Any) -> bool:
 
 
 @intrinsic
-def _gains_by_narrow(_: Any) -> Any:
+def gains_by_narrow(_: Any) -> Any:
     return types.boolean(), lambda context, *_: ir.IntType(1)(_has_short_sums(context))
+
+
+def short_products(context: Any, builder: Any, inputs: Any, weights: Any) -> Any:
+    """The sum of each two products of unsigned and signed bytes, in 16 bits that saturate."""
+    words = ir.VectorType(ir.IntType(16), 2 * LANES)
+    if "+avx2" not in features_of(context):
+        inputs, weights = builder.bitcast(inputs, words), builder.bitcast(weights, words)
+        eight = words([8] * 2 * LANES)
+        even = (
+            builder.and_(inputs, words([255] * 2 * LANES)),
+            builder.ashr(builder.shl(weights, eight), eight),
+        )
+        odd = builder.lshr(inputs, eight), builder.ashr(weights, eight)
+        return call(builder, "llvm.sadd.sat.v32i16", words, builder.mul(*even), builder.mul(*odd))
+    half, octets = ir.VectorType(ir.IntType(32), LANES // 2), ir.VectorType(ir.IntType(8), 2 * LANES)
+    halves = [
+        call(
+            builder,
+            "llvm.x86.avx2.pmadd.ub.sw",
+            ir.VectorType(ir.IntType(16), LANES),
+            *(builder.bitcast(builder.shuffle_vector(v, v, half(lanes)), octets) for v in (inputs, weights)),
+        )
+        for lanes in (list(range(LANES // 2)), list(range(LANES // 2, LANES)))
+    ]
+    return builder.shuffle_vector(*halves, ir.VectorType(ir.IntType(32), 2 * LANES)(list(range(2 * LANES))))
 
 
 @intrinsic
@@ -197,16 +222,15 @@ def _narrow_dot(_: Any, total: Any, inputs: Any, weights: Any, next_inputs: Any,
         total, first, second = arguments[0], arguments[1:3], arguments[3:]
         if not _has_short_sums(context):
             return _built_dot(context, builder, _built_dot(context, builder, total, *first), *second)
-        half, words = ir.VectorType(ir.IntType(32), LANES // 2), ir.VectorType(ir.IntType(16), LANES)
-        octets, halves = ir.VectorType(ir.IntType(8), 2 * LANES), []
-
-        def products(pair: Any, lanes: Any) -> Any:
-            operands = (builder.bitcast(builder.shuffle_vector(v, v, lanes), octets) for v in pair)
-            return call(builder, "llvm.x86.avx2.pmadd.ub.sw", words, *operands)
-
-        for lanes in (half(list(range(LANES // 2))), half(list(range(LANES // 2, LANES)))):
-            short = builder.add(products(first, lanes), products(second, lanes))
-            halves.append(call(builder, "llvm.x86.avx2.pmadd.wd", half, short, words([1] * LANES)))
+        short = builder.add(*(short_products(context, builder, *pair) for pair in (first, second)))
+        half, ones = (
+            ir.VectorType(ir.IntType(32), LANES // 2),
+            ir.VectorType(ir.IntType(16), LANES)([1] * LANES),
+        )
+        halves = [
+            call(builder, "llvm.x86.avx2.pmadd.wd", half, builder.shuffle_vector(short, short, lanes), ones)
+            for lanes in (INTEGERS(list(range(LANES))), INTEGERS(list(range(LANES, 2 * LANES))))
+        ]
         return builder.add(total, builder.shuffle_vector(*halves, INTEGERS(list(range(LANES)))))
 
     return integers(*[integers] * 5), generate
@@ -221,7 +245,7 @@ def bytes_at(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def _four_bytes_at(_: Any, array: Any, offset: Any) -> Any:
+def four_bytes_at(_: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = address(context, builder, signature, arguments, ir.IntType(32))
         return broadcast(builder, builder.load(pointer, align=1), INTEGERS)
@@ -295,19 +319,22 @@ def _step(sums: Any, inputs: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @kernel(inline=True, allocates=False)
+def emit(
+    sums: Any, matrices: Matrices, column: int, ranges: Floats, frame: int, results: Floats, at: int
+) -> None:
+    """Scale one vector of sums, and add its biases."""
+    weight_sums = load(matrices.sums, column)
+    offset = weight_sums * splat_at(ranges, 2 * frame + 1)
+    product = multiply_add(_whole_sums(sums, weight_sums), splat_at(ranges, 2 * frame), offset)
+    store(results, at, multiply_add(product, load(matrices.scales, column), load(matrices.biases, column)))
+
+
+@kernel(inline=True, allocates=False)
 def _emit(
     sums: Any, matrices: Matrices, column: int, ranges: Floats, frame: int, results: Floats, at: int
 ) -> None:
     for part in range(_parts_at_once()):
-        own = column + part * LANES
-        weight_sums = load(matrices.sums, own)
-        offset = weight_sums * splat_at(ranges, 2 * frame + 1)
-        product = multiply_add(_whole_sums(sums[part], weight_sums), splat_at(ranges, 2 * frame), offset)
-        store(
-            results,
-            at + part * LANES,
-            multiply_add(product, load(matrices.scales, own), load(matrices.biases, own)),
-        )
+        emit(sums[part], matrices, column + part * LANES, ranges, frame, results, at + part * LANES)
 
 
 @kernel(inline=True, allocates=False)
@@ -353,13 +380,13 @@ def _tile(
         else:
             for line in range(_parts_at_once()):
                 prefetch(weights, at + PREFETCH_BYTES + 64 * line)
-        first = _step(first, _four_bytes_at(codes, code), a, b, c, d)
+        first = _step(first, four_bytes_at(codes, code), a, b, c, d)
         if count > 1:
-            second = _step(second, _four_bytes_at(codes, code + row), a, b, c, d)
+            second = _step(second, four_bytes_at(codes, code + row), a, b, c, d)
         if count > 2:
-            third = _step(third, _four_bytes_at(codes, code + 2 * row), a, b, c, d)
+            third = _step(third, four_bytes_at(codes, code + 2 * row), a, b, c, d)
         if count > 3:
-            fourth = _step(fourth, _four_bytes_at(codes, code + 3 * row), a, b, c, d)
+            fourth = _step(fourth, four_bytes_at(codes, code + 3 * row), a, b, c, d)
     _emit(first, matrices, column, ranges, frame, results, frame * width + output)
     if count > 1:
         _emit(second, matrices, column, ranges, frame + 1, results, (frame + 1) * width + output)
@@ -373,7 +400,7 @@ def _tile(
 def narrow_step(total: Any, codes: Array, at: int, stride: int, weights: Any, next_weights: Any) -> Any:
     """Add the products of eight inputs: four from element `at` of `codes`, and four `stride` further on."""
     return _narrow_dot(
-        total, _four_bytes_at(codes, at), weights, _four_bytes_at(codes, at + stride), next_weights
+        total, four_bytes_at(codes, at), weights, four_bytes_at(codes, at + stride), next_weights
     )
 
 
@@ -401,10 +428,10 @@ def _narrow_tile(
         second = narrow_step(second, codes, frames[1] * row + k, int64(4), a, b)
         third = narrow_step(third, codes, frames[2] * row + k, int64(4), a, b)
         fourth = narrow_step(fourth, codes, frames[3] * row + k, int64(4), a, b)
-    _emit((first,), matrices, column, ranges, frames[0], results, frames[0] * width + output)
-    _emit((second,), matrices, column, ranges, frames[1], results, frames[1] * width + output)
-    _emit((third,), matrices, column, ranges, frames[2], results, frames[2] * width + output)
-    _emit((fourth,), matrices, column, ranges, frames[3], results, frames[3] * width + output)
+    emit(first, matrices, column, ranges, frames[0], results, frames[0] * width + output)
+    emit(second, matrices, column, ranges, frames[1], results, frames[1] * width + output)
+    emit(third, matrices, column, ranges, frames[2], results, frames[2] * width + output)
+    emit(fourth, matrices, column, ranges, frames[3], results, frames[3] * width + output)
 
 
 @kernel(allocates=False)
@@ -412,7 +439,7 @@ def multiply(
     matrices: Matrices, layer: int, codes: Array, ranges: Floats, frames: int, results: Floats
 ) -> None:
     """Apply a layer to the first `frames` rows of `codes`."""
-    if _gains_by_narrow() and matrices.shapes[layer, 4]:
+    if gains_by_narrow() and matrices.shapes[layer, 4]:
         for output in range(0, matrices.shapes[layer, 1], LANES):
             for frame in range(0, frames, TILE_FRAMES):
                 count = min(TILE_FRAMES, frames - frame)

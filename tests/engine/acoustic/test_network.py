@@ -164,6 +164,22 @@ for layer, weights in enumerate(layers):
         multiply(matrices, layer, codes, ranges, frames, results)
         assert (results[:frames] == codes[:frames].astype(int) @ weights.T).all()
         assert not results[frames:].any()
+
+from escuta.engine.acoustic.sparse import multiply_pairs, multiply_sparse, pair_up, room_for_visits
+lopsided = np.zeros((128, 208), np.int8)
+lopsided[:, ::8], lopsided[1::2, 2::8] = 127, -127  # a lone pair all but overflows
+layers = [quantise(random.normal(size=(128, 208)))[0], lopsided, -lopsided, np.full_like(lopsided, 127)]
+matrices = pack([(weights, np.ones(128), np.zeros(128)) for weights in layers])
+pairs, room = pair_up(matrices, range(4)), room_for_visits(9, 208)
+ranges = np.tile(np.float32([1, 0]), (9, 1))
+shares = np.array([0, 0.01, 0.1, 0.3, 0.3, 0.6, 1, 1, 1])[:, None]
+codes = (random.integers(1, 256, (9, 272)) * (random.random((9, 272)) < shares)).astype(np.uint8)
+codes[-1] = 255
+for layer, weights in enumerate(layers):
+    results = np.zeros((9, 128), np.float32)
+    product = multiply_pairs if layer < 3 else multiply_sparse
+    product(matrices, pairs, layer, codes, ranges, 9, room, results)
+    assert (results == codes[:, :208].astype(int) @ weights.T).all()
 """
 
 
