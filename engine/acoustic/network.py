@@ -34,7 +34,7 @@ DELAY = 4  # scored frames; with the analysis window, 128 ms of look-ahead
 DELAYED_BLOCKS = DELAY - 1  # their shortcut comes from the frame before; the stem accounts for the other
 RECENT_FRAMES = STEM_FRAMES + DELAY * STRIDE
 MAX_WIDTH = 8192  # of any layer
-FORGETTING_STEPS = 33  # asleep: a second and a half of stillness in all
+FORGETTING_STEPS = 41  # asleep: a second and a half of stillness in all
 NOT_SILENCE = -30.0  # the score of other states in a still frame
 
 Layer = tuple[Array, Floats, Floats]  # int8 weights (outputs, inputs), scales and biases (outputs,)

@@ -11,7 +11,7 @@ from ..jit.compiled import kernel
 BANDS = 5
 MARGIN = 1.1  # natural log of power (5 dB) that a band may stray from its floor
 FALL, RISE = 0.25, 0.015  # the share of a dip that the floor follows, and the most that it climbs, in a step
-STILL_STEPS = 16  # about half a second; longer than a stop's closure or a fading vowel
+STILL_STEPS = 8  # a quarter of a second; longer than a stop's closure or a fading vowel
 
 
 def new_floors() -> Floats:
