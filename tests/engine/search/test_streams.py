@@ -2,6 +2,7 @@
 
 import gc
 import io
+import itertools
 import pickle
 import sys
 import tracemalloc
@@ -263,12 +264,16 @@ def test_forced_cuts_lose_no_word(model, reading, rescored, least_alike, monkeyp
     def words(limit):
         endpointing = Endpointing(extendable=9, max_utterance=limit)
         finals = finals_of(Recognizer(model, reject=False, endpointing=endpointing), reading)
-        return len(finals), [(word.word, word.start) for final in finals for word in final.words]
+        return len(finals), [word for final in finals for word in final.words]
 
     (uncut, expected), (cut, found) = words(60), words(3)
     assert uncut == 1 and cut >= 8
-    assert abs(len(found) - len(expected)) <= 1
-    assert len(set(found) & set(expected)) >= least_alike * len(expected)
+    assert all(one.end <= following.start for one, following in itertools.pairwise(found))
+    for word in expected:
+        assert any(own.start <= (word.start + word.end) / 2 <= own.end for own in found)
+    assert rescored or abs(len(found) - len(expected)) <= 1
+    alike = {(word.word, word.start) for word in found} & {(word.word, word.start) for word in expected}
+    assert len(alike) >= least_alike * len(expected)
 
 
 def test_configure_applies_from_the_next_utterance(model, forward, order):
