@@ -38,8 +38,10 @@ from ..engine.search.graph import compile_graph
 from ..engine.search.overlay import detours, joined
 from ..engine.search_task import RequestTask, SearchTask
 from .encoders import encoder_for
-from .language import lm_fingerprint, load_lm
+from .language import lm_fingerprint, load_lm, read_lm, to_automaton
 from .language.neural import rescorer_for
+from .language.ngrams import NGrams
+from .language.pruning import abridged
 from .language.storage import shipped_lms
 from .lexicon.unit_lexicon import UNIT_KINDS, UnitLexicon
 from .store.acoustic_arrays import describe_acoustics, read_acoustics
@@ -50,6 +52,7 @@ from .store.validation import Fields, read_language
 OWN_LM = "language.lm"
 MAX_BOOSTED_WORDS = 20_000
 MAX_PHRASE_VARIANTS = 3
+BIGRAMS_A_WORD = 5  # in an abridged language model
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +91,8 @@ class ContinuousModel:
         """What a grammar's results are verified against: the language's model, else this model's own."""
         known = _vocabularies.setdefault(self, {})
         if None not in known:
-            lm = self.verifying_lm
-            known[None] = None if lm is None else self._language_graph(lm, logging.DEBUG)
+            lm, words = self.verifying_lm, self.acoustics.scorer.defaults.verifying_words
+            known[None] = None if lm is None else self._language_graph(lm, logging.DEBUG, words)
         return known[None]
 
     @property
@@ -184,13 +187,15 @@ class ContinuousModel:
         passes = [replace(rescoring, boosted=vocabulary.pronunciations_for(graph, words))]
         return replace(task, overlay=(joined(graph, exits), words), passes=passes)
 
-    def _language_graph(self, lm: WordAutomaton | str | Path, log_level: int) -> OpenVocabulary:
-        """Built once, kept on disk, and mapped once in a process."""
-        fingerprint = _fingerprint(lm)
+    def _language_graph(
+        self, lm: WordAutomaton | str | Path, log_level: int, words: int = 0
+    ) -> OpenVocabulary:
+        """Built once, kept on disk, and mapped once in a process. With so many `words`, it is abridged."""
+        fingerprint = _fingerprint(lm) + f" {words} words" * bool(words)
         known, lexicon = _vocabularies.setdefault(self, {}), self.lexicon
         if (vocabulary := known.get(fingerprint)) is None:
             key = graph_key(self.acoustics, fingerprint, lexicon.kind, lexicon.phone_lexicon.fingerprint)
-            compiled = cached_graph(key, lambda: self._compile_lm(lm, lexicon, log_level))
+            compiled = cached_graph(key, lambda: self._compile_lm(_abridged(lm, words), lexicon, log_level))
             vocabulary = OpenVocabulary(*compiled)
             if len(known) >= MAX_GRAPHS:
                 known.clear()
@@ -264,6 +269,12 @@ _vocabularies = weakref.WeakKeyDictionary[ContinuousModel, dict[str | None, Open
 
 def _fingerprint(lm: WordAutomaton | str | Path) -> str:
     return lm.fingerprint if isinstance(lm, WordAutomaton) else lm_fingerprint(lm)
+
+
+def _abridged(lm: WordAutomaton | str | Path, words: int) -> WordAutomaton | str | Path:
+    if isinstance(lm, WordAutomaton) or not words or not isinstance(model := read_lm(lm), NGrams):
+        return lm
+    return to_automaton(abridged(model, words, BIGRAMS_A_WORD * words))
 
 
 def _pronounce(lexicon: UnitLexicon, phrase: str) -> list[tuple[int, ...]]:

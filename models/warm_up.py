@@ -35,7 +35,8 @@ def warm_ups_for(model: Model, folder: Path, mode: str, dictates: bool, lm: Path
     if not isinstance(model, ContinuousModel):
         return [WarmUp("hardware" if mode == "hardware" else "words", folder), WarmUp("input", folder)]
     jobs = [WarmUp(part, folder) for part in ("search", "vocabulary", "scoring", "results", "input")]
-    shares_graph = lm is None and model.lm == model.verifying_lm
+    is_abridged = model.acoustics.scorer.defaults.verifying_words
+    shares_graph = lm is None and model.lm == model.verifying_lm and not is_abridged
     if not dictates:
         return jobs
     jobs.insert(-1, WarmUp("rescoring", folder))

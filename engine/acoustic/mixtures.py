@@ -32,7 +32,9 @@ class Mixtures(Scorer):
     means: Floats  # (gaussians, dimensions)
     variances: Floats  # (gaussians, dimensions)
     kind: ClassVar[str] = "mixtures"
-    defaults: ClassVar[Defaults] = Defaults(word_doubt=3.0, pause_doubt=2.0, verifying_max_active=300)
+    defaults: ClassVar[Defaults] = Defaults(
+        word_doubt=3.0, pause_doubt=2.0, verifying_max_active=300, verifying_words=20_000
+    )
 
     @property
     def sizes(self) -> Ints:

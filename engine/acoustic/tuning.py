@@ -59,5 +59,6 @@ class Defaults:
     word_doubt: float = -math.inf
     pause_doubt: float = -math.inf
     verifying_max_active: int = 150
+    verifying_words: int = 0  # the commonest of the language, in a small bigram; 0 for its whole model
     ridge: float = 3.0  # that holds fitted weights to `calibration`
     fitted_threshold: float = 0.3  # for sentences: higher, since a fit takes the caution out of the weights

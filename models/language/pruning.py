@@ -1,10 +1,14 @@
 """Entropy pruning (Stolcke): drop the n-grams whose loss changes the model least."""
 
+import itertools
+from dataclasses import replace
+
 import numpy as np
 
 from ...engine.errors import EscutaError
 from ...engine.jit.arrays import Array, Floats
 from .ngrams import Level, NGrams
+from .text import MARKS
 
 
 def prune(
@@ -32,6 +36,22 @@ def prune(
         first_out = np.partition(np.concatenate(losses[1:]), -max_ngrams - 1)[-max_ngrams - 1]
         least = max(least, np.nextafter(first_out, np.float32(np.inf)))
     return keep_only(model, [loss >= least for loss in losses]).normalised()
+
+
+def abridged(model: NGrams, words: int, bigrams: int) -> NGrams:
+    """A small bigram of the commonest words. The others' probability is lost, not shared out."""
+    kept = np.zeros(len(model.words), bool)
+    kept[np.argsort(-model.word_frequencies(), kind="stable")[:words]] = kept[: len(MARKS)] = True
+    rows, first = np.cumsum(kept, dtype=np.int32) - 1, model.levels[0]
+    unigrams = replace(
+        Level.unigrams(kept.sum()), log_probs=first.log_probs[kept], backoffs=first.backoffs[kept]
+    )
+    levels = [unigrams]
+    for level in model.levels[1:2]:
+        own = kept[level.contexts] & kept[level.words]
+        pairs = Level.blank(*(rows[column[own]] for column in (level.contexts, level.words, level.words)))
+        levels.append(replace(pairs, log_probs=level.log_probs[own]))
+    return prune(NGrams(tuple(itertools.compress(model.words, kept)), tuple(levels)), max_ngrams=bigrams)
 
 
 def keep_only(model: NGrams, masks: list[Array]) -> NGrams:

@@ -15,7 +15,7 @@ from escuta.models.language import (
     to_automaton,
     word_pairs,
 )
-from escuta.models.language.pruning import _losses, keep_only
+from escuta.models.language.pruning import _losses, abridged, keep_only
 
 
 def textbook_kneser_ney(sentences, order):
@@ -135,6 +135,18 @@ def test_pruning_keeps_the_size_asked_for_and_every_word(babble):
     assert all(each.words == model.words for each in pruned)
     values = [perplexity(each, text).value for each in (model, *pruned)]
     assert values == sorted(values)
+
+
+def test_an_abridged_model_has_the_commonest_words_and_their_own_bigrams(babble):
+    text = Text.of(babble(1, 1000))
+    model = kneser_ney(text, 3)
+    small = abridged(model, 8, 30)
+    counts = dict(zip(model.words, text.counts(), strict=True))
+    assert min(counts[word] for word in small.words[2:]) >= sorted(counts.values())[-10]
+    assert len(small.words) <= 10 and len(small.levels) == 2 and 20 < small.sizes[1] <= 30
+    numbers, bigrams = np.array([model.words.index(word) for word in small.words]), small.levels[1]
+    rows = model.levels[1].find(numbers[bigrams.contexts], numbers[bigrams.words])
+    assert (rows >= 0).all() and (model.levels[1].log_probs[rows] == bigrams.log_probs).all()
 
 
 def test_backoff_bigram_by_hand(next_words):
