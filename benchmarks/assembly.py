@@ -39,6 +39,7 @@ def hot_kernels() -> dict[str, Any]:
         "mel filters": spectrum._filter,
         "differences": dynamics.advance,
         "Gaussians": mixtures.score_state,
+        "8-bit Gaussians": mixtures.score_state_in_bytes,
         "8-bit product": quantised.multiply,
         "quantising": quantised.encode,
         "network's filters": network_batch._filter,

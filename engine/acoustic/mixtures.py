@@ -7,7 +7,7 @@ with no padding, and its parameters are read from memory once for all the frames
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from ..jit.arrays import Array, Floats, Ints, aligned, int64
 from ..jit.checks import LARGE, Arrays, floats, integers, require
 from ..jit.compiled import kernel
 from ..jit.simd import LANES, exp, load, log, maximum, multiply_add, prefetch, splat, splat_at, store
-from .scorer import Scorer, Scoring
+from .byte_gaussians import LEAST_DIMENSIONS, byte_densities, byte_rows, grid_for
+from .scorer import Gaussians, Scorer, Scoring
 from .tuning import Defaults
 
 MAX_GAUSSIANS = 256  # a state
@@ -58,9 +59,15 @@ class Mixtures(Scorer):
         rows[:, 1::2], rows[:, 2::2] = scales, -self.means * scales
         return rows
 
-    @property
-    def gaussians(self) -> tuple[Ints, Floats]:
-        return self.offsets, self.packed
+    def gaussians(self, filler: "Mixtures | None" = None) -> Gaussians:
+        if filler is None:
+            return Gaussians(self.offsets, self.packed)
+        return Gaussians(self._offsets_with(filler), np.concatenate([self.packed, filler.packed]))
+
+    def _offsets_with(self, filler: "Mixtures | None") -> Ints:
+        return (
+            np.concatenate([self.offsets, self.offsets[-1] + filler.offsets[1:]]) if filler else self.offsets
+        )
 
     def validate(self, dimensions: int, states: int, name: str = "mixtures") -> None:
         require(f"{name}.offsets", self.offsets, np.int32, (states + 1,))
@@ -133,10 +140,17 @@ class Mixtures(Scorer):
 
 @dataclass(frozen=True, eq=False)
 class ByteMixtures(Mixtures):
-    """Their means and deviations take a byte each in a model's file. They are scored as any others."""
+    """Their means and deviations take a byte each in a model's file, and the search scores them in 8 bits."""
 
     codes: Array  # (2, gaussians, dimensions) of uint8: the means, and the logs of the deviations
     ranges: Floats  # (2, 2, dimensions): for each of those, what codes 0 and TOP stand for
+
+    def gaussians(self, filler: Mixtures | None = None) -> Gaussians:
+        if self.means.shape[1] < LEAST_DIMENSIONS:
+            return super().gaussians(filler)
+        grid = grid_for(self.weights, self.means, self.variances)
+        rows = [byte_rows(own.weights, own.means, own.variances, grid) for own in (self, filler) if own]
+        return Gaussians(self._offsets_with(filler), np.concatenate(rows), grid)
 
     def arrays(self, precision: type = np.float16, prefix: str = "mixtures") -> dict[str, Array]:
         return {
@@ -205,10 +219,23 @@ def score_state(
         total = splat_at(packed, one) - total
         store(parts, (last - 1 - first) * LANES, total)
         best = maximum(best, total)
+    store(scores, at, _log_sum(parts, last - first, best))
+
+
+@kernel(allocates=False)
+def score_state_in_bytes(
+    block: Floats, rows: Floats, first: int, last: int, parts: Floats, scores: Floats, at: int
+) -> None:
+    """As `score_state`, for a block from `fill_byte_block` and rows from `byte_rows`."""
+    store(scores, at, _log_sum(parts, last - first, byte_densities(block, rows, first, last, parts)))
+
+
+@kernel(inline=True, allocates=False)
+def _log_sum(parts: Floats, count: int, best: Any) -> Any:
     total = splat(0.0)
-    for part in range(last - first):
+    for part in range(count):
         total = total + exp(load(parts, part * LANES) - best)
-    store(scores, at, best + log(total))
+    return best + log(total)
 
 
 @kernel

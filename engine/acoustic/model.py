@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ..frontend import FrontendConfig
-from ..jit.arrays import Floats, Ints
 from .durations import Durations
 from .mixtures import Mixtures
-from .scorer import Scorer
+from .scorer import Gaussians, Scorer
 from .tuning import Calibration, Tuning
 from .units import SILENCE, Units, context_free
 
@@ -48,12 +47,5 @@ class AcousticModel:
         return Units(free.names, free.left_classes, free.right_classes, free.table, hmm_states, transitions)
 
     @cached_property
-    def gaussians(self) -> tuple[Ints, Floats]:
-        """As `Scorer.gaussians`, with the filler's after those of the tied states."""
-        offsets, packed = self.scorer.gaussians
-        if self.filler is None or not len(packed):
-            return offsets, packed
-        return (
-            np.concatenate([offsets, offsets[-1] + self.filler.offsets[1:]]),
-            np.concatenate([packed, self.filler.packed]),
-        )
+    def gaussians(self) -> Gaussians:
+        return self.scorer.gaussians(self.filler)

@@ -124,7 +124,7 @@ def _dot_with_pairs(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
 
 
 def _dot_signed(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
-    """ARM's product takes signed bytes, so inputs are taken as 128 less, and `_whole_sums` makes that up."""
+    """ARM's product takes signed bytes, so inputs are taken as 128 less, and `whole_sums` makes that up."""
     quarter, octets = ir.VectorType(ir.IntType(32), 4), ir.VectorType(ir.IntType(8), LANES)
     inputs, sums = builder.xor(inputs, INTEGERS([0x80808080] * LANES)), []
     for first in range(0, LANES, 4):
@@ -215,7 +215,7 @@ def short_products(context: Any, builder: Any, inputs: Any, weights: Any) -> Any
 
 
 @intrinsic
-def _narrow_dot(_: Any, total: Any, inputs: Any, weights: Any, next_inputs: Any, next_weights: Any) -> Any:
+def narrow_dot(_: Any, total: Any, inputs: Any, weights: Any, next_inputs: Any, next_weights: Any) -> Any:
     """As `_dot` twice, for weights that keep within SHORT_SUM."""
 
     def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
@@ -271,7 +271,7 @@ def no_sum(_: Any) -> Any:
 
 
 @intrinsic
-def _whole_sums(_: Any, totals: Any, weight_sums: Any) -> Any:
+def whole_sums(_: Any, totals: Any, weight_sums: Any) -> Any:
     """What `_dot` has added up, as floats."""
 
     def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
@@ -325,7 +325,7 @@ def emit(
     """Scale one vector of sums, and add its biases."""
     weight_sums = load(matrices.sums, column)
     offset = weight_sums * splat_at(ranges, 2 * frame + 1)
-    product = multiply_add(_whole_sums(sums, weight_sums), splat_at(ranges, 2 * frame), offset)
+    product = multiply_add(whole_sums(sums, weight_sums), splat_at(ranges, 2 * frame), offset)
     store(results, at, multiply_add(product, load(matrices.scales, column), load(matrices.biases, column)))
 
 
@@ -399,7 +399,7 @@ def _tile(
 @kernel(inline=True, allocates=False)
 def narrow_step(total: Any, codes: Array, at: int, stride: int, weights: Any, next_weights: Any) -> Any:
     """Add the products of eight inputs: four from element `at` of `codes`, and four `stride` further on."""
-    return _narrow_dot(
+    return narrow_dot(
         total, four_bytes_at(codes, at), weights, four_bytes_at(codes, at + stride), next_weights
     )
 

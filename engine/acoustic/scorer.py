@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,14 @@ class Scoring:
     samples: Floats  # (n,), full scale 1.0
     is_last: bool = False  # there are no samples: give all the frames that are still due, and start afresh
     frames: Floats = field(init=False)  # the answer: the log likelihoods now due, shape (frames, states)
+
+
+class Gaussians(NamedTuple):
+    """Those of the tied states, and then the filler's."""
+
+    offsets: Ints  # (states + 1,)
+    rows: Floats  # as `Mixtures.packed` or, with a grid, as `byte_rows`
+    grid: Floats = np.zeros((2, 0), np.float32)
 
 
 class Scorer(ABC):
@@ -61,10 +69,9 @@ class Scorer(ABC):
     def parameters(self) -> int:
         return sum(array.size for array in self.arrays().values())
 
-    @property
-    def gaussians(self) -> tuple[Ints, Floats]:
+    def gaussians(self, filler: Any = None) -> Gaussians:
         """Mixtures answer with features, and leave these for the search to score as its beam reaches them."""
-        return np.zeros(1, np.int32), np.zeros((0, 1), np.float32)
+        return Gaussians(np.zeros(1, np.int32), np.zeros((0, 1), np.float32))
 
 
 def score_together(requests: Sequence[Scoring]) -> None:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.mixtures import fill_block, score_state
+from ..acoustic.byte_gaussians import fill_byte_block
+from ..acoustic.mixtures import fill_block, score_state, score_state_in_bytes
 from ..jit.arrays import Floats, float32, int64, uint32, uint64
 from ..jit.compiled import kernel
 from ..jit.pinned import floats_at
@@ -36,7 +37,10 @@ def frame_at(inventory: Inventory, scratch: Scratch, frames: Floats, first: int,
     if len(inventory.gaussians):
         lane = (row - first) % LANES
         if lane == 0:
-            fill_block(frames, row, scratch.block)
+            if inventory.grid.size:
+                fill_byte_block(frames, row, inventory.grid, scratch.block)
+            else:
+                fill_block(frames, row, scratch.block)
             scratch.counters[BLOCK_STAMP] += uint64(1)
         address, stride = int64(scratch.scores[0, lane:].ctypes.data), LANES
         stamp = scratch.counters[BLOCK_STAMP]
@@ -53,7 +57,11 @@ def _score_block(inventory: Inventory, scratch: Scratch, state: int) -> None:
     scratch.scored[state] = scratch.counters[BLOCK_STAMP]
     first, last = int64(inventory.gaussian_offsets[state]), int64(inventory.gaussian_offsets[state + 1])
     scratch.counters[GAUSSIANS_SCORED] += uint64(last - first)
-    score_state(scratch.block, inventory.gaussians, first, last, scratch.parts, scratch.scores, state * LANES)
+    block, rows, at = scratch.block, inventory.gaussians, state * LANES
+    if inventory.grid.size:
+        score_state_in_bytes(block, rows, first, last, scratch.parts, scratch.scores, at)
+    else:
+        score_state(block, rows, first, last, scratch.parts, scratch.scores, at)
 
 
 @kernel(inline=True, allocates=False)

@@ -33,6 +33,7 @@ class Inventory(NamedTuple):
     loop_entries: Records  # (left classes, units) of LOOP_ENTRY
     gaussian_offsets: Ints  # as `AcousticModel.gaussians`
     gaussians: Floats
+    grid: Floats
     stand_ins: Array  # (states,) uint32: the filler's state for the same part of the same phone
 
 

@@ -48,7 +48,7 @@ def test_saving_loses_nothing(model, folder):
     saved, read = model.acoustics, load_model(folder).acoustics
     assert (read.frontend, read.tuning) == (saved.frontend, saved.tuning)
     assert np.array_equal(read.units.table, saved.units.table)
-    assert np.array_equal(read.gaussians[1], saved.gaussians[1])
+    assert np.array_equal(read.gaussians.rows.view(np.int32), saved.gaussians.rows.view(np.int32))
     assert read_model(folder)[1]["mixtures.codes"].nbytes == 2 * saved.scorer.means.size
 
 
