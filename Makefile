@@ -7,7 +7,7 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$python -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$python && break; done)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
-TEST_EXTRAS := test,intents,hardware,cluster
+TEST_EXTRAS := test,intents,large,hardware,cluster
 
 .PHONY: help install serve test lint format benchmark lock clean
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .events import Event, Final
 from .jit.arrays import Floats
+from .large_model import LargeModel
 from .options import Options
 from .work import Work, complete
 
@@ -57,6 +58,14 @@ class Task(ABC):
         `previous` is the decoder that it replaces, from which it may take over what it knows of the channel.
         Unless it is `live`, nobody waits for its finals, and it may hold one until it has heard what follows.
         """
+
+    @property
+    def takes_second_pass(self) -> bool:
+        return False
+
+    def asking(self, large_model: LargeModel) -> "Task":
+        """The same with a second pass, if it takes one. The two share all that was compiled."""
+        return self
 
     def warm_up(self) -> None:
         """Compile or load all that its decoders can need, so that no later audio waits for it."""

@@ -96,6 +96,7 @@ class Final(Event):
     intents: tuple[dict[str, Any], ...] = ()  # {"intent", "slots"} for each command
     grammar: str | None = None  # the name of the grammar that matched, if it has one
     error: str | None = None  # why one of the grammar's tags failed on what was `heard`
+    second_pass: bool = False  # the large model decided it
 
     @classmethod
     def of(cls, best: Alternative, start: float, end: float, alternatives: Iterable[Alternative]) -> "Final":
@@ -112,7 +113,7 @@ class Final(Event):
         """As part of an answer, which has words and no meaning."""
         return Final(
             self.text, self.confidence, self.start, self.end, self.words, hardware=self.hardware, cause=cause,
-            input=self.input, heard=self.heard,
+            input=self.input, heard=self.heard, second_pass=self.second_pass,
         )  # fmt: skip
 
     def rejected(self) -> "Final":
@@ -127,6 +128,7 @@ class Final(Event):
             cause=cause,
             input=self.input,
             heard=self.heard,
+            second_pass=self.second_pass,
         )
 
     def __post_init__(self) -> None:

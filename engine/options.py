@@ -1,10 +1,12 @@
 """What to listen for, and how. One table serves the Python API, the command line and the service."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from .errors import EscutaError
+from .large_model import LargeModel
 from .search.automaton import WordAutomaton
 
 MAX_ALTERNATIVES = 20
@@ -103,6 +105,7 @@ class Options:
     grammars: Mapping[str, str] | None = None  # several at once, by the name that results give
     sensitivity: float = 0.5  # to faint speech, in a turn: each 0.1 more hears speech 4 dB fainter
     skip_words: Sequence[str] | None = None  # that may come anywhere in a sentence; None takes the language's
+    second_pass: str | LargeModel | None = None  # "large", a Hugging Face name or a folder
 
     def __post_init__(self) -> None:
         for name in ("phrases", "keywords", "boost", "skip_words"):
@@ -114,6 +117,9 @@ class Options:
             raise EscutaError(f"{' and '.join(given)} were given together; choose one")
         if self.boost and given not in ([], ["lm"]):
             raise EscutaError(f"boost applies to dictation, not to {given[0]}; remove one of them")
+        if self.second_pass is True or isinstance(self.second_pass, os.PathLike):
+            name = "large" if self.second_pass is True else os.fspath(self.second_pass)
+            object.__setattr__(self, "second_pass", name)
         if self.mode not in ("software", "hardware"):
             raise EscutaError(f"mode is {self.mode!r}; it must be 'software' or 'hardware'")
         _require_between("reject_threshold", self.reject_threshold, 0, 1)

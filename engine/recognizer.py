@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from .contracts import Model
+from .errors import EscutaError
 from .grammar import compile_keypad
 from .options import Options
 from .stream import Stream
@@ -26,6 +27,11 @@ class Recognizer:
         self.model = model
         self.options = dataclasses.replace(options or Options(), **settings)
         self.task = model.prepare(self.options)
+        if self.options.second_pass and not self.task.takes_second_pass:
+            raise EscutaError(
+                "second_pass is for the dictation, grammars and examples of a model such as en, "
+                "and not for keywords, a word count, enrolled words or hardware mode"
+            )
         keys = self.options.dtmf.grammar if self.options.dtmf else None
         self.keypad = compile_keypad(keys, model.language, imports=self.options.imports) if keys else None
 

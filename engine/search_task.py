@@ -1,5 +1,6 @@
 """A continuous model at work: decode to an utterance, then judge it."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
@@ -22,7 +23,9 @@ from .judging.recordings import RecordingJudge
 from .judging.requests import RequestJudge, Requests
 from .languages.language import language_of
 from .languages.written_form import Writer
+from .large_model import LargeModel
 from .search.traceback import UNCHANGED, leading_words
+from .second_pass.asking import SecondPass
 from .warm_up import warm_up_results
 from .work import Work
 
@@ -37,6 +40,8 @@ class SearchTask(SearchSetup, Task):
     passes: Sequence[Pass] = ()
     # Where `graph` and `words` can be found again, so that a pickled task does not carry them.
     shared_graph: Callable[[], OpenVocabulary] | None = None
+    large_model: LargeModel | None = None
+    favoured: Sequence[Sequence[str]] = ()  # phrases that a second pass should keep, if the first heard them
 
     def __getstate__(self) -> dict[str, Any]:
         state = {setting.name: getattr(self, setting.name) for setting in fields(self)}
@@ -56,10 +61,28 @@ class SearchTask(SearchSetup, Task):
     def is_dictated(self, final: Final) -> bool:
         return final.text not in ("", UNKNOWN_WORD)
 
+    @property
+    def takes_second_pass(self) -> bool:
+        return self.kind != "keyword"
+
+    def asking(self, large_model: LargeModel) -> "SearchTask":
+        if not self.takes_second_pass:
+            return self
+        self.space, self.limits  # noqa: B018 (so that the two share them)
+        task = copy.copy(self)
+        vars(task).update(vars(self), large_model=large_model)
+        return task
+
     def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> Decoder:
-        if self.grammar and not live:
-            return SearchDecoder(self, RecordingJudge(self, self.grammar, self.passes), start, previous)
-        return SearchDecoder(self, Judge(self, self.passes), start, previous)
+        second = self.large_model and SecondPass(self.large_model, self.passes, self.favoured, live)
+        return SearchDecoder(self, self._judge([second] if second else [], live), start, previous, second)
+
+    def _judge(self, own: Sequence[Pass], live: bool) -> Judge:
+        """`own` passes are the stream's, and follow the task's."""
+        passes = [*self.passes, *own]
+        return (
+            RecordingJudge(self, self.grammar, passes) if self.grammar and not live else Judge(self, passes)
+        )
 
     def warm_up(self) -> None:
         for further in self.passes:
@@ -84,8 +107,10 @@ class RequestTask(SearchTask):
         exact = self.requests.exact and self.requests.exact[0].options.grammars
         return super().is_dictated(final) and final.grammar not in (exact or ())
 
-    def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> Decoder:
-        return SearchDecoder(self, RequestJudge(self, self.passes, self.requests, live), start, previous)
+    def _judge(self, own: Sequence[Pass], live: bool) -> Judge:
+        exact = self.requests.exact
+        requests = replace(self.requests, exact=exact and (exact[0], [*exact[1], *own]))
+        return RequestJudge(self, [*self.passes, *own], requests, live)
 
     def warm_up(self) -> None:
         super().warm_up()
@@ -96,9 +121,14 @@ class RequestTask(SearchTask):
 
 class SearchDecoder(Decoder):
     def __init__(
-        self, task: SearchTask, judge: Judge, start: float = 0.0, previous: Decoder | None = None
+        self,
+        task: SearchTask,
+        judge: Judge,
+        start: float = 0.0,
+        previous: Decoder | None = None,
+        second_pass: SecondPass | None = None,
     ) -> None:
-        self._task, self._judge = task, judge
+        self._task, self._judge, self._second_pass = task, judge, second_pass
         if isinstance(previous, SearchDecoder) and previous._task.model is task.model:
             # It has learnt the channel, and holds the latest audio, in which a word may be starting.
             self._source = previous._source
@@ -133,6 +163,8 @@ class SearchDecoder(Decoder):
             scored = yield from self._source.score(samples[first : first + piece])
             events += yield from self._judged(self.segmenter.search_frames(*scored))
             self._source.drop_before(self.segmenter.first_frame)
+        if self._second_pass:
+            self._second_pass.anticipate(self._task, self.segmenter)
         return events + self._partial() if self._task.options.partials else events
 
     def flushing(self) -> Work[list[Final]]:
@@ -156,6 +188,8 @@ class SearchDecoder(Decoder):
             else:
                 finals += yield from self._judge.judge(utterance)
                 self.segmenter.set_alarm(self._judge.deadline)
+                if self._second_pass:
+                    self._second_pass.forget()
         if finals:
             self._partial_words = 0
         return self._written(finals)

@@ -13,7 +13,7 @@ from .grammar import Grammar
 from .jit.arrays import Array, Floats
 from .options import KEYS, Options
 from .turn.turn import Turn
-from .work import Work, complete
+from .work import Work, complete, dispensing
 
 Chunk = bytes | bytearray | memoryview | Array
 
@@ -132,7 +132,7 @@ class Stream:
         return events
 
     def cancelling(self) -> Work[list[Final]]:
-        yield from self.flushing()
+        yield from dispensing(self.flushing())
         return []
 
     def flushing(self) -> Work[list[Final]]:

@@ -72,6 +72,10 @@ class LevelBuilding:
 class LevelTask(SearchTask):
     counts: tuple[int, int]  # the fewest words and the most
 
+    @property
+    def takes_second_pass(self) -> bool:
+        return False
+
     def __post_init__(self) -> None:
         if self.graph.garbage >= 0:
             raise EscutaError("a wildcard or [unk] cannot be counted as a word; remove it or the word count")

@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 import onnxruntime
-from onnx import TensorProto, helper, numpy_helper
 from safetensors import safe_open
 from tokenizers import Tokenizer
 
 from ..engine.jit.arrays import Floats
+from .onnx_graph import FUSED, OnnxGraph
 
 MAX_TOKENS = 128  # the encoders were trained on no more
-_LARGEST_WEIGHT = 63  # with a full 8 bits, AVX2's sums of pairs of products would overflow
-_FUSED = "com.microsoft"  # the domain of ONNX Runtime's own operators
 
 
 class Bert:
@@ -49,58 +47,33 @@ class Bert:
         return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-class _Graph:
+class _Graph(OnnxGraph):
     """From the tokens' embeddings, (1, tokens, dimensions), to the last layer's states."""
 
     def __init__(self, weights: Any, config: dict[str, Any]) -> None:
-        self._weights, self._config = weights, config
-        self._nodes: list[Any] = []
-        self._constants: list[Any] = []
+        super().__init__(weights)
+        self._config = config
 
     def serialised(self) -> bytes:
         states = self._normalised("inputs", "embeddings")
         for layer in range(self._config["num_hidden_layers"]):
             states = self._layer(states, f"encoder.layer.{layer}")
-        shape = [1, "tokens", self._config["hidden_size"]]
-        ends = [[helper.make_tensor_value_info(end, TensorProto.FLOAT, shape)] for end in ("inputs", states)]
-        graph = helper.make_graph(self._nodes, "bert", ends[0], ends[1], self._constants)
-        operators = [helper.make_opsetid("", 17), helper.make_opsetid(_FUSED, 1)]
-        return helper.make_model(graph, opset_imports=operators, ir_version=8).SerializeToString()
+        form = np.float32, [1, "tokens", self._config["hidden_size"]]
+        return self.finished({"inputs": form}, {states: form}).SerializeToString()
 
     def _layer(self, states: str, name: str) -> str:
         parts = [self._dense(states, f"{name}.attention.self.{part}") for part in ("query", "key", "value")]
         heads = self._config["num_attention_heads"]
-        attended = self._node("MultiHeadAttention", parts, domain=_FUSED, num_heads=heads)
+        attended = self.node("MultiHeadAttention", *parts, domain=FUSED, num_heads=heads)
         states = self._added(states, attended, f"{name}.attention.output")
-        wide = self._node("Gelu", [self._dense(states, f"{name}.intermediate.dense")], domain=_FUSED)
+        wide = self.node("Gelu", self._dense(states, f"{name}.intermediate.dense"), domain=FUSED)
         return self._added(states, wide, f"{name}.output")
 
     def _added(self, residual: str, states: str, name: str) -> str:
-        return self._normalised(self._node("Add", [residual, self._dense(states, f"{name}.dense")]), name)
+        return self._normalised(self.node("Add", residual, self._dense(states, f"{name}.dense")), name)
 
     def _normalised(self, states: str, name: str) -> str:
-        affine = [self._constant(self._read(f"{name}.LayerNorm.{part}")) for part in ("weight", "bias")]
-        return self._node("LayerNormalization", [states, *affine], epsilon=self._config["layer_norm_eps"])
+        return self.normalised(states, f"{name}.LayerNorm", self._config["layer_norm_eps"])
 
     def _dense(self, states: str, name: str) -> str:
-        matrix = self._read(f"{name}.weight")  # (outputs, inputs)
-        scales = np.maximum(np.abs(matrix).max(axis=1), 1e-12) / _LARGEST_WEIGHT
-        whole = np.rint(matrix / scales[:, None]).astype(np.int8).T
-        inputs = [
-            self._constant(whole),
-            self._constant(scales),
-            "",
-            self._constant(self._read(f"{name}.bias")),
-        ]
-        return self._node("DynamicQuantizeMatMul", [states, *inputs], domain=_FUSED)
-
-    def _read(self, name: str) -> Floats:
-        return self._weights.get_tensor(name).astype(np.float32, copy=False)
-
-    def _constant(self, array: np.ndarray) -> str:
-        self._constants.append(numpy_helper.from_array(array, f"constant{len(self._constants)}"))
-        return self._constants[-1].name
-
-    def _node(self, operator: str, inputs: list[str], **attributes: Any) -> str:
-        self._nodes.append(helper.make_node(operator, inputs, [f"value{len(self._nodes)}"], **attributes))
-        return self._nodes[-1].output[0]
+        return self.product(states, self.read(f"{name}.weight"), self.bias(name))

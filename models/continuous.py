@@ -43,6 +43,7 @@ from .language.neural import rescorer_for
 from .language.ngrams import NGrams
 from .language.pruning import abridged
 from .language.storage import shipped_lms
+from .large.local import LocalModel
 from .lexicon.unit_lexicon import UNIT_KINDS, UnitLexicon
 from .store.acoustic_arrays import describe_acoustics, read_acoustics
 from .store.folder import write_model
@@ -67,6 +68,12 @@ class ContinuousModel:
         return self.lexicon.language
 
     def prepare(self, options: Options) -> Task:
+        task, large = self._first_pass(options), options.second_pass
+        if not (large and task.takes_second_pass):
+            return task
+        return task.asking(LocalModel(large, self.language) if isinstance(large, str) else large)
+
+    def _first_pass(self, options: Options) -> Task:
         if options.mode == "hardware":
             from .typed_phrases import prepare_typed
 
@@ -84,7 +91,8 @@ class ContinuousModel:
         grammar = compile_options(options, self.language)
         if grammar is None:
             phrases = [words for phrase in options.boost if (words := normalise(phrase, self.language))]
-            return self._dictation(options, lexicon, phrases)
+            spelled = [words for text in options.pronunciations if (words := normalise(text, self.language))]
+            return replace(self._dictation(options, lexicon, phrases), favoured=[*phrases, *spelled])
         return self._sentences(grammar, options, self.lexicon.for_grammar(grammar, options))
 
     def open_vocabulary(self) -> OpenVocabulary | None:
@@ -146,9 +154,11 @@ class ContinuousModel:
             own for own in steering_phrases(examples.values(), MAX_BOOSTED_WORDS) if all(map(can_say, own))
         ]
         hearing = self._dictation(replace(options, reject_threshold=None, alternatives=0), lexicon, phrases)
-        exact = cast(SearchTask, self.prepare(others)) if others else None
+        exact = cast(SearchTask, self._first_pass(others)) if others else None
         requests = Requests(classifier, options, exact and (exact, exact.passes))
         settings = {setting.name: getattr(hearing, setting.name) for setting in fields(hearing)}
+        slots = [slot for own in examples.values() for slot in own.slots.values()]
+        settings["favoured"] = [words for slot in slots for words in slot.values if words]
         return RequestTask(**settings, requests=requests)
 
     def _dictation(

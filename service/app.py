@@ -71,6 +71,7 @@ def _model_json(catalog: Catalog, name: str) -> dict[str, Any]:
     return {
         "id": name,
         "object": "model",
+        "second_pass": catalog.has_second_pass(name),
         "created": 0,
         "owned_by": "escuta",
         **{fact: catalog.facts[name].get(fact) for fact in ("kind", "language", "words")},

@@ -24,6 +24,7 @@ from .recording.folder import prepare_folder
 from .runtime.logs import log, set_up_logging
 from .runtime.process import allow_many_files, on_signal, run_loop
 from .runtime.supervisor import run_workers
+from .second_pass.keeper import hosting
 from .settings import Settings
 from .streams.hub import Hub
 from .transport.access import is_loopback
@@ -70,6 +71,18 @@ def serve(settings: Settings) -> None:
         where["sip"] = f"sip:{host}:{mrcp[0].udp.getsockname()[1]}"
     listeners = [Listeners(*sockets) for sockets in zip(http, wyoming, mrcp, strict=True)]
 
+    with contextlib.ExitStack() as stack:
+        if settings.second_pass:
+            at_once = catalog.asked_for if settings.model else [catalog.default]
+            languages = {
+                name: own["language"] for name, own in catalog.facts.items() if own["kind"] == "continuous"
+            }
+            catalog.second_pass = stack.enter_context(hosting(settings.second_pass, languages, at_once))
+        _run(settings, catalog, listeners, where)
+    log("stopped")
+
+
+def _run(settings: Settings, catalog: Catalog, listeners: list[Listeners], where: dict[str, Any]) -> None:
     log("listening", **where, models=list(catalog.models), workers=settings.workers)
     if not settings.api_key and not is_loopback(settings.host):
         log("no API key is set: anyone who can reach this address can use it", logging.WARNING)
@@ -83,7 +96,6 @@ def serve(settings: Settings) -> None:
                 [*workers], on_ready, functools.partial(_note_reload, catalog) if settings.grammars else None
             )
         )
-    log("stopped")
 
 
 def _note_reload(catalog: Catalog) -> None:

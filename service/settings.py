@@ -54,6 +54,12 @@ class Settings(BaseSettings):
     grammar: Path | None = _setting(None, "A grammar for clients that send none.")
     grammars: Path | None = _setting(None, "A folder of grammars that clients may ask for by name.")
     defaults: JsonObject = _setting({}, "Options of a stream, as JSON, for clients that send none.")
+    second_pass: str | None = _setting(
+        None, "Also ask a large model: large, a Hugging Face name or a folder."
+    )
+    second_pass_wait: float = _setting(
+        1, "Seconds that a live final may wait for it, and 0.1 more a second of speech.", ge=0, le=600
+    )
     vosk_bag_of_words: bool = _setting(False, "Take a phrase_list's words in any order, as Vosk does.")
 
     home_assistant: str | None = _setting(None, "Read names and areas from it: http://host:8123.")

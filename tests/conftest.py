@@ -111,3 +111,11 @@ def cli(capsys):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return cli
+
+
+@pytest.fixture(scope="session")
+def tiny_parakeet(tmp_path_factory):
+    """`tiny_parakeet("ctc")` or `("tdt")` is the folder of a small Parakeet model with random weights."""
+    pytest.importorskip("onnxruntime", reason="a large model needs the `large` extra")
+    write = runpy.run_path(str(ROOT / "tests" / "tiny_parakeet.py"))["write_model"]
+    return functools.cache(lambda kind: write(kind, tmp_path_factory.mktemp(kind)))

@@ -14,7 +14,7 @@ app = typer.Typer()
 
 
 @app.command()
-@recognition_options(without=("partials", "mode", "clock_hz", "word_count", "alternatives"))
+@recognition_options(without=("partials", "mode", "clock_hz", "word_count", "alternatives", "second_pass"))
 def adapt(
     recognition: Recognition,
     manifests: Annotated[list[Path], typer.Argument(metavar="MANIFEST...", help="Clips with their text.")],

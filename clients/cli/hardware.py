@@ -25,7 +25,7 @@ _hardware_options = recognition_options(
     without=(
         *TURN_FLAGS,
         *("mode", "keywords", "skip_words", "lm", "boost", "alternatives", "partials"),
-        *("endpoint_extendable", "endpoint_incomplete", "beam", "max_active", "word_count"),
+        *("endpoint_extendable", "endpoint_incomplete", "beam", "max_active", "word_count", "second_pass"),
     )
 )
 _MICROSECONDS = {"us": 1, "µs": 1, "ms": 1000, "": 1000, "s": 1_000_000}

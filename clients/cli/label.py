@@ -46,7 +46,7 @@ def label(
 ) -> None:
     """Transcribe audio with a larger model, for training. Run the same command again to resume."""
     from ...models.corpus.manifest import read_manifest
-    from ...models.labelling.labellers import DEFAULTS, FOR_OTHER_LANGUAGES, PublicModel
+    from ...models.labelling.labellers import DEFAULTS, FOR_OTHER_LANGUAGES, open_labeller
     from ...models.labelling.pipeline import MAX_MISFIT, label_manifest
     from ...models.training.pipeline import continuous_network
 
@@ -62,7 +62,7 @@ def label(
         out,
         checker,
         name,
-        lambda: PublicModel(name, checker.language, jobs),
+        lambda: open_labeller(name, checker.language, jobs),
         MAX_MISFIT if max_misfit is None else max_misfit,
     )
     outcomes = ", ".join(f"{counts[kind]:,} {meaning}" for kind, meaning in _OUTCOMES.items() if counts[kind])

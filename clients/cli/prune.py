@@ -21,7 +21,9 @@ _retraining = panel("Retraining")
 
 
 @app.command()
-@recognition_options(without=("model", "mode", "partials", "alternatives", "clock_hz", *TURN_FLAGS))
+@recognition_options(
+    without=("model", "mode", "partials", "alternatives", "clock_hz", "second_pass", *TURN_FLAGS)
+)
 def prune(
     recognition: Recognition,
     source: Annotated[str, typer.Argument(metavar="MODEL", help="A model of Gaussian mixtures.")],

@@ -61,6 +61,9 @@ class Recognition:
     mode: Annotated[Literal["software", "hardware"], _listen_for("Hardware emulates the FPGA datapath.")] = (
         "software"
     )
+    second_pass: Annotated[
+        str | None, _listen_for("Also ask a large model: large, a Hugging Face name or a folder.", "MODEL")
+    ] = None
     reject: Annotated[bool, _results("--no-reject returns the best path, however poor the match.")] = True
     reject_threshold: Annotated[
         float | None, _results("The least confidence accepted. Default: the model's.", "0..1")
@@ -141,6 +144,7 @@ class Recognition:
                 boost=_split("--boost", self.boost) or (),
                 skip_words=[] if self.skip_words == [""] else _split("--skip-words", self.skip_words),
                 mode=self.mode,
+                second_pass=self.second_pass,
                 reject=self.reject,
                 reject_threshold=self.reject_threshold,
                 alternatives=self.alternatives,
@@ -181,6 +185,8 @@ class Recognition:
             raise UsageError("--lm names a local file; give it to 'escuta serve' instead")
         defaults = dataclasses.asdict(Options())
         settings = {k: v for k, v in dataclasses.asdict(self.options()).items() if v != defaults[k]}
+        if self.second_pass:  # the server has chosen the model
+            settings["second_pass"] = True
         return {"model": self.model, **settings} if self.model else settings
 
 

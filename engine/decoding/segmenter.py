@@ -105,11 +105,17 @@ class Segmenter:
             else:
                 (frames, track), row = self._rewind(), 0
 
-    def end(self, ending: Ending) -> Utterance:
-        first_closing = self.search.close()
+    def so_far(self, ending: Ending) -> Utterance:
+        """The open utterance, as if it ended here. The search can go on."""
+        count, first_closing = self.search.count("backpointers"), self.search.close()
         utterance = Utterance.closed(
             self._setup, ending, self.search.state, first_closing, self._clock, **self._kept_parts()
         )
+        self.search.state.progress["backpointers"] = count
+        return utterance
+
+    def end(self, ending: Ending) -> Utterance:
+        utterance = self.so_far(ending)
         is_sentence = utterance.last != NO_BACKPOINTER and utterance.has_words
         self._restart(keeps_foreground=is_sentence)
         return utterance

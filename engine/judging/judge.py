@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Collection, Sequence
+from concurrent.futures import Future
+from dataclasses import replace
 
 from ..decoding.hypotheses import Hypothesis
 from ..decoding.setup import SearchSetup
@@ -11,7 +13,7 @@ from ..grammar import Grammar
 from ..search.automaton import GARBAGE
 from ..work import Work
 from .acceptance import Acceptance
-from .clipping import could_be_another
+from .clipping import could_be_another, is_clipped
 from .confidence import confidences, default_threshold
 from .context import Spoken, adds_nothing, continues, follows_closely
 from .corrections import is_corrected_within
@@ -67,10 +69,12 @@ class Judge:
         if self._needs_no_answer(utterance, reading.winner):
             return []
         for further in self._passes:
-            if later := further.revise(utterance, reading):
+            if isinstance(later := further.revise(utterance, reading), Future):
                 yield later
                 later.result()  # it raises what the pass did
-        finals = self._decide(utterance, reading)
+            elif later:
+                yield from later
+        finals = self._follow(utterance, reading) if reading.choices else self.decide(utterance, reading)
         if utterance.ending == Ending.TOO_LONG and self._setup.kind != "keyword":
             finals = [final.unfinished("too_long") for final in finals]
             spoken = [reading.winner.pronunciations[place] for place in reading.winner.word_places]
@@ -87,7 +91,8 @@ class Judge:
         progress, least = utterance.progress, self._setup.limits["least_sound"][0]
         return not utterance.is_whole or progress["cut_frame"] or progress["sounding"] < least
 
-    def _decide(self, utterance: Utterance, reading: Reading) -> list[Final]:
+    def decide(self, utterance: Utterance, reading: Reading) -> list[Final]:
+        """By the first pass's own evidence."""
         setup, grammar, winner, heard = self._setup, self._setup.grammar, reading.winner, reading.heard
         if not (any(winner.labels) or winner.missing):
             return self._wordless(utterance, reading)
@@ -105,14 +110,11 @@ class Judge:
         evidence = gather_evidence(winner, reading, edits, self._interpreter, utterance, with_runners_up)
         confidence, shares = confidences(setup.kind, evidence, weights) if evidence.fits else (0.0, [])
         is_ruled_out = bool(winner.missing or not evidence.fits)
-        if grammar and setup.options.reject and (before := self._just_before(utterance, winner.span)):
-            said = heard if edits else winner
-            now = _spoken(utterance, self._meant(said, winner.labels), said.extent or winner.span)
-            if adds_nothing(before, now, grammar):
-                return []
-            is_ruled_out |= continues(before, now, grammar, setup.wording)
         if grammar and setup.options.reject:
-            is_ruled_out |= self._is_taken_back(reading, grammar)
+            stands = self._stands(utterance, reading, winner, heard if edits else winner, grammar)
+            if stands is None:
+                return []
+            is_ruled_out |= not stands
             is_ruled_out |= evidence.is_clipped and could_be_another(winner, utterance, self._interpreter)
         confidence = 0.0 if is_ruled_out else round(min(confidence, self._ceiling), 4)
         acceptance = self._acceptance(utterance)
@@ -135,6 +137,41 @@ class Judge:
         if self.evidence is not None and final.text and not is_ruled_out:
             self.evidence.append((final, evidence))
         return [final]
+
+    def _follow(self, utterance: Utterance, reading: Reading) -> list[Final]:
+        """The second pass has weighed its choices, and only what was said around them can overrule it."""
+        setup, grammar, heard = self._setup, self._setup.grammar, reading.heard
+        winner, confidence, shares = reading.choices[0]
+        if grammar and setup.options.reject:
+            stands = self._stands(utterance, reading, winner, heard, grammar)
+            if stands is None or self._is_background(_spoken(utterance, [], winner.span)):
+                return []
+            is_cut = is_clipped(winner, utterance) and could_be_another(winner, utterance, self._interpreter)
+            confidence *= stands and not is_cut
+        if confidence < self._threshold:
+            finals = self._rejected(utterance, confidence, winner.span, heard)
+        else:
+            if grammar:
+                self.before = _spoken(
+                    utterance, [label for label in winner.labels if label], winner.span, True
+                )
+            acceptance, wanted = self._acceptance(utterance), setup.options.alternatives
+            best = acceptance.alternative(winner, confidence, shares)
+            others = [acceptance.alternative(*choice) for choice in reading.choices[1 : max(1, wanted)]]
+            finals = [acceptance.accepted(best, [best, *others][:wanted], winner.text)]
+        return [replace(final, second_pass=True) for final in finals]
+
+    def _stands(
+        self, utterance: Utterance, reading: Reading, winner: Hypothesis, said: Hypothesis, grammar: Grammar
+    ) -> bool | None:
+        """Whether it is a sentence of its own, and not taken back; None if it only rounds off the last."""
+        if before := self._just_before(utterance, winner.span):
+            now = _spoken(utterance, self._meant(said, winner.labels), said.extent or winner.span)
+            if adds_nothing(before, now, grammar):
+                return None
+            if continues(before, now, grammar, self._setup.wording):
+                return False
+        return not self._is_taken_back(reading, grammar)
 
     def _is_taken_back(self, reading: Reading, grammar: Grammar) -> bool:
         if GARBAGE in reading.winner.labels:

@@ -2,13 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ..decoding.hypotheses import Hypotheses, Hypothesis
 from ..decoding.setup import SearchSetup
 from ..decoding.utterance import Utterance
 from ..search.editing import shortest_completion
 from ..search.tokens import NO_BACKPOINTER
+from ..work import Work
+
+
+class Choice(NamedTuple):
+    hypothesis: Hypothesis
+    confidence: float
+    shares: Sequence[float]  # its words' confidences
 
 
 class Reading:
@@ -21,6 +28,7 @@ class Reading:
         self.hypotheses: Hypotheses | None = None  # the n best; None if no path could be accepted
         self.winner: Hypothesis
         self.heard: Hypothesis  # the best guess at all that was said, in any words
+        self.choices: Sequence[Choice] = ()  # best first, from a pass that has its own confidence
         self._last, endings = utterance.last, utterance.endings
         is_unfinished = self._last == NO_BACKPOINTER
         if utterance.is_whole and (utterance.best != self._last or not utterance.has_words):
@@ -54,10 +62,10 @@ class Reading:
 
 
 class Pass(Protocol):
-    """Immutable, and shared between streams. It must pickle: the service compiles in another process."""
+    """A task's are immutable, and shared between streams. They must pickle, to come from another process."""
 
-    def revise(self, utterance: Utterance, reading: Reading) -> Future | None:
-        """Change `reading` now, or return a future that is done once it has been changed.
+    def revise(self, utterance: Utterance, reading: Reading) -> Future | Work[None] | None:
+        """Change `reading` now, or return the work that does, or a future that is done once it has changed.
 
         Its stream then waits, and the decoding thread serves the others.
         """

@@ -83,7 +83,8 @@ class RequestJudge(Judge):
         parts = self._parts
         words = tuple(word for part in parts for word in part.words)
         heard = " ".join(part.heard for part in parts if part.heard)
-        return Final(" ".join(self.held_words), 0.0, parts[0].start, parts[-1].end, words, heard=heard)
+        final = Final(" ".join(self.held_words), 0.0, parts[0].start, parts[-1].end, words, heard=heard)
+        return replace(final, second_pass=any(part.second_pass for part in parts))
 
     def _exact_sentence(self, utterance: Utterance) -> Work[Final | None]:
         """Of all the parts, or of those after the greetings."""
@@ -122,9 +123,8 @@ class RequestJudge(Judge):
             return dictation.rejected()
         if options.reject and readings[0].confidence < threshold:
             return replace(dictation.rejected(), confidence=readings[0].confidence, alternatives=alternatives)
-        return replace(
-            Final.of(readings[0], dictation.start, dictation.end, alternatives), heard=dictation.heard
-        )
+        final = Final.of(readings[0], dictation.start, dictation.end, alternatives)
+        return replace(final, heard=dictation.heard, second_pass=dictation.second_pass)
 
     def _wait(self, final: Final) -> float:
         """The seconds of silence that end the request; 0 for as many as have passed."""

@@ -38,6 +38,7 @@ def join_finals(finals: Sequence[Final], duration: float) -> dict[str, Any]:
         "grammar": reading.grammar,
         "tags": [tag for final in spoken for tag in final.tags],
         "intents": [command for final in spoken for command in final.intents],
+        "second_pass": any(final.second_pass for final in finals),
     }
     if errors := [final.error for final in finals if final.error]:
         result["error"] = errors[0]
@@ -53,7 +54,7 @@ def join_finals(finals: Sequence[Final], duration: float) -> dict[str, Any]:
 
 def final_json(final: Final) -> dict[str, Any]:
     result = _reading_json(final) | {"start": round(final.start, 3), "end": round(final.end, 3)}
-    result |= {name: getattr(final, name) for name in ("cause", "input", "heard", "written")}
+    result |= {name: getattr(final, name) for name in ("cause", "input", "heard", "written", "second_pass")}
     result |= {"tags": list(final.tags), "intents": list(final.intents)}
     if final.alternatives:
         result["alternatives"] = [_reading_json(reading) for reading in final.alternatives]

@@ -5,7 +5,7 @@ import json
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,17 +19,13 @@ from ..corpus.manifest import Clip, write_manifest
 from ..parallel.progress import progress_bar
 from ..training.corpus import log, report_skipped
 from ..training.network_alignment import NetworkAligner
-from .labellers import MAX_SECONDS, RATE
+from .labellers import MAX_SECONDS, RATE, Labeller
 
 MAX_MISFIT = 1.5
 ROUND = 96  # clips that are sorted by length, labelled in batches, and then saved
 BATCH = 6
 MARGIN_SECONDS = 0.5  # kept around the speech
 PEAK = 0.5
-
-
-class Labeller(Protocol):
-    def transcribe(self, clips: Sequence[Floats]) -> list[str]: ...
 
 
 class Label(NamedTuple):

@@ -14,6 +14,7 @@ from ...models.continuous import ContinuousModel
 from ...models.store.folder import find_model, shipped_models
 from ...models.typed_phrases import takes_typed_phrases
 from ..errors import ServiceError
+from ..second_pass.keeper import Offer
 from ..settings import Settings
 from .hints import pronounceable_fields
 from .library import Library
@@ -48,6 +49,8 @@ class Catalog:
 
             self.lms = {name: load_lm(path) for name, path in self.lm_files.items()}
 
+        self._wants_second_pass = bool(settings.second_pass)
+        self.second_pass: Offer | None = None  # once its process has started
         self._max_active = settings.max_active
         self.own_defaults: dict[str, ClientOptions] = {}  # a model's, over the operator's
         self.library = Library(settings.grammars)
@@ -100,6 +103,11 @@ class Catalog:
         if options.lm is not None and options.lm not in self.lms:
             offer = ", ".join(self.lms) or "none (the operator adds them with --lm)"
             raise ServiceError("unknown_model", f"lm is {options.lm!r}; this server has: {offer}")
+        if options.second_pass and not self._wants_second_pass:
+            remedy = "the operator adds one with --second-pass"
+            raise ServiceError(
+                "bad_options", f"second_pass is true, but this server has no large model; {remedy}"
+            )
         if (options.max_active or 0) > self._max_active:
             limit = f"this server allows {self._max_active} at most"
             raise ServiceError("bad_options", f"max_active is {options.max_active}; {limit}")
@@ -133,6 +141,9 @@ class Catalog:
     def takes_dictation(self, options: ClientOptions) -> bool:
         """`options` have been through `complete`."""
         return self.facts[str(options.model)]["kind"] == "continuous" and options.source is None
+
+    def has_second_pass(self, name: str) -> bool:
+        return self.second_pass is not None and name in self.second_pass.models
 
     def runs_in_hardware(self, name: str) -> bool:
         return bool(self.facts[name].get("hardware"))

@@ -16,7 +16,7 @@ from ..errors import ServiceError
 
 GRAMMAR_SOURCES = ("grammar", "grammars", "phrases", "keywords")
 SOURCES = (*GRAMMAR_SOURCES, "lm")
-SESSION_FIELDS = ("call_id", "sensitive")  # they change no recognizer
+SESSION_FIELDS = ("call_id", "sensitive", "second_pass")  # nothing is compiled for them
 MAX_FIELDS = 100
 
 Parsed = TypeVar("Parsed", bound=BaseModel)
@@ -93,7 +93,7 @@ def _json_default(value: Any) -> Any:
     return list(value) if isinstance(value, tuple) else value
 
 
-_EngineOptions: Any = _mirror(Options, "lm")
+_EngineOptions: Any = _mirror(Options, "lm", "second_pass")
 
 
 class ClientOptions(_EngineOptions):
@@ -112,6 +112,7 @@ class ClientOptions(_EngineOptions):
         default=None, description="The stream's name in logs and recordings.", max_length=200
     )
     sensitive: bool = False
+    second_pass: bool | None = Field(default=None, description="Default: true, if the server has one.")
 
     @property
     def source(self) -> str | None:

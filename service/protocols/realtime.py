@@ -37,6 +37,7 @@ class Address(Lenient):
     reject_threshold: float | None = Field(default=None, ge=0, le=1)
     call_id: str | None = Field(default=None, max_length=200)
     sensitive: bool | None = None
+    second_pass: bool | None = None
 
 
 class Format(Lenient):

@@ -41,6 +41,7 @@ class Address(Fields):
     bag_of_words: bool | None = None
     call_id: str | None = Field(default=None, max_length=200)
     sensitive: bool | None = None
+    second_pass: bool | None = None
 
 
 @router.websocket("/{path:path}")
@@ -140,6 +141,7 @@ class _Vosk(Channel):
             model=address.model,
             call_id=address.call_id,
             sensitive=address.sensitive,
+            second_pass=address.second_pass,
             reject_threshold=address.reject_threshold if address.threshold is None else address.threshold,
             alternatives=min(config.max_alternatives, MAX_ALTERNATIVES),
         )

@@ -102,13 +102,14 @@ def _serve(parent: Connection, set_up_logging: Call) -> None:
     os._exit(0)
 
 
-def _join_pool(prepare: Call) -> None:
+def in_background(call: Call) -> None:
+    """For a child that works for the streams."""
     # A signal to the whole group starts a drain, during which streams still need their jobs done.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     if hasattr(os, "nice"):
         os.nice(NICENESS)
-    prepare()
+    call()
 
 
 @dataclass(eq=False)
@@ -213,7 +214,7 @@ class Pool:
 
     def _start(self) -> Child:
         child = Child()
-        ready = self._ready[child] = child.call(functools.partial(_join_pool, self._preparation()))
+        ready = self._ready[child] = child.call(functools.partial(in_background, self._preparation()))
         timer = asyncio.get_running_loop().call_later(START_SECONDS, child.process.kill)
         # If it has failed, its first job finds that out.
         ready.add_done_callback(lambda _: (timer.cancel(), ready.cancelled() or ready.exception()))

@@ -27,6 +27,10 @@ class Metrics:
         self.finals = counter("finals", "Ended utterances.", "result", "cause", "grammar")
         self.recordings = counter("recordings", "Utterances saved, dropped or sensitive.", "outcome")
         self.finish_seconds = histogram("finish_seconds", "From reading a stream's end to its last final.")
+        self.second_pass = counter("second_pass", "Utterances that waited for the large model.", "outcome")
+        self.second_pass_seconds = histogram(
+            "second_pass_seconds", "A live final's wait for the large model."
+        )
         self.compile_seconds = histogram("compile_seconds", "Time to compile a grammar, with its wait.")
         self.cache_hits = counter("grammar_cache_hits", "Grammars that were already compiled.")
         self.cached_grammars = gauge("cached_grammars", "Compiled grammars being kept.")

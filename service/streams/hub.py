@@ -18,6 +18,7 @@ from ..grammars.warm_up import Loader, warm_up
 from ..recording.recorder import Recorder
 from ..runtime.logs import log
 from ..runtime.metrics import Metrics
+from ..second_pass.link import Link
 from ..settings import Settings
 from .scheduler import Scheduler
 from .session import Deliver, Session
@@ -43,6 +44,8 @@ class Hub:
         self._loader = Loader(catalog)
         self.recognizers = Recognizers(settings, catalog, self.metrics, self._loader)
         self.recorder = Recorder(settings, catalog, self.metrics) if settings.record else None
+        offer = catalog.second_pass
+        self.second_pass = Link(offer, settings.second_pass_wait, self.metrics) if offer else None
         self.is_warm = self.is_busy = False
         self.audio_seconds = 0.0
         self._sessions: set[Session] = set()
@@ -83,6 +86,8 @@ class Hub:
         self._loader.close()
         self.recognizers.close()
         self.scheduler.close()
+        if self.second_pass:
+            self.second_pass.close()
         if self.recorder:
             self.recorder.close()
 

@@ -23,6 +23,7 @@ from ..recording.recorder import Recorder, Take
 from ..recording.tape import LONGEST, WAIT, Tape
 from ..runtime.logs import log
 from ..runtime.metrics import Metrics
+from ..second_pass.link import Link
 from ..settings import Settings
 from .fragments import FragmentFilter
 from .intake import AudioFormat, Intake, StreamCall
@@ -46,6 +47,7 @@ class Shared(Protocol):
     scheduler: Scheduler
     recognizers: Recognizers
     recorder: Recorder | None
+    second_pass: Link | None
     is_warm: bool
     is_busy: bool
     audio_seconds: float
@@ -237,11 +239,19 @@ class Session:
         keeps_words = self._hub.settings.log_transcripts or self._hub.recorder is not None
         self.is_sensitive = keeps_words and self._hub.catalog.is_sensitive(complete)
         self._question = Question(recognizer, complete, live)
+        link, name = self._hub.second_pass, str(complete.model)
+        asks = complete.second_pass is not False and recognizer.task.takes_second_pass
+        asks = asks and self._hub.catalog.has_second_pass(name)
         self._asked_for, self.in_force = (
             options,
-            complete.model_copy(update={"beam": recognizer.options.beam}),
+            complete.model_copy(update={"beam": recognizer.options.beam, "second_pass": asks}),
         )
-        return recognizer
+        # Wyoming gives its one answer at the end, but to somebody who is waiting for it.
+        return (
+            link.attached(recognizer, name, live or self._protocol == "wyoming")
+            if link and asks
+            else recognizer
+        )
 
     async def _compiled(self, complete: ClientOptions, user: object) -> Recognizer:
         while not self._hub.is_warm:
@@ -281,7 +291,10 @@ class Session:
             if not (self._is_in_mid_step or intake.is_switching):
                 self._listening, self._was_sensitive = self._question, self.is_sensitive
             if one.failure:
-                is_the_audios = isinstance(one.failure, EscutaError) and one.failure is not self._interruption
+                is_the_audios = isinstance(one.failure, EscutaError) and not isinstance(
+                    one.failure, ServiceError
+                )
+                is_the_audios &= one.failure is not self._interruption
                 raise ServiceError("bad_audio", str(one.failure)) if is_the_audios else one.failure
             while (
                 one.awaits and not one.awaits.done() and not isinstance(self._interruption, ClientGoneError)

@@ -151,6 +151,7 @@ class Parameters:
         options = {
             "call_id": self["Logging-Tag"][:MAX_CALL_ID_CHARACTERS] or None,
             "sensitive": any(vendor.get(name) in values for name, values in _SENSITIVE.items()) or None,
+            "second_pass": {"true": True, "false": False}.get(vendor.get("second_pass", "")),
             "reject_threshold": self["Confidence-Threshold"],
             "sensitivity": self["Sensitivity-Level"],
             "alternatives": self["N-Best-List-Length"],

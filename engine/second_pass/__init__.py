@@ -1,0 +1,1 @@
+"""Asking a large model about an utterance, and weighing its answer against the first pass's."""

@@ -1,0 +1,1 @@
+"""The large model, in a process of its own that all the workers share."""
