@@ -68,13 +68,13 @@ class SearchTask(SearchSetup, Task):
     def asking(self, large_model: LargeModel) -> "SearchTask":
         if not self.takes_second_pass:
             return self
-        self.space, self.limits  # noqa: B018 (so that the two share them)
+        _ = self.space, self.limits  # made now, so that the two share them
         task = copy.copy(self)
         vars(task).update(vars(self), large_model=large_model)
         return task
 
     def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> Decoder:
-        second = self.large_model and SecondPass(self.large_model, self.passes, self.favoured, live)
+        second = SecondPass(self.large_model, self.passes, self.favoured, live) if self.large_model else None
         return SearchDecoder(self, self._judge([second] if second else [], live), start, previous, second)
 
     def _judge(self, own: Sequence[Pass], live: bool) -> Judge:

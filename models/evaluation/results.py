@@ -38,10 +38,11 @@ def join_finals(finals: Sequence[Final], duration: float) -> dict[str, Any]:
         "grammar": reading.grammar,
         "tags": [tag for final in spoken for tag in final.tags],
         "intents": [command for final in spoken for command in final.intents],
-        "second_pass": any(final.second_pass for final in finals),
     }
     if errors := [final.error for final in finals if final.error]:
         result["error"] = errors[0]
+    if any(final.second_pass for final in finals):
+        result["second_pass"] = True
     told = spoken or finals
     if len(spoken) > 1:
         result["utterances"] = [final_json(final) for final in spoken]

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from onnxruntime import RunOptions
 from tokenizers import Tokenizer
 
 from ...engine.errors import EscutaError
@@ -51,8 +51,8 @@ class Parakeet:
             cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:200]}"
             raise EscutaError(f"{folder} is damaged, or is not a Parakeet model ({cause})") from None
 
-    def encode(self, samples: Floats, run: RunOptions | None = None) -> Floats:
-        """From shape (n,), at 16 kHz, to (frames, values). Setting `run.terminate` makes it raise."""
+    def encode(self, samples: Floats, run: Any = None) -> Floats:
+        """From shape (n,), at 16 kHz, to (frames, values). It raises once the RunOptions `run` terminate."""
         samples = np.pad(samples, (0, max(0, FRAME - len(samples))))
         samples = samples * np.float32(PEAK / max(np.abs(samples).max(), 1e-4))
         bands, heads = self._encoder["num_mel_bins"], self._encoder["num_attention_heads"]
@@ -61,7 +61,7 @@ class Parakeet:
             [np.asarray(self._sessions["encoder"].run(None, own, run)[0]) for own in inputs]
         )
 
-    def transcribe(self, samples: Floats, run: RunOptions | None = None) -> Transcript:
+    def transcribe(self, samples: Floats, run: Any = None) -> Transcript:
         frames = self.encode(samples, run)
         emissions, score = self._reader.best(frames)
         return Transcript(words_of(emissions, self._pieces), frames, score)

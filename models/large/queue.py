@@ -7,12 +7,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
-from onnxruntime import RunOptions
-
 from ...engine.jit.arrays import Floats
 from ...engine.large_model import RATE, Transcript
 from ...engine.work import Dispensable, settle
 from .parakeet import Parakeet
+from .sessions import RunOptions
 
 MAX_SETBACKS = 2  # times that a recording's utterance gives way to live ones
 FIRST_PACE = 0.15  # seconds of work for a second of audio, until it has been measured
@@ -23,7 +22,7 @@ class _Job:
     samples: Floats
     is_live: bool
     answer: Dispensable[Transcript | None] = field(default_factory=Dispensable)
-    run: RunOptions = field(default_factory=RunOptions)
+    run: Any = field(default_factory=RunOptions)
     setbacks: int = 0
 
 

@@ -20,6 +20,7 @@ GPU = "CUDAExecutionProvider"
 MAX_CACHED_BYTES = 3 << 30
 
 Session = onnxruntime.InferenceSession
+RunOptions: Any = vars(onnxruntime)["RunOptions"]  # it has no stubs
 
 
 def open_sessions(weights: Path, config: dict[str, Any], threads: int) -> dict[str, Session]:
