@@ -89,11 +89,16 @@ def main() -> None:
     for name in ("corpora", "speech", "bank"):
         parser.add_argument(name, type=Path)
     parser.add_argument("--model", default="en")
+    parser.add_argument("--second-pass", metavar="MODEL")
     parser.add_argument("--calls", type=int, default=200)
     arguments = parser.parse_args()
     questions = questions_of(arguments.corpora, arguments.speech, read_text(arguments.bank))
     calls = []
-    with Server("--model", arguments.model) as server:
+    # The audio comes faster than real time, so no wait for an endpoint hides the large model's time.
+    flags = (
+        ("--second-pass", arguments.second_pass, "--second-pass-wait", 20) if arguments.second_pass else ()
+    )
+    with Server("--model", arguments.model, *flags) as server:
         for number in range(arguments.calls):
             with connect(server.ws, sample_rate=RATE, partials=False) as stream:
                 calls.append(call(questions, lambda answer: _ask(stream, answer), random.Random(number)))

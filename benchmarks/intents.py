@@ -30,9 +30,9 @@ SHOTS, DRAWS = 10, 3
 
 def calls(arguments: argparse.Namespace) -> None:
     model, text = load_model(arguments.model), arguments.examples.read_text("utf-8")
-    Recognizer(model, grammar="examples: {warm: [warm up]}").warm_up()
+    Recognizer(model, grammar="examples: {warm: [warm up]}", second_pass=arguments.second_pass).warm_up()
     started = time.process_time()
-    recognizer = Recognizer(model, grammar=text)
+    recognizer = Recognizer(model, grammar=text, second_pass=arguments.second_pass)
     compiled = time.process_time() - started
     result = evaluate(recognizer, evenly_spaced(read_manifest(arguments.calls), arguments.limit))
     figures = result.routing.summary()
@@ -90,6 +90,7 @@ def main() -> None:
     spoken.add_argument("examples", type=Path)
     spoken.add_argument("others", type=Path, nargs="*")
     spoken.add_argument("--model", default="en")
+    spoken.add_argument("--second-pass", metavar="MODEL")
     spoken.add_argument("--limit", type=int, help="clips of each manifest")
     spoken.set_defaults(run=calls)
     written.add_argument("clinc", type=Path)

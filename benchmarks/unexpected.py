@@ -87,13 +87,13 @@ ROWS = {
 class Listener:
     """Accepts all that it can, so that one run serves every threshold."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, second_pass: str | None = None) -> None:
+        self._model, self._second_pass = model, second_pass
         self._latest: tuple[dict[str, Any], Recognizer] | None = None
         self.audio_seconds = self.cpu_seconds = 0.0
 
     def finals(self, case: Case, threshold: float | None, skipped_samples: int = 0) -> list[Final]:
-        options = case.options | {"reject_threshold": threshold}
+        options = case.options | {"reject_threshold": threshold, "second_pass": self._second_pass}
         if self._latest is None or self._latest[0] != options:
             self._latest = options, Recognizer(self._model, **options, partials=False)
         started = time.process_time()
@@ -137,6 +137,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.unexpected", description=__doc__)
     add_folders(parser)
     parser.add_argument("--model", default="en")
+    parser.add_argument("--second-pass", metavar="MODEL")
     parser.add_argument("--limit", type=int, metavar="N", help="about this many clips a row")
     parser.add_argument("--only", default="", metavar="TEXT", help="the rows with this in their name")
     parser.add_argument(
@@ -159,7 +160,7 @@ def main() -> None:
         if arguments.only not in row.name:
             continue
         sets.reseed()
-        cases, listener, shares = list(row.cases(sets)), Listener(model), []
+        cases, listener, shares = list(row.cases(sets)), Listener(model, arguments.second_pass), []
         for threshold in (None, *arguments.thresholds):
             outcomes = [outcome(case, listener.finals(case, threshold), model.language) for case in cases]
             shares.append([outcomes.count(name) / len(cases) for name in ("wrong", "right")])
