@@ -37,6 +37,7 @@ from escuta.service.runtime.process import run_loop
 from .local_server import Server, haproxy, wait_for
 
 Figures = dict[str, Any]
+LINE_NOISE_DB = -60  # below full scale
 
 
 def at_rate(recording: CallerAudio, rate: int) -> CallerAudio:
@@ -108,6 +109,22 @@ class Bench:
         offline = Recognizer(load_model(self.arguments.model), grammar=self.grammar)
         with self.one_core_server() as server:
             return run_load(self.plan(server.ws), self.clips, self.recordings, offline)
+
+    def silent(self) -> Figures:
+        """As `live`, for callers who only listen to a prompt, which their speech would stop."""
+        rate = self.arguments.rate
+        hiss = np.random.default_rng(0).normal(0, 32768 * 10 ** (LINE_NOISE_DB / 20), 8 * rate)
+        recordings = [CallerAudio(hiss.astype("<i2").tobytes(), rate)]
+        with self.one_core_server() as server:
+            plan, totals = self.plan(server.ws), []
+            plan.settings["events"] = ["speech_start"]
+
+            async def note_totals() -> None:
+                totals.append([server.metric(f"{name}_seconds_total") for name in ("cpu", "audio")])
+
+            calls = run_loop(run_callers(plan, recordings, note_totals))
+        cpu, audio = np.subtract(totals[1], totals[0])
+        return {"failed": sum(bool(call.error) for call in calls), "cpu_ms_a_second": 1000 * cpu / audio}
 
     def recording(self) -> Figures:
         """Processor time for a second of audio, in two servers that take the same live calls at once."""
@@ -290,7 +307,7 @@ def main() -> None:
     )
     parser.add_argument(
         "measurement",
-        choices=["start", "live", "recording", "hostile", "ten-hours", "churn", "drain", "workers"],
+        choices=["start", "live", "silent", "recording", "hostile", "ten-hours", "churn", "drain", "workers"],
     )
     parser.add_argument("corpora", type=Path)
     parser.add_argument("grammar", type=Path)
