@@ -20,6 +20,11 @@ class Decoder(ABC):
     def in_utterance(self) -> bool: ...
 
     @property
+    def is_idle(self) -> bool:
+        """Whether it is sure that no event is due until a whole new utterance has been heard."""
+        return False
+
+    @property
     def spare_seconds(self) -> float:
         """Of audio that must still come before a final, as far as it knows."""
         return 0.0

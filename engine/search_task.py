@@ -146,6 +146,10 @@ class SearchDecoder(Decoder):
         return self.segmenter.in_utterance or self._judge.is_holding
 
     @property
+    def is_idle(self) -> bool:
+        return not (self.in_utterance or self.segmenter.search.count("sounding"))
+
+    @property
     def is_overtime(self) -> bool:
         return self.segmenter.is_overtime
 

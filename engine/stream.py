@@ -1,5 +1,6 @@
 """One live stream: audio in any declared form in, events out."""
 
+import math
 from collections.abc import Callable
 from typing import Protocol
 
@@ -14,6 +15,10 @@ from .jit.arrays import Array, Floats
 from .options import KEYS, Options
 from .turn.turn import Turn
 from .work import Work, complete, dispensing
+
+SHORTEST_WORD_SECONDS = 0.2  # with the decoder's look-ahead
+LULL_POWER = 10 ** (-47 / 10)  # below the faintest key
+LULL_MARGIN = 0.5  # a sound that has just begun fills only part of a message
 
 Chunk = bytes | bytearray | memoryview | Array
 
@@ -67,6 +72,23 @@ class Stream:
     def spare_seconds(self) -> float:
         """About how much audio must come before an event that a caller waits for, if one is near."""
         return 0.0 if self._turn is not None and self._turn.is_urgent else self._input.decoder.spare_seconds
+
+    def lull(self) -> tuple[float, float]:
+        """How many seconds of audio can be held back without delaying a final, a key or `speech_start`.
+
+        Second comes the `power_of` audio that cannot be held.
+        """
+        if not self._input.decoder.is_idle or self._input.next_task:
+            return 0.0, 0.0
+        seconds, power = self._turn.lull if self._turn else (math.inf, math.inf)
+        shortest = SHORTEST_WORD_SECONDS + self._latest.options.endpointing.complete
+        return min(seconds, shortest), min(power * LULL_MARGIN, LULL_POWER)
+
+    def bytes_in(self, seconds: float) -> int:
+        return int(seconds * self.sample_rate) * self._pcm.format.frame_bytes
+
+    def power_of(self, data: bytes) -> float:
+        return self._pcm.power_of(data)
 
     def feed(self, chunk: Chunk) -> list[Event]:
         """Take audio, and return the events that it brings.

@@ -1,5 +1,7 @@
 """Bytes and arrays to mono floats."""
 
+import math
+
 import numpy as np
 
 from ..errors import EscutaError
@@ -51,6 +53,13 @@ class PcmDecoder:
         if self._mixer:
             held.append(self._mixer.drain())
         return np.concatenate(held) if len(held) > 1 else held[0]
+
+    def power_of(self, data: bytes) -> float:
+        """The mean square of bytes that are yet to be decoded, of all channels; infinite if unsure."""
+        if self._head is not None or self._split_frame or len(data) % self._frame_bytes:
+            return math.inf
+        samples = decode_bytes(data, self.format.encoding)
+        return float(samples.dot(samples)) * self._frame_bytes / max(1, len(data))
 
     def _release_head(self) -> Floats:
         head = self._head or b""

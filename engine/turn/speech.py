@@ -144,6 +144,12 @@ class SpeechDetector:
         heard = [self._follow(probability, level) for probability, level in steps.tolist()]
         return [one for one in heard if one]
 
+    @property
+    def faint_power(self) -> float:
+        """The mean square below which further audio starts no speech. It is 0 just after a louder sound."""
+        gain_db = (self.sensitivity - 0.5) * SENSITIVITY_RANGE_DB
+        return 10 ** ((FAINTEST_DB - gain_db) / 10) * (self._peak_db < FAINTEST_DB)
+
     def was_possible(self, first: int, last: int) -> bool:
         """Whether there may have been speech between two samples."""
         return self._likeliest(first, last) >= POSSIBLE

@@ -63,6 +63,13 @@ class Turn:
         awaits_speech = self._speech is None and SpeechStart.kind in self._options.events
         return awaits_speech or self._entry is not None or self._deadline() - self._now < RECHECK
 
+    @property
+    def lull(self) -> tuple[float, float]:
+        """For how many seconds nothing happens, in audio below which mean square."""
+        if self._speech or self._entry or self._tone_ended == math.inf:
+            return 0.0, 0.0
+        return self._deadline() - self._now, self._detector.faint_power
+
     def set_rate(self, rate: int) -> None:
         """Call it before the first samples."""
         self._rate = rate

@@ -16,6 +16,7 @@ from .containers import DEMUXERS, ContainerDecoder
 
 COMPRESSED_ENCODINGS = ("webm", "ogg", "opus", "mp4")
 STEP_SECONDS = 1
+LULL_SECONDS = 0.48  # the most faint audio that is held back
 SIGNATURE_BYTES = 12
 
 StreamCall = Callable[[Stream], Work[Sequence[Event]] | None]
@@ -81,6 +82,16 @@ class Intake:
     @property
     def spare_seconds(self) -> float:
         return self._stream.spare_seconds if self._stream else math.inf
+
+    def lull(self) -> tuple[int, float]:
+        """As `Stream.lull`, in bytes."""
+        if not (self._stream and self.is_pcm and self._live):
+            return 0, 0.0
+        seconds, power = self._stream.lull()
+        return self._stream.bytes_in(min(seconds, LULL_SECONDS)), power
+
+    def power_of(self, data: bytes) -> float:
+        return self._stream.power_of(data) if self._stream else math.inf
 
     @property
     def is_switching(self) -> bool:

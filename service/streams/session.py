@@ -91,6 +91,7 @@ class Session:
         self._tape_trimmed = 0.0
         self._earlier_seconds = 0.0
         self._held = b""
+        self._lull_bytes, self._lull_power = 0, 0.0  # see `Stream.lull`
         self._has_request = self._is_final_near = False  # the latter is looked at only on a busy server
         self._causes = Counter[str]()
         self._is_salvaging = self._is_in_mid_step = False
@@ -122,6 +123,7 @@ class Session:
             self._earlier_seconds = self.duration
         recognizer = await self._adopt(options, live)
         self._intake = Intake(recognizer, audio_format, live, Tape() if self._hub.recorder else None)
+        self._lull_bytes = 0
         self._was_sensitive, self._sensitive_until, self._tape_trimmed = False, -math.inf, 0.0
         # Of a recording, the engine gives all the parts of a sentence or none.
         self._fragments = FragmentFilter() if live or recognizer.options.asks_for_turn else None
@@ -152,9 +154,12 @@ class Session:
             self._hub.recognizers.release(user)
 
     async def feed(self, data: bytes, before_request: bool = False) -> None:
-        """A scrap of audio, or audio just `before_request`, shares the slice of what comes next."""
+        """A scrap of audio, a lull, or audio just `before_request`, shares the slice of what comes next."""
         assert self._intake
         self._held += data
+        if len(self._held) < self._lull_bytes and self._intake.power_of(data) < self._lull_power:
+            return
+        self._lull_bytes = 0
         is_scrap = self._intake.is_pcm and len(self._held) < self._intake.format.bytes_in(LEAST_SECONDS)
         if not (is_scrap or before_request):
             data, self._held = self._held, b""
@@ -319,6 +324,7 @@ class Session:
         self._is_final_near = hub.is_busy and spare < BUSY_SECONDS
         self.wanted_seconds = max(spare, LEAST_SECONDS) * intake.is_pcm
         self.wanted_bytes = intake.format.bytes_in(self.wanted_seconds)
+        self._lull_bytes, self._lull_power = intake.lull()
 
     def _note(self, final: Final) -> Final:
         assert self._listening and self._intake

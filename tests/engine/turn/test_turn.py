@@ -233,3 +233,23 @@ def test_nothing_depends_on_how_the_audio_is_cut(ten, model, sizes):
     whole = hear(recognizer, *audio, sizes=[1 << 20])
     assert hear(recognizer, *audio, sizes=sizes) == whole
     assert {event.kind for event in whole} == {"final", "speech_start", "dtmf"}
+
+
+@pytest.mark.parametrize("sensitivity", [0.5, 0.8])
+@pytest.mark.parametrize("gain", [1, 0.1, 0.02])
+@pytest.mark.parametrize("wait", [1.0, 1.17, 1.33, 3.0])
+def test_holding_a_lull_back_delays_no_event(ten, wait, gain, sensitivity):
+    recognizer = listening(events=BOTH, no_input=2.1, sensitivity=sensitivity)
+    audio = np.concatenate([quiet(wait), gain * ten, quiet(3), gain * keys("5"), quiet(1)])
+    data, heard, feeds = (audio * 32768).astype("<i2").tobytes(), [], []
+    for holds in (False, True):
+        stream, held, events, count = recognizer.stream(RATE), b"", [], 0
+        for at in range(0, len(data), 320):
+            held, (seconds, power) = held + data[at : at + 320], stream.lull()
+            if not (holds and len(held) < stream.bytes_in(seconds) and stream.power_of(held[-320:]) < power):
+                events += [(event, at) for event in stream.feed(held) if not isinstance(event, Partial)]
+                held, count = b"", count + 1
+        heard.append(events)
+        feeds.append(count)
+    assert heard[0] == heard[1] != []
+    assert feeds[1] < 0.8 * feeds[0]
