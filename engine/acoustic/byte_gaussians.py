@@ -18,18 +18,25 @@ MIDDLE, TOP = 128, 255  # codes
 SQUARE_STEP = (MIDDLE - 1) ** 2 / TOP  # in squared steps of the feature
 CONSTANT, SCALE, WEIGHT_SUM, WEIGHTS = range(4)  # where a row has them
 DIMENSIONS_A_STEP = 4
+ROWS_AT_ONCE = 1000  # making them takes twenty times their size
 LEAST_DIMENSIONS = 2  # the codes of fewer would not fit a block
 
 
 def grid_for(weights: Floats, means: Floats, variances: Floats) -> Floats:
     """Shape (2, dimensions): the value of each feature's MIDDLE code, and the codes in one unit of it."""
-    centre = np.average(means, 0, weights)
-    spread = np.sqrt(np.average(variances + (means - centre) ** 2, 0, weights))
+    shares = weights / weights.sum()
+    centre = shares @ means
+    spread = np.sqrt(shares @ variances + shares @ (means - centre) ** 2)
     return np.float32([centre, (MIDDLE - 1) / (REACH * spread)])
 
 
 def byte_rows(weights: Floats, means: Floats, variances: Floats, grid: Floats) -> Floats:
     """A row a Gaussian. From WEIGHTS on, its floats' bytes are those of a narrow layer."""
+    parts = (slice(first, first + ROWS_AT_ONCE) for first in range(0, len(weights), ROWS_AT_ONCE))
+    return np.concatenate([_rows(weights[part], means[part], variances[part], grid) for part in parts])
+
+
+def _rows(weights: Floats, means: Floats, variances: Floats, grid: Floats) -> Floats:
     centres, curves = (means - grid[0]) * grid[1], -0.5 / (variances * grid[1] ** 2)
     layer = np.zeros((len(means), means.shape[1] + -means.shape[1] % DIMENSIONS_A_STEP, 2), np.float32)
     used = layer[:, : means.shape[1]]

@@ -1,5 +1,6 @@
 """Array types for annotations, and scalar casts for kernels."""
 
+import math
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -23,6 +24,6 @@ float32 = cast(Callable[[Any], float], np.float32)
 
 def aligned(shape: tuple[int, ...], kind: type = np.float32) -> Array:
     """Zeros that begin on a cache line, so that no load of a vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(kind).itemsize
+    size = math.prod(shape) * np.dtype(kind).itemsize
     raw = np.zeros(size + 64, np.uint8)
     return raw[-raw.ctypes.data % 64 :][:size].view(kind).reshape(shape)
