@@ -89,6 +89,7 @@ class SearchTask(SearchSetup, Task):
             further.warm_up(self)
         super().warm_up()
         warm_up_results(self.model)
+        self.numerals  # noqa: B018 - the language spells its numbers once
         if self.writer:
             self.writer.warm_up()
 

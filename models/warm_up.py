@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ..engine import EscutaError, Recognizer
 from ..engine.contracts import Model
 from ..engine.judging.rescoring import Rescoring
+from ..engine.languages.wording import wording_of
 from ..engine.search.automaton import WordAutomaton
 from ..engine.search.rescoring import Rescorer
 from ..engine.warm_up import warm_up_common, warm_up_pass, warm_up_results, warm_up_scoring, warm_up_search
@@ -47,6 +48,7 @@ def _vocabulary(model: ContinuousModel, _: Any) -> None:
     if vocabulary := model.open_vocabulary():
         vocabulary.warm_up()
     model.lexicon.pronounce("zorblax")
+    wording_of(model.language).number_words  # noqa: B018 - or the first final would wait for them
 
 
 def _rescoring(model: ContinuousModel, _: Any) -> None:
