@@ -270,7 +270,8 @@ def test_forced_cuts_lose_no_word(model, reading, rescored, least_alike, monkeyp
     assert uncut == 1 and cut >= 8
     assert all(one.end <= following.start for one, following in itertools.pairwise(found))
     for word in expected:
-        assert any(own.start <= (word.start + word.end) / 2 <= own.end for own in found)
+        covered = sum(max(0, min(own.end, word.end) - max(own.start, word.start)) for own in found)
+        assert covered >= (word.end - word.start) / 2, word
     assert rescored or abs(len(found) - len(expected)) <= 1
     alike = {(word.word, word.start) for word in found} & {(word.word, word.start) for word in expected}
     assert len(alike) >= least_alike * len(expected)
