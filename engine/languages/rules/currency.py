@@ -8,6 +8,7 @@ from decimal import Decimal
 from ..numbers import Numbers
 from ..phrasing import RARE, Network, any_of, either, maybe, then
 from . import BOUNDS, Builtin, Settings, bounds, require_within
+from .numbers import require_said_again
 
 
 def codes(**names: str) -> dict[str, str]:
@@ -43,6 +44,11 @@ class Currency(Builtin):
         return either(then(numbers.whole(), maybe(ending)), small, (rounded, RARE), self.others())
 
     def value(self, words: Sequence[str], settings: Settings) -> str:
+        return _written(*self._read(words), settings)
+
+    def _read(self, words: Sequence[str]) -> tuple[str, Decimal]:
+        """The currency's code, or none, and the amount."""
+
         def number(part: Sequence[str]) -> Decimal:
             return Decimal(self.numbers.figures(part))
 
@@ -62,13 +68,18 @@ class Currency(Builtin):
                 }.isdisjoint(words)
                 if cents and is_apart:
                     amount = whole + Decimal(cents) / 100
-        require_within(settings, amount)
-        return f"{code}{amount:.2f}"
+        return code, amount
 
     def corrected(self, before: Sequence[str], after: Sequence[str], settings: Settings) -> str:
-        """ "Forty dollars, no, ninety" is still in dollars."""
-        value, units = (
-            self.value(after, settings),
-            [self.units[word] for word in before if word in self.units],
-        )
-        return units[0] + value if units and value[0].isdigit() else value
+        """ "Forty dollars, no, ninety" is still in dollars, and new cents replace only the old cents."""
+        (old_code, old), (code, amount) = self._read(before), self._read(after)
+        if not code:
+            require_said_again(self.numbers, before, after, old, amount)
+        elif old % 1 and self.units.keys().isdisjoint(after):
+            code, amount = old_code or code, old // 1 + amount
+        return _written(code or old_code, amount, settings)
+
+
+def _written(code: str, amount: Decimal, settings: Settings) -> str:
+    require_within(settings, amount)
+    return f"{code}{amount:.2f}"

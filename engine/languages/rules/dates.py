@@ -122,6 +122,9 @@ class Date(Builtin):
         """In "May third, no, the fourth" the month stands."""
         earlier = dict(next(self._readings(before, settings), {}))
         readings = list(self._readings(after, settings))
+        day = earlier.get("day", 0)
+        if day > 20 and day % 10 and len(after) == 1 and any(new.get("day", 10) < 10 for new in readings):
+            raise ImpossibleError("perhaps only a part was said again")  # "twenty first, no, second"
         if any({"year", "short year"} & {*fields} for fields in readings):
             earlier = {name: value for name, value in earlier.items() if "year" not in name}
         return _value(({**earlier, **fields} for fields in readings), settings)

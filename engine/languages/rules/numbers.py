@@ -8,7 +8,7 @@ from decimal import Decimal
 from ...errors import EscutaError
 from ..numbers import MAX_ORDINAL, Numbers
 from ..phrasing import Network, any_of, maybe, then
-from . import BOUNDS, Builtin, Settings, bounds, require_within
+from . import BOUNDS, Builtin, ImpossibleError, Settings, bounds, require_within
 
 MAX_RANGE = 2_000  # values that are listed; of a wider range, any number can be said
 
@@ -18,6 +18,21 @@ def short_range(settings: Settings) -> range | None:
     least, most = settings.get("min", 0), bounds(settings)[1]
     is_whole = isinstance(least, int) and isinstance(most, int)
     return range(least, most + 1) if is_whole and 0 <= most - least < MAX_RANGE else None
+
+
+def require_said_again(
+    numbers: Numbers, before: Sequence[str], after: Sequence[str], old: Decimal, new: Decimal
+) -> None:
+    """A correction may mend only a part: "two hundred and fifty, no, sixty" may be 60 or 260, and "fifty
+    thousand, no, sixty" 60 or 60,000. `old` and `new` are the values of the words."""
+    old, new, scales = abs(old), abs(new), numbers.scales.keys()
+    place = 10 ** len(str(int(new)))
+    is_whole = not new % 1
+    may_be_end = is_whole and ((old > place and old % place) or (old % 1 and new < 100))
+    is_scaled = not scales.isdisjoint(before) and scales.isdisjoint(after)
+    may_be_start = is_scaled and new < 100 and (old >= 1000 or (is_whole and new < 10))
+    if may_be_end or may_be_start:
+        raise ImpossibleError("perhaps only a part was said again")
 
 
 @dataclass
@@ -38,6 +53,11 @@ class Number(Builtin):
         require_within(settings, Decimal(figures))
         return figures
 
+    def corrected(self, before: Sequence[str], after: Sequence[str], settings: Settings) -> str:
+        value = self.value(after, settings)
+        require_said_again(self.numbers, before, after, Decimal(self.numbers.figures(before)), Decimal(value))
+        return value
+
 
 class Ordinal(Number):
     has_decimals = False
@@ -55,3 +75,10 @@ class Ordinal(Number):
     def value(self, words: Sequence[str], settings: Settings) -> str:
         articles = self.numbers.articles.split("|")
         return str(self._phrases[" ".join(word for word in words if word not in articles)])
+
+    def corrected(self, before: Sequence[str], after: Sequence[str], settings: Settings) -> str:
+        value = self.value(after, settings)
+        if len(after) == 1:  # "twenty first, no, second"; with an article it is whole
+            old = sum(self._phrases.get(word) or self.numbers.values.get(word, 0) for word in before)
+            require_said_again(self.numbers, before, after, Decimal(old), Decimal(value))
+        return value

@@ -136,6 +136,14 @@ WORDINGS = {
         "it's forty i mean it's ninety thanks": "90",
         "one hundred and sorry two hundred": "200",
         "forty no": None,
+        "one hundred no ninety": "90",
+        "twenty five no thirty": "30",
+        "two hundred and fifty no two sixty": "260",
+        "two hundred and fifty no sixty": None,
+        "twenty five no six": None,
+        "fifty thousand no sixty": None,
+        "two hundred no three": None,
+        "two point five no six": None,
     },
     ("pt", "number"): {
         "dois bilhões e mil": "2000001000",
@@ -164,6 +172,13 @@ WORDINGS = {
         "seventy hundred thirty two dollars": None,
         "i'd like to pay forty dollars no ninety": "USD90.00",
         "forty dollars no ninety euros": "EUR90.00",
+        "twenty euros and fifty cents no sixty cents": "EUR20.60",
+        "fifty dollars no fifty cents": "USD0.50",
+        "twelve fifty no thirteen fifty": "13.50",
+        "two hundred and fifty no sixty dollars": "USD60.00",
+        "twelve fifty no sixty": None,
+        "fifty cents no sixty": None,
+        "five thousand dollars no six": None,
     },
     ("en", "currency?min=0.50;max=100.00"): {
         "fifty cents": "USD0.50",
@@ -177,7 +192,10 @@ WORDINGS = {
         "duzentos e cinquenta": "250.00",
         "cento e vinte e nove e noventa": "129.90",
         "o valor é dez reais obrigada": "BRL10.00",
+        "vinte reais e cinquenta centavos não sessenta centavos": "BRL20.60",
+        "cento e vinte reais não trinta": None,
     },
+    ("en", "ordinal?max=31"): {"first no second": "2", "twenty first no second": None},
     ("en", "phone"): {
         "my number is area code four one five five five five dash oh one six two": "4155550162",
         "five five five one two one two extension forty four": "5551212x44",
@@ -204,6 +222,8 @@ WORDINGS = {
         "may third nineteen ninety no the fourth": "19900504",
         "june thirtieth no the thirty first": None,
         "march no april first": "????0401",
+        "june twenty first no the second": "????0602",
+        "june twenty first no second": None,
         "february twenty ninth ninety nine": None,
     },
     ("en", "date?min=19200101;max=20101231"): {
@@ -282,7 +302,10 @@ SHAPES = {
 @pytest.mark.parametrize("name", SHAPES)
 def test_whatever_can_be_said_has_a_value_in_the_right_format(name, language):
     grammar = builtin(name, language)
-    found = [value(grammar, " ".join(words)) for words in random_sentences(grammar.automaton, 200, seed=0)]
+    sentences = [" ".join(words) for words in random_sentences(grammar.automaton, 200, seed=0)]
+    # A correction that may mend only a part has no value, but must have one when it is said alone.
+    last_try = rf"^.*\b(?:{language_of(language).wording.corrections}) "
+    found = [value(grammar, said) or value(grammar, re.sub(last_try, "", said)) for said in sentences]
     assert [each for each in filter(None, found) if not re.fullmatch(SHAPES[name], each)] == []
     # Days that the calendar lacks can be said, and are checked against it below.
     assert found.count(None) <= (30 if name == "date" else 0)
