@@ -9,6 +9,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 
+from .letters import fold_accents
 from .numbers import MAX_DIGITS, Numbers
 
 Words = tuple[str, ...]
@@ -44,7 +45,8 @@ class Writer(ABC):
     marks: str  # between thousands, and before decimals
     spoilers: frozenset[str]  # a number that runs into one of these is another number: "nineteen sixties"
     halves: str  # phrases that do the same
-    ranges: frozenset[str]  # "two or three hundred"
+    ranges: frozenset[str]  # may part two numbers that share a scale: "two or three hundred"
+    between: str
     percent: str
     currencies: Mapping[str, str]  # to what stands before the figures
     cents: frozenset[str]
@@ -194,14 +196,8 @@ class Writer(ABC):
             return None
         run = words[at:end]
         spoken = " ".join(run), end
-        # "Two or three hundred" is not "two or 300".
-        shares_scale = (
-            run[-1] in self.numbers.scales
-            and word_at(words, at - 1) in self.ranges
-            and word_at(words, at - 2) in self.numbers.values
-        )
         is_part = word_at(words, at - 1) == self.point or phrase_end(words, end, self.halves)
-        if shares_scale or is_part or self.is_doubtful(words, at, end):
+        if is_part or self._has_two_readings(words, at, end) or self.is_doubtful(words, at, end):
             return spoken
         if not (quantity := self._quantity(run)):
             is_amount = word_at(words, end) in self.currencies or phrase_end(words, end, self.percent)
@@ -219,6 +215,18 @@ class Writer(ABC):
         if not places and (whole < 10 or start or run[0] in self.numbers.scales) and len(run) <= 1 + start:
             return spoken
         return (str(whole) if whole < 10_000 else grouped) + decimals, end  # a year has no separator
+
+    def _has_two_readings(self, words: Words, at: int, end: int) -> bool:
+        run, before, scales = words[at:end], word_at(words, at - 1), self.numbers.scales
+        # "Twenty or thirty thousand" is neither "twenty or 30,000" nor "20 or thirty thousand".
+        lends_scale = run[-1] in scales and before in self.ranges and word_at(words, at - 2) in self._in_runs
+        other = words[end + 1 : self.run_end(words, end + 1)] if word_at(words, end) in self.ranges else ()
+        borrows_scale = word_at(other, len(other) - 1) in scales
+        is_range = before == self.between and self.conjunction in run  # "entre vinte e cinco mil"
+        # "A million two" is more often 1,200,000 than 1,000,002.
+        large = [scales[word] for word in run if scales.get(word, 0) >= 1000]
+        is_clipped = bool(large) and large[-1] > 1000 and scales.get(run[-1], 0) < 1000
+        return lends_scale or borrows_scale or is_range or is_clipped
 
     def _quantity(self, run: Words) -> tuple[int, str] | None:
         """Its whole part, and its decimal places."""
@@ -267,7 +275,7 @@ class Writer(ABC):
             digit = self.numbers.digits.get(word) if word not in self.numbers.informal.values() else None
             if word in self._in_runs and not digit:
                 return None
-            text += self.address_marks.get(word) or digit or word
+            text += self.address_marks.get(word) or digit or fold_accents(word)
             kind = "l" if len(word) == 1 else "s" if word in suffixes else "w"
             kinds += "." if word in self.address_marks else "9" if digit else kind
         is_clear = re.fullmatch(r"(?:(?:[ws]|l+)s?9*\.)+", kinds + ".")

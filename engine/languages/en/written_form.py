@@ -16,8 +16,14 @@ _AFTER_TIME = f"in the morning|in the afternoon|in the evening|at night|today|to
 _VERBS = "(?:can|could|would|will|should|shall|may|do|does|did|is|are|was|were|am|has|have)(?:n?'t)?"
 _NAMES = {*_MONTHS - _ALSO_WORDS, *WEEKDAYS.split("|"), "i", "i'm", "i'd", "i'll", "i've"}
 _PARTS = vocabulary("half quarter quarters third thirds tenth")  # of a thousand
+_MINUTES = vocabulary("five ten twenty quarter half minute minutes")
+_PRICING = vocabulary("cost costs price priced pay paid sell sells sold bought charged")
 _MAIL_HOSTS = vocabulary("gmail hotmail yahoo outlook icloud aol protonmail")
 _NO_NAMES = vocabulary("me us him her them you it we i online available here there not now look account")
+
+
+def _is_plural(words: Words, at: int) -> bool:
+    return word_at(words, at).endswith("s") and words[at] not in ("was", "is", "as")
 
 
 class EnglishWriter(Writer):
@@ -32,9 +38,10 @@ class EnglishWriter(Writer):
     capitals = {word: word.capitalize() for word in _NAMES}  # noqa: RUF012
     spoilers = vocabulary(
         "twenties thirties forties fifties sixties seventies eighties nineties hundreds thousands thirds "
-        "fourths fifths sixths sevenths eighths ninths tenths hundredths thousandths"
+        "quarters fourths fifths sixths sevenths eighths ninths tenths hundredths thousandths"
     )
-    halves, ranges = "and a half|and a quarter|and a third", vocabulary("or to")
+    halves, between = "and a half|and a quarter|and a third", "between"
+    ranges = vocabulary("or to through maybe perhaps odd some no sorry")
     # Pounds may be a weight.
     currencies = dict.fromkeys(["dollar", "dollars", "bucks"], "$") | {"euro": "€", "euros": "€"}
     cents = vocabulary("cent cents")
@@ -49,7 +56,8 @@ class EnglishWriter(Writer):
         return ways
 
     def number(self, words: Words, at: int, start: int = 0) -> Piece | None:
-        if words[at] == "oh":  # it may be no digit, so it stays, unless it starts a British phone number
+        # It may be no digit, so it stays, unless it starts a British phone number.
+        if words[at] == "oh" and word_at(words, at - 1) != self.point:
             run = words[at : self.run_end(words, at)]
             if len(run) > 3 and re.fullmatch(r"0[1-9]\d{9}", code := self.code(run) or ""):
                 return code, at + len(run)
@@ -61,7 +69,10 @@ class EnglishWriter(Writer):
         before = word_at(words, at - 1)
         is_fraction = words[at] == "a" and (before in ("half", "quarter") or word_at(words, at - 2) in _PARTS)
         is_idiom = before in ("at", "some") and words[at : at + 2] == ("one", "point")
-        return is_fraction or is_idiom or before in _MONTHS or (before, words[at]) == ("no", "one")
+        is_idiom |= (before, words[at]) == ("no", "one")
+        # "Twenty five dollar bills" may be twenty of them.
+        is_counted = end - at > 1 and word_at(words, end) in ("dollar", "euro") and _is_plural(words, end + 1)
+        return is_fraction or is_idiom or is_counted or before in _MONTHS
 
     def is_group(self, part: Words) -> bool:
         return not (part[-2:-1] == ("hundred",) and part[-1] in NUMBERS.digits)  # "eight hundred five five"
@@ -91,8 +102,11 @@ class EnglishWriter(Writer):
             return (
                 (f"{text} {year}", after) if (year := self._year(words[end + 2 : after])) else (text, end + 2)
             )
-        is_counted = word_at(words, end).endswith("s") and word_at(words, end) not in ("was", "is", "as")
-        if word_at(words, at - 1) in _BEFORE_YEAR and not is_counted and (year := self._year(run)):
+        if (
+            word_at(words, at - 1) in _BEFORE_YEAR
+            and not _is_plural(words, end)
+            and (year := self._year(run))
+        ):
             return str(year), end
         return self._time(words, at, end)
 
@@ -138,8 +152,9 @@ class EnglishWriter(Writer):
         if not 0 < hour <= 12 or (end > at + 1 and not (minute and minute < 60)):
             return None
         clock = f"{hour}:{minute:02}" if minute else str(hour)
-        if word_at(words, at - 1) in ("to", "past", "after", "till") and not minute:  # "ten to five p m"
-            return None
+        before, further = word_at(words, at - 1), word_at(words, at - 2)
+        if not minute and before in ("to", "past", "after", "till") and further in _MINUTES:
+            return None  # "ten to five p m"
         for phrases, half in _HALVES_OF_DAY.items():
             if after := phrase_end(words, end, phrases):
                 return f"{clock} {half}", after
@@ -147,7 +162,8 @@ class EnglishWriter(Writer):
             return (clock, end) if word_at(words, end) == "o'clock" else None
         # Otherwise "at three fifty" may be a price, or a house.
         is_quarter = minute % 15 == 0 and (end == len(words) or words[end] == "on")
-        is_led = word_at(words, at - 1) in ("at", "by", "until", "around", "before", "after")
+        is_quarter &= _PRICING.isdisjoint(words[:at])
+        is_led = before in ("at", "by", "until", "around", "before", "after")
         return (clock, end) if is_led and (is_quarter or phrase_end(words, end, _AFTER_TIME)) else None
 
 

@@ -2,14 +2,17 @@
 
 import re
 
+from ..letters import fold_accents
 from ..rules.digits import CheckDigitError, require_cpf
 from ..written_form import Piece, Words, Writer, phrase_end, vocabulary, word_at
 from .calendar import MONTHS
 from .numbers import NUMBERS
+from .spelling import LETTER_NAMES
 
 _MONTHS = vocabulary(MONTHS)
 _PARTS_OF_DAY = "da manhã|da tarde|da noite|da madrugada|em ponto"
 _VAGUE = vocabulary("meio poucos tantos alguns vários muitos quantos")  # before "mil"
+_LETTERS = {fold_accents(name) for name in LETTER_NAMES if len(name) > 1}
 _CPF_MARKS = {"ponto": ".", "traço": "-", "hífen": "-"}
 
 
@@ -18,8 +21,9 @@ class PortugueseWriter(Writer):
     hesitations = vocabulary("hum ahn ah eh hã")
     question = r"(?:qual|quais|quant[oa]s?(?! (?:a|ao|à|mais|menos)\b)|onde|cadê|por que|será que)\b"
     capitals = {}  # noqa: RUF012
-    spoilers = vocabulary("avos terços quintos décimos centésimos milésimos")
-    halves, ranges = "e meio|e pouco|e poucos|e tantos", vocabulary("ou a")
+    spoilers = vocabulary("avos terço terços quintos décimos centésimos milésimos")
+    halves, between = "e meio|e pouco|e poucos|e tantos", "entre"
+    ranges = vocabulary("ou a até talvez não aliás digo")
     currencies = {"real": "R$ ", "reais": "R$ ", "dólar": "US$ ", "dólares": "US$ "}  # noqa: RUF012
     currencies |= {"euro": "€ ", "euros": "€ "}
     cents = vocabulary("centavo centavos")
@@ -43,6 +47,10 @@ class PortugueseWriter(Writer):
             after == "ponto" and word_at(words, end + 1) in NUMBERS.meanings
         )
         return is_half or is_dotted or (run[0] == "mil" and word_at(words, at - 1) in _VAGUE)
+
+    def is_address(self, before: Words, name: str, domain: str) -> bool:
+        """ "Jota ponto lima" may be j.lima."""
+        return _LETTERS.isdisjoint(re.split(r"[._\d-]", f"{name}.{domain}"))
 
     def code(self, run: Words) -> str | None:
         code = None if "uma" in run else self.joined(self.groups(run) or [], True)

@@ -29,6 +29,10 @@ the twenty second of may = The 22nd of May.
 can we meet on friday at three oh five p m = Can we meet on Friday at 3:05 p.m.?
 come at nine thirty tomorrow = Come at 9:30 tomorrow.
 my email is john dot smith four two at g mail dot com = My email is john.smith42@gmail.com.
+call after five p m = Call after 5 p.m.
+open from nine a m to five p m = Open from 9 a.m. to 5 p.m.
+ten or fifteen percent = 10 or 15%.
+a twenty five dollar fee = A $25 fee.
 uh huh = Uh huh.
 um = Um.
 do it now = Do it now.
@@ -43,6 +47,7 @@ dia três de março de dois mil e vinte às duas e meia = Dia 3 de março de 202
 primeiro de maio às quinze horas e quarenta minutos = 1º de maio às 15h40.
 qual subiu dois vírgula cinco por cento = Qual subiu 2,5%?
 meu email é ana ponto lima arroba exemplo ponto com ponto br = Meu email é ana.lima@exemplo.com.br.
+é joão ponto conceição arroba exemplo ponto com = É joao.conceicao@exemplo.com.
 """
 DOUBTFUL = {
     "en": "one of them|no one|wait a second|a twenty second delay|the nineteen sixties|twelve fifty"
@@ -50,10 +55,14 @@ DOUBTFUL = {
     "|two and a half million dollars|between one hundred and two hundred|at one point two people left"
     "|you may first ask|they march twenty miles|in twenty thirty minutes|three four five times"
     "|ten twenty thirty forty fifty|look at example dot com|it is john smith at gmail dot com"
-    "|sold at three fifty|nineteen ninety nine dollars|point twenty five|ten and a half|a million thanks",
+    "|sold at three fifty|nineteen ninety nine dollars|point twenty five|ten and a half|a million thanks"
+    "|twenty to thirty thousand people|one hundred to two hundred thousand dollars|twenty odd thousand"
+    "|fifty maybe sixty thousand dollars|one million two dollars|twenty five dollar bills"
+    "|point oh five percent|it costs around twelve thirty|quarter to five p m",
     "pt": "um homem e uma mulher|um real problema|meia hora|um dia um homem|dois ou três mil reais"
     "|um milhão e meio de reais|dezenove e noventa reais|entre mil e dois mil|às duas meninas|mil desculpas"
-    "|a segunda vez|vinte e poucos anos|às vinte e cinco",
+    "|a segunda vez|vinte e poucos anos|às vinte e cinco|entre vinte e cinco mil reais|um milhão e duzentos"
+    "|de vinte até trinta mil reais|trinta e um terço|é jota ponto lima arroba exemplo ponto com",
 }
 
 
