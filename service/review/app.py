@@ -74,9 +74,9 @@ def create_app(review: Review, secret: str) -> FastAPI:
         return response
 
     @app.get(f"{root}/overview")
-    def overview(day: str = "") -> dict[str, Any]:
+    def overview(day: str = "", call: str = "") -> dict[str, Any]:
         with lock:
-            return review.overview(day)
+            return review.overview(day, call)
 
     @app.get(f"{root}/grammar")
     def grammar(grammar: str) -> dict[str, Any]:
@@ -84,9 +84,11 @@ def create_app(review: Review, secret: str) -> FastAPI:
             return review.grammar(grammar)
 
     @app.get(f"{root}/groups")
-    def groups(grammar: str, kind: Literal["match", "no_match", "no_input"], day: str = "") -> dict[str, Any]:
+    def groups(
+        grammar: str, kind: Literal["match", "no_match", "no_input"], day: str = "", call: str = ""
+    ) -> dict[str, Any]:
         with lock:
-            return review.groups(grammar, day, kind)
+            return review.groups(grammar, day, kind, call)
 
     @app.post(f"{root}/label")
     def label(label: Label) -> None:

@@ -64,14 +64,21 @@ def grade(label: Row, outcome: Outcome) -> int | None:
     if label.text is not None and not outcome.is_loose:
         said = normalise(label.text, language)
         checks.append(said in (normalise(outcome.text, language), normalise(outcome.heard, language)))
-    elif label.slots:
-        checks.append(spoken_slots(label.slots, language) == spoken_slots(outcome.slots, language))
+    if label.slots:
+        found = {name: value for name, value in outcome.slots.items() if name in label.slots}
+        checks.append(spoken_slots(label.slots, language) == spoken_slots(found, language))
     return (RIGHT if all(checks) else WRONG) if checks else None
 
 
 def verdict(label: Row | None, before: Outcome, after: Outcome) -> str:
     """mended, broken or same; or, where no label can tell, gained, lost or changed."""
     old, new = (grade(label, before), grade(label, after)) if label else (None, None)
+    # A label says nothing of a slot that the change brought in.
+    has_new_slot = any(
+        name not in ((label and label.slots) or ()) for name, _ in after.slots.items() - before.slots.items()
+    )
+    if old == new == RIGHT and has_new_slot:
+        return "changed"
     if old is not None and new is not None:
         return "mended" if new > old else "broken" if new < old else "same"
     if bool(before.text) != bool(after.text):

@@ -23,6 +23,10 @@ def _kind(row: Row) -> str:
     return row.final.cause if row.final.cause in ("match", "no_input") else "no_match"
 
 
+def _is_chosen(row: Row, day: str, call: str) -> bool:
+    return row.time.startswith(day) and call in ("", row.call_id)
+
+
 class Review:
     def __init__(self, folder: Path, model: str | None = None) -> None:
         if not folder.is_dir():
@@ -34,15 +38,15 @@ class Review:
         if not (self._recordings.rows() or self.labels.rows()):
             raise EscutaError(f"{folder} has no recordings yet; escuta serve --record {folder} makes them")
 
-    def overview(self, day: str) -> dict[str, Any]:
+    def overview(self, day: str, call: str = "") -> dict[str, Any]:
         """Labelled recordings that have aged out are no fair sample, so they count in no rate."""
         rows, labelled = self._recordings.rows(), self.labels.rows().values()
         counts = defaultdict[str, Counter[str]](Counter)
         for row in rows:
-            if row.time.startswith(day):
+            if _is_chosen(row, day, call):
                 counts[row.grammar].update((_kind(row), "total"))
         for row in labelled:
-            if row.time.startswith(day):
+            if _is_chosen(row, day, call):
                 counts[row.grammar]["labelled"] += 1
         names = sorted(counts, key=lambda name: (-counts[name]["total"], name))
         return {
@@ -70,10 +74,10 @@ class Review:
             "intents": [intent for intent in intents if intent not in (None, NO_INTENT)],
         }
 
-    def groups(self, name: str, day: str, kind: str) -> dict[str, Any]:
+    def groups(self, name: str, day: str, kind: str, call: str = "") -> dict[str, Any]:
         """By what was heard: the commonest failures first, or the most doubtful matches."""
         labels, groups = self.labels.rows(), defaultdict[str, list[Row]](list)
-        rows = [row for row in self._rows(name, day) if _kind(row) == kind]
+        rows = [row for row in self._rows(name, day, call) if _kind(row) == kind]
         for row in sorted(rows, key=lambda row: (row.id in labels, row.final.confidence)):
             groups[row.final.heard].append(row)
 
@@ -138,10 +142,10 @@ class Review:
         ]
         return progress | {"groups": groups, "matches": matches, "unreadable": job.unreadable}
 
-    def _rows(self, name: str, day: str) -> list[Row]:
+    def _rows(self, name: str, day: str, call: str = "") -> list[Row]:
         """The latest first."""
         rows = {row.id: row for row in self._recordings.rows()} | self.labels.rows()
-        wanted = [row for row in rows.values() if row.grammar == name and row.time.startswith(day)]
+        wanted = [row for row in rows.values() if row.grammar == name and _is_chosen(row, day, call)]
         return sorted(wanted, key=lambda row: (row.time, row.id), reverse=True)
 
 

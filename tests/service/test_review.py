@@ -33,7 +33,7 @@ def day(local, cards, talk, tmp_path_factory):
         "--model", "en", "--grammar", folder / "menu.gram", "--record", folder / "calls"
     ) as server:
         for audio in (cards.ten, cards.seven, cards.seven, cards.ten, cards.pause):
-            start = {"type": "start", "call_id": MARKUP, "no_input": 1}
+            start = {"type": "start", "call_id": "silent" if audio is cards.pause else MARKUP, "no_input": 1}
             talk(f"{server.ws}/v1/stream", start, audio, {"type": "end"})
     return folder / "calls"
 
@@ -123,6 +123,11 @@ def test_hear_label_replay_and_measure(calls, browser, local, tmp_path, capsys):
         browser.find_element(By.ID, "threshold").send_keys("1")
         browser.find_element(By.ID, "replay").click()
         wait("#outcome", "0 mended, 1 broken")
+        browser.find_element(By.ID, "call").send_keys("silent", Keys.ENTER)
+        wait("#groups li", "silent · no_input")
+        assert texts("#grammars td") == ["menu", "1", "0.0%", "0.0%", "100.0%", "0"]
+        browser.find_element(By.ID, "call").send_keys("?", Keys.ENTER)
+        wait("#left-out", "No recording")
         assert browser.get_log("browser") == []
 
     for path in (calls / "labelled", *(calls / "labelled").rglob("*")):
@@ -210,3 +215,22 @@ def test_a_replay_against_examples(calls, encoder, local):
 def test_a_wrong_action_is_worse_than_asking_again(label, before, after, expected):
     outcomes = (Outcome(text, text, intent, {}, 1.0, False, "en") for text, intent in (before, after))
     assert verdict(label and Row.model_construct(**label), *outcomes) == expected
+
+
+@pytest.mark.parametrize("is_loose", [False, True])
+@pytest.mark.parametrize(
+    ("labelled", "after", "expected"),
+    [
+        ({"to": "ann"}, {"to": "ann"}, "same"),
+        ({"to": "ann"}, {"to": "bob"}, "broken"),
+        ({"to": "ann"}, {"from": "ann"}, "broken"),
+        ({"to": "ann"}, {"to": "ann", "amount": "2"}, "changed"),
+        (None, {"amount": "2"}, "changed"),
+    ],
+)
+def test_slots_are_judged_though_the_words_are_right(labelled, after, expected, is_loose):
+    label = Row.model_construct(text="pay ann", intent="pay", slots=labelled)
+    outcomes = (
+        Outcome("pay ann", "", "pay", slots, 1.0, is_loose, "en") for slots in (labelled or {}, after)
+    )
+    assert verdict(label, *outcomes) == expected

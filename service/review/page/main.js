@@ -7,7 +7,7 @@ const VERDICTS = {
   broken: "broken", mended: "mended", lost: "no longer matched: label these to judge them",
   changed: "matched otherwise: label these to judge them", gained: "newly matched: label these to judge them",
 };
-const state = {grammar: null, day: "", view: "no_match"};
+const state = {grammar: null, day: "", call: "", view: "no_match"};
 let listings = 0, replays = 0; // an answer that a later request has overtaken is dropped
 const replayView = $("[data-view=replay]");
 
@@ -17,7 +17,7 @@ const acting = action => (...given) => {
 };
 
 async function showRates() {
-  const {days, grammars, more, damaged} = await get("overview", {day: state.day});
+  const {days, grammars, more, damaged} = await get("overview", {day: state.day, call: state.call});
   $("#day").replaceChildren(...["", ...days].map(value => element("option", {value}, value || "All")));
   $("#day").value = state.day;
   state.grammar ??= grammars[0]?.name;
@@ -26,17 +26,21 @@ async function showRates() {
     const rates = ["match", "no_match", "no_input"].map(kind => percent(counts[kind], total));
     return element("tr", {}, ...[choose, total, ...rates, labelled].map(cell => element("td", {}, cell)));
   }));
-  $("#left-out").textContent = [more && `${more} rarer grammars are not shown.`,
+  $("#left-out").textContent = [state.call && !grammars.length && "No recording has this call_id.",
+    more && `${more} rarer grammars are not shown.`,
     damaged && `Damaged lines of the manifests were skipped: ${damaged}.`].filter(Boolean).join(" ");
+  return grammars;
 }
 
 async function open(grammar) {
-  Object.assign(state, {grammar, view: "no_match"});
+  state.grammar = grammar;
   forgetReplay();
   showTexts(grammar, {});
   list.setIntents([]);
-  await showRates();
-  if (!(grammar = state.grammar)) return;
+  const grammars = await showRates();
+  if (!(grammar = state.grammar)) return list.show([]);
+  const counts = grammars.find(({name}) => name === grammar) ?? {};
+  state.view = ["no_match", "match", "no_input"].find(kind => counts[kind]) ?? "no_match";
   const [{texts, threshold, intents}] = await Promise.all([get("grammar", {grammar}), showList()]);
   if (grammar !== state.grammar) return;
   list.setIntents(intents);
@@ -45,11 +49,12 @@ async function open(grammar) {
 }
 
 async function showList() {
-  const listing = ++listings, {grammar, day, view} = state;
+  const listing = ++listings, {grammar, day, call, view} = state;
+  if (!grammar) return;
   for (const button of $("#views").children) button.ariaPressed = button.dataset.view === view;
   list.show([]);
   await list.settled();
-  const answer = await (view === "replay" ? get("replay") : get("groups", {grammar, day, kind: view}));
+  const answer = await (view === "replay" ? get("replay") : get("groups", {grammar, day, call, kind: view}));
   if (listing !== listings) return;
   const groups = view === "replay"
     ? answer.groups.filter(group => group.items.length).map(one => ({...one, style: one.title, title: VERDICTS[one.title]}))
@@ -76,7 +81,7 @@ function showOutcome({groups, matches, done, unreadable}) {
 }
 
 async function replay() {
-  if (!$("#threshold").reportValidity()) return;
+  if (!state.grammar || !$("#threshold").reportValidity()) return;
   $("#replay").blur(); // so that the space bar plays
   const mine = forgetReplay(), threshold = $("#threshold").value === "" ? null : $("#threshold").valueAsNumber;
   if (state.view === "replay") list.show([]);
@@ -113,6 +118,11 @@ $("#replay").onclick = acting(replay);
 $("#day").onchange = acting(() => {
   state.day = $("#day").value;
   return open(state.grammar);
+});
+$("#call").onchange = acting(() => {
+  state.call = $("#call").value.trim();
+  $("#call").blur(); // so that the keys label
+  return open(null);
 });
 for (const button of $("#views").children) {
   button.onclick = acting(() => {
