@@ -139,7 +139,10 @@ class Evaluation:
 
 
 def spoken_slots(slots: Mapping[str, str], language: str) -> dict[str, str]:
-    return {name: " ".join(normalise(value, language)) for name, value in slots.items() if value.strip()}
+    """A table's header may be in capitals, so the names' case counts for nothing."""
+    return {
+        name.lower(): " ".join(normalise(value, language)) for name, value in slots.items() if value.strip()
+    }
 
 
 def score_clip(

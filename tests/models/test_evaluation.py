@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from escuta.models.corpus.manifest import Clip
+from escuta.models.corpus.manifest import Clip, read_manifest
 from escuta.models.corpus.noise_mixing import NoiseMixer
 from escuta.models.evaluation.scoring import Evaluation, score_clip
 
@@ -70,3 +70,9 @@ def test_noise_is_at_the_stated_ratio_to_the_speech_whatever_the_pauses(pause):
     ratios = [10 * np.log10(0.005 / (mixer.mix(speech, 8000, index) - speech).var()) for index in range(60)]
     assert 5.8 < min(ratios) < 8 and 22 < max(ratios) < 24.2
     np.testing.assert_array_equal(mixer.mix(speech, 8000, 3), mixer.mix(speech, 8000, 3))
+
+
+def test_a_slot_may_be_named_in_capitals(tmp_path):
+    (tmp_path / "clips.csv").write_text("AUDIO_FILEPATH,SLOTS.SIZE\na.wav,Large\n")
+    (clip,) = read_manifest(tmp_path / "clips.csv")
+    assert [score_clip(clip, "", {"size": size}).slots_right for size in ("large", "small")] == [True, False]
