@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..grammar import Grammar, GrammarError
 from ..grammar.syntax import Place
+from ..languages.rules import Builtin
 
 MAX_INTENTS = 500
 MAX_EXAMPLES = 5_000  # in all the sets that are listened for at once
@@ -28,6 +29,7 @@ class Slot:
     values: Mapping[Words, str]  # of a list
     rule: str | None = None  # such as "digits"
     grammar: Grammar | None = None  # the rule's, with its settings; dictation has none
+    builtin: Builtin | None = None  # the rule itself
 
     @functools.cached_property
     def longest(self) -> int:

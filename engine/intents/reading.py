@@ -15,6 +15,7 @@ from ..grammar.formats import clean
 from ..grammar.limits import MAX_CHARACTERS
 from ..grammar.lists import check_lists, entries
 from ..grammar.syntax import Place, as_slot, shown
+from ..languages.language import language_of
 from ..languages.normalise import base_language, normalise, readings
 from .document import data_of, is_empty, lines_of, pairs_of, parse, place_of, text_of
 from .examples import MAX_EXAMPLE_WORDS, MAX_EXAMPLES, MAX_INTENTS, MAX_SLOTS, Example, Examples, Slot, Words
@@ -249,7 +250,8 @@ class _Reader:
         grammar = compile_grammar(f"public <slot> = <builtin:grammar/{found[1]}>;", self._language)
         phrases = [(*phrase.split(),) for phrase in typical.get(found[2], ())]
         fitting = [words for words in phrases if grammar.accepts(words)]
-        return Slot((*(fitting or phrases or [self._stand_in(name)]),), {}, found[2], grammar)
+        builtin = language_of(self._language).rules.get(found[2])
+        return Slot((*(fitting or phrases or [self._stand_in(name)]),), {}, found[2], grammar, builtin)
 
     def _stand_in(self, name: str) -> Words:
         return (*normalise(name.replace("_", " "), self._language),) or ("x",)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..grammar import GrammarError
+from ..languages.rules import ImpossibleError
 from .examples import Example, Slot, Words, slot_in
 from .wording import RequestWording
 
@@ -85,21 +86,35 @@ class SlotFinder:
                 ]
                 if len(rivals) == 1:
                     chosen.setdefault(each.slot, []).append(each)
-        settled = (self._settled(sorted(values, key=lambda each: each.start)) for values in chosen.values())
+        settled = (
+            self._settled(slots[name], sorted(values, key=lambda each: each.start))
+            for name, values in chosen.items()
+        )
         return sorted(filter(None, settled), key=lambda each: each.start)
 
-    def _settled(self, said: list[Filled]) -> Filled | None:
+    def _settled(self, slot: Slot, said: list[Filled]) -> Filled | None:
         """A slot's one value: "gas, no, water" is water, and "gas and water" has none."""
         kept: list[Filled] = []
         for each in said:
             if kept and self._wording.corrects(self._words[kept[-1].end : each.start]):
-                kept = [each._replace(value=_completed(each.value, kept[-1].value))]
+                kept = [each._replace(value=self._corrected(slot, kept[-1], each))]
             elif not self._wording.excludes(self._words[: each.start]):
                 kept.append(each)
         if len({each.value for each in kept}) != 1 or not kept[-1].value:
             return None
         is_last = kept[-1].end == said[-1].end
         return None if is_last and self._wording.takes_back(self._words[kept[-1].end :]) else kept[-1]
+
+    def _corrected(self, slot: Slot, old: Filled, new: Filled) -> str:
+        """Empty if the rule finds that only a part may have been mended: "fifty thousand, no, sixty"."""
+        value = _completed(new.value, old.value)
+        if not slot.builtin or slot.rule not in ("currency", "number", "ordinal", *_CODES):
+            return value
+        before, after = (self._words[each.start : each.end] for each in (old, new))
+        try:
+            return value if slot.builtin.corrected(before, after, {}) == value else ""
+        except ImpossibleError:
+            return ""
 
     def _candidates(self, name: str, slot: Slot, near: SlotUse) -> Iterator[Filled]:
         if slot.rule == "dictation":
