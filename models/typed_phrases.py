@@ -1,24 +1,30 @@
-"""Hardware mode for typed phrases: each language's phone Gaussians, and their folder."""
+"""Hardware mode for typed phrases and grammars: each language's phone Gaussians, and their folder."""
 
+import bisect
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..engine.acoustic.units import MAX_CONTEXT_CLASSES, POSITIONS
+from ..engine.decoding.skipping import skip_words_for
 from ..engine.errors import NO_HARDWARE, EscutaError
-from ..engine.grammar import compile_options
+from ..engine.grammar import Grammar, compile_options, compile_phrases
 from ..engine.grammar.formats.builtin_uri import with_bare_rules
 from ..engine.hardware import design
-from ..engine.hardware.decoder import Calibration, HardwareTask
+from ..engine.hardware.decoder import HardwareTask
+from ..engine.hardware.fitting import CONTEXTS, Fitted, TooLargeError, fit
 from ..engine.hardware.phone_graph import Tying
 from ..engine.hardware.phone_model import Gaussians, PhoneModel
+from ..engine.hardware.reader import Calibration
 from ..engine.jit.checks import floats, integers, offsets
-from ..engine.languages.normalise import base_language, normalise
-from ..engine.options import Options
+from ..engine.languages.normalise import base_language
+from ..engine.languages.wording import wording_of
+from ..engine.options import Endpointing, Options
+from ..engine.search.editing import strung
 from .lexicon.unit_lexicon import UnitLexicon
 from .store.folder import PRETRAINED, read_model, write_model
 from .store.validation import SMALL, Fields, refusing
@@ -27,6 +33,8 @@ FOLDER = PRETRAINED / "datapath"
 LANGUAGES = ("en",)
 VERSION = 1  # of the features and the layout
 MAX_HEAD_START = design.SCALE_STEP / design.SCORE_UNIT
+DIGITS_THRESHOLD = 0.65  # any digit can be taken for another, and no word around it tells
+MAX_PHRASES_TRIED = 1024
 _UNSUPPORTED = ("keywords", "lm", "boost", "beam", "max_active")
 
 
@@ -47,9 +55,56 @@ def prepare_typed(options: Options, lexicon: UnitLexicon) -> HardwareTask:
         raise EscutaError(NO_HARDWARE)
     model = shipped(base_language(language))
     lexicon = dataclasses.replace(lexicon, kind="triphone", names=model.units)
-    lines = options.phrases or (options.grammar or "").splitlines()
-    written = (tuple(normalise(line, language)) for line in lines[: 2 * design.MAX_PHRASES])
-    return model.prepare(options, grammar, written, lexicon.for_grammar(grammar, options).pronounce)
+    try:
+        fitted = _fit(grammar, options, model, lexicon)
+    except TooLargeError as error:
+        if not (options.phrases and (count := _phrases_that_fit(options, model, lexicon))):
+            raise
+        raise EscutaError(f"only the first {count} of these phrases fit: {error}") from None
+    if strung(grammar.automaton, wording_of(language).digits.split()):
+        options = _for_digits(options)
+    return model.prepare(options, grammar, fitted)
+
+
+def _for_digits(options: Options) -> Options:
+    """Defaults for strings of digits. The detector's one wait must bridge the pauses between their groups."""
+    waits = options.endpointing
+    if waits.complete == Endpointing.complete:
+        waits = dataclasses.replace(waits, complete=max(waits.complete, waits.extendable))
+    threshold = DIGITS_THRESHOLD if options.reject_threshold is None else options.reject_threshold
+    return dataclasses.replace(options, endpointing=waits, reject_threshold=threshold)
+
+
+def _fit(
+    grammar: Grammar,
+    options: Options,
+    model: PhoneModel,
+    lexicon: UnitLexicon,
+    contexts: Sequence[int] = CONTEXTS,
+) -> Fitted:
+    pronounce = lexicon.for_grammar(grammar, options).pronounce
+    knows = lexicon.phone_lexicon.knows
+    skipped = skip_words_for(
+        grammar, options, lexicon.language, lambda phrase: all(map(knows, phrase.split()))
+    )
+    phrases = [tuple(phrase.split()) for phrase in skipped]
+    return fit(
+        grammar, model.tying, pronounce, model.head_start, phrases, options.skip_words is not None, contexts
+    )
+
+
+def _phrases_that_fit(options: Options, model: PhoneModel, lexicon: UnitLexicon) -> int:
+    phrases = list(options.phrases or ())[:MAX_PHRASES_TRIED]
+    options = dataclasses.replace(options, skip_words=options.skip_words or ())
+
+    def overflows(count: int) -> bool:
+        try:
+            _fit(compile_phrases(phrases[:count], lexicon.language), options, model, lexicon, ())
+        except EscutaError as error:
+            return isinstance(error, TooLargeError)
+        return False
+
+    return bisect.bisect_left(range(1, len(phrases) + 1), True, key=overflows)
 
 
 @functools.cache

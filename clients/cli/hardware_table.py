@@ -30,13 +30,19 @@ def report_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         for label, name in (
             ("latency", "latency"),
             ("  detector's wait", "wait"),
+            ("    of which decimator", "input"),
             ("  computation", "compute"),
+            ("    of which UART", "output"),
         ):
             yield label, columns(*(f"{us / 1000:.3f}" for us in summary[f"{name}_us"].values()))
         yield "", ""
         yield "cycles a decision", columns("mean", "max", "saturations")
         for name, stage in summary["stages"].items():
             yield f"  {name}", columns(*(f"{count:,}" for count in stage.values()))
+    for part, shares in (summary["duty"] or {}).items():
+        yield "", ""
+        yield f"duty of {part}", columns("of cycles")
+        yield from ((f"  {name}", columns(_percent(share, 3))) for name, share in shares.items())
     if summary["stage_errors"]:
         yield "", ""
         yield "error", columns("largest", "covered", "rms", "thesis")

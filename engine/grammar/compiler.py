@@ -35,7 +35,12 @@ def compile_options(options: Options, language: str) -> Grammar | None:
     if texts is None:
         return None if options.phrases is None else compile_phrases(options.phrases, language)
     grammar = compile_grammar(
-        texts, language, grammar_format=options.grammar_format, lists=options.lists, imports=options.imports
+        texts,
+        language,
+        grammar_format=options.grammar_format,
+        lists=options.lists,
+        imports=options.imports,
+        is_brief=options.mode == "hardware",
     )
     require_voice(grammar.mode, Place(1, 1))
     return grammar
@@ -48,6 +53,7 @@ def compile_grammar(
     grammar_format: str | None = None,
     lists: Mapping[str, Sequence[Any]] | None = None,
     imports: Mapping[str, str] | None = None,
+    is_brief: bool = False,
 ) -> Grammar:
     """Compile a grammar in any of `formats.FORMATS`, or several by name.
 
@@ -55,7 +61,7 @@ def compile_grammar(
         GrammarError: a fault at a line. A fault of the whole, such as its size, is a plain EscutaError.
     """
     check_lists(lists or {})
-    context = Context(base_language(language), lists or {}, imports or {})
+    context = Context(base_language(language), lists or {}, imports or {}, is_brief=is_brief)
     return _compile_each(text, context, lambda text, context: read_document(text, context, grammar_format))
 
 

@@ -169,6 +169,7 @@ class Context:
     lists: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     imports: Mapping[str, str] = field(default_factory=dict)
     source: str = ""  # the name of the import being read
+    is_brief: bool = False  # built-in rules keep to their commonest wordings, which fit hardware mode
 
 
 @dataclass(eq=False)

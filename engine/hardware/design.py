@@ -7,8 +7,27 @@ import math
 
 from ..jit.compiled import kernel
 
-SAMPLE_RATE = 11_025
+SAMPLE_RATE = 11_025  # that the tables and models are made for; the decimator's is 0.04% higher
 DEFAULT_CLOCK_HZ = 12_000_000
+FLASH_OFFSET = 0x10_0000  # of the model: well past an iCE40 bitstream
+
+# The microphone's bit clock is a quarter of the default clock, with 64 bits to a frame. The decimator makes
+# PHASES samples of every DECIMATION, by a filter whose weights it takes a bit at a time.
+I2S_FRAME_CYCLES = 256
+MICROPHONE_RATE = DEFAULT_CLOCK_HZ // I2S_FRAME_CYCLES
+GAIN_BITS = 4  # at arm's length a microphone leaves its top bits unused
+# A PDM microphone's bits, 64 to a frame, become words in a CIC filter. Its offset must go before the gain.
+CIC_ORDER = 3
+CIC_BITS = 6 * CIC_ORDER  # of its range
+OFFSET_SHIFT = 8  # a corner at 29 Hz
+PHASES, DECIMATION = 4, 17
+FIR_TAPS = 64
+FIR_BITS, FIR_FRACTION = 14, 15
+SAMPLE_CYCLES = DECIMATION * FIR_TAPS
+FIR_CYCLES = FIR_BITS * FIR_TAPS
+SAMPLE_READY = FIR_TAPS + FIR_CYCLES + 1  # the cycle of each SAMPLE_CYCLES in which the datapath is given one
+# To there from the start of the I2S frame that lies under the filter's middle.
+INPUT_CYCLES = SAMPLE_READY + I2S_FRAME_CYCLES + (PHASES * FIR_TAPS - 1) * FIR_TAPS // 2
 
 # In the order that data flows, each with the bits of its output.
 STAGE_BITS = {
@@ -24,16 +43,18 @@ STAGE_BITS = {
     "emission": 11,
     "viterbi": 32,
     "decision": 53,
+    "uart": 1,
 }
 STAGES = tuple(STAGE_BITS)
-# The phone datapath has the same stages up to the detector, and the same decision.
+# The phone datapath has the same stages up to the detector, and the same UART.
 PHONE_STAGE_BITS = {
     **{name: STAGE_BITS[name] for name in STAGES[: STAGES.index("features")]},
     "features": 9,
     "gaussians": 18,
-    "emission": 20,
-    "viterbi": STAGE_BITS["viterbi"],
-    "decision": STAGE_BITS["decision"],
+    "emission": 17,
+    "viterbi": 58,
+    "decision": 15,
+    "uart": 1,
 }
 PHONE_STAGES = tuple(PHONE_STAGE_BITS)
 
@@ -128,20 +149,57 @@ ENDS_MIXTURE = 1 << 14
 ENDS_POOL = 1 << 15  # a pool is all the tied states of one half of a phone
 LAST_ROW = 1 << 16  # above a score; and above this, the mark of an utterance's last step
 
-# A word of the graph is one HMM state: its row of scores, what entering it costs, and its kind.
 PHONE_STATES = 2
 ROW_BITS = 9
-KIND_BITS = 3
-# A pronunciation runs from OPENS to CLOSES. A junction, the other kinds, follows a word's pronunciations,
-# and holds the best of them through any silence.
-INSIDE, OPENS, CLOSES = range(3)
-ENDS_WORD, ENDS_PHRASE, ENDS_PHRASES, ENDS_LOOP = range(4, 8)
-GRAPH_STATES = 2048
-MAX_PHRASES = MAX_CHAINS - 1  # the phone loop is numbered after them
-PHONE_EMISSION_BITS = 12  # above them: the cost, the kind, and the mark of an utterance's last step
 
-# The result, from bit 0. `age` counts frames from the word's end to the utterance's, `length` from its start.
+# The search's memory has the graph from its bottom, as instructions, and each state's token from its top.
+# An instruction is one of these, above its operand. A state begins with one of the first four, whose operand
+# is its row of scores, and which offers it its own token.
+GRAPH_WORDS = 1 << 14
+OPERAND_BITS = 12
+INSIDE = 0  # is also offered the next state's token, and is then stored
+OPENS = 1
+NODE = 2  # lies between words, where it waits through silence; its arcs take no time
+ORIGIN = 3  # a node where paths begin
+ARC = 4  # offers the token of the state that the operand names
+RIVAL = 5  # the same, but it can only come second, even if it costs less
+COST = 6  # adds to what the following arcs cost
+WORD = 7  # the following arcs end this word, counted from 1
+SENSE = 8  # and mix this into their keys
+STORE = 9
+FINISH = 10
+
+# A token is the best path's cost and backpointer, and the same of the best that means something else.
+# Half of the first one's key, a hash of its meaning, lies above each backpointer.
+TOKEN_WORDS = 4
+DEAD = 0xFFFF  # the cost where no path has come
+LINK_BITS = 11
+KEY_BITS = 2 * (16 - LINK_BITS)
+PATH_BITS = 16 + LINK_BITS
+WORD_BITS = 9
+MAX_WORDS = (1 << WORD_BITS) - 1
+# Backpointers lead into a hash table of a word and the backpointer before it, so paths share their records.
+RECORDS = 1 << LINK_BITS
+MAX_RECORDS = RECORDS * 7 // 8
+# Above the two paths of a state that leaves the search.
+MOVED = 1 << 2 * PATH_BITS  # the best came by an arc in this step
+FULL = MOVED << 1  # records ran out, so the backpointers miss words
+ENDS_STEP = MOVED << 2
+ENDS_SEARCH = MOVED << 3
+
+# The word datapath's result, from bit 0. `age` counts frames from the word's end to the utterance's, and
+# `length` from its start.
 RESULT_FIELDS = {"word": 6, "rival": 6, "accepted": 1, "margin": 16, "age": 12, "length": 12}
+# The phone datapath's is several: the signed margin under `accepted`; `age` under `full`; then the sentence
+# and its rival, each from its last word back and ended by a 0.
+MARGIN_BITS = 13
+ENDS_RESULT = 1 << 14
+
+# On the UART a result follows a tag that names the word list. Both go 7 bits to a byte, lowest first.
+BIT_CYCLES = 104  # 115,200 baud at the default clock, within 0.2%
+BYTE_BITS = 7
+TAG_BYTES = 2
+ENDS_MESSAGE = 1 << BYTE_BITS
 
 
 @kernel(inline=True)

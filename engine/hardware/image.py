@@ -24,13 +24,14 @@ class Image:
     wait_frames: int  # quiet frames that end an utterance
     longest_frames: int
     least_margin: int  # of the best word over its rival, to be accepted
+    tag: int  # that opens each message
     stage_bits: ClassVar[dict[str, int]] = design.STAGE_BITS
 
     def memories(self) -> dict[str, Array]:
         """The 16-bit words of each memory, in the order that they are loaded."""
         codebooks = np.split(self.codebook, np.cumsum(design.STREAM_SIZES)[:-1], axis=1)
         return {
-            "settings": _words(np.array([self.wait_frames, self.longest_frames, self.least_margin]), "<i2"),
+            "settings": _settings(self),
             "codebook": np.concatenate([_words(codebook, "i1") for codebook in codebooks]),
             **{f"emission{stream}": _words(table, "i1") for stream, table in enumerate(self.emission)},
             "stay": _words(self.stay, "<i2"),
@@ -58,33 +59,32 @@ class Image:
 class PhoneImage:
     """For the phone datapath. `design` gives the layout of each word."""
 
-    words: int  # phrases
+    words: int
     projection: Array  # (DIMENSIONS, TERMS)
     gaussians: Array  # (gaussians, GAUSSIAN_WORDS)
-    graph: Array  # (states,), which end with the phone loop's
+    graph: Array  # (instructions,)
     wait_frames: int
     longest_frames: int
     least_margin: int
-    head_start: int  # of every phrase over the phone loop
+    tag: int
     stage_bits: ClassVar[dict[str, int]] = design.PHONE_STAGE_BITS
 
     def memories(self) -> dict[str, Array]:
         """The 16-bit words of each memory, in the order that they are loaded."""
-        settings = [self.wait_frames, self.longest_frames, self.least_margin, self.words, self.head_start]
         return {
-            "settings": _words(np.array(settings), "<i2"),
+            "settings": _settings(self),
             "projection": _words(self.projection, "<i2"),
             "gaussians": _words(self.gaussians, "<u2"),
-            "graph": _words(np.pad(self.graph, (0, design.GRAPH_STATES - len(self.graph))), "<u2"),
+            "graph": _words(np.pad(self.graph, (0, design.GRAPH_WORDS - len(self.graph))), "<u2"),
         }
 
     def memory_bits(self) -> dict[str, int]:
         """Of the whole circuit: fixed tables, working memories, and this model."""
-        paths = (16 + design.FRAME_COUNT_BITS) * design.GRAPH_STATES
+        records = (design.LINK_BITS + design.WORD_BITS) * design.RECORDS
         return {
             "rom": sum(rom.bits * len(rom.words) for rom in self.roms().values()),
-            "ram": 16 * (_FRAME_WORDS + (1 << design.ROW_BITS)) + 8 * design.GAUSSIAN_WORDS + paths,
-            "model": 16 * (self.projection.size + self.gaussians.size + design.GRAPH_STATES),
+            "ram": 16 * (_FRAME_WORDS + (1 << design.ROW_BITS)) + 8 * design.GAUSSIAN_WORDS + records,
+            "model": 16 * (self.projection.size + self.gaussians.size + design.GRAPH_WORDS),
         }
 
     def roms(self) -> dict[str, Rom]:
@@ -92,6 +92,10 @@ class PhoneImage:
 
     def load_words(self) -> Array:
         return np.concatenate(list(self.memories().values()))
+
+
+def _settings(image: Image | PhoneImage) -> Array:
+    return _words(np.array([image.wait_frames, image.longest_frames, image.least_margin, image.tag]), "<i2")
 
 
 def _words(values: Array, dtype: str) -> Array:

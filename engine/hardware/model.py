@@ -8,12 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import EscutaError
+from ..grammar import Meaning
 from ..jit.arrays import Array, Floats
 from ..options import Endpointing, Options
 from ..words.vocabulary import Vocabulary
 from . import design, reference
-from .decoder import Calibration, HardwareTask
+from .decoder import HardwareTask
 from .image import Image
+from .message import tag_of
+from .reader import Calibration, Reader
 
 FRAME_RATE = design.SAMPLE_RATE / design.HOP
 
@@ -64,6 +67,7 @@ class HardwareModel:
         order = winners + [chain for chain in range(self.chains) if chain not in winners]
         states = np.arange(len(self.stay)).reshape(self.chains, -1)[order]
         least_margin = self.calibration.least_margin(options) * design.SCORE_UNIT
+        words = [self.words[index] for index in winners]
         image = Image(
             len(winners),
             _round(self.stay[states] * design.SCORE_UNIT, -4096, 0),
@@ -72,10 +76,14 @@ class HardwareModel:
             _round(self.emission[:, :, states.ravel()].transpose(0, 2, 1) * design.SCORE_UNIT, -128, 127),
             *detector_frames(options.endpointing),
             math.ceil(min(max(least_margin, design.LOG_ZERO), 32767)),
+            tag_of(words),
         )
-        words = [self.words[index] for index in winners]
         exact = functools.partial(self.recognise_in_floating_point, options=options, words=words)
-        return HardwareTask(image, self.words, vocabulary, self.calibration, options, exact)
+        meanings: dict[tuple[str, ...], Meaning] = {
+            (word,): meaning for word, meaning in zip(words, vocabulary.meanings.values(), strict=True)
+        }
+        reader = Reader(words, meanings.__getitem__, vocabulary.reports_unknown, self.calibration)
+        return HardwareTask(image, reader, options, exact)
 
     def chain_scores(self, codes: Array) -> Array:
         """Each chain's best score in floating point, for one utterance's codes, shape (frames, streams)."""

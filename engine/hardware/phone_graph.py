@@ -1,7 +1,8 @@
-"""Typed phrases as the states in the circuit's memory, with the phone loop after them."""
+"""A graph of words as HMM states and arcs, with the phone loop beside them."""
 
-import contextlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,26 +10,37 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.units import ALONE, FIRST, INSIDE, LAST, SILENCE
-from ..errors import EscutaError
-from ..grammar import DisallowedError, Grammar, Meaning
-from ..grammar.syntax import ANY_WORD
 from ..jit.arrays import Array, Floats, Ints
-from ..search.automaton import GARBAGE, WordAutomaton
-from . import design
+from .word_graph import END, START, Edge, WordGraph
 
-MAX_BEGINNINGS = 5000  # of sentences, that are looked at; those that fit the circuit have far fewer
+# In nats, and chosen on speakers who were held out of training.
+BRANCHING_WEIGHT = 2.0  # a choice among n words costs this times log n; without it, short words slip in
+FREE_BRANCHING = 6.0  # given back at the first word, so that a list of lone words is no harder to accept
+LOOP_DISCOUNT = 0.5  # off each phone of the loop, against other speech that a looping grammar could spell
+# Other speech beside a sentence's words, such as "don't", makes a rival of it.
+GARBAGE_ENTRY = 24.0
+GARBAGE_STEP = 2.0  # off the best row
 
-Sentence = tuple[str, ...]
+ANY_ROW = -1  # the step's best less GARBAGE_STEP, or silence
+RIVAL_SENSE = -1  # of an arc whose paths can only come second
+
 Pronounce = Callable[[str], list[tuple[int, ...]]]
-State = tuple[int, float, int]  # its row of scores, the nats that entering it costs, and its kind
 
 
 class Graph(NamedTuple):
-    """The fields of each `State`, shape (states,)."""
+    """A step updates the states in order, in place, so a sound comes before those that lead to it.
 
-    rows: Ints
-    costs: Floats
-    kinds: Ints
+    The nodes come after all the sounds: the phone loop's, the grammar's start, and last of all its end.
+    """
+
+    rows: Ints  # (states,) of the scores, or ANY_ROW
+    offsets: Ints  # (states + 1,): arcs offsets[s]:offsets[s + 1] lead into state s
+    sources: Ints  # (arcs,)
+    costs: Floats  # (arcs,) nats, at least 0
+    words: Ints  # (arcs,) the word that each ends, from 1, or 0
+    senses: Ints  # (arcs,) what that adds to the meaning, from 1, or 0; or RIVAL_SENSE
+    loop: int  # the first node
+    garbage_step: float  # nats
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,81 +66,119 @@ class Tying:
         """Shape (n, PHONE_STATES), for `contexts` of shape (n, 4): unit, position, left unit, right unit."""
         return self.hmm_states[self.table[tuple(contexts.T)]]
 
-    def phrase(self, words: Sequence[Sequence[tuple[int, ...]]]) -> list[State]:
-        """`words[i]` lists word i's pronunciations. A word's context is its neighbours' first ones."""
-        lefts = [SILENCE, *(ways[0][-1] for ways in words[:-1])]
-        rights = [*(ways[0][0] for ways in words[1:]), SILENCE]
-        states: list[State] = []
-        for left, ways, right in zip(lefts, words, rights, strict=True):
-            for units in ways:
-                positions = [FIRST, *[INSIDE] * (len(units) - 2), LAST] if len(units) > 1 else [ALONE]
-                contexts = np.array([units, positions, [left, *units[:-1]], [*units[1:], right]]).T
-                tied = self.states(contexts).ravel()
-                kinds = [design.OPENS, *[design.INSIDE] * (len(tied) - 2), design.CLOSES]
-                states += zip((tied + self.pools[tied]).tolist(), [0.0] * len(tied), kinds, strict=True)
-            states.append((0, 0.0, design.ENDS_WORD))
-        return [*states[:-1], (0, 0.0, design.ENDS_PHRASE)]
+    def rows(self, units: Sequence[int], lefts: set[int], rights: set[int], most: int) -> Iterator[list[int]]:
+        """For each state of a word, its rows beside those neighbours, or its pool's if over `most`."""
+        positions = [FIRST, *[INSIDE] * (len(units) - 2), LAST] if len(units) > 1 else [ALONE]
+        around = [sorted(lefts), *([unit] for unit in units), sorted(rights)]
+        for index, (unit, position) in enumerate(zip(units, positions, strict=True)):
+            hmms = self.table[unit, position][around[index]][:, around[index + 2]]
+            for half, tied in enumerate(self.hmm_states[hmms.ravel()].T):
+                rows = sorted(set((tied + self.pools[tied]).tolist()))
+                yield rows if len(rows) <= most else [self.pool_rows[2 * unit - 1 + half]]
 
-    def loop(self) -> list[State]:
-        rows = np.cumsum(np.bincount(self.pools) + 1) - 1
-        states: list[State] = []
-        for unit in range(1, len(self.table)):
-            # One state's bits do not hold the whole cost.
-            half = float(self.phone_costs[unit]) / 2
-            states += [(rows[2 * unit - 1], half, design.OPENS), (rows[2 * unit], half, design.CLOSES)]
-        return [*states, (0, 0.0, design.ENDS_LOOP)]
-
-    def graph(self, phrases: Sequence[list[State]]) -> Graph:
-        states = [state for phrase in phrases for state in phrase]
-        rows, costs, kinds = zip(*states[:-1], (0, 0.0, design.ENDS_PHRASES), *self.loop(), strict=True)
-        return Graph(np.array(rows, np.int32), np.array(costs, np.float32), np.array(kinds, np.int32))
+    @cached_property
+    def pool_rows(self) -> list[int]:
+        return (np.cumsum(np.bincount(self.pools) + 1) - 1).tolist()
 
 
-def compile_sentences(
-    grammar: Grammar, written: Iterable[Sentence], pronounce: Pronounce, tying: Tying
-) -> tuple[dict[Sentence, Meaning], Graph]:
-    """Every sentence of the grammar, with those among `written` first and in that order."""
-    words = grammar.automaton.words
-    if ANY_WORD in words or (GARBAGE in words and not grammar.reports_unknown):
-        raise EscutaError("hardware mode cannot take free text or skip other speech; list whole sentences")
-    meanings: dict[Sentence, Meaning] = {}
-    phrases: list[list[State]] = []
-    room = design.GRAPH_STATES - len(tying.loop())
-    for sentences in (filter(grammar.spells_out, written), _sentences(grammar.automaton)):
-        for sentence in sentences:
-            if sentence is None:
-                raise _too_many(len(phrases))
-            if sentence and sentence not in meanings:
-                with contextlib.suppress(DisallowedError):
-                    meanings[sentence] = grammar.meaning(sentence)
-                    phrases.append(tying.phrase([pronounce(word) for word in sentence]))
-                    room -= len(phrases[-1])
-            if room < 0 or len(phrases) > design.MAX_PHRASES:
-                raise _too_many(len(phrases) - 1)
-    if not phrases:
-        raise EscutaError("the grammar has no words; give at least one phrase")
-    return meanings, tying.graph(phrases)
+@dataclass(frozen=True, eq=False)
+class Sounds:
+    """What turns words into states."""
 
+    tying: Tying
+    pronounce: Pronounce
+    # The most states side by side at a word's edge; with more neighbours it takes the best of its pool.
+    # With 1, a pause that may come between words is no neighbour.
+    contexts: int
 
-def _too_many(fitting: int) -> EscutaError:
-    return EscutaError(
-        f"only {fitting} of these phrases fit in hardware mode, where the circuit holds at most "
-        f"{design.MAX_PHRASES} phrases and {design.GRAPH_STATES:,} states, two for each sound; "
-        "give fewer or shorter ones"
-    )
+    def graph(self, spoken: WordGraph, words: Sequence[str], senses: Mapping[Edge, str]) -> Graph:
+        """`words` are numbered in their order. An edge that is not in `senses` has none."""
+        labels = {word: number for number, word in enumerate(words, 1)}
+        meanings = {sense: number for number, sense in enumerate(dict.fromkeys(["", *senses.values()]))}
+        nodes = {node: _State(0, []) for node in spoken.nodes}
+        loop, sounds = _State(0, []), list[_State]()
+        branching = defaultdict(float, spoken.branching())
+        lefts, rights = self._neighbours(spoken)
 
+        def entering(costs: dict[int, float], weight: float) -> list[_Arc]:
+            """All pay the least branching, or "thirty", which more can follow, would lose to "thirteen"."""
+            least = weight * min(branching[node] for node in costs)
+            return [_Arc(nodes[node], max(cost, 0) + least) for node, cost in costs.items()]
 
-def _sentences(automaton: WordAutomaton) -> Iterator[Sentence | None]:
-    """Depth first, so that a large grammar yields some at once. None says that the search was given up."""
-    waiting: list[tuple[Sentence, set[int]]] = [((), {automaton.start})]
-    for _ in range(MAX_BEGINNINGS):
-        if not waiting:
+        def chain(layers: Iterator[list[int]], arcs: list[_Arc]) -> list[_Arc]:
+            for rows in layers:
+                sounds.extend(layer := [_State(row, arcs) for row in rows])
+                arcs = [_Arc(state) for state in layer]
+            return arcs
+
+        for edge, costs in spoken.sources.items():
+            entries = entering(costs, 0.0 if edge.is_skipped else BRANCHING_WEIGHT)
+            word = 0 if edge.is_skipped else labels[edge.words[0]]
+            for layers in self._ways(edge, set().union(*(lefts[n] for n in costs)), rights[edge.target]):
+                nodes[edge.target].arcs.extend(
+                    arc._replace(word=word, sense=meanings[senses.get(edge, "")])
+                    for arc in chain(layers, entries)
+                )
+        for node in nodes.values():
+            sounds.append(garbage := _State(ANY_ROW, [_Arc(node, GARBAGE_ENTRY)]))
+            node.arcs.append(_Arc(garbage, sense=RIVAL_SENSE))
+        nodes[END].arcs.extend(entering(spoken.finals, BRANCHING_WEIGHT))
+        for unit, cost in enumerate(self.tying.phone_costs[1:].tolist()):
+            halves = ([row] for row in self.tying.pool_rows[2 * unit + 1 : 2 * unit + 3])
+            loop.arcs.extend(chain(halves, [_Arc(loop, max(cost - LOOP_DISCOUNT, 0))]))
+        return _packed([*reversed(sounds), loop, *nodes.values()], len(sounds))
+
+    def _ways(self, edge: Edge, lefts: set[int], rights: set[int]) -> Iterator[Iterator[list[int]]]:
+        """The rows of each pronunciation. What is only skipped is worth one, and one row a state."""
+        if edge.is_skipped:
+            units = [unit for word in edge.words for unit in self.pronounce(word)[0]]
+            yield self.tying.rows(units, lefts | {SILENCE}, rights | {SILENCE}, 1)
             return
-        sentence, states = waiting.pop()
-        if len(sentence) * design.PHONE_STATES > design.GRAPH_STATES:
-            break
-        if np.isfinite(automaton.final_weights[list(states)]).any():
-            yield sentence
-        following = automaton.following(states)
-        waiting += [((*sentence, word), targets) for word, targets in reversed(following.items())]
-    yield None
+        pause = {SILENCE} if self.contexts > 1 else set[int]()
+        for units in self.pronounce(edge.words[0]):
+            yield self.tying.rows(units, lefts | pause, rights | pause or {SILENCE}, self.contexts)
+
+    def _neighbours(self, spoken: WordGraph) -> tuple[dict[int, set[int]], dict[int, set[int]]]:
+        """The units that may come before and after each node, by each word's first pronunciation."""
+        lefts = defaultdict(set, {START: {SILENCE}})
+        rights = defaultdict(set, {node: {SILENCE} for node in spoken.finals})
+        for edge, costs in spoken.sources.items():
+            if not edge.is_skipped:
+                units = self.pronounce(edge.words[0])[0]
+                lefts[edge.target].add(units[-1])
+                for node in costs:
+                    rights[node].add(units[0])
+        return lefts, rights
+
+
+def given_back(spoken: WordGraph) -> float:
+    """The nats that a graph's sentences are owed against the phone loop."""
+    return min(BRANCHING_WEIGHT * spoken.branching()[START], FREE_BRANCHING)
+
+
+@dataclass(eq=False, slots=True)
+class _State:
+    row: int
+    arcs: list["_Arc"]
+
+
+class _Arc(NamedTuple):
+    source: _State
+    cost: float = 0.0
+    word: int = 0
+    sense: int = 0
+
+
+def _packed(states: list[_State], loop: int) -> Graph:
+    numbers = {state: number for number, state in enumerate(states)}
+    arcs = [arc for state in states for arc in sorted(state.arcs, key=lambda arc: arc.cost)]
+    return Graph(
+        np.array([state.row for state in states], np.int32),
+        np.array([0, *itertools.accumulate(len(state.arcs) for state in states)], np.int32),
+        np.array([numbers[arc.source] for arc in arcs], np.int32),
+        np.array([arc.cost for arc in arcs], np.float32),
+        np.array([arc.word for arc in arcs], np.int32),
+        np.array([arc.sense for arc in arcs], np.int32),
+        loop,
+        GARBAGE_STEP,
+    )

@@ -1,21 +1,23 @@
-"""Gaussian mixtures of phones for the datapath, which let it listen for typed phrases."""
+"""Gaussian mixtures of phones for the datapath, which let it listen for a typed grammar."""
 
 import functools
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..grammar import Grammar
+from ..errors import EscutaError
+from ..grammar import Grammar, Meaning
 from ..jit.arrays import Array, Floats, Ints
 from ..options import Options
-from ..words.vocabulary import Vocabulary
 from . import design, reference
-from .decoder import Calibration, HardwareTask
+from .decoder import HardwareTask
+from .fitting import Fitted
 from .image import PhoneImage
+from .message import tag_of
 from .model import detector_frames
-from .phone_graph import Graph, Pronounce, Sentence, Tying, compile_sentences
+from .phone_graph import Tying
+from .reader import Calibration, Reader
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,62 +62,52 @@ class PhoneModel:
     units: tuple[str, ...]  # silence first
     tying: Tying
     gaussians: Gaussians
-    head_start: float  # nats that every phrase has over the phone loop; usually negative
+    head_start: float  # nats that every sentence has over the phone loop; usually negative
     calibration: Calibration
 
-    def prepare(
-        self, options: Options, grammar: Grammar, written: Iterable[Sentence], pronounce: Pronounce
-    ) -> HardwareTask:
-        """The arguments after `options` are those of `compile_sentences`."""
-        meanings, graph = compile_sentences(grammar, written, pronounce, self.tying)
-        phrases = [" ".join(sentence) for sentence in meanings]
+    def prepare(self, options: Options, grammar: Grammar, fitted: Fitted) -> HardwareTask:
         frames = detector_frames(options.endpointing, bridges_pauses=True)
         least_margin = self.calibration.least_margin(options)
         image = PhoneImage(
-            len(phrases),
+            len(fitted.words),
             _fixed(self.gaussians.projection.T * 2**design.WEIGHT_FRACTION, -32768, 32767),
             self.gaussians.words(self.tying.pools),
-            graph.rows | (_costs(graph.costs) | graph.kinds << design.COST_BITS) << design.ROW_BITS,
+            fitted.program,
             *frames,
             math.ceil(min(max(least_margin * design.SCORE_UNIT, design.LOG_ZERO), 32767)),
-            round(self.head_start * design.SCORE_UNIT),
+            tag_of(fitted.words),
         )
-        vocabulary = Vocabulary(dict(enumerate(meanings.values())), grammar.reports_unknown)
-        exact = functools.partial(
-            _recognise,
-            self.gaussians,
-            self.tying.pools,
-            graph,
-            phrases,
-            self.head_start,
-            least_margin,
-            frames,
+        reader = Reader(
+            fitted.words, functools.partial(_meaning, grammar), grammar.reports_unknown, self.calibration
         )
-        return HardwareTask(image, phrases, vocabulary, self.calibration, options, exact)
+        exact = functools.partial(_recognise, self.gaussians, self.tying.pools, fitted, least_margin, frames)
+        return HardwareTask(image, reader, options, exact)
 
 
-def best_phrase(scores: Floats, graph: Graph, head_start: float) -> tuple[int, float]:
-    """Its number, and its margin in nats over the next best or the loop, for `scores`, (steps, rows)."""
-    totals = reference.phrase_scores(scores, *graph)
-    totals[-1] -= head_start
-    best = int(totals[:-1].argmax())
-    return best, float(totals[best] - np.delete(totals, best).max())
+def best_sentence(scores: Floats, fitted: Fitted) -> tuple[tuple[str, ...], float, float]:
+    """With its lead in nats over the phone loop and over the next sentence, for `scores`, (steps, rows)."""
+    labels, best, second, loop = reference.search(scores, *fitted.graph)
+    return tuple(fitted.words[label - 1] for label in labels), best + fitted.head_start - loop, best - second
+
+
+def _meaning(grammar: Grammar, sentence: tuple[str, ...]) -> Meaning:
+    if not grammar.spells_out(sentence):
+        raise EscutaError("a result is no sentence of this grammar; the board was given another")
+    return grammar.meaning(sentence)
 
 
 def _recognise(
     gaussians: Gaussians,
     pools: Ints,
-    graph: Graph,
-    phrases: list[str],
-    head_start: float,
+    fitted: Fitted,
     least_margin: float,
     frames: tuple[int, int],
     samples: Floats,
 ) -> list[str]:
     words, utterances = reference.detect(samples, *frames)
     scores = (gaussians.score(reference.steps(words, utterance), pools) for utterance in utterances)
-    found = (best_phrase(each, graph, head_start) for each in scores)
-    return [phrases[best] for best, margin in found if margin >= least_margin]
+    found = (best_sentence(each, fitted) for each in scores)
+    return [" ".join(sentence) for sentence, *leads in found if sentence and min(leads) >= least_margin]
 
 
 def _costs(nats: Floats) -> Array:

@@ -20,6 +20,14 @@ def to_pcm(samples: Floats) -> Array:
     return np.rint(np.clip(np.nan_to_num(samples), -1, 32767 / 32768) * 32768).astype(np.int16)
 
 
+def decimate(samples: Floats) -> Floats:
+    """From the microphone's rate to the datapath's."""
+    ticks = np.arange(0, design.PHASES * (len(samples) + 1), design.DECIMATION)
+    newest, phases = np.divmod(ticks, design.PHASES)
+    recent = sliding_window_view(np.pad(samples, (design.FIR_TAPS, 0)), design.FIR_TAPS)[newest, ::-1]
+    return (recent @ tables.low_pass().astype(np.float32))[np.arange(len(ticks)), phases]
+
+
 def preemphasise(pcm: Array) -> Floats:
     """Eq. 6.1."""
     emphasised = pcm.astype(np.float32)
@@ -141,30 +149,55 @@ def viterbi(
 
 
 @kernel
-def phrase_scores(scores: Floats, rows: Array, costs: Floats, kinds: Array) -> Array:
-    """Each phrase's best score and then the phone loop's, with silence, which scores 0, on either side.
+def search(
+    scores: Floats,
+    rows: Array,
+    offsets: Array,
+    sources: Array,
+    costs: Floats,
+    words: Array,
+    senses: Array,
+    loop: int,
+    garbage_step: float,
+) -> tuple[list[int], float, float, float]:
+    """The best sentence's words; its score; that of the best which means something else; and the loop's.
 
-    `scores` has shape (steps, rows). The other arrays describe the graph, each of shape (states,).
+    `scores`, (steps, rows), are relative to silence. The rest are the fields of a `phone_graph.Graph`.
     """
-    paths = np.full(len(rows), -1e30)
-    paths[-1] = 0
+    best, second = np.full(len(rows), -1e30), np.full(len(rows), -1e30)
+    keys, links = np.zeros(len(rows), np.int64), np.zeros(len(rows), np.int64)
+    best[loop] = best[loop + 1] = 0
+    records = [(0, 0)]
     for step in range(len(scores)):
-        entry = 0.0
-        before = leaving = -1e30
+        garbage = max(scores[step].max() - garbage_step, 0)
         for state in range(len(rows)):
-            kind = kinds[state]
-            old = paths[state]
-            if kind >= design.ENDS_WORD:
-                paths[state] = max(old, leaving - costs[state])
-                entry = old if kind == design.ENDS_WORD else paths[-1] if kind == design.ENDS_PHRASES else 0.0
-                leaving = -1e30
-            else:
-                entering = (entry if kind == design.OPENS else before) - costs[state]
-                paths[state] = max(old, entering) + scores[step, rows[state]]
-                if kind == design.CLOSES:
-                    leaving = max(leaving, paths[state])
-            before = old
-    return paths[kinds >= design.ENDS_PHRASE]
+            emission, word = scores[step, rows[state]] if rows[state] >= 0 else garbage, 0
+            top, rival, key, link = best[state], second[state], keys[state], links[state]
+            for arc in range(offsets[state], offsets[state + 1]):
+                source = sources[arc]
+                offered = best[source] - costs[arc]
+                if senses[arc] < 0:
+                    rival, offered = max(rival, offered), -1e30
+                mixed = keys[source] * 1_000_003 + senses[arc] if senses[arc] else keys[source]
+                if mixed != key:
+                    rival = max(rival, min(top, offered))
+                if offered > top:
+                    top, key, link, word = offered, mixed, links[source], int(words[arc])
+                rival = max(rival, second[source] - costs[arc])
+            if word:
+                records.append((word, int(link)))
+                link = len(records) - 1
+            best[state], second[state], keys[state], links[state] = (
+                top + emission,
+                rival + emission,
+                key,
+                link,
+            )
+    sentence, link = [0][:0], links[-1]
+    while link:
+        word, link = records[link]
+        sentence.append(word)
+    return sentence[::-1], best[-1], second[-1], best[loop]
 
 
 @kernel

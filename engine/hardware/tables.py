@@ -15,6 +15,8 @@ FILTER_CORNERS_HZ = (
     *(1220, 1342, 1486, 1635, 1808, 1989, 2198, 2418, 2670, 2937, 3240, 3564, 3931, 4324, 4766, 5243, 5748),
 )
 CORDIC_SHIFTS = (1, 2, 3, 4, 4, 5, 6, 7, 8, 9, 10, 11, 12)  # hyperbolic CORDIC converges only if 4 repeats
+CUTOFF_HZ = 5400  # of the decimator
+KAISER_BETA = 4.5
 
 
 class Term(NamedTuple):
@@ -28,6 +30,21 @@ class Term(NamedTuple):
 class Rom(NamedTuple):
     bits: int
     words: Array
+
+
+@functools.cache
+def low_pass() -> Doubles:
+    """The decimator's filter, at PHASES times the microphone's rate, shape (taps, phases)."""
+    size = design.FIR_TAPS * design.PHASES
+    seconds = (np.arange(size) - (size - 1) / 2) / (design.PHASES * design.MICROPHONE_RATE)
+    weights = (np.sinc(2 * CUTOFF_HZ * seconds) * np.kaiser(size, KAISER_BETA)).reshape(-1, design.PHASES)
+    return weights / weights.sum(axis=0)
+
+
+@functools.cache
+def decimator_weights() -> Array:
+    """As the circuit rounds them, shape (phases, taps)."""
+    return np.ascontiguousarray(_fixed(low_pass().T, design.FIR_FRACTION))
 
 
 def hamming() -> Doubles:

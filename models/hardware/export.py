@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +10,13 @@ import numpy as np
 from ...engine.errors import EscutaError
 from ...engine.hardware import design
 from ...engine.hardware.decoder import HardwareTask
+from ...engine.hardware.emulator.microphone import pdm_frames
 from ...engine.hardware.image import PhoneImage
 from ...engine.jit.arrays import Array
 from ..store.files import replacing
 from .trace import Trace
 
-EXPORT_VERSION = 1
+EXPORT_VERSION = 2
 DESCRIPTION = "export.json"
 UP5K_SCRIPT = """read_verilog board.v
 hierarchy -top escuta_board
@@ -23,7 +24,7 @@ setattr -set ram_style "huge" *emission.stream*/m:*
 synth_ice40 -top escuta_board -dsp -spram -json board.json
 """
 TEST_CLOCK_HZ = 600_000  # fast enough for real time, with few idle cycles to simulate
-PHONE_TEST_CLOCK_HZ = 2_400_000
+PHONE_TEST_CLOCK_HZ = 6_000_000
 
 
 def bench_clock_hz(task: HardwareTask) -> int:
@@ -36,7 +37,7 @@ def up5k_script(task: HardwareTask) -> str:
     return UP5K_SCRIPT
 
 
-def verilog(task: HardwareTask, top: str) -> str:
+def verilog(task: HardwareTask, top: str, is_pdm: bool = False) -> str:
     """`top` is "datapath" or "board". Only the numbers of words and chains, or of Gaussians, shape it."""
     from amaranth.back.verilog import convert
 
@@ -49,7 +50,9 @@ def verilog(task: HardwareTask, top: str) -> str:
         datapath = PhoneDatapath(len(image.gaussians))
     else:
         datapath = Datapath(image.words, *image.stay.shape)
-    text = convert(Board(datapath) if top == "board" else datapath, name=f"escuta_{top}", emit_src=False)
+    text = convert(
+        Board(datapath, is_pdm) if top == "board" else datapath, name=f"escuta_{top}", emit_src=False
+    )
     # Yosys starts each `always @*` with a declaration's value, which under SystemVerilog rules is no event.
     text = re.sub(r"reg (\\\$auto\$verilog_backend\S+) += 0;", r"reg \1 ;\n  initial \1 = 0;", text)
     # Amaranth gives every memory a starting value, which the iCE40's large RAMs cannot have.
@@ -57,7 +60,7 @@ def verilog(task: HardwareTask, top: str) -> str:
 
 
 def vectors(task: HardwareTask, trace: Trace) -> dict[str, str]:
-    """The files that the testbench reads."""
+    """The files that the datapath's testbench reads."""
     rows = [(trace.clock_hz, trace.cycles, trace.overruns), *trace.changes.tolist()]
     return {
         "model.hex": _hex(task.image.load_words().tolist(), 16),
@@ -66,9 +69,26 @@ def vectors(task: HardwareTask, trace: Trace) -> dict[str, str]:
     }
 
 
-def buzz() -> Array:
+def board_vectors(task: HardwareTask, words: Array, samples: int, is_pdm: bool = False) -> dict[str, str]:
+    """Those of the board's: the microphone gives int16 `words`, then silence until it has made `samples`."""
+    count = max(len(words), (samples + 1) * design.DECIMATION // design.PHASES + design.FIR_TAPS)
+    words = np.pad(words, (0, count - len(words)))
+    sent = (
+        pdm_frames(words).view(np.uint64)
+        if is_pdm
+        else words.astype(np.int32) << (8 - design.GAIN_BITS) & 0xFFFFFF
+    )
+    microphone = _hex(sent.tolist(), 64 if is_pdm else 24)
+    return {"model.hex": _hex(task.image.load_words().tolist(), 16), "microphone.hex": microphone}
+
+
+def board_bench(is_pdm: bool) -> str:
+    return Path(__file__).with_name("board_testbench.v").read_text().replace("PDM = 0", f"PDM = {is_pdm:d}")
+
+
+def buzz(rate: int = design.SAMPLE_RATE) -> Array:
     """A buzz of rising pitch, just long enough to open the detector and take every stage through its work."""
-    times = np.arange(design.SAMPLE_RATE // 8) / design.SAMPLE_RATE
+    times = np.arange(rate // 8) / rate
     return np.rint(((120 + 400 * times) * times % 1 - 0.5) * np.hanning(len(times)) * 20_000).astype(np.int16)
 
 
@@ -79,28 +99,49 @@ def check_destination(folder: Path) -> None:
         raise EscutaError(f"{folder} holds something other than an export; choose a new or empty folder")
 
 
-def export(task: HardwareTask, trace: Trace, folder: Path) -> None:
-    """Files of an earlier export are replaced, and others in the folder are left alone."""
-    check_destination(folder)
+def board_files(task: HardwareTask, is_pdm: bool) -> dict[str, str | bytes]:
+    """The whole chip, and what it reads from flash."""
+    calibration = task.reader.calibration
     description = {
         "format_version": EXPORT_VERSION,
-        "words": task.words,
+        "words": task.reader.words,
+        "tag": task.image.tag,
+        "microphone": "pdm" if is_pdm else "i2s",
         "sample_rate": design.SAMPLE_RATE,
         "stages": list(task.image.stage_bits),
-        "result_fields": design.RESULT_FIELDS,
+        "result_fields": None if isinstance(task.image, PhoneImage) else design.RESULT_FIELDS,
         "model_memories": {name: len(words) for name, words in task.image.memories().items()},
-        "confidence": {"slope": task.calibration.slope / design.SCORE_UNIT, "bias": task.calibration.bias},
+        "confidence": {"slope": calibration.slope / design.SCORE_UNIT, "bias": calibration.bias},
     }
-    files = {
+    return {
         DESCRIPTION: json.dumps(description, indent=1, ensure_ascii=False) + "\n",
-        "datapath.v": verilog(task, "datapath"),
-        "board.v": verilog(task, "board"),
-        "testbench.v": Path(__file__).with_name("testbench.v").read_text(),
+        "board.v": verilog(task, "board", is_pdm),
         "up5k.ys": up5k_script(task),
-        "model.bin": task.image.load_words().astype(">u2").tobytes(),
+        "model.bin": model_bytes(task),
+    }
+
+
+def model_bytes(task: HardwareTask) -> bytes:
+    return task.image.load_words().astype(">u2").tobytes()
+
+
+def export(task: HardwareTask, words: Array, trace: Trace, folder: Path, is_pdm: bool = False) -> None:
+    """`trace` is of what the decimator made of the microphone's `words`."""
+    # The trace's clock may be another than the board's, which then needs time of its own to finish.
+    files = {
+        "datapath.v": verilog(task, "datapath"),
+        "testbench.v": Path(__file__).with_name("testbench.v").read_text(),
+        "board_testbench.v": board_bench(is_pdm),
         **{f"roms/{name}.hex": _hex(rom.words.tolist(), rom.bits) for name, rom in task.image.roms().items()},
         **vectors(task, trace),
+        **board_vectors(task, words, len(trace.pcm) + design.SAMPLE_RATE // 20, is_pdm),
     }
+    write_files(board_files(task, is_pdm) | files, folder)
+
+
+def write_files(files: Mapping[str, str | bytes], folder: Path) -> None:
+    """Files of an earlier export are replaced, and others in the folder are left alone."""
+    check_destination(folder)
     for name, content in files.items():
         with replacing(folder / name) as draft:
             draft.write_bytes(content.encode() if isinstance(content, str) else content)

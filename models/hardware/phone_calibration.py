@@ -4,11 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...engine.grammar import compile_phrases
 from ...engine.hardware import reference
-from ...engine.hardware.decoder import Calibration
+from ...engine.hardware.fitting import fit
 from ...engine.hardware.model import detector_frames
-from ...engine.hardware.phone_graph import Pronounce, Sentence, Tying
-from ...engine.hardware.phone_model import Gaussians
+from ...engine.hardware.phone_graph import Pronounce, Tying
+from ...engine.hardware.phone_model import Gaussians, best_sentence
+from ...engine.hardware.reader import Calibration
+from ...engine.hardware.word_graph import Sentence
 from ...engine.jit.arrays import Floats
 from ...engine.options import Endpointing
 from ..calibration.regression import logistic_regression
@@ -52,11 +55,10 @@ def _outcomes(
     spoken = [heard[index] for index in random.permutation(len(heard)) if heard[index][0]]
     for first in range(0, len(spoken) - LIST_LENGTH + 1, LIST_LENGTH):
         listed = spoken[first : first + LIST_LENGTH]
-        phrases = list(dict.fromkeys(sentence for sentence, _ in listed))
-        graph = tying.graph([tying.phrase(list(map(pronounce, phrase))) for phrase in phrases])
+        grammar = compile_phrases([" ".join(sentence) for sentence, _ in listed], "en")
+        fitted = fit(grammar, tying, pronounce, 0.0)
         others = [heard[index] for index in random.integers(len(heard), size=OTHERS_A_LIST)]
         for sentence, scores in listed + others:
-            *totals, loop = reference.phrase_scores(scores, *graph).clip(min=-1e3)
-            best = int(np.argmax(totals))
-            second = np.delete(totals, best).max(initial=-1e3)
-            yield totals[best] - loop, totals[best] - second, phrases[best] == sentence
+            best, *leads = best_sentence(scores, fitted)
+            over_loop, over_next = np.clip(leads, -1e3, 1e3).tolist()
+            yield over_loop, over_next, bool(best) and best == sentence

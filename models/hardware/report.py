@@ -11,7 +11,7 @@ import numpy as np
 from ...engine import EscutaError, Final, Recognizer
 from ...engine.hardware import design
 from ...engine.hardware.decoder import HardwareTask
-from ...engine.hardware.emulator import Emulator
+from ...engine.hardware.emulator import Decimator, Emulator
 from ...engine.hardware.reference import to_pcm
 from ...engine.jit.arrays import Array, Floats
 from ...engine.words.decoder import UNKNOWN
@@ -19,6 +19,7 @@ from ..corpus.audio import read_audio
 from ..corpus.manifest import Clip, evenly_spaced
 from ..evaluation.scoring import ClipScore, Evaluation, score_clip
 from ..parallel.progress import progress
+from .duty import Duty
 from .precision import stage_errors
 from .trace import Trace, record
 
@@ -37,6 +38,7 @@ class Measurements:
     timings: list[dict[str, Any]] = field(default_factory=list)  # one for each decision
     saturations: Counter[str] = field(default_factory=Counter)
     traces: list[Trace] = field(default_factory=list)
+    duty: Duty = field(default_factory=Duty)
     overruns: int = 0
     lowest_clock_hz: int = CLOCK_STEP_HZ
     audio_seconds: float = 0.0
@@ -51,12 +53,13 @@ class Measurements:
     def add(self, clip: Clip, samples: Floats, probed: bool) -> None:
         task = self.task
         language = self.recognizer.model.language
-        pcm = to_pcm(samples)
+        pcm = Decimator().run(to_pcm(samples))
         started = time.process_time()
         decoder = task.decoder(0.0)
         finals = [event for event in (*decoder.accept(samples), *decoder.flush()) if isinstance(event, Final)]
         self.cpu_seconds += time.process_time() - started
-        self.audio_seconds += len(samples) / design.SAMPLE_RATE
+        self.audio_seconds += len(samples) / task.sample_rate
+        self.duty.add(decoder.emulator)
 
         timings = [final.hardware for final in finals if final.hardware]
         self.timings += [timing for timing in timings if timing["cycles"]]
@@ -65,8 +68,7 @@ class Measurements:
         self.fixed.append(
             score_clip(clip, " ".join(f.text for f in finals if f.text != UNKNOWN), None, language)
         )
-        if task.in_floating_point:
-            self.floating.append(score_clip(clip, " ".join(task.in_floating_point(samples)), None, language))
+        self.floating.append(score_clip(clip, " ".join(task.in_floating_point(samples)), None, language))
         self.lowest_clock_hz = lowest_clock(task, pcm, self.lowest_clock_hz)
         if probed and len(pcm):
             self.traces.append(record(task, pcm[: PROBED_SECONDS * design.SAMPLE_RATE]))
@@ -75,7 +77,7 @@ class Measurements:
         """Every figure, as JSON. Rates are fractions, and None where nothing was measured."""
         fixed = Evaluation(self.fixed)
         floating = Evaluation(self.floating)
-        stages = self.task.image.stage_bits
+        stages = ["decimator", *self.task.image.stage_bits]
         cycles = {name: [timing["stages"][name] for timing in self.timings] for name in stages}
         return {
             "format_version": REPORT_VERSION,
@@ -90,7 +92,7 @@ class Measurements:
             "floating_point_word_error": floating.word_error,
             **{
                 name: _percentiles([timing[name] for timing in self.timings])
-                for part in ("latency", "wait", "compute")
+                for part in ("latency", "wait", "compute", "input", "output")
                 for name in (f"{part}_us", f"{part}_cycles")
             },
             "stages": {
@@ -102,6 +104,7 @@ class Measurements:
                 for name in stages
             },
             "saturations": self.saturations.total(),
+            "duty": self.duty.summary(),
             "stage_errors": stage_errors(self.traces),
             "memory_bits": self.task.image.memory_bits(),
             "times_real_time": self.audio_seconds / self.cpu_seconds if self.cpu_seconds else None,
@@ -115,7 +118,7 @@ def measure(recognizer: Recognizer, clips: Sequence[Clip], on_failure: Callable[
     recognizer.warm_up()
     for clip in progress(clips, "Emulating", len(clips)):
         try:
-            samples, _ = read_audio(clip.path, design.SAMPLE_RATE)
+            samples, _ = read_audio(clip.path, design.MICROPHONE_RATE)
         except EscutaError as error:
             measurements.failed += 1
             on_failure(str(error))

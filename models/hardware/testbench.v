@@ -3,18 +3,19 @@
 // Each other line is a change: the cycle, the stage, and its probe from then on.
 
 module escuta_testbench;
-  localparam STAGES = 12, SAMPLE_RATE = 11025;
+  localparam STAGES = 13;
+  localparam [63:0] SAMPLE_CYCLES = 1088, BOARD_HZ = 12000000;  // samples keep the pace that they have on a board
 
   reg clk = 0, rst = 0, load_valid = 0, sample_valid = 0;
   reg [15:0] load_data = 0, sample = 0;
-  wire loaded, overrun, result_valid;
+  wire loaded, overrun, result_valid, tx;
   wire [52:0] result;
   wire [64*STAGES-1:0] probes;
 
   escuta_datapath datapath (
       .clk(clk), .rst(rst), .load_valid(load_valid), .load_data(load_data), .loaded(loaded),
       .sample_valid(sample_valid), .sample(sample), .overrun(overrun),
-      .result_valid(result_valid), .result(result), .probes(probes)
+      .result_valid(result_valid), .result(result), .tx(tx), .probes(probes)
   );
 
   reg [15:0] word;
@@ -57,13 +58,13 @@ module escuta_testbench;
     for (cycle = 0; cycle < cycles; cycle = cycle + 1) begin
       sample_valid = 0;
       while (due == cycle) begin
-        // Below 11,025 Hz several samples fall in one cycle, and only the last reaches the circuit.
+        // Below 11,030 Hz several samples fall in one cycle, and only the last reaches the circuit.
         if (sample_valid) overruns = overruns + 1;
         sample_valid = 1;
         index = $fscanf(samples, "%h", word);
         sample = word;
         arrived = arrived + 1;
-        due = arrived * clock_hz / SAMPLE_RATE;
+        due = arrived * SAMPLE_CYCLES * clock_hz / BOARD_HZ;
       end
       while (fields == 3 && change_cycle == cycle) begin
         expected[64*change_stage+:64] = change_probe;
@@ -75,9 +76,7 @@ module escuta_testbench;
           if (probes[64*index+:64] !== expected[64*index+:64])
             $fatal(1, "FAIL: cycle %0d, stage %0d is %h, not %h", cycle, index,
                    probes[64*index+:64], expected[64*index+:64]);
-      if (result_valid)
-        $display("cycle %0d: word %0d, accepted %0d, margin %0d", cycle, result[5:0], result[12],
-                 $signed(result[28:13]));
+      if (result_valid) $display("cycle %0d: result %h", cycle, result);
       clock_edge;
       if (overrun) overruns = overruns + 1;
     end

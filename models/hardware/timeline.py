@@ -30,7 +30,7 @@ def draw_timeline(trace: Trace, path: Path) -> None:
             whole.legend(spans, ["word", "detector's wait"], loc="lower left")
         _draw_stages(detail, trace, first, length, 1)
         title = (
-            "From the last sample that the detector needs to the decision" if trace.decisions else "No word"
+            "From the last sample that the detector needs to the last byte" if trace.decisions else "No word"
         )
         detail.set(title=title, xlabel="cycles")
 

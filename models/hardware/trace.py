@@ -1,6 +1,6 @@
 """One clip through the emulator with every stage probed: the source of traces, vectors and error figures."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Trace:
     changes: Array  # rows of (cycle, stage, probe)
     decisions: list[Decision]
     overruns: int
-    stage_bits: dict[str, int] = field(default_factory=design.STAGE_BITS.copy)
+    stage_bits: dict[str, int]
 
     def outputs(self, stage: str) -> Array:
         """The words that a stage handed on, in order."""

@@ -9,8 +9,8 @@ import numpy as np
 from ...engine.audio.resampler import resample
 from ...engine.errors import EscutaError
 from ...engine.hardware import design, reference
-from ...engine.hardware.decoder import Calibration
 from ...engine.hardware.model import HardwareModel
+from ...engine.hardware.reader import Calibration
 from ...engine.jit.arrays import Array, Floats
 from ..calibration.regression import logistic_regression
 from ..corpus.augment import Conditions

@@ -21,9 +21,10 @@ def write_vcd(trace: Trace, path: Path) -> None:
             | {"data": writer.register_var(("escuta", stage), "data", "wire", bits, 0)}
             for stage, bits in trace.stage_bits.items()
         ]
+        has_phones, deciding = trace.stage_bits == design.PHONE_STAGE_BITS, design.STAGES.index("decision")
+        fields = {} if has_phones else design.RESULT_FIELDS  # the phone datapath's result is several words
         result = {
-            name: writer.register_var(("escuta", "result"), name, "wire", bits)
-            for name, bits in design.RESULT_FIELDS.items()
+            name: writer.register_var(("escuta", "result"), name, "wire", n) for name, n in fields.items()
         }
         for cycle, stage, probe in trace.changes.tolist():
             now = cycle * 10**12 // trace.clock_hz
@@ -33,8 +34,8 @@ def write_vcd(trace: Trace, path: Path) -> None:
                 writer.change(signals[stage][name], now, int(probe & flag != 0))
             if probe & VALID:
                 writer.change(signals[stage]["data"], now, word)
-            if probe & VALID and stage == len(signals) - 1:
-                for name, bits in design.RESULT_FIELDS.items():
+            if probe & VALID and stage == deciding:
+                for name, bits in fields.items():
                     word, value = divmod(word, 1 << bits)
                     writer.change(result[name], now, value)
         writer.flush(trace.cycles * 10**12 // trace.clock_hz)

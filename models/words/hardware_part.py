@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...engine.errors import EscutaError
-from ...engine.hardware.decoder import Calibration
 from ...engine.hardware.design import CODEWORDS, FEATURES, STREAMS
 from ...engine.hardware.model import HardwareModel
+from ...engine.hardware.reader import Calibration
 from ...engine.jit.arrays import Array
 from ...engine.jit.checks import floats
 from ..store.validation import SMALL, Fields, refusing

@@ -6,9 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from escuta.engine import Recognizer
+from escuta.engine import Options, Recognizer
 from escuta.engine.frontend import clip_features
-from escuta.engine.hardware import design, reference
+from escuta.engine.grammar import compile_phrases
+from escuta.engine.hardware import design, phone_graph, reference
+from escuta.engine.hardware.fitting import fit
+from escuta.engine.hardware.word_graph import WordGraph
 from escuta.models import load_model, read_audio, typed_phrases
 from escuta.models.language.neural import read_neural_lm, write_neural_lm
 from escuta.models.language.storage import lm_fingerprint
@@ -49,14 +52,27 @@ def test_compact_mixtures(tmp_path):
     assert_nothing_is_lost(tmp_path / "again", SAVED / "compact")
 
 
-def test_the_phones_of_a_datapath(tmp_path):
+def test_the_phones_of_a_datapath(tmp_path, monkeypatch):
     model, expected = typed_phrases.load(SAVED / "datapath"), RESULTS["datapath"]
     pronounce, tying = load_model(SAVED / "compact").lexicon.pronounce, model.tying
-    graph = tying.graph([tying.phrase(list(map(pronounce, each.split()))) for each in expected["phrases"]])
     samples, _ = read_audio(RELEASED / "en.flac", design.SAMPLE_RATE)
     words, (utterance,) = reference.detect(samples, 40, design.MAX_FRAMES)
     scores = model.gaussians.score(reference.steps(words, utterance), tying.pools)
-    assert reference.phrase_scores(scores, *graph) == pytest.approx(expected["scores"], rel=2e-3)
+    monkeypatch.setattr(
+        phone_graph, "LOOP_DISCOUNT", 0.0
+    )  # with one context, the search is then that commit's
+    sounds = phone_graph.Sounds(tying, pronounce, contexts=1)
+    for phrase, score in zip(expected["phrases"], expected["scores"], strict=False):
+        automaton = compile_phrases([phrase], "en").automaton
+        _, best, _, loop = reference.search(
+            scores, *sounds.graph(WordGraph.of(automaton), automaton.words, {})
+        )
+        assert (best, loop) == pytest.approx((score, expected["scores"][-1]), rel=2e-3)
+    grammar = compile_phrases(expected["phrases"], "en")
+    task = model.prepare(Options(reject=False), grammar, fit(grammar, tying, pronounce, model.head_start))
+    decoder = task.decoder(0.0)
+    events = decoder.accept(read_audio(RELEASED / "en.flac", task.sample_rate)[0]) + decoder.flush()
+    assert events[-1].text == "green blue"
     typed_phrases.save(model, tmp_path / "again", "en", {})
     assert_nothing_is_lost(tmp_path / "again", SAVED / "datapath")
 

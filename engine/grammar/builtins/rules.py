@@ -46,7 +46,7 @@ def _value(key: tuple[str, str, bool], settings: Settings, place: Place, words: 
         return _rule(*key).value(words, settings)
 
 
-def builtin_rule(reference: Reference, language: str) -> Rule | None:
+def builtin_rule(reference: Reference, language: str, is_brief: bool = False) -> Rule | None:
     """None if the name is not a built-in rule's and does not claim to be."""
     match, place, rules = _URI.fullmatch(reference.name), reference.place, _rules(language)
     name = _ALIASES.get(match[1], match[1]) if match else ""
@@ -64,7 +64,7 @@ def builtin_rule(reference: Reference, language: str) -> Rule | None:
     builtin, key = rules[name], (language, name, reference.is_whole and not is_bare)
     with faults_at(place):
         settings = read_settings(match[1], builtin.settings, match[2] or "", language, builtin.has_decimals)
-        body = _rule(*key).network(settings)
+        body = (_rule(*key).brief_network if is_brief else _rule(*key).network)(settings)
     value = functools.partial(_value, key, settings, place)
     return Rule(match[1], body, place, evaluate=value, evaluates_prefix=builtin.evaluates_prefix)
 

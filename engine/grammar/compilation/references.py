@@ -147,7 +147,7 @@ def _find(
     if document.mode == "dtmf":
         rule = keypad_rule(reference)
     else:
-        rule = list_rule(reference, context) or builtin_rule(reference, context.language)
+        rule = list_rule(reference, context) or builtin_rule(reference, context.language, context.is_brief)
     if rule:
         return rule
     hint = suggestion(reference.name, ("digits", "number", "yesno", *document.rules, *imported))

@@ -19,7 +19,7 @@ def read(text: str, context: Context) -> Document:
 
 
 def with_bare_rules(options: Options) -> Options:
-    """For a mode that lists every sentence, and so has no room for the words around an answer."""
+    """For a mode that lists every sentence or state, and so has no room for the words around an answer."""
 
     def bare(text: str) -> str:
         uri = re.fullmatch(r"\s*(builtin:(?:grammar/|speech/)?\w+)(?:\?(\S*))?\s*", text)

@@ -2,5 +2,6 @@
 
 from .board import Decision, Emulator
 from .datapath import load_memories
+from .microphone import Decimator
 
-__all__ = ["Decision", "Emulator", "load_memories"]
+__all__ = ["Decimator", "Decision", "Emulator", "load_memories"]

@@ -1,4 +1,4 @@
-"""The datapath on a bench: a converter that never waits, a clock, counters and a logic analyser."""
+"""The datapath on a bench: samples that never wait, a clock, counters and a logic analyser."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,13 @@ import numpy as np
 from ...jit.arrays import Array
 from ...jit.compiled import kernel
 from .. import design
-from ..design import FRAME, HOP, SAMPLE_RATE
-from .datapath import SCORER, power_up, tick
+from ..design import DEFAULT_CLOCK_HZ, FRAME, HOP, SAMPLE_CYCLES
+from ..message import Format, Result
+from .datapath import SCORER, SEARCH, power_up, tick
 from .gaussians import run_gaussians
 from .link import Record, registers
+from .phone_search import WAITING, run_phone_viterbi
+from .traceback import leading
 
 # A probe is a stage's state during one cycle: these flags, and above them its output while that is valid.
 BUSY, VALID, TAKEN = 1, 2, 4
@@ -18,47 +21,59 @@ PROBE_FLAG_BITS = 3
 
 _STAGES = len(design.STAGES)
 _FRAME_RING = 2 * (design.MAX_FRAMES + 1)
+_AROUND_SEARCH = 0b111 << (SEARCH - 1)
 _BENCH = registers(
     "clock_hz cycle awake due remainder arrived frames missing overruns padding "
-    "decisions changes saturations_before",
+    "decisions changes saturations_before arrived_before",
     frame_ends=_FRAME_RING,
     cycles_before=_STAGES,
     outputs=_STAGES,
     probes=_STAGES,
 )
-_RESULT = registers("cycle data first_sample last_sample closing_sample overruns saturations", cycles=_STAGES)
+_COUNTS = registers("cycle samples overruns saturations", cycles=_STAGES)
 _NO_CHANGES = np.zeros((0, 3), np.int64)
-_SILENCE = np.zeros(SAMPLE_RATE, np.int16)
+_SILENCE = np.zeros(design.SAMPLE_RATE, np.int16)
 
 
 @dataclass(frozen=True)
 class Decision:
     """A result of the circuit, and what the bench measured about it."""
 
-    word: int
-    rival: int
-    accepted: bool
-    margin: int
+    message: bytes  # as the UART sent it
+    result: Result
     first_sample: int
     last_sample: int
-    cycle: int
-    wait_cycles: int  # from the word's last sample to the last one that the detector needed
-    compute_cycles: int  # from there to the result
-    stage_cycles: Array  # busy cycles since the detector opened
+    cycle: int  # the last of its last stop bit
+    wait_cycles: int  # from the sentence's last sample to the last one that the detector needed
+    compute_cycles: int  # from there to `cycle`
+    samples: int  # since the detector opened
+    stage_cycles: Array  # busy cycles, likewise
+    saturations: int  # likewise
     overruns: int  # samples lost since the result before
-    saturations: int  # since the detector opened
+
+
+def format_of(memories: Array) -> Format:
+    return Format(
+        int(memories["words"][0]), int(memories["settings"][0, 3]), bool(memories["gaussian_words"][0])
+    )
+
+
+def arrival(sample: int, clock_hz: int) -> int:
+    """The cycle in which the decimator gives the datapath a sample, counted from its first."""
+    return sample * SAMPLE_CYCLES * clock_hz // DEFAULT_CLOCK_HZ
 
 
 class Emulator:
-    """Sample n arrives in cycle `n * clock_hz // SAMPLE_RATE`, and is lost if the circuit cannot take it."""
+    """A sample is lost if the circuit cannot take it in the cycle of its `arrival`."""
 
     def __init__(self, memories: Array, clock_hz: int, traced: bool = False) -> None:
         self.clock_hz = clock_hz
-        self.stages = design.PHONE_STAGES if memories["gaussian_words"][0] else design.STAGES
+        self._format = format_of(memories)
+        self.stages = design.PHONE_STAGES if self._format.has_phones else design.STAGES
         self._memories = memories
         self._datapath, self._links = power_up()
         self._bench = np.zeros(1, _BENCH)
-        self._bench["clock_hz"], self._bench["missing"] = clock_hz, FRAME
+        self._bench["clock_hz"], self._bench["missing"], self._bench["awake"] = clock_hz, FRAME, 1 << SEARCH
         self._changes: list[Array] | None = [] if traced else None
 
     @property
@@ -70,10 +85,27 @@ class Emulator:
         return _in_utterance(self._datapath[0], self._bench[0])
 
     @property
-    def leader(self) -> int | None:
-        """The word in the best-word register, while it leads its rival."""
-        decision = self._datapath["decision"][0]
-        return int(decision["word"]) if decision["best"] > max(decision["second"], 0) else None
+    def leader(self) -> tuple[int, ...]:
+        """The best sentence so far, while it leads its rival."""
+        d = self._datapath[0]
+        if self._format.has_phones:
+            return leading(d["traceback"], d["phone_viterbi"])
+        decision = d["decision"]
+        return (int(decision["word"]),) if decision["best"] > max(decision["second"], 0) else ()
+
+    @property
+    def samples(self) -> int:
+        return int(self._bench["arrived"][0])
+
+    @property
+    def busy_cycles(self) -> dict[str, int]:
+        return dict(zip(self.stages, self._links["busy_cycles"][1:].tolist(), strict=True))
+
+    @property
+    def search_accesses(self) -> dict[str, int]:
+        """The cycles in which the phone datapath's search has used each of its memories."""
+        search = self._datapath["phone_viterbi"][0]
+        return {name: int(search[name]) for name in ("graph_accesses", "row_reads", "record_accesses")}
 
     @property
     def saturations(self) -> dict[str, int]:
@@ -104,60 +136,65 @@ class Emulator:
 
     def run_out(self) -> tuple[list[Decision], int]:
         """Feed silence until no utterance is open. Returns the results and the number of samples added."""
-        decisions, before = [], int(self._bench["arrived"][0])
+        decisions, before = [], self.samples
         self._bench["padding"] = 1
         while self.in_utterance:
             decisions += self.run(_SILENCE)
         self._bench["padding"] = 0
-        return decisions, int(self._bench["arrived"][0]) - before
+        return decisions, self.samples - before
 
     def _run(self, pcm: Array, changes: Array) -> list[Decision]:
-        results = np.empty(len(pcm) // (HOP * design.MIN_WAIT_FRAMES) + 2, _RESULT)
-        count = _run(self._datapath[0], self._memories[0], self._links, self._bench[0], pcm, results, changes)
-        return [self._decision(result) for result in results[:count]]
+        decisions, counts = [], np.zeros(1, _COUNTS)[0]
+        while True:
+            before = self.samples
+            if not _run(
+                self._datapath[0], self._memories[0], self._links, self._bench[0], pcm, counts, changes
+            ):
+                return decisions
+            decisions.append(self._decision(counts))
+            pcm = pcm[self.samples - before :]
 
-    def _decision(self, result: Record) -> Decision:
-        fields, data = {}, int(result["data"])
-        for name, bits in design.RESULT_FIELDS.items():
-            data, fields[name] = divmod(data, 1 << bits)
-        spoken, closed = (
-            int(result[name]) * self.clock_hz // SAMPLE_RATE for name in ("last_sample", "closing_sample")
-        )
+    def _decision(self, counts: Record) -> Decision:
+        """A frame stands for the middle one of its three segments."""
+        uart, detector = self._datapath["uart"][0], self._datapath["detector"][0]
+        message, uart["length"] = bytes(uart["message"][: uart["length"]].tolist()), 0
+        result = self._format.read(message)
+        opened, closed, loud = (int(detector[name]) for name in ("opened_at", "closed_at", "loud_at"))
+        last = closed - design.FEATURE_DELAY - result.age
+        first = opened - design.ONSET_FRAMES + 1 if result.length is None else last - result.length
+        # A last state can hold on through silence, which would make the wait look shorter than it is.
+        frames = np.maximum([min(first, loud), min(last, loud), closed], 0) % _FRAME_RING
+        first_end, last_end, closing = self._bench["frame_ends"][0, frames].tolist()
         return Decision(
-            word=fields["word"],
-            rival=fields["rival"],
-            accepted=bool(fields["accepted"]),
-            margin=(fields["margin"] ^ 0x8000) - 0x8000,
-            wait_cycles=closed - spoken,
-            compute_cycles=int(result["cycle"]) - closed,
-            stage_cycles=result["cycles"].copy(),
-            **{
-                name: int(result[name])
-                for name in ("first_sample", "last_sample", "cycle", "overruns", "saturations")
-            },
+            message=message,
+            result=result,
+            first_sample=first_end - 2 * HOP + 1,
+            last_sample=last_end - HOP,
+            wait_cycles=arrival(closing, self.clock_hz) - arrival(last_end - HOP, self.clock_hz),
+            compute_cycles=int(counts["cycle"]) - arrival(closing, self.clock_hz),
+            stage_cycles=counts["cycles"].copy(),
+            **{name: int(counts[name]) for name in ("cycle", "samples", "overruns", "saturations")},
         )
 
 
 @kernel(allocates=False)
 def _run(
-    d: Record, memories: Record, links: Array, bench: Record, pcm: Array, results: Array, changes: Array
-) -> int:
-    count, converter, traced = 0, links[0], len(changes) > 0
+    d: Record, memories: Record, links: Array, bench: Record, pcm: Array, counts: Record, changes: Array
+) -> bool:
+    """It stops after a sample during which a message ended, and says whether one did."""
+    decisions, converter, traced = bench.decisions, links[0], len(changes) > 0
     for sample in pcm:
         if not _in_utterance(d, bench):
             if bench.padding:
                 break
             _restart_counts(links, bench)
-        bench.due += (bench.remainder + bench.clock_hz) // SAMPLE_RATE
-        bench.remainder = (bench.remainder + bench.clock_hz) % SAMPLE_RATE
+        elapsed = bench.remainder + bench.clock_hz * SAMPLE_CYCLES
+        bench.due, bench.remainder = bench.due + elapsed // DEFAULT_CLOCK_HZ, elapsed % DEFAULT_CLOCK_HZ
         converter.valid, converter.data = 1, sample & 0xFFFF
         if bench.cycle == bench.due:  # the next sample falls in the same cycle
             _record_arrival(bench, False)
         awake = bench.awake | 1
         while bench.cycle < bench.due:
-            if links[_STAGES].valid:
-                _record_result(d, links, bench, results[count])
-                count += 1
             if traced:
                 for stage in range(_STAGES):
                     out = links[stage + 1]
@@ -170,6 +207,8 @@ def _run(
             if traced:
                 _record_changes(links, bench, busy, changes)
             bench.cycle += 1
+            if d.uart.messages != bench.decisions:
+                _record_counts(links, bench, counts)
             if not was_awake:  # no register can change before the next sample
                 bench.cycle = bench.due
             elif was_awake == awake == 1 << SCORER and d.gaussians.issuing:  # as in most cycles
@@ -178,8 +217,24 @@ def _run(
                 bench.cycle += cycles
                 out.busy_cycles += cycles
                 awake |= out.valid << (SCORER + 1)
+            elif (
+                busy == 1 << SEARCH and not (traced or awake & ~_AROUND_SEARCH) and _is_searching(d, memories)
+            ):
+                search, out = d.phone_viterbi, links[SEARCH + 1]
+                left = bench.due - bench.cycle
+                cycles = run_phone_viterbi(search, d.phone_emission, memories, links[SEARCH], out, left)
+                bench.cycle += cycles
+                out.busy_cycles += cycles
+                awake |= out.valid << (SEARCH + 1)
         bench.awake = awake
-    return count
+        if bench.decisions != decisions:
+            return True
+    return False
+
+
+@kernel(inline=True, allocates=False)
+def _is_searching(d: Record, memories: Record) -> bool:
+    return memories.gaussian_words != 0 and d.phone_viterbi.phase < WAITING
 
 
 @kernel(inline=True, allocates=False)
@@ -189,7 +244,7 @@ def _in_utterance(d: Record, bench: Record) -> bool:
 
 @kernel(inline=True, allocates=False)
 def _restart_counts(links: Array, bench: Record) -> None:
-    bench.saturations_before = 0
+    bench.saturations_before, bench.arrived_before = 0, bench.arrived
     for stage in range(_STAGES):
         bench.cycles_before[stage] = links[stage + 1].busy_cycles
         bench.saturations_before += links[stage + 1].saturations
@@ -209,20 +264,12 @@ def _record_arrival(bench: Record, accepted: bool) -> None:
 
 
 @kernel(inline=True, allocates=False)
-def _record_result(d: Record, links: Array, bench: Record, result: Record) -> None:
-    """A frame stands for the middle one of its three segments."""
-    result.cycle, result.data, result.overruns = bench.cycle, links[_STAGES].data, bench.overruns
-    last_frame = d.detector.closed_at - design.FEATURE_DELAY - (result.data >> 29 & design.MAX_FRAMES)
-    first_frame = min(last_frame - (result.data >> 41), d.detector.loud_at)
-    # A last state can hold on through silence, which would make the wait look shorter than it is.
-    last_frame = min(last_frame, d.detector.loud_at)
-    result.first_sample = bench.frame_ends[max(first_frame, 0) % _FRAME_RING] - 2 * HOP + 1
-    result.last_sample = bench.frame_ends[max(last_frame, 0) % _FRAME_RING] - HOP
-    result.closing_sample = bench.frame_ends[d.detector.closed_at % _FRAME_RING]
-    result.saturations = -bench.saturations_before
+def _record_counts(links: Array, bench: Record, counts: Record) -> None:
+    counts.cycle, counts.overruns = bench.cycle, bench.overruns
+    counts.samples, counts.saturations = bench.arrived - bench.arrived_before, -bench.saturations_before
     for stage in range(_STAGES):
-        result.cycles[stage] = links[stage + 1].busy_cycles - bench.cycles_before[stage]
-        result.saturations += links[stage + 1].saturations
+        counts.cycles[stage] = links[stage + 1].busy_cycles - bench.cycles_before[stage]
+        counts.saturations += links[stage + 1].saturations
     bench.overruns, bench.decisions = 0, bench.decisions + 1
     _restart_counts(links, bench)
 

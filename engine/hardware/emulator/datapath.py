@@ -18,34 +18,38 @@ from .gaussians import GAUSSIANS, PROJECTION, step_gaussians, step_projection
 from .link import LINK, Record
 from .phone_search import PHONE_EMISSION, PHONE_VITERBI, step_phone_emission, step_phone_viterbi
 from .quantiser import QUANTISER, step_quantiser
+from .traceback import TRACEBACK, step_traceback
 from .transform import TRANSFORM, step_dct, step_features
+from .uart import UART, step_uart
 from .viterbi import EMISSION, VITERBI, step_emission, step_viterbi
 
 _LAYOUTS = (
     *(PREEMPHASIS, WINDOW, FFT, FILTERS, LOG, TRANSFORM),
-    *(DETECTOR, TRANSFORM, QUANTISER, EMISSION, VITERBI, DECISION),
+    *(DETECTOR, TRANSFORM, QUANTISER, EMISSION, VITERBI, DECISION, UART),
 )
-# A circuit has these in place of the four stages from `features` on, if it listens for typed phrases.
+# A circuit has these in place of the five stages from `features` on, if it listens for a typed grammar.
 _PHONE_LAYOUTS = {
     "projection": PROJECTION,
     "gaussians": GAUSSIANS,
     "phone_emission": PHONE_EMISSION,
     "phone_viterbi": PHONE_VITERBI,
+    "traceback": TRACEBACK,
 }
 DATAPATH = np.dtype([*zip(design.STAGES, _LAYOUTS, strict=True), *_PHONE_LAYOUTS.items()], align=True)
 SCORER = design.PHONE_STAGES.index("gaussians")
+SEARCH = design.PHONE_STAGES.index("viterbi")
 
 _MEMORY_FIELDS: list[Any] = [
-    *((name, np.int64) for name in ("words", "states", "chain_states", "step_frames", "gaussian_words")),
+    *((name, np.int64) for name in ("words", "states", "chain_states", "gaussian_words")),
     *((name, np.int64, rom.words.shape) for name, rom in roms().items()),
-    ("settings", np.int32, (5,)),
+    ("settings", np.int32, (4,)),
     ("codebook", np.int32, (design.CODEBOOK_WORDS,)),
     ("stay", np.int32, (design.MAX_STATES,)),
     ("enter", np.int32, (design.MAX_STATES,)),
     ("emission", np.int16, (design.STREAMS, design.MAX_STATES * design.CODEWORDS // 2)),
     ("projection", np.int16, (design.DIMENSIONS * design.TERMS,)),
     ("gaussians", np.uint16, (design.MAX_GAUSSIANS * design.GAUSSIAN_WORDS,)),
-    ("graph", np.uint16, (design.GRAPH_STATES,)),
+    ("graph", np.uint16, (design.GRAPH_WORDS,)),
 ]
 MEMORIES = np.dtype(_MEMORY_FIELDS, align=True)
 
@@ -56,10 +60,8 @@ def load_memories(image: Image | PhoneImage) -> Array:
     memories["words"] = image.words
     loaded = image.memories()
     if isinstance(image, PhoneImage):
-        memories["step_frames"] = design.STEP_FRAMES
         memories["gaussian_words"] = image.gaussians.size
     else:
-        memories["step_frames"] = 1
         memories["states"], memories["chain_states"] = image.stay.size, image.stay.shape[1]
         for stream in range(design.STREAMS):
             table = loaded.pop(f"emission{stream}")
@@ -84,9 +86,9 @@ def tick(d: Record, memories: Record, links: Array, awake: int) -> tuple[int, in
     A stage that has just been idle stays so, and need not be asked, until a word lies at either end of it.
     """
     flags = 0
-    if awake & 1 << 11:
-        flags |= _note(links, 11, step_decision(d.decision, memories, links[11], links[12]))
-    if awake & 0b1111 << 7:
+    if awake & 1 << 12:
+        flags |= _note(links, 12, step_uart(d.uart, memories, links[12], links[13]))
+    if awake & 0b11111 << 7:
         if memories.gaussian_words:
             flags |= _tick_phones(d, memories, links, awake)
         else:
@@ -112,6 +114,8 @@ def tick(d: Record, memories: Record, links: Array, awake: int) -> tuple[int, in
 @kernel(inline=True, allocates=False)
 def _tick_words(d: Record, memories: Record, links: Array, awake: int) -> int:
     flags = 0
+    if awake & 1 << 11:
+        flags |= _note(links, 11, step_decision(d.decision, memories, links[11], links[12]))
     if awake & 1 << 10:
         flags |= _note(links, 10, step_viterbi(d.viterbi, memories, links[10], links[11]))
     if awake & 1 << 9:
@@ -126,8 +130,13 @@ def _tick_words(d: Record, memories: Record, links: Array, awake: int) -> int:
 @kernel(inline=True, allocates=False)
 def _tick_phones(d: Record, memories: Record, links: Array, awake: int) -> int:
     flags = 0
+    search = d.phone_viterbi
+    if awake & 1 << 11:
+        flags |= _note(links, 11, step_traceback(d.traceback, search, memories, links[11], links[12]))
     if awake & 1 << 10:
-        flags |= _note(links, 10, step_phone_viterbi(d.phone_viterbi, memories, links[10], links[11]))
+        flags |= _note(
+            links, 10, step_phone_viterbi(search, d.phone_emission, memories, links[10], links[11])
+        )
     if awake & 1 << 9:
         flags |= _note(links, 9, step_phone_emission(d.phone_emission, memories, links[9], links[10]))
     if awake & 1 << 8:

@@ -30,7 +30,7 @@ def step_decision(r: Record, memories: Record, source: Record, out: Record) -> b
         if source.data & design.UTTERANCE_END:
             r.state = SUBTRACTING
         elif source.data & design.FRAME_END:
-            r.frame = r.frame + memories.step_frames & MAX_FRAMES
+            r.frame = r.frame + 1 & MAX_FRAMES
     return True
 
 

@@ -5,9 +5,9 @@ from .. import design
 from ..design import FLOOR_FRACTION, signed
 from .link import Record, emit, registers, release, take
 
-# The last four are for reports and are not in the circuit.
+# The last five are for reports and are not in the circuit.
 DETECTOR = registers(
-    "index level primed floor peak loud open run length last frames closings closed_at loud_at"
+    "index level primed floor peak loud open run length last frames closings opened_at closed_at loud_at"
 )
 
 
@@ -29,7 +29,7 @@ def step_detector(r: Record, memories: Record, source: Record, out: Record) -> b
         emit(out, r.peak | r.open * design.ACTIVE | r.last * design.LAST)
         if r.last:
             r.closings, r.closed_at, r.loud_at = r.closings + 1, r.frames, r.frames - r.run
-            r.open, r.last, r.run = 0, 0, 0
+            r.opened_at, r.open, r.last, r.run = r.frames - r.length + 1, 0, 0, 0
         r.frames += 1
     r.index = 0 if r.index == design.FRAME_WORDS - 1 else r.index + 1
     return True

@@ -1,123 +1,188 @@
-"""Emission scores and the log Viterbi for a graph of phrases. Both take a state in three cycles."""
+"""A step's rows of scores, and the log Viterbi over a graph, which it runs as a list of instructions.
+
+Paths carry costs against each step's best row, so they only grow and need no scaling. The search's cycles are
+counted in phases, and a phase's work is done in its last: nothing outside can see the registers before that.
+"""
 
 from ...jit.compiled import kernel
 from .. import design
-from ..design import COST_BITS, LOG_ZERO, PHONE_EMISSION_BITS, ROW_BITS, SCALE_STEP, signed
-from .link import Record, emit, registers, release, saturate, take
-
-PHONE_EMISSION = registers("phase row silence last state word", scores=1 << ROW_BITS)
-PHONE_VITERBI = registers(
-    "phase state emission cost kind last running frame dropped scaling high loop entry entry_start "
-    "before before_start leaving leaving_start stay stay_start enter enter_start",
-    scores=design.GRAPH_STATES,
-    starts=design.GRAPH_STATES,
+from ..design import (
+    DEAD,
+    KEY_BITS,
+    LINK_BITS,
+    OPERAND_BITS,
+    RECORDS,
+    ROW_BITS,
+    TOKEN_WORDS,
+    WORD_BITS,
+    signed,
 )
-STORING, FETCHING, LOOKING_UP, SENDING = range(4)
-TAKING, EXTENDING, SELECTING = range(3)
-MAX_SCALINGS = -LOG_ZERO // SCALE_STEP - 1  # after which a phrase can no longer begin
+from .link import Record, emit, registers, release, take
+
+PHONE_EMISSION = registers("row best", scores=1 << ROW_BITS)
+# The three counts of accesses are for reports and are not in the circuit.
+PHONE_VITERBI = registers(
+    "phase spent running counter state operation source delta word sense slot used "
+    "cost1 link1 word1 key moved cost2 link2 word2 graph_accesses row_reads record_accesses",
+    tokens=design.GRAPH_WORDS,
+    records=RECORDS,
+)
+CLEARING, DECODING, LOOKING_UP, OFFERING, RECORDING, PROBING, STORING, WAITING, REPORTING = range(9)
+_CYCLES = (RECORDS, 2, 1, 6, 1, 2, TOKEN_WORDS, 1, 1)  # of each phase
+_LINK, _HALF_KEY = RECORDS - 1, KEY_BITS // 2
+FEEDBACK_TAP = 8  # with the top bit, it takes a shift register through every slot but 0
+HASH_ROTATION = 3
 
 
 @kernel(inline=True, allocates=False)
 def step_phone_emission(r: Record, memories: Record, source: Record, out: Record) -> bool:
-    """It stores a step's rows, and then gives each state of the graph its own, relative to silence."""
-    free = release(out)
-    if take(source, r.phase == STORING):
-        r.scores[r.row] = signed(source.data, 16)
-        if r.row == 0:
-            r.silence = signed(source.data, 16)
-        r.row += 1
+    """It stores a step's rows, and offers the best of them until the search has finished with them all."""
+    held = out.valid
+    if take(source, held == 0):
+        score = r.scores[r.row] = signed(source.data, 16)
+        r.best, r.row = max(r.best, score) if r.row else score, r.row + 1
         if source.data & design.LAST_ROW:
-            r.row, r.last, r.phase = 0, source.data >> 17, FETCHING
-    elif r.phase == FETCHING:
-        r.word, r.phase = memories.graph[r.state], LOOKING_UP
+            r.row = 0
+            emit(out, r.best & 0xFFFF | source.data >> 17 << 16)
+        return True
+    return release(out) and held != 0
+
+
+@kernel(inline=True, allocates=False)
+def step_phone_viterbi(r: Record, rows: Record, memories: Record, source: Record, out: Record) -> bool:
+    free, source.ready = release(out), 0
+    if r.phase == WAITING:
+        r.phase = DECODING if source.valid else WAITING
+        return source.valid != 0
+    if r.phase == REPORTING:
+        r.phase = CLEARING if free else REPORTING
+        return free
+    r.spent += 1
+    if r.spent == _CYCLES[r.phase]:
+        _complete(r, rows, memories, source, out)
+    return True
+
+
+@kernel(allocates=False)
+def run_phone_viterbi(
+    r: Record, rows: Record, memories: Record, source: Record, out: Record, cycles: int
+) -> int:
+    """Up to `cycles` edges at which no other stage works, short of FINISH. Returns how many."""
+    left = cycles
+    while left and not (r.phase == DECODING and memories.graph[r.counter] >> OPERAND_BITS == design.FINISH):
+        spent = min(left, _CYCLES[r.phase] - r.spent)
+        left, r.spent, out.valid = left - spent, r.spent + spent, 0
+        if r.spent == _CYCLES[r.phase]:
+            _complete(r, rows, memories, source, out)
+    return cycles - left
+
+
+@kernel(inline=True, allocates=False)
+def _complete(r: Record, rows: Record, memories: Record, source: Record, out: Record) -> None:
+    r.spent = 0
+    if r.phase == OFFERING:
+        r.graph_accesses += TOKEN_WORDS + 1
+        if r.running:
+            _offer(r)
+        if r.operation == design.INSIDE:
+            r.phase, r.source = OFFERING if r.source == r.state else STORING, r.source + 1
+        else:
+            r.phase = DECODING
+            if r.operation == design.NODE or r.operation == design.ORIGIN:
+                r.delta = 0
+    elif r.phase == DECODING:
+        _decode(r, memories.graph[r.counter], source, out)
     elif r.phase == LOOKING_UP:
-        r.phase = SENDING
-    elif r.phase == SENDING and free:
-        score = saturate(r.scores[r.word & (1 << ROW_BITS) - 1] - r.silence, PHONE_EMISSION_BITS, out)
-        fields = r.word >> ROW_BITS | r.last << (COST_BITS + design.KIND_BITS)
-        emit(out, score & (1 << PHONE_EMISSION_BITS) - 1 | fields << PHONE_EMISSION_BITS)
-        if r.word >> (ROW_BITS + COST_BITS) == design.ENDS_LOOP:
-            r.state, r.phase = 0, STORING
-        else:
-            r.state, r.phase = r.state + 1, FETCHING
+        r.delta, r.phase = rows.best - rows.scores[r.source], OFFERING
+        r.source, r.row_reads = r.state, r.row_reads + 1
+    elif r.phase == STORING:
+        at = r.state * TOKEN_WORDS
+        r.tokens[at], r.tokens[at + 1] = r.cost1, r.link1 | r.key % (1 << _HALF_KEY) << LINK_BITS
+        r.tokens[at + 2], r.tokens[at + 3] = r.cost2, r.link2 | r.key >> _HALF_KEY << LINK_BITS
+        emit(out, _paths(r))
+        r.state, r.delta, r.word, r.sense, r.phase = r.state + 1, 0, 0, 0, DECODING
+        r.graph_accesses += TOKEN_WORDS
+    elif r.phase == RECORDING:
+        word, link = (r.word1, r.link1) if r.word1 else (r.word2, r.link2)
+        r.slot = (_rotated(link, HASH_ROTATION, LINK_BITS) ^ word << 1) | 1
+        r.phase = PROBING if word and r.used != design.MAX_RECORDS else STORING
+    elif r.phase == PROBING:
+        _probe(r)
     else:
-        return False
-    return True
+        for slot in range(RECORDS):
+            r.records[slot] = 0
+        r.running, r.used, r.phase = 0, 0, DECODING
+        r.record_accesses += RECORDS
 
 
 @kernel(inline=True, allocates=False)
-def step_phone_viterbi(r: Record, memories: Record, source: Record, out: Record) -> bool:
-    if out.valid and r.kind == design.CLOSES and signed(out.data, 16) > r.leaving:
-        r.leaving, r.leaving_start = signed(out.data, 16), out.data >> 16 & design.MAX_FRAMES
-    release(out)
-    if take(source, r.phase == TAKING):
-        fields = source.data >> PHONE_EMISSION_BITS
-        r.emission, r.cost = signed(source.data, PHONE_EMISSION_BITS), fields & (1 << COST_BITS) - 1
-        r.kind, r.last = fields >> COST_BITS & 7, fields >> (COST_BITS + design.KIND_BITS)
-        if r.state == 0:
-            _begin_phrase(r, memories)
-        r.phase = EXTENDING
-    elif r.phase == EXTENDING:
-        _extend(r, memories)
-        r.phase = SELECTING
-    elif r.phase == SELECTING:
-        _select(r, out)
-        r.phase = TAKING
+def _decode(r: Record, instruction: int, source: Record, out: Record) -> None:
+    """A pass that is not `running` offers nothing, and so leaves every token dead but the origins'."""
+    operation, operand = instruction >> OPERAND_BITS, instruction & (1 << OPERAND_BITS) - 1
+    r.operation, r.source, r.counter = operation, operand, r.counter + 1
+    r.graph_accesses += 1
+    if operation <= design.ORIGIN:
+        r.cost1, r.cost2 = 0 if operation == design.ORIGIN and not r.running else DEAD, DEAD
+        r.link1, r.link2, r.word1, r.word2, r.key, r.moved, r.phase = 0, 0, 0, 0, 0, 0, LOOKING_UP
+    elif operation <= design.RIVAL:
+        r.phase = OFFERING
+    elif operation == design.COST:
+        r.delta = r.delta + operand & 0xFFFF
+    elif operation == design.WORD:
+        r.word = operand
+    elif operation == design.SENSE:
+        r.sense = operand
+    elif operation == design.STORE:
+        r.phase = RECORDING
     else:
-        return False
-    return True
+        is_last = r.running & source.data >> 16
+        if r.running:
+            emit(out, _paths(r) | design.ENDS_STEP | is_last * design.ENDS_SEARCH)
+        source.ready, r.running, r.counter, r.state = r.running, 1, 0, 0
+        r.phase = REPORTING if is_last else WAITING
 
 
 @kernel(inline=True, allocates=False)
-def _begin_phrase(r: Record, memories: Record) -> None:
-    """A phrase is entered from silence, whose score changes only by scaling."""
-    r.entry = signed(memories.settings[4], 16) - r.dropped * SCALE_STEP
-    r.entry_start, r.leaving = r.frame, LOG_ZERO
+def _offer(r: Record) -> None:
+    """Eq. 8.5, for the best path and for the best whose key is another."""
+    at = r.source * TOKEN_WORDS
+    cost, first, second = min(r.tokens[at] + r.delta, DEAD), r.tokens[at + 1], r.tokens[at + 3]
+    key = first >> LINK_BITS | second >> LINK_BITS << _HALF_KEY
+    if r.sense:
+        key = _rotated(key, 1, KEY_BITS) ^ r.sense
+    is_rival = r.operation == design.RIVAL
+    if cost < r.cost1 and not is_rival:
+        if key != r.key and r.cost1 < r.cost2:
+            r.cost2, r.link2, r.word2 = r.cost1, r.link1, r.word1
+        r.cost1, r.link1, r.word1, r.key = cost, first & _LINK, r.word, key
+        r.moved = r.operation == design.ARC
+    elif cost < r.cost2 and (key != r.key or is_rival):
+        r.cost2, r.link2, r.word2 = cost, first & _LINK, r.word
+    if r.tokens[at + 2] + r.delta < r.cost2:
+        r.cost2, r.link2, r.word2 = r.tokens[at + 2] + r.delta, second & _LINK, r.word
 
 
 @kernel(inline=True, allocates=False)
-def _extend(r: Record, memories: Record) -> None:
-    """Both ways into a state. A junction takes what has left the pronunciations before it in this step."""
-    old, old_start = r.scores[r.state] if r.running else LOG_ZERO, r.starts[r.state] if r.running else 0
-    if r.kind == design.ENDS_LOOP:
-        old = r.loop
-    if r.kind >= design.ENDS_WORD:
-        way, r.enter_start = r.leaving, r.leaving_start
-        r.leaving = LOG_ZERO
-    elif r.kind == design.OPENS:
-        way, r.enter_start = r.entry, r.entry_start
+def _probe(r: Record) -> None:
+    """Find or make the record of a word that has just ended."""
+    record = r.word1 | r.link1 << WORD_BITS if r.word1 else r.word2 | r.link2 << WORD_BITS
+    r.record_accesses += 1
+    if r.records[r.slot] == 0:
+        r.records[r.slot], r.used, r.record_accesses = record, r.used + 1, r.record_accesses + 1
+    if r.records[r.slot] != record:
+        r.slot = r.slot << 1 & _LINK | (r.slot >> (LINK_BITS - 1) ^ r.slot >> FEEDBACK_TAP) & 1
+    elif r.word1:
+        r.link1, r.word1, r.phase = r.slot, 0, RECORDING
     else:
-        way, r.enter_start = r.before, r.before_start
-    r.enter, r.stay, r.stay_start = way - (r.cost << design.COST_SHIFT), old, old_start
-    r.before, r.before_start = old, old_start
-    if r.kind == design.ENDS_WORD:
-        r.entry, r.entry_start = old, old_start
-    elif r.kind == design.ENDS_PHRASE:
-        _begin_phrase(r, memories)
-    elif r.kind == design.ENDS_PHRASES:
-        r.entry = r.loop
+        r.link2, r.word2, r.phase = r.slot, 0, RECORDING
 
 
 @kernel(inline=True, allocates=False)
-def _select(r: Record, out: Record) -> None:
-    """Eq. 8.5. Once any score reaches SCALE_STEP, the next step takes that much off them all."""
-    chosen, start = (r.enter, r.enter_start) if r.enter > r.stay else (r.stay, r.stay_start)
-    score = LOG_ZERO  # where no path has come, or the best was given up
-    if chosen != LOG_ZERO:
-        score = saturate(chosen + r.emission - r.scaling * SCALE_STEP, 16, out)
-    r.scores[r.state], r.starts[r.state] = score, start
-    marks = design.SCALED if r.scaling and r.state == 0 else 0
-    r.high |= chosen >= SCALE_STEP
-    r.state += 1
-    if r.kind >= design.ENDS_PHRASE:
-        marks |= design.CHAIN_END
-    if r.kind == design.ENDS_LOOP:
-        marks |= design.FRAME_END | r.last * design.UTTERANCE_END
-        if r.last:
-            r.running, r.frame, r.dropped, r.scaling, r.loop = 0, 0, 0, 0, 0
-        else:
-            r.running, r.frame, r.loop = 1, r.frame + design.STEP_FRAMES & design.MAX_FRAMES, score
-            r.dropped = min(r.dropped + r.scaling, MAX_SCALINGS)
-            r.scaling = r.high != 0 and r.scaling == 0
-        r.state, r.high = 0, 0
-    emit(out, score & 0xFFFF | start << 16 | marks)
+def _paths(r: Record) -> int:
+    marks = r.moved * design.MOVED | (r.used == design.MAX_RECORDS) * design.FULL
+    return r.cost1 | r.link1 << 16 | (r.cost2 | r.link2 << 16) << design.PATH_BITS | marks
+
+
+@kernel(inline=True, allocates=False)
+def _rotated(value: int, places: int, bits: int) -> int:
+    return (value << places | value >> (bits - places)) & (1 << bits) - 1

@@ -15,7 +15,9 @@ from .gaussians import Gaussians, Projection
 from .link import Circuit, LoadedMemory, Stage, Wire, control, data, named
 from .phone_search import PhoneEmission, PhoneViterbi
 from .quantiser import Quantiser
+from .traceback import Traceback
 from .transform import Transform
+from .uart import Uart
 from .viterbi import Emission, Viterbi
 
 PROBE_BITS = 64
@@ -35,9 +37,11 @@ class Pipeline(wiring.Component):
     overrun: Wire
     result_valid: Wire
     result: Wire
+    tx: Wire
     probes: Wire
 
-    def __init__(self) -> None:
+    def __init__(self, stage_bits: dict[str, int]) -> None:
+        self._stage_bits = stage_bits
         super().__init__(
             {
                 "load_valid": In(1),
@@ -48,25 +52,26 @@ class Pipeline(wiring.Component):
                 "overrun": Out(1),
                 "result_valid": Out(1),
                 "result": Out(design.STAGE_BITS["decision"]),
+                "tx": Out(1, init=1),
                 "probes": Out(PROBE_BITS * len(design.STAGES)),
             }
         )
 
-    def back_end(self, least_margin: Wire) -> tuple[dict[str, Stage], list[Wire]]:
-        """The stages after the detector, and the settings that they add."""
+    def back_end(self, least_margin: Wire) -> list[Stage]:
+        """The stages between the detector and the UART."""
         raise NotImplementedError
 
     def elaborate(self, platform: object) -> Module:
         m: Circuit = Module()
         wait, longest = data(design.FRAME_COUNT_BITS), data(design.FRAME_COUNT_BITS)
         least_margin = data(signed(16))
-        back_end, settings = self.back_end(least_margin)
+        tag = data(design.TAG_BYTES * design.BYTE_BITS)
+        uart = Uart(tag, self._stage_bits)
         stages: list[Stage] = [
             *(Preemphasis("preemphasis"), Window("window"), Fft("fft"), Filters("filters"), Log("log")),
-            *(Transform("dct"), Detector(wait, longest), *back_end.values()),
+            *(Transform("dct"), Detector(wait, longest), *self.back_end(least_margin), uart),
         ]
-        names = [*design.STAGES[: -len(back_end)], *back_end]
-        for index, (name, stage) in enumerate(zip(names, stages, strict=True)):
+        for index, (name, stage) in enumerate(zip(self._stage_bits, stages, strict=True)):
             m.submodules[name] = stage
             if index:
                 wiring.connect(m, stages[index - 1].out, stage.source)
@@ -75,12 +80,13 @@ class Pipeline(wiring.Component):
             probe = flags | Mux(out.valid, out.payload, 0) << PROBE_FLAG_BITS
             m.d.comb += self.probes.word_select(index, PROBE_BITS).eq(probe)
 
-        first, last = stages[0].source, stages[-1].out
+        first = stages[0].source
         m.d.comb += [first.valid.eq(self.sample_valid & self.loaded), first.payload.eq(self.sample)]
-        m.d.comb += [last.ready.eq(1), self.result_valid.eq(last.valid), self.result.eq(last.payload)]
+        m.d.comb += [self.result_valid.eq(uart.starting), self.result.eq(uart.source.payload)]
+        m.d.comb += [uart.out.ready.eq(1), self.tx.eq(uart.line)]
         m.d.sync += self.overrun.eq(first.valid & ~first.ready)
         memories = [memory for stage in stages for memory in stage.memories]
-        self._load(m, [wait, longest, least_margin, *settings], memories)
+        self._load(m, [wait, longest, least_margin, tag], memories)
         return named(m, locals())
 
     def _load(self, m: Circuit, settings: list[Wire], memories: list[LoadedMemory]) -> None:
@@ -104,32 +110,23 @@ class Datapath(Pipeline):
 
     def __init__(self, words: int, chains: int, chain_states: int = design.WORD_STATES) -> None:
         self._words, self._chains, self._chain_states = words, chains, chain_states
-        super().__init__()
+        super().__init__(design.STAGE_BITS)
 
-    def back_end(self, least_margin: Wire) -> tuple[dict[str, Stage], list[Wire]]:
-        return {
-            "features": Transform("features"),
-            "quantiser": Quantiser(),
-            "emission": Emission(self._chains * self._chain_states),
-            "viterbi": Viterbi(self._chains, self._chain_states),
-            "decision": Decision(self._words, least_margin),
-        }, []
+    def back_end(self, least_margin: Wire) -> list[Stage]:
+        return [
+            *(Transform("features"), Quantiser(), Emission(self._chains * self._chain_states)),
+            *(Viterbi(self._chains, self._chain_states), Decision(self._words, least_margin)),
+        ]
 
 
 class PhoneDatapath(Pipeline):
-    """Gaussian mixtures of phones. The phrases are data, so one circuit serves every list."""
+    """Gaussian mixtures of phones. The graph is data, so one circuit serves every grammar."""
 
     def __init__(self, gaussians: int) -> None:
         self._gaussians = gaussians
-        super().__init__()
+        super().__init__(design.PHONE_STAGE_BITS)
 
-    def back_end(self, least_margin: Wire) -> tuple[dict[str, Stage], list[Wire]]:
-        phrases = data(design.RESULT_FIELDS["word"])
-        head_start = data(signed(16))
-        return {
-            "features": Projection(),
-            "gaussians": Gaussians(self._gaussians),
-            "emission": PhoneEmission(),
-            "viterbi": PhoneViterbi(head_start),
-            "decision": Decision(phrases, least_margin, design.STEP_FRAMES),
-        }, [phrases, head_start]
+    def back_end(self, least_margin: Wire) -> list[Stage]:
+        rows = PhoneEmission()
+        search = PhoneViterbi(rows, self.loaded)
+        return [Projection(), Gaussians(self._gaussians), rows, search, Traceback(search, least_margin)]

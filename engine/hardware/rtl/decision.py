@@ -8,10 +8,9 @@ from .link import Circuit, Stage, Wire, control, data, named, saturate, wire
 
 
 class Decision(Stage):
-    def __init__(self, words: int | Wire, least_margin: Wire, step_frames: int = 1) -> None:
+    def __init__(self, words: int, least_margin: Wire) -> None:
         super().__init__("decision")
         self._words, self._least_margin = words, least_margin
-        self._step_frames = step_frames
 
     def elaborate(self, platform: object) -> Module:
         m: Circuit = Module()
@@ -43,5 +42,5 @@ class Decision(Stage):
             with m.If(incoming & design.UTTERANCE_END):
                 m.d.sync += subtracting.eq(1)
             with m.Elif(incoming & design.FRAME_END):
-                m.d.sync += frame.eq(frame + self._step_frames)
+                m.d.sync += frame.eq(frame + 1)
         return named(m, locals())

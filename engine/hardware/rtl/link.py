@@ -43,18 +43,20 @@ class Stage(wiring.Component):
 
 
 class LoadedMemory(wiring.Component):
-    """Part of the model: written once through the load port, then only read, so one port is enough."""
+    """Part of the model. It is filled through the load port before it is used, so one port is enough."""
 
     address: Wire
     data: Wire
+    store: Wire
+    stored: Wire
     load: Wire
     load_address: Wire
     load_data: Wire
 
     def __init__(self, depth: int) -> None:
         self.depth = depth
-        reading = {"address": In(range(depth)), "data": Out(16)}
-        super().__init__(reading | {"load": In(1), "load_address": In(range(depth)), "load_data": In(16)})
+        using = {"address": In(range(depth)), "data": Out(16), "store": In(1), "stored": In(16)}
+        super().__init__(using | {"load": In(1), "load_address": In(range(depth)), "load_data": In(16)})
 
     def elaborate(self, platform: object) -> Module:
         m: Circuit = Module()
@@ -62,8 +64,10 @@ class LoadedMemory(wiring.Component):
         write: Wire = words.write_port()
         read: Wire = words.read_port()
         address = wire(m, Mux(self.load, self.load_address, self.address))
-        m.d.comb += [write.addr.eq(address), write.data.eq(self.load_data), write.en.eq(self.load)]
-        m.d.comb += [read.addr.eq(address), read.en.eq(~self.load), self.data.eq(read.data)]
+        writing = wire(m, self.load | self.store)
+        m.d.comb += [write.addr.eq(address), write.en.eq(writing)]
+        m.d.comb += write.data.eq(Mux(self.store, self.stored, self.load_data))
+        m.d.comb += [read.addr.eq(address), read.en.eq(~writing), self.data.eq(read.data)]
         return m
 
 
@@ -72,9 +76,9 @@ def control(shape: Any = 1, init: int = 0) -> Wire:
     return Signal(shape, init=init, src_loc_at=1)
 
 
-def data(shape: Any = 1) -> Wire:
+def data(shape: Any = 1, init: int = 0) -> Wire:
     """A register that is written before it matters. With no reset it can move into a multiplier block."""
-    return Signal(shape, reset_less=True, src_loc_at=1)
+    return Signal(shape, init=init, reset_less=True, src_loc_at=1)
 
 
 def named(m: Circuit, variables: dict[str, Any]) -> Module:

@@ -79,6 +79,7 @@ YES = Side(
     tails="please|i did|i am|i would|i have|i will|i can|it is|it was|it does|that is|you are|you can|you may"
     "|why not|that's me|i want that|i like that|i do like that|i want to|please do that"
     "|fine|great",  # alone, these are heard in "five", "nine" and "eight"
+    common="that's right|that's correct|that is correct|i do|sounds good|go ahead|i think so",
 )
 # "Nay" is left out, since a poor "yes" is heard as it.
 NO = Side(
@@ -107,4 +108,5 @@ NO = Side(
     "|don't|please don't|it isn't|it's not|it is not|that's not|that is not|it wasn't|it doesn't|cancel"
     "|cancel that|i'm good",
     alone="i do not|please don't",
+    common="that's wrong|that's not right|not really|no way|i don't think so",
 )

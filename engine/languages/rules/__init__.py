@@ -43,6 +43,10 @@ class Builtin(ABC):
     def network(self, settings: Settings) -> Network:
         """What can be said. Raises EscutaError if the settings do not fit together."""
 
+    def brief_network(self, settings: Settings) -> Network:
+        """The part of that which a small memory should hold."""
+        return self.network(settings)
+
     @abstractmethod
     def value(self, words: Sequence[str], settings: Settings) -> str | bool:
         """Of words that the network accepts. Raises ImpossibleError if they have none."""

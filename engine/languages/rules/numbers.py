@@ -48,6 +48,18 @@ class Number(Builtin):
             return any_of([*numbers.cardinals(values), *labels])
         return then(maybe(numbers.minus), numbers.unsigned())
 
+    def brief_network(self, settings: Settings) -> Network:
+        """Of a wide range of whole numbers: none with a fraction, or with a scale beyond the range."""
+        least, most = settings.get("min", 0), bounds(settings)[1]
+        if short_range(settings) or not (
+            self.has_decimals and isinstance(least, int) and isinstance(most, int)
+        ):
+            return self.network(settings)
+        whole = self.numbers.whole()
+        beyond = {word for word, scale in self.numbers.scales.items() if scale > max(most, -least)}
+        within = Network([arc for arc in whole.arcs if beyond.isdisjoint(arc[1])], whole.ends)
+        return then(maybe(self.numbers.minus), within) if least < 0 else within
+
     def value(self, words: Sequence[str], settings: Settings) -> str:
         figures = self.numbers.figures(words)
         require_within(settings, Decimal(figures))

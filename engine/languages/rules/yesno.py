@@ -8,7 +8,7 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..phrasing import END, RARE, START, Network, Part, either, linked, seldom
+from ..phrasing import END, RARE, START, Network, Part, either, linked, seldom, then
 from . import Builtin, Settings
 
 
@@ -21,6 +21,7 @@ class Side:
     phrases: Part
     tails: Part  # only last, since "I don't" and "it's not" would turn round what followed them
     alone: Part = ""  # the same, but they need nothing before them
+    common: Part = ""  # the few longer answers that are kept where there is no room for all
 
     @functools.cached_property
     def network(self) -> Network:
@@ -37,6 +38,11 @@ class Side:
             ("said", seldom(either(self.usual, self.phrases), weight=RARE**2), END),
         )
 
+    @property
+    def brief(self) -> Network:
+        opener = either(self.usual, (self.words, RARE))
+        return either(then(opener, seldom(self.common)), (self.common, RARE)) if self.common else opener
+
 
 @dataclass
 class YesNo(Builtin):
@@ -45,6 +51,9 @@ class YesNo(Builtin):
 
     def network(self, settings: Settings) -> Network:
         return either(self.yes.network, self.no.network)
+
+    def brief_network(self, settings: Settings) -> Network:
+        return either(self.yes.brief, self.no.brief)
 
     def value(self, words: Sequence[str], settings: Settings) -> str | bool:
         return "no" if self.no.network.accepts(words) else "yes"

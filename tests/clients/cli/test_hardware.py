@@ -7,7 +7,7 @@ import soundfile
 
 from escuta.engine import EscutaError, Recognizer
 from escuta.models import load_model
-from escuta.models.hardware import extra, synthesis
+from escuta.models.hardware import extra, icebreaker, synthesis
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +75,11 @@ def test_report_and_trace_take_typed_phrases(cli, manifest, tmp_path):
     report = json.loads(cli("hardware", "report", manifest, "--json", *flags).out)
     assert report["word_error"] == report["floating_point_word_error"] == 0.5
     assert report["stages"]["gaussians"]["mean_cycles"] and report["lowest_clock_hz"] < 6e6
+    stages, memories = report["duty"]["stages"], report["duty"]["memories"]
+    assert stages["fft"] == pytest.approx(
+        2483 * 131.3 / 12e6, rel=0.05
+    )  # its cycles a frame, and frames a second
+    assert 0 < memories["records"] < memories["graph"] < stages["viterbi"] < 0.2
     done = cli("hardware", "trace", manifest.with_name("yes.wav"), "--out", tmp_path / "t.vcd", *flags)
     assert ": yes\n" in done.out and b"module gaussians" in (tmp_path / "t.vcd").read_bytes()
 
@@ -95,6 +100,26 @@ def test_export_keeps_a_users_files(cli, tmp_path):
 def test_a_continuous_model_is_refused(cli, command):
     done = cli(*command, "--model", "en-compact")
     assert done.status == 2 and "escuta enroll --hardware" in done.err
+
+
+def test_a_board_keeps_its_clock_and_a_users_files(cli, tmp_path):
+    assert "leave out --clock-hz" in cli("hardware", "synth", "--out", tmp_path, "--clock-hz", "1e6").err
+    (tmp_path / "notes.txt").write_text("mine")
+    assert cli("hardware", "synth", "--board", "icebreaker", "--out", tmp_path).status == 2
+    assert cli("hardware", "synth", "--board", "other").status == 2
+
+
+def test_every_port_of_the_board_has_a_pin_of_its_own():
+    board = pytest.importorskip("escuta.engine.hardware.rtl.board")
+    assert set(icebreaker.PINS) == set(board.Board.__annotations__)
+    assert len(set(icebreaker.PINS.values())) == len(icebreaker.PINS)
+    assert icebreaker.flash_image(b"bits", b"model").index(b"model") == 1 << 20
+
+
+def test_a_missing_port_is_named(cli, tmp_path):
+    pytest.importorskip("serial")
+    done = cli("hardware", "listen", tmp_path / "gone")
+    assert done.status and "gone" in done.err and len(done.err.splitlines()) == 1
 
 
 def test_a_missing_extra_is_named():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from escuta.engine import Final, Recognizer
+from escuta.engine.audio.resampler import resample
 from escuta.engine.hardware import design
 from escuta.engine.hardware.reference import to_pcm
 from escuta.models import load_model, sample_path
@@ -36,6 +37,12 @@ def listen():
         return [event for event in events if isinstance(event, Final)]
 
     return listen
+
+
+@pytest.fixture(scope="session")
+def at_the_microphone():
+    """From int16 at the datapath's rate to floats at the microphone's."""
+    return lambda pcm: resample((pcm / 32768).astype(np.float32), design.SAMPLE_RATE, design.MICROPHONE_RATE)
 
 
 @pytest.fixture(scope="session")

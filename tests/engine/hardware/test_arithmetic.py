@@ -62,7 +62,10 @@ def test_the_decision_is_that_of_an_unscaled_viterbi(task, recording):
     entered = np.empty((len(codes), image.stay.size), bool)
     scores, _ = reference.viterbi(codes, *(np.ascontiguousarray(p, np.float32) for p in parameters), entered)
     word = scores[: image.words].argmax()
-    assert (decision.word, decision.margin) == (word, scores[word] - np.delete(scores, word).max())
+    assert (*decision.result.sentence, decision.result.margin) == (
+        word,
+        scores[word] - np.delete(scores, word).max(),
+    )
 
 
 def test_counted_cycles_are_the_cycles_that_the_probes_show(recording):

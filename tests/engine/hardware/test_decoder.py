@@ -43,10 +43,14 @@ def test_finals_do_not_depend_on_how_audio_is_cut(model, spoken, piece, listen):
 def test_timing_adds_up(model, spoken, listen):
     timing = listen(model, spoken[:RATE], clock_hz=2e6)[0].hardware
     assert timing["clock_hz"] == 2_000_000 and timing["overruns"] == 0
-    assert tuple(timing["stages"]) == design.STAGES and timing["cycles"] == sum(timing["stages"].values())
+    assert tuple(timing["stages"]) == ("decimator", *design.STAGES)
+    assert timing["cycles"] == sum(timing["stages"].values())
     assert timing["latency_cycles"] == timing["wait_cycles"] + timing["compute_cycles"]
     assert timing["latency_us"] == timing["latency_cycles"] / 2
-    assert 250_000 < timing["wait_us"] < 400_000 and 5000 < timing["compute_cycles"] < 8000
+    assert 250_000 < timing["wait_us"] < 400_000
+    assert 5000 < timing["compute_cycles"] - timing["output_cycles"] < 8000
+    assert timing["output_cycles"] == 10 * 10 * design.BIT_CYCLES + 1  # ten bytes
+    assert timing["input_us"] == pytest.approx(781, abs=1)
 
 
 def test_the_clock_changes_the_time_and_not_the_words(model, spoken, listen):
@@ -117,9 +121,11 @@ def test_a_model_without_the_part_is_refused(model):
         Recognizer(dataclasses.replace(model, hardware=None), mode="hardware")
 
 
-def test_a_task_can_be_sent_to_another_process(task, spoken):
-    samples = (spoken / 32768).astype(np.float32)
-    assert pickle.loads(pickle.dumps(task)).decoder(0).accept(samples) == task.decoder(0).accept(samples)
+def test_a_task_can_be_sent_to_another_process(task, spoken, at_the_microphone):
+    samples = at_the_microphone(spoken)
+    assert (
+        pickle.loads(pickle.dumps(task)).decoder(0).accept(samples) == task.decoder(0).accept(samples) != []
+    )
 
 
 def test_hardware_mode_needs_no_extra():

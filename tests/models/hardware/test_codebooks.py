@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from escuta.engine.hardware import design, reference
-from escuta.engine.hardware.decoder import Calibration
 from escuta.engine.hardware.model import HardwareModel
+from escuta.engine.hardware.reader import Calibration
 from escuta.models.hardware.examples import OTHER, Example
 from escuta.models.hardware.training import cluster
 

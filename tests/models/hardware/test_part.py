@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from escuta.engine import EscutaError, Final, Options
+from escuta.engine.audio.resampler import resample
+from escuta.engine.hardware.design import MICROPHONE_RATE
 from escuta.engine.words.vocabulary import choose_words
 from escuta.models.hardware import training
 from escuta.models.hardware.training import train_part
@@ -30,8 +32,9 @@ def test_three_takes_teach_the_datapath_new_words(part, speak):
     model = restore_part(WORDS, *part)
     for word in [*WORDS, "potato"]:
         samples = floats(speak(word, RATE, words_a_minute=165))
+        words = resample(samples, RATE, MICROPHONE_RATE)
         decoder = model.prepare(Options(mode="hardware"), choose_words(WORDS, "en", Options())).decoder(0.0)
-        (final,) = [event for event in decoder.accept(samples) + decoder.flush() if isinstance(event, Final)]
+        (final,) = [event for event in decoder.accept(words) + decoder.flush() if isinstance(event, Final)]
         expected = [word] if word in WORDS else []
         assert [each.word for each in final.words] == " ".join(expected).split()
         assert model.recognise_in_floating_point(samples, Options(), WORDS) == expected

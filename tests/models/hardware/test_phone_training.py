@@ -8,9 +8,11 @@ import pytest
 
 from escuta.engine import EscutaError
 from escuta.engine.acoustic.units import ALONE
+from escuta.engine.grammar import compile_phrases
 from escuta.engine.hardware import design, reference
-from escuta.engine.hardware.decoder import Calibration
-from escuta.engine.hardware.phone_model import PhoneModel, best_phrase
+from escuta.engine.hardware.fitting import fit
+from escuta.engine.hardware.phone_model import PhoneModel, best_sentence
+from escuta.engine.hardware.reader import Calibration
 from escuta.models import typed_phrases
 from escuta.models.hardware.phone_mixtures import first_model
 from escuta.models.hardware.phone_speech import Speech
@@ -50,11 +52,14 @@ def test_a_trained_model_fits_its_size_and_tells_sentences_apart(trained, tmp_pa
     assert len(model.gaussians.means) == GAUSSIANS and criteria[-1] > criteria[0]
     typed_phrases.save(model, tmp_path / "model", "und", {})
     model = typed_phrases.load(tmp_path / "model")
-    graph = model.tying.graph([model.tying.phrase([[(unit,)] for unit in units]) for units in SENTENCES])
+    names = {1: "red", 2: "green", 3: "blue"}
+    sentences = [tuple(map(names.get, units)) for units in SENTENCES]
+    ways = {name: [(unit,)] for unit, name in names.items()}
+    fitted = fit(compile_phrases(list(map(" ".join, sentences)), "en"), model.tying, ways.get, 0.0)
     unseen = made_up(len(SENTENCES), 1)
-    for said, (first, stop) in enumerate(unseen.bounds):
+    for said, (first, stop) in zip(sentences, unseen.bounds, strict=True):
         terms = reference.splice(unseen.cepstra, np.arange(first, stop, design.STEP_FRAMES))
-        assert best_phrase(model.gaussians.score(terms, model.tying.pools), graph, 0.0)[0] == said
+        assert best_sentence(model.gaussians.score(terms, model.tying.pools), fitted)[0] == said
 
 
 def test_a_model_that_would_overrun_the_circuit_is_refused(trained, tmp_path):
