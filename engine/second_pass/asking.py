@@ -17,12 +17,12 @@ from ..large_model import RATE, LargeModel, Transcript
 from ..search.automaton import GARBAGE
 from ..work import Dispensable, Work
 from .candidates import Candidate, find_candidates, labels_among, sentence_of
+from .excerpt import AFTER_SECONDS, excerpt_of
 from .favouring import find_swaps
 from .weighing import WEIGHTS, FirstOpinion, ranked, sentence_features, word_features
 from .words import Timed, as_said, hypothesis_of, in_place_of, retimed, texts_of, timed_words
 
 SURE = 0.95  # a sentence with this confidence needs no second pass
-BEFORE_SECONDS, AFTER_SECONDS = 0.3, 0.2  # that it hears on each side of the speech
 # It is asked this long before an endpoint, and this much more for each second of speech.
 HEAD_START, HEAD_START_A_SECOND = 0.3, 0.2
 
@@ -63,7 +63,10 @@ class SecondPass:
             or count("pausing") > HEAD_START / frame + HEAD_START_A_SECOND * spoken
         ):
             return
-        self._pause, utterance = count("last_sound"), segmenter.so_far(Ending.SILENCE)
+        utterance = segmenter.so_far(Ending.SILENCE)
+        if (span := excerpt_of(utterance))[1] == count("frame"):
+            return  # it may yet grow
+        self._pause = count("last_sound")
         if setup.grammar:
             reading = Reading(utterance, False)
             if not any(reading.winner.labels) and count("sounding") < setup.limits["least_sound"][0]:
@@ -72,7 +75,7 @@ class SecondPass:
                 earlier.revise(utterance, reading)
             if not _doubt(utterance, reading):
                 return
-        self._transcribing(utterance, _excerpt(utterance))
+        self._transcribing(utterance, span)
 
     def forget(self) -> None:
         """Nothing of an utterance is kept once it has been judged."""
@@ -108,7 +111,7 @@ class SecondPass:
             answer.cancel()  # the stream may have been dropped
 
     def _hear(self, utterance: Utterance, reading: Reading) -> Work[Heard | None]:
-        span, seconds = _excerpt(utterance), utterance.clock.frame_seconds
+        span, seconds = excerpt_of(utterance), utterance.clock.frame_seconds
         if span[0] >= span[1] or not (
             transcript := (yield from self._awaited(self._transcribing(utterance, span)))
         ):
@@ -198,17 +201,6 @@ def _doubt(utterance: Utterance, reading: Reading) -> FirstOpinion | None:
     if not finals or finals[0].error or (finals[0].confidence >= SURE and not has_free_text):
         return None
     return FirstOpinion(finals[0].confidence, reading.winner.labels, reading.heard.text.split())
-
-
-def _excerpt(utterance: Utterance) -> tuple[int, int]:
-    """The frames of the speech, with a margin. The parts of a long utterance meet at their cut."""
-    progress, seconds, leader = utterance.progress, utterance.clock.frame_seconds, utterance.leader
-    now, after = int(progress["frame"]), round(AFTER_SECONDS / seconds)
-    start, end = leader.extent or (now, 0)
-    if progress["sounding"]:
-        start, end = min(start, int(progress["first_sound"])), max(end, int(progress["last_sound"]) + after)
-    start = max(utterance.first_frame, int(progress["cut_frame"]) or start - round(BEFORE_SECONDS / seconds))
-    return start, min(end, now) if utterance.is_whole else leader.frames[-1]
 
 
 def _chance(word: Timed) -> float:

@@ -44,6 +44,10 @@ def _log_odds(chance: float, least: float) -> float:
     return math.log(chance / (1 - chance))
 
 
+def _sureness(words: Sequence[Timed]) -> float:
+    return min((word.confidence for word in words), default=0.0)
+
+
 def word_features(word: Timed) -> Features:
     odds = _log_odds(word.confidence, 1e-4)
     return {"bias": 1.0, "large_odds": odds, "shared": word.is_shared, "shared_odds": word.is_shared * odds}
@@ -75,7 +79,10 @@ def sentence_features(
         and wording.gist(said[here]) != wording.gist(texts[there])
         and not wording.are_slight([*said[here], *texts[there]])
     ]
-    others = [word for _, instead, _ in differences for word in instead]
+    added, negations = [instead for gone, instead, _ in differences if not gone], {*wording.negations.split()}
+    others = {word.text for _, instead, _ in differences for word in instead} - {*said}
+    both_differ = not others.isdisjoint(first.heard)  # both passes heard a word that the sentence lacks
+    agreed = sum(len(said[here]) for agree, here, _ in comparison(said, texts) if agree)
     letters = sum(
         max(here.stop - here.start, there.stop - there.start)
         for gone, instead, _ in differences
@@ -91,15 +98,17 @@ def sentence_features(
         "large_gap": math.sqrt(gap),
         "large_gap_a_word": math.sqrt(gap / count),
         "lead": math.sqrt(lead),
-        "agrees": not differences,
         "letters_apart": math.log1p(letters),
-        # It is sure of another word, or both passes heard that word, and so it was probably said.
-        "other_word": max((word.confidence for word in others), default=0.0),
-        "both_differ": any(word.text in first.heard and word.text not in said for word in others),
+        # A model that cannot make out the audio differs everywhere, and is sure of nothing.
+        "only_difference": bool(differences) * agreed / len(said),
+        "added_word": bool(added),
+        "sure_added_word": max(map(_sureness, added), default=0.0),
+        "both_differ": both_differ,
+        "both_differ_surely": both_differ
+        * max((_sureness(instead) for _, instead, _ in differences), default=0.0),
         "critical": any(
             wording.turns(gone, texts_of(instead), opens) for gone, instead, opens in differences
         ),
-        # It has trouble with the audio, and then its other words mean less.
-        "large_doubt": 1 - sum(word.confidence for word in own) / max(len(own), 1),
+        "negation": any(({*gone} ^ {*texts_of(instead)}) & negations for gone, instead, _ in differences),
         "words": math.log(count),
     }

@@ -1,7 +1,7 @@
 """Running trials, and fitting and checking confidence on their outcomes."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import jiwer
@@ -65,18 +65,25 @@ def run_trials(model: ContinuousModel, trials: Iterable[Trial]) -> list[Outcome]
                 verdicts = np.isin(words, trial.words)
             right = bool(verdicts.all())
             if task.kind == "sentence" and not evidence.has_wildcard:
-                right = _gist(task, words, words) == _gist(task, trial.words, words)
-                right = (
-                    right
-                    or _has_slots_of(final, trial.words, task)
-                    or _sound_alike(words, trial.words, model)
-                )
+                right = is_right(words, final.slots, trial.words, task, model)
             outcomes.append(
                 Outcome(
                     task.kind, evidence, verdicts, right, trial.speaker, " ".join(trial.words), final.text
                 )
             )
     return outcomes
+
+
+def is_right(
+    words: Sequence[str],
+    slots: Mapping[str, str],
+    said: Sequence[str],
+    task: SearchTask,
+    model: ContinuousModel,
+) -> bool:
+    """Whether a grammar's sentence with no wildcard has the meaning of what was `said`."""
+    is_same = _gist(task, words, words) == _gist(task, said, words)
+    return is_same or _has_slots(slots, said, task) or _sound_alike(words, said, model)
 
 
 def _sound_alike(words: Sequence[str], said: Sequence[str], model: ContinuousModel) -> bool:
@@ -87,12 +94,12 @@ def _sound_alike(words: Sequence[str], said: Sequence[str], model: ContinuousMod
     )
 
 
-def _has_slots_of(final: Final, said: Sequence[str], task: SearchTask) -> bool:
+def _has_slots(slots: Mapping[str, str], said: Sequence[str], task: SearchTask) -> bool:
     marks = zip(said, skippable(said, task.skip_words), strict=True)
     for words in (said, [word for word, is_skipped in marks if not is_skipped]):
         with contextlib.suppress(GrammarError):
-            if final.slots and task.grammar and task.grammar.accepts(words):
-                return task.grammar.meaning(words).slots == final.slots
+            if slots and task.grammar and task.grammar.accepts(words):
+                return task.grammar.meaning(words).slots == slots
     return False
 
 

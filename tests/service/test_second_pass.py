@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
@@ -11,6 +12,11 @@ import soundfile
 from wyoming.asr import Transcribe, Transcript
 from wyoming.audio import AudioChunk, AudioStart, AudioStop
 from wyoming.client import AsyncClient
+
+from escuta.service.errors import ServiceError
+from escuta.service.grammars.catalog import Catalog
+from escuta.service.grammars.options import ClientOptions
+from escuta.service.settings import Settings
 
 WAIT = 2
 
@@ -79,6 +85,11 @@ def test_other_protocols_get_its_words(shared, talk, cards, words):
     assert letters(asyncio.run(by_wyoming(shared, cards.ten))) == letters(words)
 
 
+def test_the_command_line_gets_them_too(cli, cards, tiny_parakeet, words):
+    result = cli("transcribe", cards.wav, "--second-pass", tiny_parakeet("ctc"), "--format", "jsonl")
+    assert (json.loads(result.out)["text"], json.loads(result.out)["second_pass"]) == (words, True)
+
+
 async def by_wyoming(server, samples):
     async with AsyncClient.from_uri(server.wyoming) as client:
         chunk = AudioChunk(16000, 2, 1, samples.tobytes())
@@ -131,9 +142,9 @@ def test_a_sensitive_answer_is_in_no_log_or_file(shared, talk, cards, local):
     assert '"secret"' not in rows() and final["text"] not in rows()
 
 
-def test_a_server_without_one_says_so(recognise, cards):
-    (error,) = recognise(cards.ten, second_pass=True).replies
-    assert error["code"] == "bad_options" and "--second-pass" in error["message"]
+def test_a_server_without_one_says_so():
+    with pytest.raises(ServiceError, match="has no large model"):
+        Catalog(Settings(model=["en"])).complete(ClientOptions(second_pass=True))
 
 
 def test_a_faulty_model_stops_the_server_from_starting(local, tmp_path):
