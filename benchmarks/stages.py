@@ -49,7 +49,7 @@ STAGES: dict[str, list[tuple[Any, str]]] = {
         (segmenter.Segmenter, "end"),
         (Verification, "revise"),
         (Rescoring, "revise"),
-        (Judge, "_decide"),
+        (Judge, "decide"),
     ],
 }
 NOTES = """

@@ -29,7 +29,7 @@ class HeldChild:
 
     def call(self, function):
         self.work = asyncio.Future()
-        if function.func is children._join_pool:
+        if function.func is children.in_background:
             self.work.set_result(None)
         else:
             self.name = function.args[0]["name"]
