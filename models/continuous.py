@@ -26,6 +26,7 @@ from ..engine.judging.open_vocabulary import OpenVocabulary
 from ..engine.judging.passes import Pass
 from ..engine.judging.requests import Requests
 from ..engine.judging.rescoring import Rescoring
+from ..engine.judging.sample_rate import SampleRate
 from ..engine.judging.second_choice import SecondChoice
 from ..engine.judging.spelling import Spelling
 from ..engine.judging.verification import Verification
@@ -103,6 +104,9 @@ class ContinuousModel:
             known[None] = None if lm is None else self._language_graph(lm, logging.DEBUG, words)
         return known[None]
 
+    def is_in_dictionary(self, word: str) -> bool:
+        return self.lexicon.phone_lexicon.knows(word)
+
     @property
     def verifying_lm(self) -> str | Path | None:
         if self.lexicon.kind == "word":
@@ -122,8 +126,9 @@ class ContinuousModel:
         overlay = None if searched is automaton else (detours(graph, automaton.state_count), words)
         passes: list[Pass] = [
             SecondChoice(),
-            Spelling(self.open_vocabulary),
+            Spelling(self.open_vocabulary, self.is_in_dictionary),
             Verification(self.open_vocabulary),
+            SampleRate(),
         ]
         if GARBAGE in automaton.words and not (grammar.reports_unknown or takes_free_text(grammar)):
             passes.append(KeyphraseRecovery())

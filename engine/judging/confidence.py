@@ -44,4 +44,6 @@ def confidences(kind: str, evidence: Evidence, calibration: Calibration) -> tupl
 
 
 def default_threshold(kind: str, calibration: Calibration) -> float:
-    return calibration["thresholds"][kind]
+    """`kind` may also be an `Evidence.sentence_kind`, which a model need not have a threshold for."""
+    thresholds = calibration["thresholds"]
+    return thresholds.get(kind, thresholds["sentence"])

@@ -32,6 +32,9 @@ class Edit:
     # Inside a sentence, "so" or "hello" is far more often an unlisted word ("soy", "whole") than a skip word.
     hides_in_skip: bool = False
     is_clipped: bool = False  # it is what is left of a first word that could be no other
+    # How far each side of the stretch is below a perfect fit. Words that were really said are near it.
+    removed_misfit: float = 0.0
+    added_misfit: float = 0.0
 
     @functools.cached_property
     def likeness(self) -> float:
@@ -100,6 +103,8 @@ def find_edits(
         removed, added = _without_common_ends(removed, added)
         is_critical = wording.turns(removed, added, not before)
         edit = Edit(removed, added, gain / scale, language / scale, own, is_critical)
+        edit.removed_misfit = sum(winner.misfits[own.start : own.stop]) / scale
+        edit.added_misfit = sum(heard.misfits[other.start : other.stop]) / scale
         if any(winner.texts[place] != winner.labels[place] for place in own):
             edit.hides_in_skip = is_inner and len(added) > len(removed)
             edit.replaces_skip = not is_inner

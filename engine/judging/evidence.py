@@ -77,6 +77,19 @@ def _trailing_seconds(winner: Hypothesis, utterance: Utterance) -> float:
     return loud if loud >= TRAILING_SECONDS else 0.0
 
 
+def _faint_seconds(winner: Hypothesis, utterance: Utterance) -> float:
+    """In and beside a string of digits or letters, if no faint voice is heard further from it."""
+    task, first = utterance.setup, utterance.first_frame
+    if utterance.scores is None or sum(label in task.symbols for label in winner.labels) < 2:
+        return 0.0
+    seconds = task.model.frame_seconds
+    reach = STRAY_REACH_SECONDS / seconds
+    faint = first + utterance.scores.track(first, int(utterance.progress["frame"]))["faint"].nonzero()[0]
+    if not len(faint) or faint[0] < winner.span[0] - reach or faint[-1] > winner.span[1] + reach:
+        return 0.0
+    return seconds * len(faint)
+
+
 def edits_between(
     winner: Hypothesis, heard: Hypothesis, interpreter: Interpreter, utterance: Utterance
 ) -> list[Edit]:
@@ -133,18 +146,15 @@ def gather_evidence(
     edited = {places[index] for edit in edits for index in edit.words}
     kept_fit = sum(winner.fits[place] for place in places if place not in edited) / lm_weight
     kept_frames = sum(frames[place + 1] - frames[place] for place in places if place not in edited)
-    has_wildcard, is_measured = GARBAGE in reading.winner.labels, len(winner.misfits) == len(labels)
+    has_wildcard = GARBAGE in reading.winner.labels
+    measured = places if len(winner.misfits) == len(labels) and not has_wildcard else []
     digits = f"{task.wording.digits} {task.wording.spoken_zeros}".split() if task.grammar else ()
     letters = task.symbols & task.wording.letters if task.grammar else ()
     is_checked = has_check_digit(labels, task)
     least_lead = _least_lead(winner, leads, interpreter)
     meaning_lead, is_plain = least_lead, winner.is_whole and not (has_wildcard or winner.missing)
-    if (
-        (with_runners_up or is_checked)
-        and least_lead < MAX_LEAD
-        and is_plain
-        and interpreter.meaning(labels)[1]
-    ):
+    has_slots, key_places = bool(interpreter.meaning(labels)[1]), _key_places(winner, interpreter)
+    if (with_runners_up or is_checked) and least_lead < MAX_LEAD and is_plain and has_slots:
         meaning_lead = _meaning_lead(reading, interpreter, task)
     return Evidence(
         [winner.fits[place] / lm_weight for place in places],
@@ -155,7 +165,7 @@ def gather_evidence(
         least_lead,
         sum(pauses) / lm_weight if task.kind != "keyword" else 0.0,
         _shortfall(winner, utterance) / lm_weight,
-        min((winner.fits[place] for place in _key_places(winner, interpreter)), default=0.0) / lm_weight,
+        min((winner.fits[place] for place in key_places), default=0.0) / lm_weight,
         edits,
         kept_fit / (kept_frames * frame_seconds + FLUENCY_SECONDS),
         0
@@ -165,9 +175,7 @@ def gather_evidence(
         is_digit_string=sum(label in digits for label in labels) >= DIGIT_STRING,
         skip_misfit=_skip_misfit(winner, lm_weight),
         misfit=_speaker_misfit(reading.winner, reading.heard, task),
-        misfits=[winner.misfits[place] / lm_weight for place in places]
-        if is_measured and not has_wildcard
-        else (),
+        misfits=[winner.misfits[place] / lm_weight for place in measured],
         meaning_lead=meaning_lead,
         pause_lead=_pause_lead(winner) / lm_weight if task.grammar else math.inf,
         has_wildcard=has_wildcard,
@@ -175,7 +183,22 @@ def gather_evidence(
         is_clipped=is_clipped(winner, utterance),
         vocabulary=len(task.words),
         is_spelled=sum(label in letters for label in labels) >= DIGIT_STRING,
+        phones=[winner.phones[place] for place in measured],
+        key_misfit=max((winner.misfits[at] for at in key_places if measured), default=0.0) / lm_weight,
+        worst_pause_fit=min(pauses, default=0.0) / lm_weight if task.kind != "keyword" else 0.0,
+        noise_db=_noise_db(utterance),
+        has_slots=has_slots,
+        faint_seconds=_faint_seconds(winner, utterance),
+        word_cost=task.model.tuning.grammar_word_penalty / lm_weight,
     )
+
+
+def _noise_db(utterance: Utterance) -> float:
+    progress = utterance.progress
+    if utterance.scores is None:
+        return -math.inf
+    levels = utterance.scores.track(utterance.first_frame, int(progress["frame"]))["recent"]
+    return float(levels.min() - progress["foreground"]) if len(levels) else -math.inf
 
 
 def _shortfall(winner: Hypothesis, utterance: Utterance) -> float:

@@ -106,7 +106,7 @@ class Judge:
                 return self._rejected(utterance, 0.0, winner.span, heard)
             winner = filled
         weights = setup.model.confidence_weights
-        with_runners_up = self.evidence is not None or "meaning_lead" in weights["sentence"]
+        with_runners_up = self.evidence is not None or any("meaning" in name for name in weights["sentence"])
         evidence = gather_evidence(winner, reading, edits, self._interpreter, utterance, with_runners_up)
         confidence, shares = confidences(setup.kind, evidence, weights) if evidence.fits else (0.0, [])
         is_ruled_out = bool(winner.missing or not evidence.fits)
@@ -124,11 +124,12 @@ class Judge:
             found = list(reading.hypotheses.n_best(wanted + 2))
             scale, exclusive = setup.model.tuning.lm_weight, setup.kind != "dictation"
             alternatives += acceptance.runners_up(best, winner.score, found, scale, exclusive)
+        threshold = threshold_of(setup, evidence.sentence_kind) if grammar else self._threshold
         if not winner.is_whole:
             self._interpreter.carry_over(winner.labels)
-            if grammar and confidence < self._threshold:
+            if grammar and confidence < threshold:
                 self._ceiling = confidence  # the last part stands for the whole sentence
-        if confidence < self._threshold:
+        if confidence < threshold:
             return self._rejected(utterance, confidence, winner.span, heard)
         if grammar and winner.is_whole:
             self.before = _spoken(utterance, [label for label in winner.labels if label], winner.span, True)
@@ -164,14 +165,14 @@ class Judge:
     def _stands(
         self, utterance: Utterance, reading: Reading, winner: Hypothesis, said: Hypothesis, grammar: Grammar
     ) -> bool | None:
-        """Whether it is a sentence of its own, and not taken back; None if it only rounds off the last."""
+        """Whether it is a sentence of its own, not slowed or taken back; None if it rounds off the last."""
         if before := self._just_before(utterance, winner.span):
             now = _spoken(utterance, self._meant(said, winner.labels), said.extent or winner.span)
             if adds_nothing(before, now, grammar):
                 return None
             if continues(before, now, grammar, self._setup.wording):
                 return False
-        return not self._is_taken_back(reading, grammar)
+        return not (reading.is_slowed or self._is_taken_back(reading, grammar))
 
     def _is_taken_back(self, reading: Reading, grammar: Grammar) -> bool:
         if GARBAGE in reading.winner.labels:
@@ -219,10 +220,12 @@ class Judge:
         return before if follows_closely(before, now.start, setup.options.endpointing.incomplete) else None
 
 
-def threshold_of(setup: SearchSetup) -> float:
+def threshold_of(setup: SearchSetup, kind: str = "") -> float:
     """The least confidence that is accepted."""
     chosen, weights = setup.options.reject_threshold, setup.model.confidence_weights
-    return (default_threshold(setup.kind, weights) if chosen is None else chosen) * setup.options.reject
+    return (
+        default_threshold(kind or setup.kind, weights) if chosen is None else chosen
+    ) * setup.options.reject
 
 
 def _spoken(

@@ -28,6 +28,7 @@ class Reading:
         self.hypotheses: Hypotheses | None = None  # the n best; None if no path could be accepted
         self.winner: Hypothesis
         self.heard: Hypothesis  # the best guess at all that was said, in any words
+        self.is_slowed = False  # it fits better at twice the sample rate
         self.choices: Sequence[Choice] = ()  # best first, from a pass that has its own confidence
         self._last, endings = utterance.last, utterance.endings
         is_unfinished = self._last == NO_BACKPOINTER

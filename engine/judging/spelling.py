@@ -15,9 +15,11 @@ from ..search.automaton import GARBAGE
 from .open_vocabulary import OpenVocabulary
 from .passes import Reading
 
-CHOICES = 16
+CHOICES = 32
 LEAST_LETTERS = 4
 CODE_SHARE = 0.5  # of what is spelled, which is no word: any letters are as likely as any others
+LISTED_SHARE = 0.1  # which the dictionary has. With more, a name that it lacks turns into one that it has.
+DICTIONARY_WORDS = 100_000
 SYMBOLS = 27  # the letters, and 0 for a word's edge
 _SPELLED = re.compile(f"[A-Z]{{{LEAST_LETTERS},}}")
 
@@ -38,10 +40,17 @@ def letter_model(words: Iterable[str]) -> Doubles:
     return np.log(SYMBOLS * chances)
 
 
-def wordlikeness(value: str, model: Doubles) -> float:
-    """As a natural log. It is never far below 0, so a code loses little."""
-    ratio = model[_trigrams([value])].sum() if _SPELLED.fullmatch(value) else -np.inf
-    return float(np.logaddexp(np.log(CODE_SHARE), np.log(1 - CODE_SHARE) + ratio))
+def wordlikeness(value: str, model: Doubles, is_listed: bool = False) -> float:
+    """How much likelier than by chance, as a natural log. It is never far below 0, so a code loses little."""
+    is_word = _SPELLED.fullmatch(value)
+    ratios = [
+        np.log(CODE_SHARE),
+        np.log(1 - CODE_SHARE - LISTED_SHARE) + model[_trigrams([value])].sum() if is_word else -np.inf,
+        np.log(LISTED_SHARE / DICTIONARY_WORDS) + (len(value) + 1) * np.log(SYMBOLS)
+        if is_listed
+        else -np.inf,
+    ]
+    return float(np.logaddexp.reduce(ratios))
 
 
 @functools.lru_cache(maxsize=4)
@@ -52,10 +61,12 @@ def _model_of(vocabulary: OpenVocabulary) -> Doubles:
 @dataclass(frozen=True)
 class Spelling:
     open_vocabulary: Callable[[], OpenVocabulary | None]
+    is_in_dictionary: Callable[[str], bool]
 
     def warm_up(self, setup: SearchSetup) -> None:
         if setup.symbols & setup.wording.letters and (vocabulary := self.open_vocabulary()):
             _model_of(vocabulary)
+            self.is_in_dictionary("a")
 
     def revise(self, utterance: Utterance, reading: Reading) -> None:
         setup, grammar, winner = utterance.setup, utterance.setup.grammar, reading.winner
@@ -81,7 +92,10 @@ class Spelling:
 
         def gain(name: str, value: str) -> float:
             """Each likely letter adds to it, so another length would win by having more."""
-            return wordlikeness(value if len(value) == len(usual[1][name]) else usual[1][name], model)
+            is_listed = bool(_SPELLED.fullmatch(value)) and self.is_in_dictionary(value.lower())
+            return wordlikeness(
+                value if len(value) == len(usual[1][name]) else usual[1][name], model, is_listed
+            )
 
         scores = [
             other.score + scale * sum(gain(name, own[1].get(name, "")) for name in spelled)

@@ -8,9 +8,10 @@ import jiwer
 import numpy as np
 
 from ...engine.acoustic.tuning import DEFAULT_WEIGHTS, Calibration, Weights
+from ...engine.audio.resampler import resample
 from ...engine.events import Final
 from ...engine.grammar import GrammarError
-from ...engine.jit.arrays import Array, Doubles
+from ...engine.jit.arrays import Array, Doubles, Floats
 from ...engine.judging.confidence import confidences, log_odds_of
 from ...engine.judging.features import (
     NAMES,
@@ -21,9 +22,11 @@ from ...engine.judging.features import (
     word_features,
 )
 from ...engine.judging.judge import Judge
+from ...engine.judging.sample_rate import spectrum_features
 from ...engine.languages.wording import skippable
 from ...engine.search_task import SearchDecoder, SearchTask
 from ..continuous import ContinuousModel
+from ..corpus.augment import telephone
 from ..parallel.progress import progress
 from .regression import logistic_regression, noisy_or
 from .trials import Trial
@@ -31,6 +34,15 @@ from .trials import Trial
 RIDGE = 3.0
 CAUTIOUS_RIDGE = 30.0
 BINS = 10
+# Features that can only speak for a result, or against it. Many go together, and a free fit would play them
+# off against each other in ways that hold only for the trials.
+_FOR = """fit_rate fit worst_fit pause_fit worst_pause_fit root_lead lead root_meaning_lead meaning_lead
+spelling_lead check_digit"""
+_AGAINST = """shortfall overlong unfit skips skip_misfit stray_sound faint_sound close_words close_pause
+unexplained misfit_rate worst_misfit worst_unedited key_misfit slots_close_words slots_close_pause
+slots_misfit spelling_close digits_close digits_shortfall digits_skips"""
+_FOR_AN_EDIT = "gain first_gain language critical close in_slot lost extra_digit hides_in_skip removed_misfit"
+_AGAINST_AN_EDIT = "accent median_misfit added_misfit slight slight_gain side_gain misfit_gain clipped"
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,7 @@ class Outcome:
     speaker: str | None
     said: str = ""
     text: str = ""  # the result's
+    grammar: str = ""
 
 
 def run_trials(model: ContinuousModel, trials: Iterable[Trial]) -> list[Outcome]:
@@ -55,8 +68,7 @@ def run_trials(model: ContinuousModel, trials: Iterable[Trial]) -> list[Outcome]
         judge = Judge(task, task.passes)
         judge.evidence = weighed = list[tuple[Final, Evidence]]()
         decoder = SearchDecoder(task, judge)
-        decoder.accept(trial.samples)
-        decoder.flush()
+        is_split = len([*decoder.accept(trial.samples), *decoder.flush()]) > 1
         heard = [final.text.split() for final, _ in weighed]
         matched = matches(trial.words, [word for words in heard for word in words])
         for words, (final, evidence) in zip(heard, weighed, strict=True):
@@ -66,11 +78,10 @@ def run_trials(model: ContinuousModel, trials: Iterable[Trial]) -> list[Outcome]
             right = bool(verdicts.all())
             if task.kind == "sentence" and not evidence.has_wildcard:
                 right = is_right(words, final.slots, trial.words, task, model)
-            outcomes.append(
-                Outcome(
-                    task.kind, evidence, verdicts, right, trial.speaker, " ".join(trial.words), final.text
-                )
-            )
+                if is_split and not right and verdicts.all():
+                    continue  # it is one part of what was said, of which the transcript cannot judge
+            texts = " ".join(trial.words), final.text, str(trial.options.grammar or "")
+            outcomes.append(Outcome(task.kind, evidence, verdicts, right, trial.speaker, *texts))
     return outcomes
 
 
@@ -128,6 +139,10 @@ def _listed(calibration: Calibration, part: str) -> Doubles:
     return np.array([calibration[part].get(name, 0.0) for name in NAMES[part]])
 
 
+def _signs(part: str, positive: str, negative: str) -> list[int]:
+    return [(name in positive.split()) - (name in negative.split()) for name in NAMES[part]]
+
+
 def _named(weights: Doubles, part: str) -> dict[str, float]:
     return {
         name: weight for name, weight in zip(NAMES[part], weights.round(4).tolist(), strict=True) if weight
@@ -159,8 +174,20 @@ def _fit_whole(
         np.array([outcome.right for outcome in outcomes]),
         ridge,
         np.concatenate([_listed(prior, kind), _listed(prior, of_edits)]),
+        np.array(_signs(kind, _FOR, _AGAINST) + _signs(of_edits, _FOR_AN_EDIT, _AGAINST_AN_EDIT), float),
     )
     return {kind: _named(own, kind), of_edits: _named(edits, of_edits)}
+
+
+def fit_slowed_spectrum(recordings: Sequence[Floats], rate: int) -> dict[str, float]:
+    """Weights that tell each of `recordings`, shape (n,), at half its speed from itself and by telephone."""
+    rows = [
+        spectrum_features(copy, rate)
+        for samples in recordings
+        for copy in (samples, telephone(samples, rate), resample(samples, 1, 2))
+    ]
+    part, slowed = "slowed_spectrum", np.tile([False, False, True], len(recordings))
+    return _named(logistic_regression(_table(rows, part), slowed, RIDGE), part)
 
 
 def _fit_words(
@@ -172,7 +199,11 @@ def _fit_words(
         for row in word_features(outcome.evidence, log_odds_of(sentence_features(outcome.evidence), sentence))
     ]
     right = np.concatenate([outcome.words_right for outcome in outcomes])
-    return _named(logistic_regression(_table(rows, part), right, ridge, _listed(prior, part)), part)
+    # A grammar charges most words alike, so a weight for that would be a bias that suits one model only.
+    used = np.array([name != "language" or part == "dictation_word" for name in NAMES[part]])
+    return _named(
+        logistic_regression(_table(rows, part) * used, right, ridge, _listed(prior, part) * used), part
+    )
 
 
 def calibrate(model: ContinuousModel, trials: Iterable[Trial]) -> ContinuousModel:

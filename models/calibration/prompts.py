@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 import string
 from collections.abc import Iterator
 
@@ -36,14 +37,26 @@ ANSWERS = "yes|no|yeah|nope|sure|correct|that's wrong|yes it is|no it isn't|okay
 ANSWERS += "hold on|who is this"
 LEAD_INS = ("", "", "", "", "um, ", "it's ", "okay, ", "well, ")
 MONTHS = "January February March April May June July August September October November December"
-NAMES = "adams baker clark dunn evans ford grant hughes irwin jones kemp lopez mills nash owen patel quinn "
-NAMES += "reed smith tate vance webb young zhang bishop dixon"
+NAMES = """adams baker clark dunn evans ford grant hughes irwin jones kemp lopez mills nash owen patel quinn
+reed smith tate vance webb young zhang bishop dixon abbott becker conway devlin emmett finch gibbs hoffman
+ibsen jensen kovac lambert mendez novak osborne pruitt ramsey stevens tobin upton vaughn weaver yates zimmer
+benton cabot dempsey fenn gomez hobbs knapp maddox nguyen pavlov sandhu tipton vogel okafor denise mabel"""
 
 
 def with_check_digit(digits: str) -> str:
     """Luhn's."""
     total = sum(sum(divmod(int(digit) * (2 - at % 2), 10)) for at, digit in enumerate(digits[::-1]))
     return digits + str(-total % 10)
+
+
+def short_answers(seed: int = 0) -> Iterator[str]:
+    """Without end: letters, digits and lone words, in which no context makes up for a slip."""
+    chance = random.Random(seed)
+    words = re.findall(r"\w+", MENUS[-1].partition("=")[2].partition("{")[0])
+    for name in itertools.cycle(chance.sample(NAMES.split(), len(NAMES.split()))):
+        yield ", ".join(name)
+        digits = normalise(" ".join(chance.choices(string.digits, k=chance.choice([1, 4, 4, 5]))), "en")
+        yield chance.choice([" ".join(digits), chance.choice(words), chance.choice(ANSWERS.split("|"))])
 
 
 def answers(seed: int = 0) -> Iterator[str]:

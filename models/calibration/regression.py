@@ -30,12 +30,19 @@ def logistic_regression(
 
 
 def noisy_or(
-    wholes: Doubles, causes: Doubles, owners: Array, right: Array, ridge: float, prior: Doubles
+    wholes: Doubles,
+    causes: Doubles,
+    owners: Array,
+    right: Array,
+    ridge: float,
+    prior: Doubles,
+    signs: Doubles | float = 0.0,
 ) -> tuple[Doubles, Doubles]:
     """Weights for results that are `right`, shape (n,), if they are sound and none of their causes is real.
 
     `wholes`, shape (n, a), give the log odds of being sound, and `causes`, shape (m, b), those of being real.
     `owners`, shape (m,), says whose each cause is, and `prior` has shape (a + b,). It is Fisher scoring.
+    Where `signs`, of that shape too, is 1 or -1, the weight has that sign or is 0.
     """
     split = wholes.shape[1]
 
@@ -50,15 +57,17 @@ def noisy_or(
         cost = -np.where(right, logs, np.log1p(-chances)).sum() + ridge / 2 * ((weights - prior) ** 2).sum()
         return float(cost), chances, slopes
 
-    weights = prior
+    weights = np.where(prior * signs < 0, 0.0, prior)
     cost, chances, slopes = assess(weights)
     for _ in range(_NEWTON_STEPS):
         gradient = slopes.T @ ((chances - right) / (1 - chances)) + ridge * (weights - prior)
         curvature = (slopes.T * (chances / (1 - chances))) @ slopes + ridge * np.eye(len(weights))
-        step = np.linalg.solve(curvature, gradient)
+        free, step = (weights != 0) | (gradient * signs <= 0), np.zeros(len(weights))
+        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
         for _ in range(_HALVINGS):
-            if (assessed := assess(weights - step))[0] < cost:
-                weights, (cost, chances, slopes) = weights - step, assessed
+            moved = np.where((weights - step) * signs < 0, 0.0, weights - step)
+            if (assessed := assess(moved))[0] < cost:
+                weights, (cost, chances, slopes) = moved, assessed
                 break
             step /= 2
         else:

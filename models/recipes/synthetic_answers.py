@@ -1,9 +1,10 @@
-"""Synthesise callers' answers to fit confidence on, in Piper's voices played at several speeds.
+"""Synthesise callers' answers to fit confidence on.
 
-python -m escuta.models.recipes.synthetic_answers OUT
+python -m escuta.models.recipes.synthetic_answers VOICES OUT
 
-The English network has heard these voices, though not these clips. It needs onnxruntime, huggingface-hub and
-the program espeak-ng. A rerun resumes.
+Most are in Piper's voices, played at several speeds; the English network has heard those voices, though not
+these clips. Short answers are in new mixtures of Kokoro's, which is ten times as slow. It needs what
+`synthetic` does, and onnxruntime. A rerun resumes.
 """
 
 import argparse
@@ -11,6 +12,8 @@ import importlib
 import itertools
 import json
 import subprocess
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,13 +22,16 @@ import soxr
 from numpy.random import Generator
 
 from ...engine.jit.arrays import Floats
-from ..calibration.prompts import answers
+from ..calibration.prompts import answers, short_answers
 from ..corpus.manifest import Clip, write_manifest
 from ..parallel.progress import progress
 from ..store.files import replacing
+from .synthetic import ACCENTS, Kokoro, phonemes_of
 
 RATE = 16000
 # Both were made from recordings in the public domain.
+CLIPS, SHORT_CLIPS = 420, 115
+SEED = 10**6  # beyond those of the clips that are trained on
 VOICES = ("en/en_US/john/medium/en_US-john-medium", "en/en_US/ljspeech/medium/en_US-ljspeech-medium")
 SPEEDS = (0.88, 0.94, 1.0, 1.06, 1.12)  # of playing, each of which makes another speaker of a voice
 
@@ -59,20 +65,38 @@ class Piper:
         return np.pad(0.5 * samples / abs(samples).max(), RATE // 5)
 
 
+def _write(path: Path, speak: Callable[[], Floats]) -> Path:
+    if not path.exists():
+        with replacing(path) as draft:
+            soundfile.write(draft, speak(), RATE, format="FLAC")
+    return path
+
+
+def by_piper(out: Path) -> Iterator[Clip]:
+    voices = list(map(Piper, VOICES))
+    for number, text in enumerate(progress(itertools.islice(answers(), CLIPS), "Speaking", CLIPS)):
+        random = np.random.default_rng(number)
+        voice, speed = int(random.integers(len(voices))), float(random.choice(SPEEDS))
+        path = _write(out / f"{number:05}.flac", partial(voices[voice].speak, text, speed, random))
+        yield Clip(path, text.replace(",", ""), speaker=f"piper-{voice}-{speed}")
+
+
+def by_kokoro(voices: Path, out: Path) -> Iterator[Clip]:
+    kokoro, texts = Kokoro(voices), itertools.islice(short_answers(), SHORT_CLIPS)
+    for number, text in enumerate(progress(texts, "Speaking", SHORT_CLIPS), SEED):
+        random = np.random.default_rng(number)
+        groups = [group.upper() if len(group) == 1 else group for group in text.split(", ")]
+        phonemes = phonemes_of(groups, str(random.choice(ACCENTS["en"])), random)
+        path = _write(out / f"{number}.flac", partial(kokoro.speak, phonemes, random))
+        yield Clip(path, text.replace(",", ""), speaker=f"kokoro-{number}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("voices", type=Path)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--clips", type=int, default=240)
     arguments = parser.parse_args()
-    voices, clips = list(map(Piper, VOICES)), []
-    texts = itertools.islice(answers(), arguments.clips)
-    for number, text in enumerate(progress(texts, "Speaking", arguments.clips)):
-        random, path = np.random.default_rng(number), arguments.out / f"{number:05}.flac"
-        voice, speed = int(random.integers(len(voices))), float(random.choice(SPEEDS))
-        if not path.exists():
-            with replacing(path) as draft:
-                soundfile.write(draft, voices[voice].speak(text, speed, random), RATE, format="FLAC")
-        clips.append(Clip(path, text.replace(",", ""), speaker=f"piper-{voice}-{speed}"))
+    clips = [*by_piper(arguments.out), *by_kokoro(arguments.voices, arguments.out)]
     write_manifest(arguments.out / "all.jsonl", clips)
 
 

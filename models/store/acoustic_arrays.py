@@ -159,12 +159,12 @@ def _read_calibration(fields: Fields, is_network: bool) -> dict[str, dict[str, f
         return by_name(
             {part: fields.numbers(part, len(ORDERS[part]), *limits(part)) for part in known}, is_network
         )
-    names, calibration = {**NAMES, "thresholds": ORDERS["thresholds"]}, {}
+    names, calibration = {**NAMES, "thresholds": [*ORDERS["thresholds"], "slots", "digits"]}, {}
     for part in fields.values:
         fields.require(part, part in names, f"one of {', '.join(names)}")
         weights = fields.section(part)
         for name in weights.values:
             weights.require(name, name in names[part], f"one of {', '.join(names[part])}")
-        wanted = names[part] if part == "thresholds" else weights.values
+        wanted = [*ORDERS[part], *weights.values] if part == "thresholds" else weights.values
         calibration[part] = {name: weights.number(name, *limits(part)) for name in wanted}
     return calibration

@@ -10,3 +10,8 @@ def test_a_wordlike_spelling_gains_and_a_code_loses_little():
     assert wordlikeness("SANDLER", model) > wordlikeness("SHNDLER", model) + 2
     for code in ("XQZVK", "S8NDLER", ""):
         assert wordlikeness(code, model) == pytest.approx(np.log(CODE_SHARE), abs=0.3)
+
+
+def test_a_name_in_the_dictionary_gains_more():
+    model = letter_model(["sand", "handler", "candle"] * 20)
+    assert wordlikeness("NGUYEN", model, is_listed=True) > wordlikeness("NGUYEN", model) + 5

@@ -11,7 +11,7 @@ from escuta.engine.decoding.hypotheses import Hypothesis
 from escuta.engine.decoding.levels import TRACK, LevelMeter
 from escuta.engine.grammar import compile_grammar
 from escuta.engine.judging.acceptance import Acceptance
-from escuta.engine.judging.confidence import confidences
+from escuta.engine.judging.confidence import confidences, default_threshold
 from escuta.engine.judging.context import Spoken, continues
 from escuta.engine.judging.edits import Edit, find_edits
 from escuta.engine.judging.evidence import _skip_misfit
@@ -152,11 +152,11 @@ def test_a_skip_word_that_fits_badly_is_doubted_most_inside_the_sentence(misfits
     winner = path("um with hello milk", ["with", "milk"])
     winner.misfits = [2.0 * misfit for misfit in misfits]
     assert _skip_misfit(winner, 2.0) == excess
-    evidence = Evidence([12.0] * 2, [0.0] * 2, [12.0] * 2, [0.4] * 2, [4] * 2, 12.0, 0, 0)
+    evidence = Evidence([6.0] * 2, [0.0] * 2, [5.0] * 2, [0.4] * 2, [4] * 2, 5.0, 0, 0)
     sure, doubted = (
         confidences("sentence", evidence._replace(skip_misfit=own), DEFAULTS)[0] for own in (0, excess)
     )
-    assert (doubted < 0.9 * sure) == bool(excess)
+    assert (doubted < 0.6 * sure) == bool(excess) and sure > 0.8
 
 
 def test_a_rejection_says_what_was_heard_and_no_more():
@@ -236,11 +236,32 @@ def test_kept_frames_keep_their_numbers():
 @pytest.mark.parametrize("name", ["en", "pt"])
 def test_a_spelled_word_with_a_close_letter_is_doubted_more_than_a_sentence(name):
     def confidence(lead, is_spelled):
-        evidence = Evidence(
-            [6.0] * 5, [-2.4] * 5, [lead] * 5, [0.3] * 5, [1] * 5, lead, 0, 0, is_spelled=is_spelled
-        )
+        columns = [6.0] * 5, [-2.4] * 5, [lead] * 5, [0.3] * 5, [1] * 5
+        evidence = Evidence(*columns, lead, 0, 0, meaning_lead=lead, has_slots=True, is_spelled=is_spelled)
         return confidences("sentence", evidence, weights)[0]
 
     weights = load_model(name).acoustics.confidence_weights
-    assert confidence(0.5, True) < 0.4 < confidence(0.5, False)
-    assert confidence(6, True) == confidence(6, False)
+    assert confidence(0.5, True) < default_threshold("slots", weights) < confidence(0.5, False)
+    assert confidence(6, True) > 0.9
+
+
+@pytest.mark.parametrize("name", ["en", "pt", "en-compact", "pt-compact"])
+def test_a_shipped_models_confidence_never_rises_with_worse_evidence(name):
+    def confidence(gain=None, **others):
+        edits = [] if gain is None else [Edit(["tea"], ["toffee"], gain, -2.0, range(1), is_in_slot=True)]
+        columns = [9.0] * 3, [-2.4] * 3, [8.0] * 3, [0.4] * 3, [4] * 3
+        evidence = Evidence(*columns, 8.0, 0, 0, 9.0, edits, meaning_lead=8.0)._replace(**others)
+        return confidences("sentence", evidence, weights)[0]
+
+    weights = load_model(name).acoustics.confidence_weights
+    assert confidence() > confidence(2) > confidence(10) > confidence(30) and confidence(30) < 0.1
+    worse = {
+        "skips": 2,
+        "shortfall": 5,
+        "pause_fit": -9,
+        "key_misfit": 9,
+        "meaning_lead": 1,
+        "skip_misfit": 5,
+    }
+    assert all(confidence(**{field: value}) <= confidence() for field, value in worse.items())
+    assert confidence(**worse) < 0.9 * confidence()

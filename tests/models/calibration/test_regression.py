@@ -25,3 +25,8 @@ def test_a_noisy_or_recovers_the_weights_behind_the_outcomes():
     right[owners[random.logistic(size=count) < causes @ [-1.5, 2.0]]] = False
     found = noisy_or(wholes, causes, owners, right, 0.1, np.zeros(4))
     np.testing.assert_allclose(found, [[2.0, 1.0], [-1.5, 2.0]], atol=0.15)
+
+    # A weight that may only be negative is 0, and the others are then as if it were not there.
+    held = noisy_or(wholes, causes, owners, right, 0.1, np.zeros(4), np.array([0, -1, 0, 1]))
+    without = noisy_or(wholes[:, :1], causes, owners, right, 0.1, np.zeros(3))
+    np.testing.assert_allclose(held, [[without[0][0], 0], without[1]], atol=1e-3)
