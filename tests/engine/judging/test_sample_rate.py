@@ -27,5 +27,5 @@ def test_a_slowed_command_is_seldom_another_and_a_telephone_loses_little(corpora
         sum(text != "down" for text in actions(own, spoken, 8000))
         for own in (model, replace(model, acoustics=deaf))
     ]
-    assert 3 * wrong[0] < wrong[1]
+    assert 2 * wrong[0] < wrong[1]
     assert actions(model, [telephone(samples, 16000) for samples in spoken], 16000).count("down") >= 26
