@@ -101,7 +101,7 @@ def main(corpora: Path, limit: int | None = None) -> None:
     measure("`<yesno>`", answers | others, grammar=RULE.format("yesno"))
     digits, plain = read("digits/all.jsonl", said), replies("plain", right=said)
     measure("The ten digits, typed", {"`digits`": digits} | others, phrases=listed(digits))
-    measure("The `plain` replies, typed", {"`plain`": plain} | others, phrases=listed(plain))
+    measure("The `plain` replies, typed", {"`plain`": plain}, phrases=listed(plain))
     unlisted = {"`digits`": [(None, samples) for _, samples in digits]}
     measure("`commands`", {"`commands/dev`": read("commands/dev.jsonl", said)} | unlisted | others)
 

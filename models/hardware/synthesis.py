@@ -52,14 +52,25 @@ def synthesise(task: HardwareTask, out: Path | None = None, is_pdm: bool = False
             "--report",
             "report.json",
         )
-        _run(folder, "nextpnr_ice40", "nextpnr_ice40", "-q", *device, "--timing-allow-fail", *names)
+        _run(
+            folder,
+            "nextpnr_ice40",
+            "nextpnr_ice40",
+            "-q",
+            *device,
+            "--timing-allow-fail",
+            *names,
+            "--write",
+            "placed.json",
+        )
         report = json.loads((folder / "report.json").read_text())
         top_clock_hz = round(1e6 * min(clock["achieved"] for clock in report["fmax"].values()))
         if out and top_clock_hz >= task.clock_hz:
             _run(folder, "nextpnr_ice40", "icepack", "board.asc", "bitstream.bin")
             bitstream = (folder / "bitstream.bin").read_bytes()
             flash = icebreaker.flash_image(bitstream, model_bytes(task))
-            write_files(files | {"bitstream.bin": bitstream, "flash.bin": flash}, out)
+            placed = (folder / "placed.json").read_bytes()
+            write_files(files | {"bitstream.bin": bitstream, "flash.bin": flash, "placed.json": placed}, out)
     return {
         "device": DEVICE,
         "resources": {name: report["utilization"][cell] for name, cell in RESOURCES.items()},
