@@ -95,6 +95,6 @@ def _require_room(fitted: Fitted, has_skips: bool) -> Fitted:
 def _too_large(fact: str) -> TooLargeError:
     return TooLargeError(
         f"the grammar {fact}; hardware mode holds {design.MAX_WORDS} different words, and about 2,600 states "
-        "(two for each sound) with 3,500 arcs, which is enough for 16 digits, a time, a number up to 9,999 "
+        "(two for each sound) with 3,500 arcs, which is enough for 12 digits, a time, a number up to 9,999 "
         "or 100 short phrases; give ranges and lengths, or fewer words"
     )

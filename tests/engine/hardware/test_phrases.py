@@ -186,7 +186,7 @@ def test_too_many_phrases_are_told_how_many_fit(model):
         Recognizer(model, mode="hardware", phrases=phrases[: fitting + 1])
 
 
-@pytest.mark.parametrize("rule", ["<digits?length=16>", "<time>", "<number?max=9999>"])
+@pytest.mark.parametrize("rule", ["<digits?length=12>", "<time>", "<number?max=9999>"])
 def test_what_the_refusal_offers_does_fit(model, rule):
     assert len(Recognizer(model, mode="hardware", grammar=RULE.format(rule)).task.image.graph)
 
