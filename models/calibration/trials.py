@@ -178,7 +178,8 @@ class Trials:
             )
             parts = [
                 np.pad(
-                    own.samples * (10 ** (level / 20) / own.samples.std()), (0, random.integers(RATE // 4))
+                    own.samples * (10 ** (level / 20) / own.samples.std()),
+                    (0, int(random.integers(RATE // 4))),
                 )
                 for own, level in zip(said, levels_db.tolist(), strict=True)
             ]

@@ -115,7 +115,7 @@ def held_out(outcomes: Sequence[Outcome], prior: Calibration, ridge: float) -> D
     for fold in itertools.product(range(FOLDS), repeat=2):
         others = list(itertools.compress(outcomes, (folds != fold).all(axis=1)))
         weights = {**prior, **fit_with_menus(others, prior, ridge)}
-        for at in np.flatnonzero((folds == fold).all(axis=1)):
+        for at in np.flatnonzero((folds == fold).all(axis=1)).tolist():
             chances[at] = confidences("sentence", outcomes[at].evidence, weights)[0]
     return chances
 
