@@ -63,14 +63,11 @@ class Evidence(NamedTuple):
     word_cost: float = 2.35  # that the grammar charges for a word with no weight
 
     @property
-    def is_bare_number(self) -> bool:
-        """Whether it is a string of digits in which no check digit would show a slip."""
-        return self.is_digit_string and not self.is_checked
-
-    @property
     def sentence_kind(self) -> str:
-        """That of its threshold, which goes by what a mistake costs."""
-        return "digits" if self.is_bare_number else "slots" if self.has_slots else "sentence"
+        """That of its threshold. In a string of digits or letters only a check digit would show a slip."""
+        if (self.is_digit_string or self.is_spelled) and not self.is_checked:
+            return "string"
+        return "slots" if self.has_slots else "sentence"
 
 
 def _capped(lead: float) -> float:
@@ -133,7 +130,7 @@ def word_features(evidence: Evidence, sentence_log_odds: float = 0.0) -> list[Fe
 def sentence_features(evidence: Evidence) -> Features:
     fit, seconds = sum(evidence.fits), sum(evidence.seconds)
     lead = _capped(evidence.meaning_lead if evidence.is_checked else evidence.least_lead)
-    digits = float(evidence.is_bare_number)
+    digits = float(evidence.is_digit_string and not evidence.is_checked)
     count, close = len(evidence.fits), sum([math.exp(-_capped(own) / 2) for own in evidence.leads])
     edited = {index for edit in evidence.edits for index in edit.words}
     unedited = [own for index, own in enumerate(evidence.misfits) if index not in edited]

@@ -41,8 +41,8 @@ RIDGE = 1.0
 TWIN_LACKS_ONE_IN, TWIN_RIDGE = 4, 10.0  # its trials are few, so its weights are held to the English ones
 FOLDS = 3
 # Two in five of the trials' results are wrong. Where one in ten is, these put a wrong action at about 7, 14
-# and 50 repeats. Nothing shows a wrong digit, and the trials' synthetic ones are too easy.
-THRESHOLDS = {"sentence": 0.55, "slots": 0.7, "digits": 0.9}
+# and 50 repeats. Nothing else shows a wrong digit or letter.
+THRESHOLDS = {"sentence": 0.55, "slots": 0.7, "string": 0.9}
 TIMES_A_MENU = 4  # that its results count, since users' grammars are most like those
 SPECTRA_ONE_IN = 4
 

@@ -159,7 +159,7 @@ def _read_calibration(fields: Fields, is_network: bool) -> dict[str, dict[str, f
         return by_name(
             {part: fields.numbers(part, len(ORDERS[part]), *limits(part)) for part in known}, is_network
         )
-    names, calibration = {**NAMES, "thresholds": [*ORDERS["thresholds"], "slots", "digits"]}, {}
+    names, calibration = {**NAMES, "thresholds": [*ORDERS["thresholds"], "slots", "string"]}, {}
     for part in fields.values:
         fields.require(part, part in names, f"one of {', '.join(names)}")
         weights = fields.section(part)

@@ -242,7 +242,7 @@ def test_a_spelled_word_with_a_close_letter_is_doubted_more_than_a_sentence(name
 
     weights = load_model(name).acoustics.confidence_weights
     assert confidence(0.5, True) < default_threshold("slots", weights) < confidence(0.5, False)
-    assert confidence(6, True) > 0.9
+    assert confidence(6, True) > default_threshold("string", weights)
 
 
 @pytest.mark.parametrize("name", ["en", "pt", "en-compact", "pt-compact"])
