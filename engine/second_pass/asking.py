@@ -144,7 +144,9 @@ class SecondPass:
         if gaps is None:
             return
         for swap, gap in reversed(list(zip(swaps, gaps, strict=False))):
-            words = swap.made_in(words) if gap < swap.bonus else words
+            # A word that no dictionary has is the large model's attempt to spell what it does not know.
+            is_guess = any(word.text not in setup.words for word in words[swap.places])
+            words = swap.made_in(words) if is_guess or gap < swap.bonus else words
         words = retimed(words, first, utterance.clock.frame_seconds, heard.span) if swaps else words
         shares = [_chance(word) for word in words]
         confidence = round(sum(shares) / len(shares), 4)

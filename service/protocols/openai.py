@@ -44,6 +44,7 @@ class Form(Fields):
     response_format: Literal["json", "text", "srt", "vtt", "verbose_json"] = "json"
     stream: bool = Field(default=False, description="Ignored for whisper-1. For live results use /v1/stream.")
     grammar: str | None = Field(default=None, description="JSGF, SRGS or one phrase a line.")
+    second_pass: bool | None = Field(default=None, description="False declines the server's large model.")
     options: Json[dict[str, Any]] | None = Field(
         default=None, description="Fields of a start message, as JSON."
     )
@@ -122,6 +123,8 @@ def _options(form: Form, catalog: Catalog) -> ClientOptions:
     fields: dict[str, Any] = {"partials": False, **(form.options or {})}
     if form.grammar:
         fields["grammar"] = form.grammar
+    if form.second_pass is not None:
+        fields["second_pass"] = form.second_pass
     name, languages = form.model, [form.language] if form.language else form.languages
     if name and not is_foreign(name, catalog):
         fields["model"] = name

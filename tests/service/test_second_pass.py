@@ -55,9 +55,11 @@ def host(server):
     return psutil.Process(server.log("large model loaded")[-1]["pid"])
 
 
-def upload(server, samples):
+def upload(server, samples, **fields):
     soundfile.write(file := io.BytesIO(), samples, 16000, format="wav")
-    return httpx.post(f"{server.http}/v1/audio/transcriptions", files={"file": file.getvalue()}, timeout=120)
+    return httpx.post(
+        f"{server.http}/v1/audio/transcriptions", data=fields, files={"file": file.getvalue()}, timeout=120
+    )
 
 
 def letters(text):
@@ -77,6 +79,7 @@ def test_the_workers_share_one_process_and_a_client_may_decline_it(shared, ask, 
 
 def test_other_protocols_get_its_words(shared, talk, cards, words):
     assert letters(upload(shared, cards.ten).json()["text"]) == letters(words)
+    assert upload(shared, cards.ten, second_pass=False).json()["text"] == "10 of clubs."
     for query, text in (("", words), ("?second_pass=false", "ten of clubs")):
         replies = talk(
             f"{shared.ws}/{query}", {"config": {"sample_rate": 16000}}, cards.ten, {"eof": 1}

@@ -129,6 +129,7 @@ def test_the_parts_of_a_long_utterance_are_each_heard_once(model, sphinx_data):
     [
         ("ten of clabs", [], "ten of clabs"),
         ("ten of clabs", ["clubs"], "ten of clubs"),
+        ("ten of klabbzz", ["clubs"], "ten of clubs"),
         ("ten of diamonds", ["clubs"], "ten of diamonds"),
     ],
 )
