@@ -3,6 +3,7 @@ export const EXAMPLES = [
     name: "Café order",
     language: "en",
     say: "can I get a large coffee with milk",
+    fitsHardware: true,
     grammar: `#JSGF V1.0;
 grammar cafe;
 
@@ -53,6 +54,7 @@ slots:
     name: "Smart home",
     language: "en",
     say: "turn on the kitchen lights",
+    fitsHardware: true,
     grammar: `#JSGF V1.0;
 grammar home;
 

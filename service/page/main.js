@@ -290,7 +290,7 @@ page.hardware.onchange = () => {
   }
   softwareModel = page.model.value;
   if (!typesForHardware()) pickModel((model) => model.hardware);
-  const reason = `The circuit holds only a short list of phrases, so the model is now ${page.model.value}.
+  const reason = `The circuit holds only a small, exact grammar in English, so the model is now ${page.model.value}.
     Turn hardware mode off to go back to ${softwareModel}.`;
   settingsChanged(page.model.value === softwareModel ? "" : reason);
 };

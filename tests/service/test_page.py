@@ -135,6 +135,7 @@ def test_the_hardware_switch_keeps_a_list_of_phrases(page, browser, cards):
 def test_the_hardware_switch_draws_cycles_and_fits_a_phone(page, browser):
     phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    page("#example option[value^=Bank]").click()  # which the circuit cannot hold
     page("#hardware").send_keys(Keys.SPACE)
     assert page("#model").get_attribute("value") == "commands"
     assert "model is now commands" in page("#note").text and "grammar is set aside" in page("#note").text
@@ -186,6 +187,8 @@ def test_every_example_is_accepted_by_its_model(page, browser, recognise, encode
     for example in examples[:-1]:
         heard = recognise(model=example["language"], grammar=example["grammar"])
         assert [reply["type"] for reply in heard.replies] == ["ready", "done"]
+        circuit = recognise(model=example["language"], grammar=example["grammar"], mode="hardware")
+        assert (circuit.replies[0]["type"] == "ready") == example.get("fitsHardware", False), example["name"]
 
 
 def test_the_editor_marks_a_fault_at_its_line_as_one_types(page, browser, local):
