@@ -96,5 +96,6 @@ def _too_large(fact: str) -> TooLargeError:
     return TooLargeError(
         f"the grammar {fact}; hardware mode holds {design.MAX_WORDS} different words, and about 2,600 states "
         "(two for each sound) with 3,500 arcs, which is enough for 12 digits, a time, a number up to 9,999 "
-        "or 100 short phrases; give ranges and lengths, or fewer words"
+        "or 100 short phrases; use fewer words, and give <number> a max. <date>, <currency>, <phone>, "
+        "<creditcard>, <letters> and <alphanumeric> are too large; <digits> may stand in"
     )

@@ -186,7 +186,7 @@ def test_too_many_phrases_are_told_how_many_fit(model):
         Recognizer(model, mode="hardware", phrases=phrases[: fitting + 1])
 
 
-@pytest.mark.parametrize("rule", ["<digits?length=12>", "<time>", "<number?max=9999>"])
+@pytest.mark.parametrize("rule", ["<digits?length=12>", "<time>", "<number?max=9999>", "<ordinal>"])
 def test_what_the_refusal_offers_does_fit(model, rule):
     assert len(Recognizer(model, mode="hardware", grammar=RULE.format(rule)).task.image.graph)
 
@@ -209,6 +209,12 @@ def test_what_the_refusal_offers_does_fit(model, rule):
 def test_what_the_circuit_cannot_do_is_refused(name, settings, cause):
     with pytest.raises(EscutaError, match=cause):
         Recognizer(load_model(name), mode="hardware", **settings)
+
+
+@pytest.mark.parametrize("rule", ["number", "date", "currency", "phone", "letters", "alphanumeric"])
+def test_a_built_in_rule_that_is_too_large_is_named(model, rule):
+    with pytest.raises(EscutaError, match=f"<{rule}>"):
+        Recognizer(model, mode="hardware", grammar=RULE.format(f"<{rule}>"))
 
 
 def test_the_task_can_be_sent_to_another_process(model, speech, at_the_microphone):
