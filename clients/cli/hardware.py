@@ -183,7 +183,7 @@ def listen(
     for final in itertools.islice(finals_from(_task(recognition), port, complain), count):
         fields = {name: getattr(final, name) for name in _SHOWN}
         meaning = [final.intent or "", *(f"{name}={value}" for name, value in final.slots.items())]
-        line = "  ".join(filter(None, [final.text or "(rejected)", *meaning]))
+        line = "  ".join(filter(None, [final.text or "(rejected)", *meaning, final.error]))
         print(json.dumps(fields) if as_json else printable(line), flush=True)
 
 

@@ -14,6 +14,7 @@ from ...engine.hardware.emulator.microphone import pdm_frames
 from ...engine.hardware.image import PhoneImage
 from ...engine.jit.arrays import Array
 from ..store.files import replacing
+from .icebreaker import flash_image
 from .trace import Trace
 
 EXPORT_VERSION = 2
@@ -136,7 +137,22 @@ def export(task: HardwareTask, words: Array, trace: Trace, folder: Path, is_pdm:
         **vectors(task, trace),
         **board_vectors(task, words, len(trace.pcm) + design.SAMPLE_RATE // 20, is_pdm),
     }
-    write_files(board_files(task, is_pdm) | files, folder)
+    files = board_files(task, is_pdm) | files
+    if (folder / "bitstream.bin").is_file() and _holds(folder, "board.v", files):
+        files["flash.bin"] = flash_image((folder / "bitstream.bin").read_bytes(), model_bytes(task))
+    check_leftovers(files, folder, "bitstream.bin", ["board.v"])
+    write_files(files, folder)
+
+
+def check_leftovers(
+    files: Mapping[str, str | bytes], folder: Path, left: str, sources: Iterable[str]
+) -> None:
+    """`export` and `synth` may share a folder, unless a file that is `left` would outlive its `sources`."""
+    if (folder / left).is_file() and not all(_holds(folder, name, files) for name in sources):
+        raise EscutaError(
+            f"{folder} holds a {left} made for other settings, which would be left out of date; "
+            "choose a new or empty folder"
+        )
 
 
 def write_files(files: Mapping[str, str | bytes], folder: Path) -> None:
@@ -144,7 +160,15 @@ def write_files(files: Mapping[str, str | bytes], folder: Path) -> None:
     check_destination(folder)
     for name, content in files.items():
         with replacing(folder / name) as draft:
-            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+            draft.write_bytes(_bytes(content))
+
+
+def _holds(folder: Path, name: str, files: Mapping[str, str | bytes]) -> bool:
+    return (folder / name).is_file() and (folder / name).read_bytes() == _bytes(files[name])
+
+
+def _bytes(content: str | bytes) -> bytes:
+    return content.encode() if isinstance(content, str) else content
 
 
 def _hex(words: Iterable[int], bits: int) -> str:

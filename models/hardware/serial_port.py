@@ -11,7 +11,7 @@ from ...engine.hardware.emulator.board import format_of
 from ...engine.hardware.message import MAX_BYTES
 from .extra import require
 
-BAUD = 115_200
+BAUD = 115_200  # at the default clock; the circuit counts cycles for each bit
 
 
 def listen(task: HardwareTask, port: str, notify: Callable[[str], None]) -> Iterator[Final]:
@@ -20,8 +20,9 @@ def listen(task: HardwareTask, port: str, notify: Callable[[str], None]) -> Iter
     import serial
 
     form, message = format_of(task.memories), bytearray()
+    baud = round(BAUD * task.clock_hz / design.DEFAULT_CLOCK_HZ)
     try:
-        with serial.Serial(port, BAUD) as line:
+        with serial.Serial(port, baud) as line:
             notify(f"listening on {port}; stop with Ctrl-C")
             opened = time.monotonic()
             while byte := line.read(1):
@@ -33,5 +34,5 @@ def listen(task: HardwareTask, port: str, notify: Callable[[str], None]) -> Iter
                     except EscutaError as error:
                         notify(str(error))
                     message.clear()
-    except serial.SerialException as error:
+    except (serial.SerialException, ValueError) as error:  # the second is a rate that the port lacks
         raise EscutaError(f"cannot read {port} ({error}); check the cable and the port's name") from None

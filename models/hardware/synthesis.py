@@ -11,7 +11,7 @@ from ...engine.errors import EscutaError
 from ...engine.hardware.decoder import HardwareTask
 from ...engine.hardware.image import Image
 from . import icebreaker
-from .export import board_files, model_bytes, up5k_script, write_files
+from .export import board_files, check_leftovers, model_bytes, up5k_script, write_files
 from .extra import require
 
 DEVICE = "iCE40 UP5K"
@@ -37,6 +37,8 @@ def synthesise(task: HardwareTask, out: Path | None = None, is_pdm: bool = False
         "icebreaker.pcf": icebreaker.CONSTRAINTS,
         "README.txt": icebreaker.instructions(is_pdm),
     }
+    if out:
+        check_leftovers(files, out, "model.hex", ["board.v", "model.bin"])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_files(files, folder)
