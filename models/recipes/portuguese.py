@@ -97,7 +97,13 @@ def train_mixtures(corpus: Corpus, units: str, gaussians: int) -> tuple[Continuo
 
 def compact_model(corpus: Corpus) -> ContinuousModel:
     model, utterances = train_mixtures(corpus, "triphone", GAUSSIANS)
-    return reduce(model, utterances, len(mixtures_of(model.acoustics).weights) // 2)
+    return in_bytes(reduce(model, utterances, len(mixtures_of(model.acoustics).weights) // 2))
+
+
+def in_bytes(model: ContinuousModel) -> ContinuousModel:
+    acoustics = model.acoustics
+    scorer, filler = mixtures_of(acoustics).in_bytes(), acoustics.filler and acoustics.filler.in_bytes()
+    return dataclasses.replace(model, acoustics=dataclasses.replace(acoustics, scorer=scorer, filler=filler))
 
 
 def network_model(
