@@ -129,24 +129,23 @@ class SearchSetup:
             return tuning.dictation_max_active or tuning.max_active
         return min(tuning.max_active, tuning.grammar_max_active + len(self.graph.pronunciations) // 4)
 
-    @property
-    def _usual_beam(self) -> float:
-        tuning = self.model.tuning
-        return (tuning.dictation_beam or tuning.beam) if self.kind == "dictation" else tuning.grammar_beam
-
     @cached_property
     def lattice_width(self) -> float:
         tuning = self.model.tuning
-        beam = min(self.options.beam or self._usual_beam, WIDEST_LATTICE * self._usual_beam)
+        usual = tuning.beam if self.kind == "dictation" else tuning.grammar_beam
+        beam = min(self.options.beam or usual, WIDEST_LATTICE * usual)
         return beam * (tuning.word_beam / tuning.beam if self.kind == "dictation" else 1)
 
     @cached_property
     def limits(self) -> Array:
         tuning, timing, limits = self.model.tuning, self.options.endpointing, np.zeros(1, LIMITS)
-        limits["beam"] = beam = self.options.beam or self._usual_beam
+        usual = tuning.beam if self.kind == "dictation" else tuning.grammar_beam
+        limits["beam"] = beam = self.options.beam or usual
         limits["word_beam"] = self.lattice_width if self.kind == "dictation" else beam
+        if self.kind == "dictation" and tuning.dictation_beam and not self.options.beam:
+            limits["beam"] = tuning.dictation_beam
         limits["silence_penalty"], limits["filler_penalty"] = tuning.silence_penalty, tuning.filler_penalty
-        limits["emission_margin"] = EMISSION_MARGIN * tuning.lm_weight + max(0, beam - self._usual_beam)
+        limits["emission_margin"] = EMISSION_MARGIN * tuning.lm_weight + max(0, beam - usual)
         limits["loop_beam"] = tuning.filler_penalty + LOOP_BEAM * tuning.lm_weight
         limits["selection_beam"] = tuning.selection_beam or np.inf
         limits["longest_word_cost"] = DURATION_CAP * tuning.lm_weight

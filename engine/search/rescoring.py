@@ -21,6 +21,7 @@ from .tokens import NO_BACKPOINTER, PAUSE
 NO_NODE = -1
 NEURAL_SHARE = 0.8  # of the language-model weight
 NGRAM_SHARE = 0.3
+ROUNDS = 2  # the second takes its histories from the first's best paths
 OWN_SHARE = 0.3  # of a word's probability, that a model made from the network's n-gram keeps
 UNKNOWN = -1  # a word that the network lacks
 
@@ -134,7 +135,11 @@ def rescore(
     `boosted`, shape (overlay's pronunciations,), has the same words' in the main graph, or the overlay's own
     where there is none. A boosted word's weight may rise, and never falls.
     """
-    backpointers = lattice.backpointers
+    backpointers, totals, previous = (
+        lattice.backpointers,
+        lattice.totals,
+        lattice.backpointers["previous"].copy(),
+    )
     listed, is_boosted = backpointers, backpointers["pronunciation"] >= OVERLAY
     if len(boosted):
         listed = backpointers.copy()
@@ -146,13 +151,14 @@ def rescore(
     sources = np.concatenate([lattice.edges["source"][chosen], closing])
     followers = np.concatenate([spoken, np.full(len(closing), SENTENCE_END, np.int32)])
     own = np.concatenate([charged + tuning.word_penalty, lattice.endings[closing]]) / tuning.lm_weight
-    words, parents, nodes = _history_tree(
-        graph, listed, lattice.totals, backpointers["previous"].copy(), before
-    )
-    log_probs = rescorer.log_probs(words, parents, nodes[sources], followers, own)
-    gains = tuning.lm_weight * (NEURAL_SHARE * log_probs + (NGRAM_SHARE - 1) * own)
-    edges, endings = lattice.edges.copy(), lattice.endings.copy()
-    edges["weight"][chosen] += np.maximum(gains[: len(chosen)], least_gains)
-    endings[closing] += gains[len(chosen) :]
-    forwards, totals, previous = _best_paths(edges, endings)
-    return Lattice(backpointers, endings, totals, edges, forwards, previous)
+    rescored = lattice
+    for _ in range(ROUNDS):
+        words, parents, nodes = _history_tree(graph, listed, totals, previous, before)
+        log_probs = rescorer.log_probs(words, parents, nodes[sources], followers, own)
+        gains = tuning.lm_weight * (NEURAL_SHARE * log_probs + (NGRAM_SHARE - 1) * own)
+        edges, endings = lattice.edges.copy(), lattice.endings.copy()
+        edges["weight"][chosen] += np.maximum(gains[: len(chosen)], least_gains)
+        endings[closing] += gains[len(chosen) :]
+        forwards, totals, previous = _best_paths(edges, endings)
+        rescored = Lattice(backpointers, endings, totals, edges, forwards, previous)
+    return rescored
