@@ -1,6 +1,5 @@
 """From the backpointers of an utterance to the word sequences that it may have been."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,7 +10,8 @@ from ..jit.arrays import Array, Floats, Ints, Records
 from ..jit.compiled import direct
 from ..search.automaton import GARBAGE
 from ..search.graph import Graph
-from ..search.lattice import MAX_EDGES, build_lattice, find_endings, n_best, path_evidence
+from ..search.lattice import MAX_EDGES, build_lattice, find_endings, path_evidence
+from ..search.n_best import n_best
 from ..search.overlay import OVERLAY
 from ..search.rescoring import Rescorer, rescore
 from ..search.tokens import BACKPOINTER, NO_BACKPOINTER, PAUSE
@@ -171,7 +171,7 @@ class Hypotheses:
     def n_best(self, count: int) -> Iterator[Hypothesis]:
         """Those with distinct words, best first."""
         space = self._space
-        for score, path in itertools.islice(n_best(space.graph, space.overlay, self._lattice), count):
+        for score, path in n_best(space.graph, space.overlay, self._lattice, count):
             yield replace(space.hypothesis(self._lattice.backpointers, path), score=score)
 
 

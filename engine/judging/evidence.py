@@ -210,7 +210,8 @@ def _meaning_lead(reading: Reading, interpreter: Interpreter, task: SearchSetup)
     """Over the best whole sentence with another meaning, that has no digit too many and fails no check."""
     winner, lead, count = reading.winner, MAX_LEAD, 0
     meaning = interpreter.meaning(winner.labels)
-    for count, other in enumerate(reading.runners_up(MAX_RUNNERS_UP), 1):  # noqa: B007
+    others = reading.runners_up(MAX_RUNNERS_UP, MAX_LEAD * task.model.tuning.lm_weight)
+    for count, other in enumerate(others, 1):  # noqa: B007
         lead = (winner.score - other.score) / task.model.tuning.lm_weight
         if lead >= MAX_LEAD:
             return lead

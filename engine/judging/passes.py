@@ -1,5 +1,6 @@
 """Further passes over an utterance, each of which revises how it is read."""
 
+import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple, Protocol
@@ -55,11 +56,16 @@ class Reading:
             winner.missing = shortest_completion(grammar.automaton, int(backpointers["state"][self._last]))
         self.hypotheses, self.winner, self.heard = hypotheses, winner, winner
 
-    def runners_up(self, count: int) -> Iterator[Hypothesis]:
-        """The best whole sentences of a grammar, the winner among them. They have no leads."""
+    def runners_up(self, count: int, within: float = math.inf) -> Iterator[Hypothesis]:
+        """The best whole sentences of a grammar, the winner among them. They have no leads.
+
+        Those that are more than `within` behind the winner may be left out.
+        """
         utterance, setup = self._utterance, self._utterance.setup
         backpointers, endings = utterance.backpointers, utterance.endings
-        return Hypotheses(setup.space, backpointers, endings, setup.lattice_width, True).n_best(count)
+        behind = max(0.0, float((backpointers["score"] + endings).max()) - self.winner.score)
+        width = min(setup.lattice_width, behind + within)
+        return Hypotheses(setup.space, backpointers, endings, width, True).n_best(count)
 
 
 class Pass(Protocol):

@@ -4,8 +4,6 @@ A word that began when one backpointer ended could as well have followed any oth
 frame (the word-pair approximation of Ortmanns, Ney and Aubert, 1997).
 """
 
-import heapq
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +25,6 @@ STEP = np.dtype(
 )
 MAX_EDGES = 30_000
 MAX_PAIRS = 2_000_000  # of word ends that are tried together; past it a word keeps only its own predecessor
-MAX_EXPANSIONS = 3000  # in the search for alternatives
 
 
 class Lattice(NamedTuple):
@@ -157,36 +154,3 @@ def path_evidence(graph: Graph, overlay: Graph, backpointers: Records, totals: F
                 if totals[index] > step.competitor_total and not is_same:
                     step.competitor, step.competitor_total = word, totals[index]
     return steps
-
-
-def n_best(graph: Graph, overlay: Graph, lattice: Lattice) -> Iterator[tuple[float, Ints]]:
-    """Scores and paths with distinct words, best first: A* from the end, with forward scores as heuristic."""
-    ignored = OVERLAY if is_detour(overlay) else 0
-    scores = (lattice.backpointers["score"] if lattice.forwards is None else lattice.forwards).tolist()
-    spoken = lattice.backpointers["pronunciation"].tolist()
-    incoming: dict[int, list[tuple[int, float]]] = {}
-    for source, target, weight in lattice.edges.tolist():
-        incoming.setdefault(target, []).append((source, weight))
-    last = lattice.last_backpointers().tolist()
-    queue: list[tuple[float, tuple[int, ...], tuple[int, ...]]] = [
-        (-scores[backpointer] - lattice.endings.item(backpointer), (backpointer,), ()) for backpointer in last
-    ]
-    heapq.heapify(queue)
-    seen = set()
-    while queue and len(seen) < MAX_EXPANSIONS:
-        cost, path, words = heapq.heappop(queue)
-        backpointer = path[0]
-        if (backpointer, words) in seen:
-            continue
-        seen.add((backpointer, words))
-        if backpointer == 0:
-            yield -cost, np.array(path, np.int32)
-        elif (own := spoken[backpointer]) != PAUSE and not own & ignored:
-            tree = overlay if own & OVERLAY else graph
-            word = tree.pronunciations["word"].item(own & ~OVERLAY) | (own & OVERLAY)
-            if word != graph.garbage:
-                words = (word, *words)
-        for source, weight in incoming.get(backpointer, ()):
-            heapq.heappush(
-                queue, (cost + scores[backpointer] - scores[source] - weight, (source, *path), words)
-            )

@@ -31,7 +31,8 @@ from escuta.engine.judging.passes import Reading
 from escuta.engine.search import editing
 from escuta.engine.search.automaton import WordAutomaton
 from escuta.engine.search.graph import PRONUNCIATION_WEIGHT, compile_graph
-from escuta.engine.search.lattice import build_lattice, n_best
+from escuta.engine.search.lattice import build_lattice
+from escuta.engine.search.n_best import n_best
 from escuta.engine.search.overlay import detours
 from escuta.engine.search.tokens import PAUSE
 from escuta.engine.search.traceback import close_paths, path_to
