@@ -74,12 +74,12 @@ def sample(
     as_json: Annotated[bool, typer.Option("--json", help="Print each with its meaning, as JSON.")] = False,
 ) -> None:
     """Print random sentences, as they are said."""
-    grammar, _ = _compiled(file, recognition)
+    grammar, language = _compiled(file, recognition)
     if isinstance(grammar, Examples):
         sentences = random_examples(grammar, count, seed)
     else:
         sentences = map(sayable, random_sentences(grammar.automaton, count, seed))
-    result_of = _interpreter(grammar) if as_json else None
+    result_of = _interpreter(grammar, language) if as_json else None
     for words in sentences:
         print(json.dumps(result_of(words), ensure_ascii=False) if result_of else " ".join(words))
 

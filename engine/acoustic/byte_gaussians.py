@@ -27,7 +27,7 @@ def grid_for(weights: Floats, means: Floats, variances: Floats) -> Floats:
     shares = weights / weights.sum()
     centre = shares @ means
     spread = np.sqrt(shares @ variances + shares @ (means - centre) ** 2)
-    return np.float32([centre, (MIDDLE - 1) / (REACH * spread)])
+    return np.array([centre, (MIDDLE - 1) / (REACH * spread)], np.float32)
 
 
 def byte_rows(weights: Floats, means: Floats, variances: Floats, grid: Floats) -> Floats:
@@ -48,7 +48,7 @@ def _rows(weights: Floats, means: Floats, variances: Floats, grid: Floats) -> Fl
     at_mean = rounded_curves * centres**2 + slopes * (centres + MIDDLE)
     heights = 0.5 * (rounded_curves - curves) / curves - 0.5 * np.log(2 * np.pi * variances)
     constants = np.log(weights) + (heights - at_mean).sum(axis=1)
-    head = np.float32([constants, scales, codes.sum(axis=1)]).T
+    head = np.array([constants, scales, codes.sum(axis=1)], np.float32).T
     return np.concatenate([head.view(np.int32), codes.view(np.int32)], axis=1).view(np.float32)
 
 

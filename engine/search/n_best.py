@@ -99,13 +99,14 @@ def n_best(
     """Scores and paths, best first."""
     scores = lattice.backpointers["score"].copy() if lattice.forwards is None else lattice.forwards
     last, found = lattice.last_backpointers(), np.empty(most, np.int32)
-    room, count = len(last) + len(lattice.edges) + MAX_EXPANSIONS, -1
+    ends = np.zeros(len(last), TAIL)
+    ends["score"] = scores[last].astype(float) + lattice.endings[last]
+    ends["backpointer"], ends["rest"] = last, NO_TAIL
+    tails, count = ends, -1
     while count < 0:
-        tails, room = np.empty(room, TAIL), 4 * room
-        ends = tails[: len(last)]
-        ends["score"] = scores[last].astype(float) + lattice.endings[last]
-        ends["words"], ends["backpointer"], ends["rest"] = 0, last, NO_TAIL
-        count = _search(graph, overlay, lattice.backpointers, lattice.edges, scores, tails, len(last), found)
+        tails = np.empty(4 * len(tails) + len(lattice.edges) + MAX_EXPANSIONS, TAIL)
+        tails[: len(ends)] = ends
+        count = _search(graph, overlay, lattice.backpointers, lattice.edges, scores, tails, len(ends), found)
     for tail in found[:count].tolist():
         score, path = tails["score"].item(tail), []
         while tail != NO_TAIL:

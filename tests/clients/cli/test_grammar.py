@@ -67,6 +67,8 @@ def test_samples_parse_and_follow_the_seed(cli, file, monkeypatch):
     parsed = cli("grammar", "parse", grammar)
     intents = [json.loads(line)["intent"] for line in parsed.out.splitlines()]
     assert (parsed.status, len(intents), set(intents)) == (0, 40, {"call", "order", "wait", "note"})
+    with_meanings = cli("grammar", "sample", grammar, "-n", 40, "--seed", 1, "--json").out
+    assert [json.loads(line)["intent"] for line in with_meanings.splitlines()] == intents
 
 
 def test_parse_takes_text_as_it_is_written(cli, file):
