@@ -40,15 +40,19 @@ def letter_model(words: Iterable[str]) -> Doubles:
     return np.log(SYMBOLS * chances)
 
 
-def wordlikeness(value: str, model: Doubles, is_listed: bool = False) -> float:
-    """How much likelier than by chance, as a natural log. It is never far below 0, so a code loses little."""
-    is_word = _SPELLED.fullmatch(value)
+def wordlikeness(value: str, model: Doubles, is_listed: bool = False, usual: str | None = None) -> float:
+    """How much likelier than by chance, as a natural log. It is never far below 0, so a code loses little.
+
+    Each letter adds to it. So a rival of another length than the `usual` reading is as wordlike as that one,
+    and the dictionary vouches for no more letters than either has.
+    """
+    usual = value if usual is None else usual
+    shaped, letters = value if len(value) == len(usual) else usual, min(len(value), len(usual))
+    is_word = _SPELLED.fullmatch(shaped)
     ratios = [
         np.log(CODE_SHARE),
-        np.log(1 - CODE_SHARE - LISTED_SHARE) + model[_trigrams([value])].sum() if is_word else -np.inf,
-        np.log(LISTED_SHARE / DICTIONARY_WORDS) + (len(value) + 1) * np.log(SYMBOLS)
-        if is_listed
-        else -np.inf,
+        np.log(1 - CODE_SHARE - LISTED_SHARE) + model[_trigrams([shaped])].sum() if is_word else -np.inf,
+        np.log(LISTED_SHARE / DICTIONARY_WORDS) + (letters + 1) * np.log(SYMBOLS) if is_listed else -np.inf,
     ]
     return float(np.logaddexp.reduce(ratios))
 
@@ -91,11 +95,8 @@ class Spelling:
                 found.append((other, own))
 
         def gain(name: str, value: str) -> float:
-            """Each likely letter adds to it, so another length would win by having more."""
             is_listed = bool(_SPELLED.fullmatch(value)) and self.is_in_dictionary(value.lower())
-            return wordlikeness(
-                value if len(value) == len(usual[1][name]) else usual[1][name], model, is_listed
-            )
+            return wordlikeness(value, model, is_listed, usual[1][name])
 
         scores = [
             other.score + scale * sum(gain(name, own[1].get(name, "")) for name in spelled)

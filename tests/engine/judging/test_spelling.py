@@ -15,3 +15,12 @@ def test_a_wordlike_spelling_gains_and_a_code_loses_little():
 def test_a_name_in_the_dictionary_gains_more():
     model = letter_model(["sand", "handler", "candle"] * 20)
     assert wordlikeness("NGUYEN", model, is_listed=True) > wordlikeness("NGUYEN", model) + 5
+
+
+def test_a_rival_gains_nothing_by_its_length():
+    model = letter_model(["sand", "handler", "candle"] * 20)
+    own = wordlikeness("NGUYEN", model, is_listed=True)
+    for usual in ("NGUYENX", "NGUYENXQZ"):  # dropping letters does not earn the bonus of a longer word
+        assert wordlikeness("NGUYEN", model, True, usual) == pytest.approx(own, abs=0.01)
+    assert wordlikeness("NGUYEN", model, True, "NGUYE") < own - 3
+    assert wordlikeness("SANDLER", model, usual="SANDL") == wordlikeness("SANDL", model)
