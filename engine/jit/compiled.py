@@ -16,10 +16,9 @@ from typing import Any, TypeVar, cast, overload
 import numba
 import numpy as np
 from numba.core import caching
-from numba.core.runtime.nrt import rtsys
 from numba.core.sigutils import normalize_signature
 
-from . import linking
+from . import linking, loading
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -83,7 +82,8 @@ def _writable(folder: Path) -> bool:
 
 @functools.cache
 def _shared_source() -> bytes:
-    return b"".join(Path(__file__).with_name(name).read_bytes() for name in ("pinned.py", "linking.py"))
+    names = ("pinned.py", "linking.py", "loading.py")
+    return b"".join(Path(__file__).with_name(name).read_bytes() for name in names)
 
 
 @functools.cache
@@ -123,9 +123,14 @@ class _Cache(caching.FunctionCache):
     class _impl_class(caching.CompileResultCacheImpl):  # pyright: ignore[reportIncompatibleVariableOverride]
         _locator_classes = (_Locator,)
 
+        def reduce(self, cres: Any) -> Any:
+            return loading.saved(cres)
+
+        def rebuild(self, target_context: Any, payload: Any) -> Any:
+            return loading.loaded(target_context, payload)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Numba's own would spend a fifth of a warm start registering what only compiling needs."""
-        rtsys.initialize(target_context)
         try:
             found = self._load_overload(sig, target_context)
         except Exception:  # a power cut can leave a cached file cut short

@@ -1,4 +1,5 @@
 import os
+import pickle
 import subprocess
 import sys
 
@@ -12,6 +13,30 @@ if sys.argv[1:]:
 from escuta.engine.jit.compiled import kernel
 double = kernel(lambda x: 2 * x)
 print(double(21), double(0.5), sum(double.stats.cache_hits.values()))
+"""
+
+
+# Arrays and errors go through numba's runtime, which a warm start does not compile.
+ALLOCATING_JOB = """
+import sys
+import numpy as np
+from numba.core.runtime import rtsys
+from escuta.engine.jit.compiled import kernel
+
+@kernel
+def zeros(count):
+    return np.zeros(count)
+
+@kernel
+def one_more(count):
+    return zeros(count + 1)
+
+try:
+    zeros(-1)
+except ValueError as error:
+    print(zeros(2), error, rtsys._init, "numba.np.arrayobj" in sys.modules)
+if sys.argv[1:]:
+    print(one_more(2), zeros(1))
 """
 
 
@@ -35,3 +60,18 @@ def test_files_cut_short_are_compiled_again(start, tmp_path):
     for file in (tmp_path / "cache").rglob("*.nb?"):
         file.write_bytes(file.read_bytes()[:40])
     assert [start().stdout for _ in "12"] == ["42 1.0 0\n", "42 1.0 2\n"]
+
+
+def test_changed_machine_code_is_compiled_again(start, tmp_path):
+    start()
+    for file in (tmp_path / "cache").rglob("*.nbc"):
+        content = bytearray(file.read_bytes())
+        content[content.index(pickle.loads(content).machine_code) + 100] ^= 1
+        file.write_bytes(content)
+    assert start().stdout == "42 1.0 0\n"
+
+
+def test_a_warm_start_leaves_the_compiler_asleep_until_it_is_needed(start, tmp_path):
+    (tmp_path / "job.py").write_text(ALLOCATING_JOB)
+    assert start().stdout == "[0. 0.] negative dimensions not allowed True True\n"
+    assert start("more").stdout == "[0. 0.] negative dimensions not allowed False False\n[0. 0. 0.] [0.]\n"
