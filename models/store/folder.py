@@ -1,11 +1,13 @@
 """The model folder: `model.json`, and arrays in a safetensors file that is memory-mapped."""
 
 import json
+import os
 import shutil
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from safetensors import SafetensorError, safe_open
@@ -21,6 +23,8 @@ PRETRAINED = Path(__file__).parents[1] / "pretrained"
 DESCRIPTION = "model.json"
 ARRAYS = "arrays.safetensors"
 
+_METADATA = "__metadata__"
+_BLOCK_BYTES = 1 << 16
 _TYPES = {"F64": "<f8", "F32": "<f4", "F16": "<f2", "BOOL": "?"} | {
     f"{letter.upper()}{8 * size}": f"<{letter}{size}" for letter in "iu" for size in (1, 2, 4, 8)
 }
@@ -37,7 +41,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Array], metadata: dict[str, st
 
 def read_arrays(path: Path) -> tuple[dict[str, Array], dict[str, str]]:
     """Map a safetensors file. Pages are shared between processes; writes never reach the file."""
-    try:
+    with _refusing_damage(path):
         with safe_open(path, "np") as checked:
             metadata = checked.metadata() or {}
         # The library copies arrays out, so it only validates the file. Copy-on-write rather than
@@ -46,14 +50,44 @@ def read_arrays(path: Path) -> tuple[dict[str, Array], dict[str, str]]:
         body = 8 + int(data[:8].view("<u8")[0])
         arrays = {}
         for name, entry in json.loads(data[8:body].tobytes()).items():
-            if name != "__metadata__":
+            if name != _METADATA:
                 first, last = entry["data_offsets"]
                 arrays[name] = (
                     data[body + first : body + last].view(_TYPES[entry["dtype"]]).reshape(entry["shape"])
                 )
+    return arrays, metadata
+
+
+def file_checksum(path: Path, start: int = 0) -> int:
+    """CRC-32. A block at a time, so that the process never holds the whole file."""
+    with path.open("rb") as file:
+        return _checksum(file, os.fstat(file.fileno()).st_size, start)
+
+
+def arrays_checksum(path: Path, start: int = 0) -> int:
+    """As `file_checksum`, of the arrays in the order of their names, of a file that `read_arrays` takes."""
+    with _refusing_damage(path), path.open("rb") as file:
+        body = 8 + int.from_bytes(file.read(8), "little")
+        for name, entry in sorted(json.loads(file.read(body - 8)).items()):
+            if name != _METADATA:
+                first, last = entry["data_offsets"]
+                file.seek(body + first)
+                start = _checksum(file, last - first, start)
+    return start
+
+
+def _checksum(file: BinaryIO, length: int, checksum: int) -> int:
+    for done in range(0, length, _BLOCK_BYTES):
+        checksum = zlib.crc32(file.read(min(_BLOCK_BYTES, length - done)), checksum)
+    return checksum
+
+
+@contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (OSError, SafetensorError, KeyError, ValueError) as error:
         raise EscutaError(f"{path} is missing or damaged ({error}); restore it from a copy") from None
-    return arrays, metadata
 
 
 def check_destination(folder: str | Path) -> None:
@@ -121,7 +155,7 @@ def read_model(folder: Path) -> tuple[dict[str, Any], dict[str, Array]]:
     description = read_description(folder)
     arrays, _ = read_arrays(folder / ARRAYS)
     # Kernels do not check indices, so a flipped bit must be caught here.
-    if zlib.crc32(np.memmap(folder / ARRAYS, np.uint8, "r").data) != description.get("arrays_crc32"):
+    if file_checksum(folder / ARRAYS) != description.get("arrays_crc32"):
         raise EscutaError(
             f"{folder / ARRAYS} is damaged (its checksum is not arrays_crc32); restore it from a copy"
         )

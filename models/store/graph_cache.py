@@ -20,7 +20,7 @@ from ...engine.search import graph as graph_module
 from ...engine.search import inventory as inventory_module
 from ...engine.search.graph import NODE, PRONUNCIATION, STATE, Graph
 from .files import clear_drafts, replacing
-from .folder import read_arrays
+from .folder import arrays_checksum, read_arrays
 
 MAX_GRAPHS = 100
 MAX_BYTES = 750 << 20  # of them all; the shipped English one takes about 90 MB
@@ -81,9 +81,9 @@ def _evict(folder: Path) -> None:
 
 def _read(path: Path) -> Compiled:
     arrays, numbers = read_arrays(path)
-    if numbers.pop("crc32", None) != _checksum(path, arrays, numbers):
+    # Not through the mapping, so the process holds only the pages that its searches read.
+    if numbers.pop("crc32", None) != str(arrays_checksum(path, _layout_checksum(path, arrays, numbers))):
         raise EscutaError(f"{path} is damaged")
-    arrays, _ = read_arrays(path)  # mapped afresh, so the process holds only the pages that its searches read
     with contextlib.suppress(OSError):
         path.touch()
     words = tuple(arrays.pop("words").tobytes().decode().split("\n"))
@@ -97,17 +97,17 @@ def _write(path: Path, graph: Graph, words: tuple[str, ...]) -> None:
     arrays["words"] = np.frombuffer("\n".join(words).encode(), np.uint8)
     numbers = {"start": str(graph.start), "garbage": str(graph.garbage)}
     arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+    checksum = _layout_checksum(path, arrays, numbers)
+    for name in sorted(arrays):
+        checksum = zlib.crc32(arrays[name].data, checksum)
     with replacing(path) as draft:  # `write_arrays` would hold two more copies in memory
         draft.touch()
         usual_mode = draft.stat().st_mode  # the library's own files are private
-        save_file(arrays, draft, numbers | {"crc32": _checksum(path, arrays, numbers)})
+        save_file(arrays, draft, numbers | {"crc32": str(checksum)})
         draft.chmod(usual_mode)
 
 
-def _checksum(path: Path, arrays: Mapping[str, Array], numbers: Mapping[str, str]) -> str:
-    """Of the file's name and all that is read from it. The search trusts a graph's every index."""
+def _layout_checksum(path: Path, arrays: Mapping[str, Array], numbers: Mapping[str, str]) -> int:
+    """Of the file's name and all but its arrays' contents. The search trusts a graph's every index."""
     layout = [(name, array.dtype.str, array.shape) for name, array in sorted(arrays.items())]
-    checksum = zlib.crc32(repr((path.name, sorted(numbers.items()), layout)).encode())
-    for name in sorted(arrays):
-        checksum = zlib.crc32(np.ascontiguousarray(arrays[name]).data, checksum)
-    return str(checksum)
+    return zlib.crc32(repr((path.name, sorted(numbers.items()), layout)).encode())
