@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ...engine.errors import EscutaError
-from ...engine.jit.arrays import Array
+from ...engine.jit.arrays import Array, int64
 from ...engine.jit.compiled import kernel
 from ..store.folder import read_arrays, write_arrays
 from .pronouncer import Pronunciation
@@ -25,6 +25,7 @@ BOUNDARY = "#"
 _BEAM = 16
 _CLOSE_SECOND = 1.0 / COST_STEP
 _UNSEEN = 1 << 30
+_RUN = 16  # nodes; only the first of each run has its first child's place kept
 
 Graphone = tuple[str, Pronunciation]
 
@@ -40,7 +41,9 @@ class LetterToSound:
         self.graphones = graphones
         self.order = order
         self.arrays = arrays
-        self._first_child = np.concatenate([[1], arrays["children"]]).cumsum(dtype=np.int32)
+        children = arrays["children"]
+        whole_runs = children[: len(children) - len(children) % _RUN].reshape(-1, _RUN)
+        self._first_child = np.concatenate([[1], whole_runs.sum(axis=1)]).cumsum(dtype=np.int32)
         self._spans: dict[str, tuple[int, int]] = {}
         for token, (letter, _) in enumerate(graphones):
             self._spans[letter] = (self._spans.get(letter, (token,))[0], token + 1)
@@ -71,8 +74,8 @@ class LetterToSound:
         costs = np.empty(_BEAM, np.int32)
         histories = np.empty((_BEAM, self.order + 1), np.int32)
         offers = np.empty((_BEAM * self._widest, self.order + 2), np.int32)
-        trie = (self.arrays["tokens"], self.arrays["costs"], self.arrays["backoffs"], self._first_child)
-        count = _search(*trie, spans, paths, costs, histories, offers)
+        trie = (self.arrays["tokens"], self.arrays["costs"], self.arrays["backoffs"], self.arrays["children"])
+        count = _search(*trie, self._first_child, spans, paths, costs, histories, offers)
         found: list[Pronunciation] = []
         limit = math.inf
         for rank in range(count):
@@ -98,6 +101,7 @@ def _search(
     tokens: Array,
     token_costs: Array,
     backoffs: Array,
+    children: Array,
     first_child: Array,
     spans: Array,
     paths: Array,
@@ -129,7 +133,10 @@ def _search(
                 node = histories[rank, length]
                 if node < 0:
                     continue
-                for child in range(first_child[node], first_child[node + 1]):
+                eldest = int64(first_child[node // _RUN])
+                for before in range(node - node % _RUN, node):
+                    eldest += int64(children[before])
+                for child in range(eldest, eldest + int64(children[node])):
                     choice = np.int32(tokens[child]) - first
                     if choice >= width:
                         break
