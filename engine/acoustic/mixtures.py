@@ -4,6 +4,7 @@ Vector lanes hold frames rather than Gaussians, so a state costs exactly its own
 with no padding, and its parameters are read from memory once for all the frames.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -75,8 +76,11 @@ class Mixtures(Scorer):
             raise ValueError(f"{name}.offsets must rise from 0, by 1 to {MAX_GAUSSIANS} Gaussians a state")
         count = int(self.offsets[-1])
         require(f"{name}.weights", self.weights, np.float32, (count,), positive=True)
-        require(f"{name}.means", self.means, np.float32, (count, dimensions))
-        require(f"{name}.deviations", self.variances, np.float32, (count, dimensions), positive=True)
+        self._validate_densities((count, dimensions), name)
+
+    def _validate_densities(self, shape: tuple[int, int], name: str) -> None:
+        require(f"{name}.means", self.means, np.float32, shape)
+        require(f"{name}.deviations", self.variances, np.float32, shape, positive=True)
 
     def open_stream(self, frontend: FrontendConfig, silent_states: Ints) -> Frontend:
         return Frontend(frontend)
@@ -104,7 +108,7 @@ class Mixtures(Scorer):
             codes = integers(arrays, f"{prefix}.codes", (2, len(weights), None), 0, TOP, np.uint8)
             ranges = floats(arrays, f"{prefix}.ranges", (2, 2, codes.shape[2]))
             floats({f"{prefix}.ranges": ranges[1]}, f"{prefix}.ranges", (2, None), *LOG_DEVIATIONS)
-            return _decoded(bounds, weights, codes, ranges)
+            return ByteMixtures(bounds, weights, codes, ranges)
         means = floats(arrays, f"{prefix}.means", (len(weights), None))
         deviations = floats(arrays, f"{prefix}.deviations", means.shape, 1e-8, LARGE)
         return Mixtures(bounds, weights, means, deviations**2)
@@ -115,7 +119,7 @@ class Mixtures(Scorer):
         low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
         codes = np.rint(TOP * (values - low) / np.maximum(high - low, 1e-12)).astype(np.uint8)
         weights = np.maximum(self.weights, 1e-6).astype(np.float16).astype(np.float32)
-        return _decoded(self.offsets, weights, codes, np.concatenate([low, high], axis=1))
+        return ByteMixtures(self.offsets, weights, codes, np.concatenate([low, high], axis=1))
 
     @staticmethod
     def of(owners: Array, weights: Array, means: Array, variances: Array) -> "Mixtures":
@@ -138,18 +142,47 @@ class Mixtures(Scorer):
         return _score_all(np.ascontiguousarray(features, np.float32), self.offsets, self.packed)
 
 
-@dataclass(frozen=True, eq=False)
 class ByteMixtures(Mixtures):
-    """Their means and deviations take a byte each in a model's file, and the search scores them in 8 bits."""
+    """Their means and deviations take a byte each in a model's file, and the search scores them in 8 bits.
+
+    As floats they take four times as much, so those are kept only once something else has asked for them.
+    """
 
     codes: Array  # (2, gaussians, dimensions) of uint8: the means, and the logs of the deviations
     ranges: Floats  # (2, 2, dimensions): for each of those, what codes 0 and TOP stand for
 
+    def __init__(self, offsets: Ints, weights: Floats, codes: Array, ranges: Floats) -> None:
+        vars(self).update(offsets=offsets, weights=weights, codes=codes, ranges=ranges)
+
+    @cached_property
+    def means(self) -> Floats:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return self._decoded(0)
+
+    @cached_property
+    def variances(self) -> Floats:  # pyright: ignore[reportIncompatibleVariableOverride]
+        values = self._decoded(1)
+        values *= 2
+        return np.exp(values, out=values)
+
+    def _decoded(self, part: int) -> Floats:
+        low, high = self.ranges[part]
+        values = self.codes[part] * ((high - low) / np.float32(TOP))
+        values += low
+        return values
+
+    @property
+    def parameters(self) -> int:
+        return self.weights.size + self.codes.size
+
+    def _validate_densities(self, shape: tuple[int, int], name: str) -> None:
+        require(f"{name}.codes", self.codes, np.uint8, (2, *shape))
+
     def gaussians(self, filler: Mixtures | None = None) -> Gaussians:
-        if self.means.shape[1] < LEAST_DIMENSIONS:
+        if self.codes.shape[2] < LEAST_DIMENSIONS:
             return super().gaussians(filler)
-        grid = grid_for(self.weights, self.means, self.variances)
-        rows = [byte_rows(own.weights, own.means, own.variances, grid) for own in (self, filler) if own]
+        own = copy.copy(self)  # whose floats go with it
+        grid = grid_for(own.weights, own.means, own.variances)
+        rows = [byte_rows(one.weights, one.means, one.variances, grid) for one in (own, filler) if one]
         return Gaussians(self._offsets_with(filler), np.concatenate(rows), grid)
 
     def arrays(self, precision: type = np.float16, prefix: str = "mixtures") -> dict[str, Array]:
@@ -159,12 +192,6 @@ class ByteMixtures(Mixtures):
             f"{prefix}.codes": self.codes,
             f"{prefix}.ranges": self.ranges,
         }
-
-
-def _decoded(bounds: Array, weights: Floats, codes: Array, ranges: Floats) -> ByteMixtures:
-    low, high = ranges[:, :1], ranges[:, 1:]
-    means, log_deviations = low + codes * ((high - low) / np.float32(TOP))
-    return ByteMixtures(bounds, weights, means, np.exp(2 * log_deviations), codes, ranges)
 
 
 def aligned_rows(rows: int) -> Floats:
