@@ -6,6 +6,8 @@ every call between kernels. A pinned tuple is laid out once. Python and kernels 
 
 import functools
 import hashlib
+import struct
+from array import array as packed
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,11 +19,13 @@ from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, register_model, unbox
 
+from .arrays import address_of
 from .simd import intrinsic
 
 Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
 _WORD: Any = ir.IntType(64)
+_FLOATS = (float, np.floating)
 
 
 class _PinnedType(types.Type):
@@ -46,24 +50,24 @@ class _Pinned:
             if isinstance(value, np.ndarray):
                 if not value.flags.c_contiguous:
                     raise ValueError("only contiguous arrays can be pinned")
-                words += (value.ctypes.data, *value.shape)
+                words += (address_of(value), *value.shape)
                 kinds.append((value.dtype, value.ndim))
-            elif isinstance(value, float | np.floating):
-                words.append(np.float64(value).view(np.int64))
+            elif isinstance(value, _FLOATS):
+                words += struct.unpack("q", struct.pack("d", value))
                 kinds.append(float)
             else:
-                words.append(value)
+                words.append(int(value))
                 kinds.append(int)
-        if (key := tuple(kinds)) not in _types:
+        if (pinned_type := _types.get(key := tuple(kinds))) is None:
             members = dict(zip(fields._fields, map(_member_type, kinds[1:]), strict=True))
-            _types[key] = _PinnedType(type(fields).__name__, members)
-        table = np.array(words, np.int64)
+            pinned_type = _types[key] = _PinnedType(type(fields).__name__, members)
+        table = packed("q", words)
         vars(self).update(
-            fields._asdict(),
+            zip(fields._fields, fields, strict=True),
             _tuple=fields,
             _table=table,
-            _address=table.ctypes.data,
-            _numba_type_=_types[key],
+            _address=table.buffer_info()[0],
+            _numba_type_=pinned_type,
         )
 
     def __setattr__(self, name: str, value: Any) -> None:
