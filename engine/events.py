@@ -99,15 +99,22 @@ class Final(Event):
     second_pass: bool = False  # the large model decided it
 
     @classmethod
-    def of(cls, best: Alternative, start: float, end: float, alternatives: Iterable[Alternative]) -> "Final":
+    def of(
+        cls, best: Alternative, start: float, end: float, alternatives: Iterable[Alternative], heard: str = ""
+    ) -> "Final":
         """A hypothesis with no text is one that the grammar's tags refused, or failed on."""
         if not best.text:
             return cls(
-                "", 0.0, start, end, heard=" ".join(word.word for word in best.words), error=best.error
+                "",
+                0.0,
+                start,
+                end,
+                heard=heard or " ".join(word.word for word in best.words),
+                error=best.error,
             )
         # Alternatives keep only what the service sends of them, so local and remote results agree.
         brief = [replace(other, written="", tags=(), intents=()) for other in alternatives]
-        return cls(**vars(best), start=start, end=end, alternatives=tuple(brief))
+        return cls(**vars(best), start=start, end=end, alternatives=tuple(brief), heard=heard)
 
     def unfinished(self, cause: str) -> "Final":
         """As part of an answer, which has words and no meaning."""

@@ -11,8 +11,11 @@ from .decoding.hypotheses import Hypotheses, best_path
 from .decoding.levels import TRACK
 from .decoding.searching import Search
 from .decoding.setup import SearchSetup, inventory_of
+from .decoding.waiting import has_unfinished_rival
 from .grammar.semantics import paths
+from .judging.evidence import quietest_and_faint
 from .judging.passes import Pass
+from .judging.sample_rate import spectrum_features
 from .options import Options
 from .search.automaton import WordAutomaton
 from .search.chain import CHAIN_WORD, UNLISTED, ChainCosts, chain_overlay, follow
@@ -47,6 +50,9 @@ def warm_up_results(model: AcousticModel) -> None:
     collect(search.state, leading_backpointer(search.state), 0.0)
     rebase(search.state)
     best_path(search, True)
+    has_unfinished_rival(task, search.state)
+    quietest_and_faint(np.zeros(0, TRACK))
+    spectrum_features(np.zeros(0, np.float32), task.sample_rate)
     graph, costs = task.space.graph, ChainCosts(0.0, 0.0, 0.0, 0.0)
     chain_overlay(graph, graph, np.zeros(1, CHAIN_WORD), np.zeros(0, np.int32), costs)
     follow(graph, 0, UNLISTED)

@@ -1,12 +1,12 @@
 """From the backpointers of an utterance to the word sequences that it may have been."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..acoustic.tuning import Tuning
-from ..jit.arrays import Array, Floats, Ints, Records
+from ..jit.arrays import Floats, Ints, Records
 from ..jit.compiled import direct
 from ..search.automaton import GARBAGE
 from ..search.graph import Graph
@@ -15,14 +15,14 @@ from ..search.n_best import n_best
 from ..search.overlay import OVERLAY
 from ..search.rescoring import Rescorer, rescore
 from ..search.tokens import BACKPOINTER, NO_BACKPOINTER, PAUSE
-from ..search.traceback import leading_backpointer, path_to
+from ..search.traceback import path_to
 from .searching import Search
 
 EVERY_ENDING = np.zeros(0, bool)
 NONE_BOOSTED = np.zeros(0, np.int32)
 NARROWING, LEAST_WIDTH = 0.6, 0.05  # shares of the width of a lattice that has too many edges
 _NO_TOTALS = np.zeros(0, np.float32)
-_find_endings, _path_evidence = direct(find_endings), direct(path_evidence)
+_path_to = direct(path_to)
 
 
 @dataclass
@@ -44,28 +44,29 @@ class Hypothesis:
     is_whole: bool = True  # it runs to the end of the utterance
     phones: list[int] = field(default_factory=list)  # how many; none in a pause
     misfits: list[float] = field(default_factory=list)  # how far `fits` are below a perfect fit
+    word_places: list[int] = field(init=False)  # of the labels that are words
+
+    def __post_init__(self) -> None:
+        self.word_places = [place for place, label in enumerate(self.labels) if label and label != GARBAGE]
 
     def measure_misfits(self, graph: Graph, overlay: Graph, phone_penalty: float) -> None:
         """A word that is all that the phone loop heard beats it by the loop's penalty for each phone."""
+        own, overlaid = graph.pronunciations["units"], overlay.pronunciations["units"]
         self.phones = [
-            (overlay if at & OVERLAY else graph).pronunciations["units"].item(at & ~OVERLAY) if text else 0
+            (overlaid if at & OVERLAY else own).item(at & ~OVERLAY) if text else 0
             for text, at in zip(self.texts, self.pronunciations, strict=True)
         ]
         self.misfits = [phone_penalty * n - fit for n, fit in zip(self.phones, self.fits, strict=True)]
 
     @property
     def text(self) -> str:
-        return " ".join(text for text in self.texts if text not in ("", GARBAGE))
+        return " ".join([text for text in self.texts if text and text != GARBAGE])
 
     @property
     def extent(self) -> tuple[int, int] | None:
         """As `span`, with the skipped phrases."""
         spoken = [place for place, text in enumerate(self.texts) if text]
         return (self.frames[spoken[0]], self.frames[spoken[-1] + 1]) if spoken else None
-
-    @property
-    def word_places(self) -> list[int]:
-        return [place for place, label in enumerate(self.labels) if label not in ("", GARBAGE)]
 
     @property
     def span(self) -> tuple[int, int]:
@@ -91,31 +92,44 @@ class SearchSpace:
             return ""
         return self.overlay_words[word ^ OVERLAY] if word & OVERLAY else self.words[word]
 
-    def label_of(self, word: int) -> str:
-        return "" if self.skips_overlay and word & OVERLAY else self.text_of(word)
+    def _texts_of(self, words: Sequence[int]) -> list[str]:
+        own, overlaid = self.words, self.overlay_words
+        return ["" if at == PAUSE else own[at] if at < OVERLAY else overlaid[at ^ OVERLAY] for at in words]
+
+    def _labels_of(self, words: Sequence[int]) -> list[str]:
+        if not self.skips_overlay:
+            return self._texts_of(words)
+        own = self.words
+        return [own[at] if PAUSE < at < OVERLAY else "" for at in words]
+
+    def _steps(self, backpointers: Records, path: Ints, totals: Floats = _NO_TOTALS) -> Records:
+        return path_evidence(self.graph, self.overlay, backpointers, totals, path)
+
+    def labels_to(self, backpointers: Records, last: int) -> list[str]:
+        """Those of the path that ends at `last`."""
+        return self._labels_of(self._steps(backpointers, _path_to(backpointers, last))["word"].tolist())
+
+    def hypothesis_to(self, backpointers: Records, last: int) -> Hypothesis:
+        return self.hypothesis(backpointers, _path_to(backpointers, last))
 
     def hypothesis(self, backpointers: Records, path: Ints, totals: Floats = _NO_TOTALS) -> Hypothesis:
         """That of `path`, a list of backpointers from the root on. Leads need the lattice's `totals`."""
-        steps = _path_evidence(self.graph, self.overlay, backpointers, totals, path).tolist()
-        columns = [list(column) for column in zip(*steps, strict=True)] or [[]] * 7
+        steps = self._steps(backpointers, path, totals).tolist()
+        columns = map(list, zip(*steps, strict=True) if steps else [()] * 7)
         words, pronunciations, frames, competitors, fits, language, their_totals = columns
-        score = totals.item(path[-1]) if len(totals) else 0.0
+        score = totals.item(path.item(-1)) if len(totals) else 0.0
+        finite = max(score, -1e9)
         return Hypothesis(
-            labels=[self.label_of(word) for word in words],
-            frames=[backpointers["frame"].item(path[0]), *frames],
+            labels=self._labels_of(words),
+            frames=[backpointers["frame"].item(path.item(0)), *frames],
             score=score,
             fits=fits,
             language=language,
-            leads=[max(score, -1e9) - total for total in their_totals],
-            competitors=[self.label_of(word) for word in competitors],
-            texts=[self.text_of(word) for word in words],
+            leads=[finite - total for total in their_totals],
+            competitors=self._labels_of(competitors),
+            texts=self._texts_of(words),
             pronunciations=pronunciations,
         )
-
-    def endings(self, backpointers: Records, first: int, allowed: Array) -> tuple[Floats, int, int]:
-        """The weight of ending at each backpointer, and then what `find_endings` returns."""
-        endings = np.empty(len(backpointers), np.float32)
-        return endings, *_find_endings(self.graph, self.overlay, backpointers, first, allowed, endings)
 
 
 class Hypotheses:
@@ -159,7 +173,7 @@ class Hypotheses:
         """The best, from the root on."""
         previous = self._lattice.previous
         if previous is None or previous[last] == NO_BACKPOINTER:
-            return path_to(self._lattice.backpointers, last)
+            return _path_to(self._lattice.backpointers, last)
         path = [last]
         while path[-1]:
             path.append(previous.item(path[-1]))
@@ -172,21 +186,17 @@ class Hypotheses:
         """Those with distinct words, best first."""
         space = self._space
         for score, path in n_best(space.graph, space.overlay, self._lattice, count):
-            yield replace(space.hypothesis(self._lattice.backpointers, path), score=score)
+            found = space.hypothesis(self._lattice.backpointers, path)
+            found.score = score
+            yield found
 
 
 def best_path(search: Search, as_sentence: bool) -> list[tuple]:
     """Close the search, and return each `lattice.STEP` of its best path."""
-    first = search.close()
-    backpointers = search.backpointers
-    endings = np.empty(len(backpointers), np.float32)
-    best, whole = _find_endings(search.graph, search.overlay, backpointers, first, EVERY_ENDING, endings)
-    if as_sentence and whole != NO_BACKPOINTER:
-        best = whole
-    if best == NO_BACKPOINTER:
-        best = leading_backpointer(search.state) if search.count("tokens") else 0
-    path = path_to(backpointers, best)
-    return _path_evidence(search.graph, search.overlay, backpointers, _NO_TOTALS, path).tolist()
+    graph, overlay = search.graph, search.overlay
+    backpointers, _, best, whole = find_endings(graph, overlay, search.state, search.close(), EVERY_ENDING)
+    path = _path_to(backpointers, whole if as_sentence and whole != NO_BACKPOINTER else best)
+    return path_evidence(graph, overlay, backpointers, _NO_TOTALS, path).tolist()
 
 
 def open_endings(backpointers: Records, frame: int) -> Floats:

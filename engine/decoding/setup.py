@@ -92,11 +92,15 @@ class SearchSetup:
         return self.kind == "sentence"
 
     @cached_property
+    def digits(self) -> frozenset[str]:
+        """The language's, with its other ways to say zero."""
+        return frozenset(f"{self.wording.digits} {self.wording.spoken_zeros}".split())
+
+    @cached_property
     def symbols(self) -> frozenset[str]:
         """The grammar's digits and, if it takes spelling, its letters."""
         letters = self.wording.letters.intersection(self.words)
-        digits = f"{self.wording.digits} {self.wording.spoken_zeros}".split()
-        return frozenset(digits).intersection(self.words).union(letters if len(letters) >= ALPHABET else ())
+        return self.digits.intersection(self.words).union(letters if len(letters) >= ALPHABET else ())
 
     @cached_property
     def numerals(self) -> frozenset[str]:

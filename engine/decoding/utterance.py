@@ -2,18 +2,21 @@
 
 import enum
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..jit.arrays import Array, Floats, Records
-from ..search.tokens import NO_BACKPOINTER, SearchState
-from ..search.traceback import leading_backpointer, path_to
+from ..search.lattice import find_endings
+from ..search.tokens import PROGRESS, SearchState
 from .frames import Clock, KeptFrames
 from .hypotheses import EVERY_ENDING, Hypothesis
+from .levels import TRACK
 from .setup import SearchSetup
+
+_PROGRESS_NAMES = PROGRESS.names or ()
 
 
 class Ending(enum.Enum):
@@ -30,7 +33,7 @@ class Utterance:
 
     setup: SearchSetup
     ending: Ending
-    progress: Any  # a record of `tokens.PROGRESS`: where there was sound, and how loud
+    progress: Any  # the fields of `tokens.PROGRESS`, by name: where there was sound, and how loud
     backpointers: Records
     endings: Floats  # (backpointers,): the weight of ending at each
     best: int  # the backpointer that ends the best path
@@ -52,12 +55,9 @@ class Utterance:
         **kept: Any,
     ) -> "Utterance":
         """Backpointers from `first_closing` on end its paths, and those `allowed` may end a sentence."""
-        progress = search.progress.copy()[0]
-        backpointers = search.backpointers[: progress["backpointers"]].copy()
-        endings, best, last = setup.space.endings(backpointers, first_closing, allowed)
-        if best == NO_BACKPOINTER:
-            best = leading_backpointer(search) if progress["tokens"] else 0
-        return cls(setup, ending, progress, backpointers, endings, best, last, replace(clock), **kept)
+        progress = dict(zip(_PROGRESS_NAMES, search.progress.item(), strict=True))
+        ended = find_endings(setup.space.graph, setup.space.overlay, search, first_closing, allowed)
+        return cls(setup, ending, progress, *ended, Clock(**vars(clock)), **kept)
 
     @property
     def is_whole(self) -> bool:
@@ -71,7 +71,14 @@ class Utterance:
     @cached_property
     def leader(self) -> Hypothesis:
         """The best path, which need not be a whole sentence."""
-        return self.setup.space.hypothesis(self.backpointers, path_to(self.backpointers, self.best))
+        return self.setup.space.hypothesis_to(self.backpointers, self.best)
+
+    @cached_property
+    def track(self) -> Records:
+        """Of `levels.TRACK`, from `first_frame` to its end; empty unless the setup keeps scores."""
+        if self.scores is None:
+            return np.zeros(0, TRACK)
+        return self.scores.track(self.first_frame, int(self.progress["frame"]))
 
     @cached_property
     def samples(self) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ..decoding.hypotheses import Hypothesis
 from ..events import UNKNOWN_WORD, Alternative, Final, Word
@@ -10,15 +10,14 @@ from ..search.automaton import GARBAGE
 from .meaning import Interpreter
 
 
-@dataclass(frozen=True)
-class Acceptance:
+class Acceptance(NamedTuple):
     reports_unknown: bool  # wildcards and rejections are written as UNKNOWN_WORD
     interpreter: Interpreter
     time_of: Callable[[int], float]  # a frame's start, in seconds
 
     def accepted(self, best: Alternative, alternatives: Sequence[Alternative], heard: str) -> Final:
         start, end = best.words[0].start, best.words[-1].end
-        return replace(Final.of(best, start, end, alternatives), heard=heard)
+        return Final.of(best, start, end, alternatives, heard)
 
     def rejected(self, confidence: float, first_frame: int, last_frame: int, heard: str) -> Final:
         start, end = self.time_of(first_frame), self.time_of(last_frame)
@@ -35,16 +34,16 @@ class Acceptance:
 
     def alternative(self, hypothesis: Hypothesis, confidence: float, shares: Sequence[float]) -> Alternative:
         """`shares` are the confidences of its words."""
-        labels, frames = hypothesis.labels, hypothesis.frames
-        remaining = (round(share, 4) for share in shares)
+        labels, times = hypothesis.labels, list(map(self.time_of, hypothesis.frames))
+        remaining = iter(shares)
         words: list[Word] = []
-        for label, first, last in zip(labels, frames, frames[1:], strict=False):
+        for label, start, end in zip(labels, times, times[1:], strict=False):
             if label == GARBAGE and self.reports_unknown:
-                start = words.pop().start if words and words[-1].word == UNKNOWN_WORD else self.time_of(first)
-                words.append(Word(UNKNOWN_WORD, start, self.time_of(last), 0.0))
-            elif label not in ("", GARBAGE):
-                words.append(Word(label, self.time_of(first), self.time_of(last), next(remaining)))
-        end = self.time_of(frames[-1])
+                start = words.pop().start if words and words[-1].word == UNKNOWN_WORD else start
+                words.append(Word(UNKNOWN_WORD, start, end, 0.0))
+            elif label and label != GARBAGE:
+                words.append(Word(label, start, end, round(next(remaining), 4)))
+        end = times[-1]
         words += [Word(word, end, end, 0.0) for word in hypothesis.missing if word != GARBAGE]
         return self.interpreter.alternative(labels + hypothesis.missing, confidence, words)
 

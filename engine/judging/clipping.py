@@ -15,7 +15,7 @@ def is_clipped(winner: Hypothesis, utterance: Utterance) -> bool:
         return False
     if winner.frames[places[0]] > 1:
         return False
-    return bool(utterance.scores.track(0, 1)["recent"][0] > utterance.progress["foreground"] - CLIPPED_DB)
+    return bool(utterance.track["recent"][0] > utterance.progress["foreground"] - CLIPPED_DB)
 
 
 def could_be_another(winner: Hypothesis, utterance: Utterance, interpreter: Interpreter) -> bool:

@@ -6,6 +6,7 @@ sentence is right only if none of these is so. What a wrong action costs is left
 """
 
 import math
+import operator
 
 from ..acoustic.tuning import Calibration, Weights
 from .features import Evidence, Features, edit_features, sentence_features, word_features
@@ -13,7 +14,7 @@ from .features import Evidence, Features, edit_features, sentence_features, word
 
 def log_odds_of(features: Features, weights: Weights) -> float:
     """A feature with no weight does not count."""
-    return sum([weight * features[name] for name, weight in weights.items()])
+    return sum(map(operator.mul, weights.values(), map(features.__getitem__, weights)))
 
 
 def logistic(log_odds: float) -> float:

@@ -35,8 +35,10 @@ def is_corrected_within(heard: Hypothesis, setup: SearchSetup, grammar: Grammar)
     ]
     words, wording = [word for word, _ in pairs], setup.wording
     for place, (word, is_own) in enumerate(pairs):
+        if is_own or not (word in wording.retractions or word in wording.corrections):
+            continue  # most words are no part of any such phrase
         before = [word for word, is_own in pairs[:place] if is_own]
-        if is_own or not before or grammar.spells_out([*before, word]):
+        if not before or grammar.spells_out([*before, word]):
             continue
         after = [word for word, is_own in pairs[place:] if is_own]
         if not after and _phrase_at(words, place, wording.retractions) and word not in before:

@@ -117,6 +117,8 @@ def find_edits(
 
 def extra_digits(winner: Hypothesis, skip_words: Collection[str], scale: float) -> list[Edit]:
     """Those that the first search found where the sentence has no room: see `editing.with_skip_state`."""
+    if winner.texts == winner.labels:
+        return []
     return [
         Edit([], [text], max(0.0, fit) / scale, 0.0, range(place, place + 1), True, is_extra_digit=True)
         for place, (text, label, fit) in enumerate(zip(winner.texts, winner.labels, winner.fits, strict=True))
@@ -128,10 +130,8 @@ def _differing(winner: Hypothesis, heard: Hypothesis) -> Iterator[tuple[range, r
     """Runs of stretches in which the two have different words."""
     run: tuple[range, range] | None = None
     for own, other in stretches(winner, heard):
-        if (
-            " ".join(winner.texts[own.start : own.stop]).split()
-            != " ".join(heard.texts[other.start : other.stop]).split()
-        ):
+        ours, theirs = winner.texts[own.start : own.stop], heard.texts[other.start : other.stop]
+        if ours != theirs and " ".join(ours).split() != " ".join(theirs).split():
             run = (range(run[0].start, own.stop), range(run[1].start, other.stop)) if run else (own, other)
         elif run:
             yield run

@@ -1,10 +1,13 @@
 """What speaks for and against the winning hypothesis: its own scores, and the words that fit better."""
 
 import math
+import operator
 
 from ..decoding.hypotheses import Hypothesis
 from ..decoding.setup import SearchSetup
 from ..decoding.utterance import Utterance
+from ..jit.arrays import Records, float32
+from ..jit.compiled import direct, kernel
 from ..search.automaton import GARBAGE
 from .clipping import is_clipped, is_implied
 from .edits import Edit, extra_digits, find_edits
@@ -25,6 +28,16 @@ INNER_SKIP_MISFIT, OUTER_SKIP_MISFIT = 4.0, 11.0
 PRIOR_PHONES, PRIOR_MISFIT = 3, 1.0  # steady the misfit of a short word
 
 
+@direct
+@kernel(allocates=False)
+def quietest_and_faint(track: Records) -> tuple[float, bool]:
+    """The lowest level of a track, in dB, and whether a faint voice is heard anywhere in it."""
+    quietest, has_faint = float32(math.inf), False
+    for row in range(len(track)):
+        quietest, has_faint = min(quietest, track[row].recent), has_faint or track[row].faint != 0
+    return quietest, has_faint
+
+
 def _speaker_misfit(winner: Hypothesis, heard: Hypothesis, task: SearchSetup) -> float:
     """For each phone, of whichever fits better. A wildcard's fit says nothing of the speaker."""
     if heard is winner or not heard.misfits or GARBAGE in winner.labels:
@@ -41,15 +54,17 @@ def _stray_seconds(winner: Hypothesis, utterance: Utterance) -> float:
     """
     task, progress = utterance.setup, utterance.progress
     digits = task.wording.digits.split()
-    if utterance.scores is None or sum(label in digits for label in winner.labels) < 2:
+    if sum(map(digits.__contains__, winner.labels)) < 2:
         return 0.0
     seconds = task.model.frame_seconds
     reach = round(STRAY_REACH_SECONDS / seconds)
     first = max(utterance.first_frame, winner.span[0] - reach)
     last = min(int(progress["frame"]), winner.frames[-1], winner.span[1] + reach)
-    if first >= last:
+    levels = utterance.track["sustained"][
+        first - utterance.first_frame : max(0, last - utterance.first_frame)
+    ]
+    if not len(levels):
         return 0.0
-    levels = utterance.scores.track(first, last)["sustained"]
     loud = levels > max(progress["foreground"] - STRAY_BELOW_DB, levels.min() + STRAY_ABOVE_DB)
     pauses = (
         loud[max(0, start - first) : max(0, end - first)]
@@ -64,11 +79,10 @@ def _trailing_seconds(winner: Hypothesis, utterance: Utterance) -> float:
 
     The search passes it over as another voice, but it is more likely the caller's own, trailing off.
     """
-    task, places, now = utterance.setup, winner.word_places, int(utterance.progress["frame"])
-    if utterance.scores is None or not places or winner.labels[places[-1]] not in task.numerals:
+    task, places, track = utterance.setup, winner.word_places, utterance.track
+    if not places or winner.labels[places[-1]] not in task.numerals:
         return 0.0
     seconds, end = task.model.frame_seconds, winner.span[1] - utterance.first_frame
-    track = utterance.scores.track(utterance.first_frame, now)
     faint = track["faint"].nonzero()[0]
     after, before = faint[faint >= end], faint[faint < winner.span[0] - utterance.first_frame]
     if len(before) or not len(after) or (after[-1] - end) * seconds > STRAY_REACH_SECONDS:
@@ -80,11 +94,11 @@ def _trailing_seconds(winner: Hypothesis, utterance: Utterance) -> float:
 def _faint_seconds(winner: Hypothesis, utterance: Utterance) -> float:
     """In and beside a string of digits or letters, if no faint voice is heard further from it."""
     task, first = utterance.setup, utterance.first_frame
-    if utterance.scores is None or sum(label in task.symbols for label in winner.labels) < 2:
+    if sum(label in task.symbols for label in winner.labels) < 2:
         return 0.0
     seconds = task.model.frame_seconds
     reach = STRAY_REACH_SECONDS / seconds
-    faint = first + utterance.scores.track(first, int(utterance.progress["frame"]))["faint"].nonzero()[0]
+    faint = first + utterance.track["faint"].nonzero()[0]
     if not len(faint) or faint[0] < winner.span[0] - reach or faint[-1] > winner.span[1] + reach:
         return 0.0
     return seconds * len(faint)
@@ -134,46 +148,54 @@ def gather_evidence(
     labels, frames, places = winner.labels, winner.frames, winner.word_places
     lm_weight, frame_seconds = task.model.tuning.lm_weight, task.model.frame_seconds
     pauses = [fit for fit, text in zip(winner.fits, winner.texts, strict=True) if not text]
+    fits = [winner.fits[place] for place in places]
+    lengths = [frames[place + 1] - frames[place] for place in places]
     leads = [math.inf] * len(labels)
     for place in places:
         leads[place] = winner.leads[place] / lm_weight
+    kept_fits, kept_lengths = fits.copy(), lengths.copy()
     for edit in edits:
         edit.words = tuple(
-            index
-            for index, place in enumerate(places)
-            if place in edit.places and labels[place] in edit.removed
+            [
+                index
+                for index, place in enumerate(places)
+                if place in edit.places and labels[place] in edit.removed
+            ]
         )
-    edited = {places[index] for edit in edits for index in edit.words}
-    kept_fit = sum(winner.fits[place] for place in places if place not in edited) / lm_weight
-    kept_frames = sum(frames[place + 1] - frames[place] for place in places if place not in edited)
+        for index in edit.words:
+            kept_fits[index] = kept_lengths[index] = 0
     has_wildcard = GARBAGE in reading.winner.labels
     measured = places if len(winner.misfits) == len(labels) and not has_wildcard else []
-    digits = f"{task.wording.digits} {task.wording.spoken_zeros}".split() if task.grammar else ()
-    letters = task.symbols & task.wording.letters if task.grammar else ()
-    is_checked = has_check_digit(labels, task)
+    digits = sum(map(task.digits.__contains__, labels)) if task.grammar else 0
+    letters = sum(map((task.symbols & task.wording.letters).__contains__, labels)) if task.grammar else 0
+    is_checked = digits > 0 and has_check_digit(labels, task)
+    quietest, has_faint = quietest_and_faint(utterance.track)
+    stray_seconds = _stray_seconds(winner, utterance) if len(places) > 1 else 0.0
+    pause_fits = pauses if pauses and task.kind != "keyword" else [0.0]
+    skips = 0 if GARBAGE in labels else sum(map(operator.ne, winner.texts, labels))
     least_lead = _least_lead(winner, leads, interpreter)
     meaning_lead, is_plain = least_lead, winner.is_whole and not (has_wildcard or winner.missing)
     has_slots, key_places = bool(interpreter.meaning(labels)[1]), _key_places(winner, interpreter)
     if (with_runners_up or is_checked) and least_lead < MAX_LEAD and is_plain and has_slots:
         meaning_lead = _meaning_lead(reading, interpreter, task)
     return Evidence(
-        [winner.fits[place] / lm_weight for place in places],
+        [fit / lm_weight for fit in fits],
         [winner.language[place] / lm_weight for place in places],
         [leads[place] for place in places],
-        [(frames[place + 1] - frames[place]) * frame_seconds for place in places],
+        [length * frame_seconds for length in lengths],
         [len(labels[place]) for place in places],
         least_lead,
-        sum(pauses) / lm_weight if task.kind != "keyword" else 0.0,
+        sum(pause_fits) / lm_weight,
         _shortfall(winner, utterance) / lm_weight,
-        min((winner.fits[place] for place in key_places), default=0.0) / lm_weight,
+        min([winner.fits[place] for place in key_places] or [0.0]) / lm_weight,
         edits,
-        kept_fit / (kept_frames * frame_seconds + FLUENCY_SECONDS),
-        0
-        if GARBAGE in labels
-        else sum(text != label for text, label in zip(winner.texts, labels, strict=True)),
-        stray_seconds=max(_stray_seconds(winner, utterance), _trailing_seconds(winner, utterance)),
-        is_digit_string=sum(label in digits for label in labels) >= DIGIT_STRING,
-        skip_misfit=_skip_misfit(winner, lm_weight),
+        sum(kept_fits) / lm_weight / (sum(kept_lengths) * frame_seconds + FLUENCY_SECONDS),
+        skips,
+        stray_seconds=max(stray_seconds, _trailing_seconds(winner, utterance))
+        if has_faint
+        else stray_seconds,
+        is_digit_string=digits >= DIGIT_STRING,
+        skip_misfit=_skip_misfit(winner, lm_weight) if skips else 0.0,
         misfit=_speaker_misfit(reading.winner, reading.heard, task),
         misfits=[winner.misfits[place] / lm_weight for place in measured],
         meaning_lead=meaning_lead,
@@ -182,23 +204,15 @@ def gather_evidence(
         is_checked=is_checked,
         is_clipped=is_clipped(winner, utterance),
         vocabulary=len(task.words),
-        is_spelled=sum(label in letters for label in labels) >= DIGIT_STRING,
+        is_spelled=letters >= DIGIT_STRING,
         phones=[winner.phones[place] for place in measured],
-        key_misfit=max((winner.misfits[at] for at in key_places if measured), default=0.0) / lm_weight,
-        worst_pause_fit=min(pauses, default=0.0) / lm_weight if task.kind != "keyword" else 0.0,
-        noise_db=_noise_db(utterance),
+        key_misfit=max([winner.misfits[at] for at in key_places if measured] or [0.0]) / lm_weight,
+        worst_pause_fit=min(pause_fits) / lm_weight,
+        noise_db=quietest - float(utterance.progress["foreground"]) if quietest < math.inf else -math.inf,
         has_slots=has_slots,
-        faint_seconds=_faint_seconds(winner, utterance),
+        faint_seconds=_faint_seconds(winner, utterance) if has_faint else 0.0,
         word_cost=task.model.tuning.grammar_word_penalty / lm_weight,
     )
-
-
-def _noise_db(utterance: Utterance) -> float:
-    progress = utterance.progress
-    if utterance.scores is None:
-        return -math.inf
-    levels = utterance.scores.track(utterance.first_frame, int(progress["frame"]))["recent"]
-    return float(levels.min() - progress["foreground"]) if len(levels) else -math.inf
 
 
 def _shortfall(winner: Hypothesis, utterance: Utterance) -> float:
@@ -228,12 +242,12 @@ def _pause_lead(winner: Hypothesis) -> float:
     """Over the best path with one more word, and not merely a longer neighbour."""
     around = ["", *winner.labels, ""]
     return min(
-        (
+        [
             lead
             for place, (lead, rival) in enumerate(zip(winner.leads, winner.competitors, strict=True))
             if not winner.labels[place] and rival not in ("", GARBAGE, around[place], around[place + 2])
-        ),
-        default=math.inf,
+        ]
+        or [math.inf]
     )
 
 
@@ -254,7 +268,7 @@ def _skip_misfit(winner: Hypothesis, lm_weight: float) -> float:
 
 def _key_places(winner: Hypothesis, interpreter: Interpreter) -> list[int]:
     """The words of the slots, if every value was spoken as it stands; otherwise any word may matter."""
-    values = {word for value in interpreter.meaning(winner.labels)[1].values() for word in value.split()}
+    values = set(" ".join(interpreter.meaning(winner.labels)[1].values()).split())
     if values and values <= set(winner.labels):
         return [place for place in winner.word_places if winner.labels[place] in values]
     return winner.word_places

@@ -4,6 +4,7 @@ An utterance has too few words to repay numpy, so this is plain arithmetic.
 """
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from .edits import Edit
 Features = dict[str, float]
 
 MAX_LEAD = 12.0
+MEANING_LEADS = frozenset({"meaning_lead", "root_meaning_lead"})  # features that cost an n-best search
 # Where a feature starts to count. Its weight says how much.
 LONGEST_WORD_SECONDS, LONGEST_LETTER_SECONDS = 1.2, 0.25  # a steady tone can fit one state for ever
 STRAY_SECONDS = 0.06  # less may be the tail of a word
@@ -71,7 +73,7 @@ class Evidence(NamedTuple):
 
 
 def _capped(lead: float) -> float:
-    return min(max(lead, 0.0), MAX_LEAD)
+    return MAX_LEAD if lead > MAX_LEAD else 0.0 if lead < 0 else lead
 
 
 def _accent(evidence: Evidence) -> float:
@@ -84,16 +86,18 @@ def _noise(evidence: Evidence) -> float:
 
 def _net_misfits(evidence: Evidence) -> list[float]:
     """A word that fits better than perfectly has only taken frames from its neighbour."""
+    if min(evidence.misfits, default=0.0) >= 0:
+        return list(evidence.misfits)
     around = [0.0, *(min(0.0, misfit) for misfit in evidence.misfits), 0.0]
     return [max(0.0, own + around[at] + around[at + 2]) for at, own in enumerate(evidence.misfits)]
 
 
 def _median_misfit(evidence: Evidence) -> float:
     """For each phone: how well this speaker fits on this line, whatever happened to one word."""
-    rates = sorted(
-        max(0.0, own) / count for own, count in zip(evidence.misfits, evidence.phones, strict=False)
-    )
-    return rates[len(rates) // 2] if len(rates) > 2 else 0.0
+    if len(evidence.phones) < 3:
+        return 0.0
+    rates = sorted(map(operator.truediv, evidence.misfits, evidence.phones))
+    return max(0.0, rates[len(rates) // 2])
 
 
 def _overlong(evidence: Evidence) -> list[float]:
@@ -135,7 +139,7 @@ def sentence_features(evidence: Evidence) -> Features:
     edited = {index for edit in evidence.edits for index in edit.words}
     unedited = [own for index, own in enumerate(evidence.misfits) if index not in edited]
     phones, misfits = sum(evidence.phones), _net_misfits(evidence)
-    worst_unedited = max((own for index, own in enumerate(misfits) if index not in edited), default=0.0)
+    worst_unedited = max([own for index, own in enumerate(misfits) if index not in edited] or [0.0])
     close_words, close_pause = (
         math.log1p(close) * (not evidence.is_checked),
         1 - _capped(evidence.pause_lead) / MAX_LEAD,

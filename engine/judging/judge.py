@@ -19,9 +19,9 @@ from .context import Spoken, adds_nothing, continues, follows_closely
 from .corrections import is_corrected_within
 from .edits import meant_words
 from .evidence import edits_between, gather_evidence
-from .features import Evidence
+from .features import MEANING_LEADS, Evidence
 from .meaning import Interpreter
-from .passes import Pass, Reading
+from .passes import Choice, Pass, Reading
 from .wildcards import is_refused, takes_free_text, with_free_text
 
 DOUBTED = 0.5  # below this confidence, what the open vocabulary found is the better guess at what was said
@@ -99,16 +99,10 @@ class Judge:
         has_free_text = GARBAGE in winner.labels and takes_free_text(grammar)
         if reading.hypotheses is None or not (winner.word_places or winner.missing or has_free_text):
             return self._rejected(utterance, 0.0, winner.span, heard)
-        edits = edits_between(winner, heard, self._interpreter, utterance)
-        if grammar and has_free_text and not winner.missing:
-            filled = with_free_text(winner, heard, grammar)
-            if filled is None or not filled.word_places:
-                return self._rejected(utterance, 0.0, winner.span, heard)
-            winner = filled
-        weights = setup.model.confidence_weights
-        with_runners_up = self.evidence is not None or any("meaning" in name for name in weights["sentence"])
-        evidence = gather_evidence(winner, reading, edits, self._interpreter, utterance, with_runners_up)
-        confidence, shares = confidences(setup.kind, evidence, weights) if evidence.fits else (0.0, [])
+        if (weighed := self._weigh(utterance, reading)) is None:
+            return self._rejected(utterance, 0.0, winner.span, heard)
+        (winner, confidence, shares), evidence = weighed
+        edits = evidence.edits
         is_ruled_out = bool(winner.missing or not evidence.fits)
         if grammar and setup.options.reject:
             stands = self._stands(utterance, reading, winner, heard if edits else winner, grammar)
@@ -138,6 +132,23 @@ class Judge:
         if self.evidence is not None and final.text and not is_ruled_out:
             self.evidence.append((final, evidence))
         return [final]
+
+    def _weigh(self, utterance: Utterance, reading: Reading) -> tuple[Choice, Evidence] | None:
+        """The winner, with any free text filled in; None if that has no words."""
+        setup, grammar, winner, heard = self._setup, self._setup.grammar, reading.winner, reading.heard
+        if reading.weighed and reading.weighed[0] is winner and reading.weighed[1] is heard:
+            return reading.weighed[2:]
+        edits = edits_between(winner, heard, self._interpreter, utterance)
+        if grammar and GARBAGE in winner.labels and takes_free_text(grammar) and not winner.missing:
+            winner = with_free_text(winner, heard, grammar)
+            if winner is None or not winner.word_places:
+                return None
+        weights = setup.model.confidence_weights
+        with_runners_up = self.evidence is not None or not MEANING_LEADS.isdisjoint(weights["sentence"])
+        evidence = gather_evidence(winner, reading, edits, self._interpreter, utterance, with_runners_up)
+        choice = Choice(winner, *(confidences(setup.kind, evidence, weights) if evidence.fits else (0.0, [])))
+        reading.weighed = reading.winner, heard, choice, evidence
+        return choice, evidence
 
     def _follow(self, utterance: Utterance, reading: Reading) -> list[Final]:
         """The second pass has weighed its choices, and only what was said around them can overrule it."""
@@ -214,8 +225,10 @@ class Judge:
 
     def _just_before(self, utterance: Utterance, span: tuple[int, int]) -> Spoken | None:
         """The same speaker's last utterance, if this one follows it closely."""
-        setup, before, now = self._setup, self.before, _spoken(utterance, [], span)
-        if before is None or before.level < now.level - setup.limits["faint_db"][0]:
+        if (before := self.before) is None:
+            return None
+        setup, now = self._setup, _spoken(utterance, [], span)
+        if before.level < now.level - setup.limits["faint_db"][0]:
             return None
         return before if follows_closely(before, now.start, setup.options.endpointing.incomplete) else None
 

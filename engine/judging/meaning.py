@@ -9,6 +9,7 @@ from ..grammar.syntax import ChecksumError
 from ..search.automaton import GARBAGE
 
 MAX_EARLIER_WORDS = 1000  # of a sentence that forced cuts have split; a longer one gets no slots
+MAX_GISTS = 32
 CHECKED_NUMERALS = 5  # the fewest words of a number with a check digit
 
 Gist = tuple[str | None, dict[str, str]]  # the intent, and the slots of every command
@@ -20,7 +21,7 @@ def is_allowed(labels: Iterable[str], grammar: Grammar) -> bool:
 
 
 def fails_check(labels: Sequence[str], setup: SearchSetup) -> bool:
-    if setup.grammar is None or sum(label in setup.numerals for label in labels) < CHECKED_NUMERALS:
+    if setup.grammar is None or sum(map(setup.numerals.__contains__, labels)) < CHECKED_NUMERALS:
         return False
     return isinstance(_fault(labels, setup.grammar), ChecksumError)
 
@@ -51,17 +52,26 @@ class Interpreter:
         self._earlier: list[str] = []
         # Several steps need the winner's, and its tags should run once.
         self._parsed: tuple[list[str], Meaning | GrammarError] | None = None
+        self._gists: dict[tuple[str, ...], Gist] = {}  # of the latest sentences
 
     def forget(self) -> None:
-        self._earlier = []
+        self._earlier, self._gists = [], {}
 
     def carry_over(self, labels: Iterable[str]) -> None:
         if self._grammar and len(self._earlier) <= MAX_EARLIER_WORDS:
             self._earlier += filter(None, labels)
+            self._gists = {}
 
     def meaning(self, labels: Iterable[str], remember: bool = True) -> Gist:
         """What two hypotheses must share to be acted on alike. Remember the winner's, and then try others."""
-        sentence = self._sentence(labels)
+        words = tuple(filter(None, labels))
+        if (gist := self._gists.get(words)) is None:
+            if len(self._gists) >= MAX_GISTS:
+                self._gists.clear()
+            gist = self._gists[words] = self._gist(self._sentence(words), remember)
+        return gist
+
+    def _gist(self, sentence: list[str], remember: bool) -> Gist:
         winner = self._parsed[1] if self._parsed else None
         if self._grammar and not remember and isinstance(winner, Meaning) and len(winner.intents) < 2:
             return self._grammar.interpret(sentence)

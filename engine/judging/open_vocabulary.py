@@ -140,16 +140,20 @@ class OpenVocabulary:
         """Its `labels` are the words of the winner's sentence that it kept."""
         own = {winner.pronunciations[place] & ~OVERLAY: winner.texts[place] for place in places}
         said = {winner.pronunciations[place] for place in places if winner.labels[place]}
-        heard = Hypothesis([], [first_frame])
-        for word, pronunciation, frame, _, fit, language, _ in steps:
-            text = "" if word < 0 else own[pronunciation ^ OVERLAY] if word & OVERLAY else self.words[word]
-            heard.texts.append(text)
-            heard.labels.append(text if word >= 0 and pronunciation ^ OVERLAY in said else "")
-            heard.frames.append(first_frame + frame)
-            heard.pronunciations.append(pronunciation)
-            heard.fits.append(fit)
-            heard.language.append(language)
-        return heard
+        columns = map(list, zip(*steps, strict=True) if steps else [()] * 7)
+        words, pronunciations, frames, _, fits, language, _ = columns
+        texts = [
+            "" if word < 0 else own[at ^ OVERLAY] if word & OVERLAY else self.words[word]
+            for word, at in zip(words, pronunciations, strict=True)
+        ]
+        return Hypothesis(
+            [text if at ^ OVERLAY in said else "" for text, at in zip(texts, pronunciations, strict=True)],
+            [first_frame, *[first_frame + frame for frame in frames]],
+            fits=fits,
+            language=language,
+            texts=texts,
+            pronunciations=pronunciations,
+        )
 
 
 def _doubted(winner: Hypothesis, model: AcousticModel) -> list[bool]:

@@ -11,6 +11,7 @@ from ..decoding.utterance import Utterance
 from ..search.editing import shortest_completion
 from ..search.tokens import NO_BACKPOINTER
 from ..work import Work
+from .features import Evidence
 
 
 class Choice(NamedTuple):
@@ -31,6 +32,8 @@ class Reading:
         self.heard: Hypothesis  # the best guess at all that was said, in any words
         self.is_slowed = False  # it fits better at twice the sample rate
         self.choices: Sequence[Choice] = ()  # best first, from a pass that has its own confidence
+        # A winner and what was heard, with what a judge made of them, so that no other need weigh them again.
+        self.weighed: tuple[Hypothesis, Hypothesis, Choice, Evidence] | None = None
         self._last, endings = utterance.last, utterance.endings
         is_unfinished = self._last == NO_BACKPOINTER
         if utterance.is_whole and (utterance.best != self._last or not utterance.has_words):

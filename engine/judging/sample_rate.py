@@ -5,6 +5,7 @@ and sounds an octave low is searched again at twice the speed, where only such a
 """
 
 import functools
+import math
 
 import numpy as np
 
@@ -14,7 +15,11 @@ from ..decoding.hypotheses import Hypothesis
 from ..decoding.segmenter import Segmenter
 from ..decoding.setup import SearchSetup
 from ..decoding.utterance import Ending, Utterance
-from ..jit.arrays import Array, Floats
+from ..frontend.config import FrontendConfig
+from ..frontend.spectrum import BAND_COLUMNS, ENERGY_FLOOR, Tables, analyse, tables_for
+from ..jit.arrays import Doubles, Floats, float32
+from ..jit.compiled import direct, kernel
+from ..jit.simd import LANES
 from ..work import Work
 from .confidence import log_odds_of
 from .features import BANDS, BANDS_HZ, USUAL_PHONE_SECONDS, Features
@@ -23,28 +28,60 @@ from .passes import Reading
 WINDOW_SECONDS = 0.032
 LOUDEST_WINDOWS = 8  # which are the vowels'
 LEAST_SHARE = 1e-5
+FULL_SCALE = 32768  # in the steps that the frontend takes
 MARGIN_SECONDS = 0.5
 LEAST_LOG_ODDS = -1.0  # of the spectrum's being a slowed one, for a second search
 LEAST_GAIN = 2.75  # in units of the language-model weight; a deep voice at its own rate may gain less
 
 
 @functools.cache
-def _analysis(rate: int) -> tuple[Array, Array]:
-    """The window, shape (n,), and the bins of each band, shape (n / 2 + 1, bands)."""
-    size = round(WINDOW_SECONDS * rate)
-    bands = np.searchsorted(BANDS_HZ, np.fft.rfftfreq(size, 1 / rate), "right") - 1
-    return np.hanning(size), np.equal.outer(bands, np.arange(len(BANDS_HZ))).astype(float)
+def _tables(rate: int) -> Tables:
+    """The frontend's, with the bands for filters."""
+    window = round(WINDOW_SECONDS * rate)
+    size = 1 << (window - 1).bit_length()
+    bands = np.searchsorted(BANDS_HZ, np.arange(size // 2) * rate / size, "right") - 1
+    weights = np.equal.outer(np.arange(len(BANDS_HZ) + BAND_COLUMNS), bands).astype(np.float32)
+    bins = np.searchsorted(bands, np.add.outer(np.arange(len(weights)), [0, 1])).astype(np.int32)
+    tables = tables_for(FrontendConfig("fbank", rate, window, window, high_hz=rate / 2))
+    return tables._replace(
+        window=np.hanning(window).astype(np.float32), filter_bins=bins, filter_weights=weights
+    )
+
+
+@direct
+@kernel(fast_math=True)
+def _band_energies(samples: Floats, tables: Tables) -> Doubles:
+    """Summed over the loudest windows, shape (bands,)."""
+    size, bands = len(tables.window), len(tables.filter_bins) - BAND_COLUMNS
+    powers = np.zeros(len(samples) // size, np.float32)
+    for window in range(len(powers)):
+        own, power = samples[window * size : (window + 1) * size], float32(0)
+        for n in range(size):
+            power += own[n] * own[n]
+        powers[window] = power
+    count = min(LOUDEST_WINDOWS, len(powers))
+    loudest = np.zeros(count * size + LANES, np.float32)
+    for place in range(count):
+        window = 0
+        for other in range(len(powers)):
+            window = other if powers[other] > powers[window] else window
+        own, copy, powers[window] = samples[window * size :], loudest[place * size :], -1
+        for n in range(size):
+            copy[n] = own[n] * float32(FULL_SCALE)
+    logs, energies = np.empty((count, 1 + bands + BAND_COLUMNS), np.float32), np.zeros(bands)
+    analyse(loudest, size, 0.0, tables, logs)
+    for place in range(count):
+        for band in range(bands):
+            energies[band] += math.exp(logs[place, 1 + band]) - ENERGY_FLOOR
+    return energies
 
 
 def spectrum_features(samples: Floats, rate: int) -> Features:
     """The log of each band's share of the energy, in the loudest moments of `samples`, shape (n,)."""
-    window, bands = _analysis(rate)
-    frames = samples[: len(samples) - len(samples) % len(window)].reshape(-1, len(window))
-    loudest = frames[np.einsum("ij,ij->i", frames, frames).argsort()[-LOUDEST_WINDOWS:]]
-    spectra = np.fft.rfft((loudest - loudest.mean(axis=1, keepdims=True)) * window)
-    energies = (abs(spectra) ** 2).sum(axis=0) @ bands
-    shares = np.log(energies / (energies.sum() + 1e-20) + LEAST_SHARE)
-    return {"bias": 1.0, **dict(zip(BANDS, shares.tolist(), strict=True))}
+    energies = _band_energies(np.ascontiguousarray(samples, np.float32), _tables(rate)).tolist()
+    total = max(sum(energies), 1.0)
+    shares = [math.log(max(0.0, energy) / total + LEAST_SHARE) for energy in energies]
+    return dict(zip(BANDS, shares, strict=True), bias=1.0)
 
 
 class SampleRate:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit.arrays import Array, Floats, Ints, Records, float32, int64
-from ..jit.compiled import kernel
+from ..jit.arrays import Array, Floats, Ints, Records, float32, int64, uint64
+from ..jit.compiled import direct, kernel
 from .arcs import IMPOSSIBLE, route_weight
+from .expansion import first_slot
 from .graph import Graph
 from .overlay import OVERLAY, is_detour, state_at
-from .tokens import NO_BACKPOINTER, PAUSE
-from .traceback import word_of
+from .tokens import NO_BACKPOINTER, PAUSE, SearchState
+from .traceback import leading_backpointer, word_of
 
 EDGE = np.dtype([("source", "i4"), ("target", "i4"), ("weight", "f4")])
 # A word or pause of a path, up to its `frame`: its acoustic score (`fit`) and language score, and the word
@@ -25,6 +26,9 @@ STEP = np.dtype(
 )
 MAX_EDGES = 30_000
 MAX_PAIRS = 2_000_000  # of word ends that are tried together; past it a word keeps only its own predecessor
+# A word's language weight between two states. The same few are asked for in frame after frame.
+ROUTE = np.dtype([("source", "i4"), ("pronunciation", "i4"), ("target", "i4"), ("weight", "f4")])
+ROUTES = 1 << 10
 
 
 class Lattice(NamedTuple):
@@ -54,16 +58,18 @@ def language_weight(graph: Graph, overlay: Graph, backpointers: Records, source:
     return float32(0) if joins or source == backpointer.previous else IMPOSSIBLE
 
 
-@kernel(allocates=False)
+@direct
+@kernel
 def find_endings(
-    graph: Graph, overlay: Graph, backpointers: Records, first: int, allowed: Array, endings: Floats
-) -> tuple[int, int]:
-    """Fill in the weight of ending at each backpointer: those from `first` on may, if `allowed` lets them.
+    graph: Graph, overlay: Graph, search: SearchState, first: int, allowed: Array
+) -> tuple[Records, Floats, int, int]:
+    """A copy of the backpointers, and the weight of ending at each: those from `first` on may, if `allowed`.
 
-    Return the best of those backpointers and the best that ends a sentence. NO_BACKPOINTER stands for none.
+    Then the one that ends the best path, and the one that ends the best sentence or else NO_BACKPOINTER.
     """
+    backpointers = search.backpointers[: search.progress[0].backpointers].copy()
+    endings = np.full(len(backpointers), IMPOSSIBLE, np.float32)
     best, whole, whole_score = NO_BACKPOINTER, NO_BACKPOINTER, IMPOSSIBLE
-    endings[:] = IMPOSSIBLE
     for backpointer in range(first, len(backpointers)):
         if best == NO_BACKPOINTER or backpointers[backpointer].score > backpointers[best].score:
             best = backpointer
@@ -71,10 +77,32 @@ def find_endings(
             endings[backpointer] = state_at(graph, overlay, backpointers[backpointer].state).final
             if backpointers[backpointer].score + endings[backpointer] > whole_score:
                 whole, whole_score = backpointer, backpointers[backpointer].score + endings[backpointer]
-    return best, whole
+    if best == NO_BACKPOINTER:
+        best = leading_backpointer(search) if search.progress[0].tokens else 0
+    return backpointers, endings, best, whole
 
 
-@kernel(allocates=False)
+@kernel(inline=True, allocates=False)
+def _recalled_weight(
+    graph: Graph, overlay: Graph, backpointers: Records, routes: Records, source: int, target: int
+) -> float:
+    """As `language_weight`, through a hash table of the latest `routes`."""
+    start, word, end = (
+        backpointers[source].state,
+        backpointers[target].pronunciation,
+        backpointers[target].state,
+    )
+    if word == PAUSE:
+        return language_weight(graph, overlay, backpointers, source, target)
+    route = routes[first_slot(int64(start), int64(word), int64(end), uint64(ROUTES - 1))]
+    if route.source != start or route.pronunciation != word or route.target != end:
+        route.source, route.pronunciation, route.target = start, word, end
+        route.weight = language_weight(graph, overlay, backpointers, source, target)
+    return route.weight
+
+
+@direct
+@kernel
 def _connect(
     graph: Graph,
     overlay: Graph,
@@ -85,6 +113,9 @@ def _connect(
     edges: Records,
 ) -> int:
     count, pairs, best = 0, 0, IMPOSSIBLE
+    routes: Records = np.empty(ROUTES, ROUTE)
+    for slot in range(ROUTES):
+        routes[slot].pronunciation = PAUSE
     for backpointer in range(len(backpointers)):
         totals[backpointer] = backpointers[backpointer].score + endings[backpointer]
         best = max(best, totals[backpointer])
@@ -97,14 +128,14 @@ def _connect(
         acoustic = (
             backpointers[target].score
             - backpointers[own].score
-            - language_weight(graph, overlay, backpointers, own, target)
+            - _recalled_weight(graph, overlay, backpointers, routes, own, target)
         )
         source, onward = own, totals[target] - backpointers[target].score
         end = target if pairs < MAX_PAIRS else own + 1
         while pairs < MAX_PAIRS and source > 0 and backpointers[source - 1].frame == backpointers[own].frame:
             source -= 1
         while source < end and backpointers[source].frame == backpointers[own].frame:
-            weight = acoustic + language_weight(graph, overlay, backpointers, source, target)
+            weight = acoustic + _recalled_weight(graph, overlay, backpointers, routes, source, target)
             # No stand-in may beat the search's own choice, which knew the phonetic context.
             total = (
                 totals[target]
@@ -128,6 +159,7 @@ def build_lattice(
     return Lattice(backpointers, endings, totals, edges[:count])
 
 
+@direct
 @kernel
 def path_evidence(graph: Graph, overlay: Graph, backpointers: Records, totals: Floats, path: Ints) -> Records:
     """A STEP for each backpointer of `path` after the root. With no `totals`, there are no competitors."""

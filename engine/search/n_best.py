@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..jit.arrays import Array, Floats, Ints, Records, int64, uint64
-from ..jit.compiled import kernel
+from ..jit.compiled import direct, kernel
+from .arcs import IMPOSSIBLE
 from .graph import Graph
 from .lattice import Lattice
 from .overlay import OVERLAY, is_detour
@@ -17,6 +18,7 @@ SLOTS = 1 << 13  # of the table of those; over twice as many
 # The end of a path, from `backpointer` on. `words` hashes the words after that, and `rest` another TAIL.
 TAIL = np.dtype([("score", "f8"), ("words", "u8"), ("backpointer", "i4"), ("rest", "i4")])
 NO_TAIL = -1
+FIRST_ASKED = 2  # paths. Most callers stop at the runner-up, and each further one costs more than the last.
 
 
 @kernel(inline=True, allocates=False)
@@ -93,23 +95,43 @@ def _search(
     return wholes
 
 
+@direct
+@kernel
+def _best_paths(
+    graph: Graph, overlay: Graph, backpointers: Records, endings: Floats, totals: Floats, edges: Records,
+    forwards: Floats, most: int,
+) -> tuple[Records, Ints]:  # fmt: skip
+    """All the tails, and the first of each whole path. With no `forwards`, the backpointers' scores are."""
+    scores, found = np.empty(len(backpointers), np.float32), np.empty(most, np.int32)
+    for at in range(len(scores)):
+        scores[at] = forwards[at] if len(forwards) else backpointers[at].score
+    room = len(backpointers) + len(edges) + MAX_EXPANSIONS
+    while True:
+        tails: Records = np.empty(room, TAIL)
+        count = int64(0)
+        for last in range(len(backpointers)):
+            if endings[last] > IMPOSSIBLE and totals[last] > IMPOSSIBLE:
+                end = tails[count]
+                end.score, end.words = np.float64(scores[last]) + endings[last], 0
+                end.backpointer, end.rest, count = last, NO_TAIL, count + 1
+        count = _search(graph, overlay, backpointers, edges, scores, tails, count, found)
+        if count >= 0:
+            return tails, found[:count]
+        room *= 4
+
+
 def n_best(
     graph: Graph, overlay: Graph, lattice: Lattice, most: int = MAX_EXPANSIONS
 ) -> Iterator[tuple[float, Ints]]:
     """Scores and paths, best first."""
-    scores = lattice.backpointers["score"].copy() if lattice.forwards is None else lattice.forwards
-    last, found = lattice.last_backpointers(), np.empty(most, np.int32)
-    ends = np.zeros(len(last), TAIL)
-    ends["score"] = scores[last].astype(float) + lattice.endings[last]
-    ends["backpointer"], ends["rest"] = last, NO_TAIL
-    tails, count = ends, -1
-    while count < 0:
-        tails = np.empty(4 * len(tails) + len(lattice.edges) + MAX_EXPANSIONS, TAIL)
-        tails[: len(ends)] = ends
-        count = _search(graph, overlay, lattice.backpointers, lattice.edges, scores, tails, len(ends), found)
-    for tail in found[:count].tolist():
-        score, path = tails["score"].item(tail), []
-        while tail != NO_TAIL:
-            _, _, backpointer, tail = tails.item(tail)
-            path.append(backpointer)
-        yield score, np.array(path, np.int32)
+    forwards, given = lattice.totals[:0] if lattice.forwards is None else lattice.forwards, 0
+    for asked in (FIRST_ASKED, most) if most > FIRST_ASKED else (most,):
+        tails, found = _best_paths(graph, overlay, *lattice[:4], forwards, asked)
+        for tail in found.tolist()[given:]:
+            score, path = tails.item(tail)[0], []
+            while tail != NO_TAIL:
+                _, _, backpointer, tail = tails.item(tail)
+                path.append(backpointer)
+            yield score, np.array(path, np.int32)
+        if (given := len(found)) < asked:
+            return

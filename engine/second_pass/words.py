@@ -98,12 +98,9 @@ def in_place_of(texts: Sequence[str], words: Sequence[Timed], start: int) -> lis
 
 def hypothesis_of(words: Sequence[Timed], labels: Sequence[str], start: int) -> Hypothesis:
     """With pauses between the words, from the frame `start` on. Its scores are 0."""
-    hypothesis = Hypothesis([], [start])
+    steps = [("", "", start)]
     for word, label in zip(words, labels, strict=True):
-        pause = [("", "", word.start)] if word.start > hypothesis.frames[-1] else []
-        for text, own, end in [*pause, (word.text, label, word.end)]:
-            hypothesis.texts.append(text)
-            hypothesis.labels.append(own)
-            hypothesis.frames.append(end)
-            hypothesis.fits.append(0.0)
-    return hypothesis
+        pause = [("", "", word.start)] if word.start > steps[-1][2] else []
+        steps += [*pause, (word.text, label, word.end)]
+    texts, own, frames = map(list, zip(*steps, strict=True))
+    return Hypothesis(own[1:], frames, fits=[0.0] * (len(steps) - 1), texts=texts[1:])

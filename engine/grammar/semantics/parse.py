@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...jit.arrays import Ints, Records, int64
-from ...jit.compiled import kernel
+from ...jit.compiled import direct, kernel
 from ..compilation.graph import END, START
 
 NO_WORD = -1
@@ -42,6 +42,7 @@ def _set(steps: Records, at: int, state: int, previous: int, arc: int, position:
     step.state, step.previous, step.arc, step.position, step.cost = state, previous, arc, position, cost
 
 
+@direct
 @kernel
 def parse(
     offsets: Ints, arcs: Records, words: Ints, any_word: int, garbage: int, lenient: bool, room: int

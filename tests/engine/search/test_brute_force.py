@@ -223,8 +223,8 @@ def test_a_duration_model_decides_between_words_that_sound_alike():
 def best_words(model, task, features):
     """Every word of the best sentence, from whichever graph, and its score."""
     decoder = searched(task, features)
-    first, backpointers = decoder.search.close(), decoder.search.backpointers
-    endings, _, last = task.space.endings(backpointers, first, np.zeros(0, bool))
+    utterance = decoder.so_far(Ending.FLUSH)
+    backpointers, endings, last = utterance.backpointers, utterance.endings, utterance.last
     winner = task.space.hypothesis(backpointers, path_to(backpointers, last))
     total = backpointers["score"][last] + endings[last]
     assert sum(winner.fits) + sum(winner.language) + endings[last] == pytest.approx(total, abs=1e-2)

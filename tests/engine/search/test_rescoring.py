@@ -9,6 +9,7 @@ import pytest
 from escuta.engine import Endpointing, Options, Recognizer
 from escuta.engine.acoustic.quantised import quantise
 from escuta.engine.decoding import hypotheses
+from escuta.engine.decoding.utterance import Ending
 from escuta.engine.events import Final
 from escuta.engine.judging.rescoring import Rescoring
 from escuta.engine.search import lattice as lattices
@@ -109,9 +110,8 @@ def ended(task):
     samples, rate = read_audio(sample_path())
     decoder = task.decoder(0.0)
     decoder.accept(samples[: int(1.7 * rate)])
-    first = decoder.segmenter.search.close()
-    backpointers = decoder.segmenter.search.backpointers
-    return backpointers, task.space.endings(backpointers, first, hypotheses.EVERY_ENDING)[0]
+    utterance = decoder.segmenter.so_far(Ending.FLUSH)
+    return utterance.backpointers, utterance.endings
 
 
 def every_sentence(task, lattice, score):
