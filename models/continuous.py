@@ -79,6 +79,7 @@ class ContinuousModel:
             from .typed_phrases import prepare_typed
 
             return prepare_typed(options, self.lexicon)
+        inventory_of(self.acoustics)  # first, so that what follows reuses the memory that building it frees
         lexicon = self.lexicon.with_pronunciations(options.pronunciations)
         if options.keywords is not None:
             automaton = spotting(compile_phrases(options.keywords, self.language).automaton)
