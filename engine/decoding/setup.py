@@ -2,6 +2,7 @@
 
 import copy
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -49,10 +50,10 @@ def inventory_of(model: AcousticModel) -> Inventory:
 class SearchSetup:
     model: AcousticModel
     graph: Graph
-    words: tuple[str, ...]
+    words: Sequence[str]
     grammar: Grammar | None  # None in dictation and keyword spotting
     options: Options
-    overlay: tuple[Graph, tuple[str, ...]] | None = None  # boosted phrases or skip words, and its words
+    overlay: tuple[Graph, Sequence[str]] | None = None  # boosted phrases or skip words, and its words
     skip_words: frozenset[str] = frozenset()
     language: str = ""
 
@@ -112,7 +113,8 @@ class SearchSetup:
         graph, states = self.graph, self.graph.states
         sources = [state, *graph.epsilon_targets[slice(*states["first_epsilon"][state : state + 2])]]
         arcs = [graph.arc_pronunciations[slice(*states["first_arc"][own : own + 2])] for own in sources]
-        return {self.words[word] for word in graph.pronunciations["word"][np.concatenate(arcs)].tolist()}
+        numbers: list[int] = graph.pronunciations["word"][np.concatenate(arcs)].tolist()
+        return {self.words[word] for word in numbers}
 
     @cached_property
     def without_endpoints(self) -> "SearchSetup":

@@ -42,7 +42,7 @@ REMEMBERED_WORDS = 5000
 class OpenVocabulary:
     """A language model's graph. It is shared by all the tasks of a model."""
 
-    def __init__(self, graph: Graph, words: tuple[str, ...]) -> None:
+    def __init__(self, graph: Graph, words: Sequence[str]) -> None:
         self.graph, self.words = graph, words
         self.pinned_graph = pin(graph)
         self._found: dict[str, int] = {}
@@ -143,7 +143,7 @@ class OpenVocabulary:
         columns = map(list, zip(*steps, strict=True) if steps else [()] * 7)
         words, pronunciations, frames, _, fits, language, _ = columns
         texts = [
-            "" if word < 0 else own[at ^ OVERLAY] if word & OVERLAY else self.words[word]
+            "" if word < 0 else own[at ^ OVERLAY] if word & OVERLAY else self.words[int(word)]
             for word, at in zip(words, pronunciations, strict=True)
         ]
         return Hypothesis(

@@ -1,6 +1,6 @@
 """The pass that gives dictation's lattice to a neural language model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +15,7 @@ from .passes import Reading
 @dataclass(frozen=True, eq=False)
 class Rescoring:
     # From the graph's words. A function, so that a pickled task does not carry the network.
-    rescorer_for: Callable[[tuple[str, ...]], Rescorer | None]
+    rescorer_for: Callable[[Sequence[str]], Rescorer | None]
     boosted: Ints = field(default_factory=lambda: NONE_BOOSTED)  # see `search.rescoring.rescore`
 
     def __getstate__(self) -> dict[str, Any]:

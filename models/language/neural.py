@@ -1,6 +1,7 @@
 """The files of the neural language models that ship beside n-grams, to rescore their dictation."""
 
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,7 @@ def neural_lm_for(ngram_fingerprint: str) -> NeuralLM | None:
     return None
 
 
-def rescorer_for(fingerprint: str, words: tuple[str, ...]) -> Rescorer | None:
+def rescorer_for(fingerprint: str, words: Sequence[str]) -> Rescorer | None:
     """For a shipped n-gram, or for a language model that has all its `words`, as one mixed with it does."""
     if network := neural_lm_for(fingerprint):
         return Rescorer(network)
@@ -59,8 +60,8 @@ def rescorer_for(fingerprint: str, words: tuple[str, ...]) -> Rescorer | None:
 
 
 @functools.lru_cache(8)
-def _numbers(words: tuple[str, ...], name: str) -> Ints:
-    return positions(MARKS + words, lines(read_arrays(find_lm(name))[0], "words"))
+def _numbers(words: Sequence[str], name: str) -> Ints:
+    return positions((*MARKS, *words), lines(read_arrays(find_lm(name))[0], "words"))
 
 
 def _content(fingerprint: str) -> str:

@@ -5,7 +5,7 @@ import hashlib
 import logging
 import os
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from ...engine.jit.compiled import cache_folder, note_cache_miss, note_unwritabl
 from ...engine.search import graph as graph_module
 from ...engine.search import inventory as inventory_module
 from ...engine.search.graph import NODE, PRONUNCIATION, STATE, Graph
+from ...engine.search.word_list import WordList
 from .files import clear_drafts, replacing
 from .folder import arrays_checksum, read_arrays
 
@@ -26,7 +27,7 @@ MAX_GRAPHS = 100
 MAX_BYTES = 750 << 20  # of them all; the shipped English one takes about 90 MB
 _RECORDS = {"nodes": NODE, "pronunciations": PRONUNCIATION, "states": STATE}
 
-Compiled = tuple[Graph, tuple[str, ...]]
+Compiled = tuple[Graph, Sequence[str]]
 
 
 def graph_key(model: AcousticModel, *fingerprints: str) -> str:
@@ -38,7 +39,7 @@ def graph_key(model: AcousticModel, *fingerprints: str) -> str:
         repr((fingerprints, weights, units.names, model.frame_seconds, bool(model.filler))).encode()
     )
     for table in (units.table, units.left_classes, units.right_classes):
-        digest.update(table.tobytes())
+        digest.update(np.ascontiguousarray(table).data)
     if (durations := model.durations) and tuning.duration_weight:
         digest.update(durations.unit_means.tobytes() + durations.unit_variances.tobytes())
         digest.update("\n".join(durations.words).encode() + np.array([*durations.words.values()]).tobytes())
@@ -86,12 +87,12 @@ def _read(path: Path) -> Compiled:
         raise EscutaError(f"{path} is damaged")
     with contextlib.suppress(OSError):
         path.touch()
-    words = tuple(arrays.pop("words").tobytes().decode().split("\n"))
+    words = WordList(arrays.pop("words").tobytes())
     arrays |= {name: arrays[name].view(record) for name, record in _RECORDS.items()}
     return Graph(**arrays, start=int(numbers["start"]), garbage=int(numbers["garbage"])), words
 
 
-def _write(path: Path, graph: Graph, words: tuple[str, ...]) -> None:
+def _write(path: Path, graph: Graph, words: Sequence[str]) -> None:
     arrays = {name: value for name, value in graph._asdict().items() if isinstance(value, np.ndarray)}
     arrays |= {name: arrays[name].view(np.uint64 if name == "states" else np.uint32) for name in _RECORDS}
     arrays["words"] = np.frombuffer("\n".join(words).encode(), np.uint8)
