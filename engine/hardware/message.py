@@ -51,7 +51,7 @@ def _of_words(body: bytes, words: int) -> Result | None:
     for name, bits in design.RESULT_FIELDS.items():
         data, fields[name] = divmod(data, 1 << bits)
     rival = (fields["rival"],) if fields["rival"] < words else ()
-    margin = _signed(fields["margin"], 16)
+    margin = design.signed(fields["margin"], 16)
     return Result((fields["word"],), rival, bool(fields["accepted"]), margin, fields["age"], fields["length"])
 
 
@@ -65,13 +65,9 @@ def _of_phones(body: bytes) -> Result | None:
     parts = ([], []) if full else (labels[: labels.index(0)], labels[labels.index(0) + 1 : -1])
     sentence, rival = (tuple(label - 1 for label in reversed(part)) for part in parts)
     return Result(
-        sentence, rival, bool(accepted and sentence), _signed(margin, design.MARGIN_BITS), age, None
+        sentence, rival, bool(accepted and sentence), design.signed(margin, design.MARGIN_BITS), age, None
     )
 
 
 def _number(part: bytes) -> int:
     return sum(byte % design.ENDS_MESSAGE << BYTE_BITS * place for place, byte in enumerate(part))
-
-
-def _signed(value: int, bits: int) -> int:
-    return value - (value >> (bits - 1) << bits)
