@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..events import Alternative, Final
 from ..grammar import DisallowedError, GrammarError, Meaning
+from ..judging.confidence import logistic
 from ..options import Options
 from ..words.decoder import UNKNOWN, spread_words
 from ..words.vocabulary import hypothesis
@@ -22,7 +23,7 @@ class Calibration:
     reject_threshold: float
 
     def confidence(self, margin: float) -> float:
-        return (1 + math.tanh((self.slope * margin + self.bias) / 2)) / 2
+        return logistic(self.slope * margin + self.bias)
 
     def least_margin(self, options: Options) -> float:
         least = self.reject_threshold if options.reject_threshold is None else options.reject_threshold
