@@ -47,13 +47,13 @@ class HardwareTask(Task):
         return self._exact(decimate(samples))
 
     def decoder(self, start: float, previous: Decoder | None = None, live: bool = True) -> "HardwareDecoder":
-        return HardwareDecoder(self, start)
+        return HardwareDecoder(self, start, Decimator())
 
 
 class HardwareDecoder(Decoder):
-    def __init__(self, task: HardwareTask, start: float) -> None:
+    def __init__(self, task: HardwareTask, start: float, decimator: Decimator) -> None:
         self._task = task
-        self._decimator = Decimator()
+        self._decimator = decimator
         self.emulator = Emulator(task.memories, task.clock_hz)
         self._start = start
         self._received = 0

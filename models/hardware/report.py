@@ -10,9 +10,8 @@ import numpy as np
 
 from ...engine import EscutaError, Final, Recognizer
 from ...engine.hardware import design
-from ...engine.hardware.decoder import HardwareTask
+from ...engine.hardware.decoder import HardwareDecoder, HardwareTask
 from ...engine.hardware.emulator import Decimator, Emulator
-from ...engine.hardware.reference import to_pcm
 from ...engine.jit.arrays import Array, Floats
 from ...engine.words.decoder import UNKNOWN
 from ..corpus.audio import read_audio
@@ -28,6 +27,16 @@ PROBED_CLIPS = 20
 PROBED_SECONDS = 3
 CLOCK_STEP_HZ = 1000
 PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "max": 100}
+
+
+class _KeepingDecimator(Decimator):
+    def __init__(self) -> None:
+        super().__init__()
+        self.pieces: list[Array] = [np.zeros(0, np.int16)]
+
+    def run(self, words: Array) -> Array:
+        self.pieces.append(super().run(words))
+        return self.pieces[-1]
 
 
 @dataclass
@@ -53,9 +62,9 @@ class Measurements:
     def add(self, clip: Clip, samples: Floats, probed: bool) -> None:
         task = self.task
         language = self.recognizer.model.language
-        pcm = Decimator().run(to_pcm(samples))
+        decimator = _KeepingDecimator()
         started = time.process_time()
-        decoder = task.decoder(0.0)
+        decoder = HardwareDecoder(task, 0.0, decimator)
         finals = [event for event in (*decoder.accept(samples), *decoder.flush()) if isinstance(event, Final)]
         self.cpu_seconds += time.process_time() - started
         self.audio_seconds += len(samples) / task.sample_rate
@@ -69,6 +78,7 @@ class Measurements:
             score_clip(clip, " ".join(f.text for f in finals if f.text != UNKNOWN), None, language)
         )
         self.floating.append(score_clip(clip, " ".join(task.in_floating_point(samples)), None, language))
+        pcm = np.concatenate(decimator.pieces)
         self.lowest_clock_hz = lowest_clock(task, pcm, self.lowest_clock_hz)
         if probed and len(pcm):
             self.traces.append(record(task, pcm[: PROBED_SECONDS * design.SAMPLE_RATE]))
