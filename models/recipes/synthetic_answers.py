@@ -29,9 +29,9 @@ from ..store.files import replacing
 from .synthetic import ACCENTS, Kokoro, phonemes_of
 
 RATE = 16000
-# Both were made from recordings in the public domain.
 CLIPS, SHORT_CLIPS = 420, 115
 SEED = 10**6  # beyond those of the clips that are trained on
+# Both were made from recordings in the public domain.
 VOICES = ("en/en_US/john/medium/en_US-john-medium", "en/en_US/ljspeech/medium/en_US-ljspeech-medium")
 SPEEDS = (0.88, 0.94, 1.0, 1.06, 1.12)  # of playing, each of which makes another speaker of a voice
 
