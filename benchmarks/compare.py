@@ -123,7 +123,8 @@ def measure(test_set: TestSet, arguments: argparse.Namespace, scratch: Path) -> 
             continue
         job = job_for(name, grammar) | {"audio": str(scratch / "audio")}
         if job["engine"] == "escuta":
-            run_contestant(job | {"rates": rates[:2]})  # fills the cache of kernels
+            # Fills the cache of kernels, some of which only a later clip would call for.
+            run_contestant(job | {"rates": rates[:2], "settings": job["settings"] | {"warm_up": True}})
         first, *results = run_contestant(job | {"rates": rates})
         scores = []
         for clip, duration, result in zip(clips, durations[1:], results, strict=True):

@@ -19,13 +19,15 @@ Recognise = Callable[[np.ndarray, int], tuple[str, dict[str, str] | None]]
 PEER_RATE = 16000
 
 
-def escuta(model: str, grammar: str | None) -> Recognise:
+def escuta(model: str, grammar: str | None, warm_up: bool = False) -> Recognise:
     from escuta.engine import Recognizer
     from escuta.models import load_model
     from escuta.models.evaluation.results import join_finals
     from escuta.models.evaluation.transcription import recognise
 
     recognizer = Recognizer(load_model(model), grammar=grammar, partials=False)
+    if warm_up:
+        recognizer.warm_up()
 
     def run(samples: np.ndarray, rate: int) -> tuple[str, dict[str, str]]:
         result = join_finals(list(recognise(recognizer, [samples], rate)), len(samples) / rate)
