@@ -19,6 +19,7 @@ from numba.core import caching
 from numba.core.sigutils import normalize_signature
 
 from . import linking, loading
+from .resident import release_llvm_pages
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +27,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp", "afn"}
 
 _thread = threading.local()
+
+release_llvm_pages()  # opening the library read 25 MB of relocations and constructors, which run once
 
 
 class NotCachedError(Exception):

@@ -4,12 +4,11 @@ import asyncio
 import contextlib
 import ctypes
 import gc
-import mmap
-import re
 import signal
-from collections.abc import Callable, Coroutine, Iterator
-from pathlib import Path
+from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
+
+from ...engine.jit.resident import release_llvm_pages
 
 Result = TypeVar("Result")
 
@@ -36,18 +35,8 @@ def prepare_to_compile() -> None:
 def return_free_memory() -> None:
     """Linux only. glibc keeps what start-up has freed unless it is asked, and LLVM's code stays resident."""
     with contextlib.suppress(AttributeError, OSError, TypeError):
-        libc = ctypes.CDLL(None)
-        libc.malloc_trim(0)
-        for start, end in _unchanged_mappings("libllvmlite"):  # a page that is needed again comes back
-            libc.madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)
-
-
-def _unchanged_mappings(library: str) -> Iterator[tuple[int, int]]:
-    """The addresses of a library's read-only parts that the loader has not written to."""
-    for mapping in re.split(r"(?m)^(?=[0-9a-f]+-)", Path("/proc/self/smaps").read_text(errors="replace")):
-        found = re.match(rf"(\w+)-(\w+) r-.p .*/{library}[^/]*\n", mapping.partition("Size:")[0])
-        if found and all(re.search(rf"(?m)^{kind}: +0 kB", mapping) for kind in ("Anonymous", "Swap")):
-            yield int(found[1], 16), int(found[2], 16)
+        ctypes.CDLL(None).malloc_trim(0)
+    release_llvm_pages()
 
 
 def on_signal(number: int, handle: Callable[[], None]) -> None:

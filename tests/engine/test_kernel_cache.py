@@ -75,3 +75,15 @@ def test_a_warm_start_leaves_the_compiler_asleep_until_it_is_needed(start, tmp_p
     (tmp_path / "job.py").write_text(ALLOCATING_JOB)
     assert start().stdout == "[0. 0.] negative dimensions not allowed True True\n"
     assert start("more").stdout == "[0. 0.] negative dimensions not allowed False False\n[0. 0. 0.] [0.]\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux is asked to take memory back")
+def test_what_opening_llvm_read_does_not_stay_resident(start, tmp_path):
+    (tmp_path / "job.py").write_text("""
+import numba, psutil
+resident = lambda: sum(part.rss for part in psutil.Process().memory_maps() if "libllvmlite" in part.path)
+before = resident()
+import escuta.engine
+print(resident() / before)
+""")
+    assert float(start().stdout) < 0.9
