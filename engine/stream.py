@@ -59,6 +59,11 @@ class Stream:
         return self._outgoing if self._input.next_task else self._latest
 
     @property
+    def format(self) -> PcmFormat:
+        """As declared, or as a WAV header says."""
+        return self._pcm.format
+
+    @property
     def duration(self) -> float:
         """Seconds of audio received."""
         return self._received / self.sample_rate
@@ -83,9 +88,6 @@ class Stream:
         seconds, power = self._turn.lull if self._turn else (math.inf, math.inf)
         shortest = SHORTEST_WORD_SECONDS + self._latest.options.endpointing.complete
         return min(seconds, shortest), min(power * LULL_MARGIN, LULL_POWER)
-
-    def bytes_in(self, seconds: float) -> int:
-        return int(seconds * self.sample_rate) * self._pcm.format.frame_bytes
 
     def power_of(self, data: bytes) -> float:
         return self._pcm.power_of(data)

@@ -52,6 +52,9 @@ class PcmFormat:
         """The size of one sample of every channel."""
         return ENCODINGS[self.encoding] * self.channels
 
+    def bytes_in(self, seconds: float) -> int:
+        return int(seconds * self.sample_rate) * self.frame_bytes
+
 
 def _g711_tables() -> dict[str, Floats]:
     """ITU-T G.711: a code is a sign, a 3-bit segment and a 4-bit step, with some bits inverted."""

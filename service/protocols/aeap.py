@@ -199,7 +199,9 @@ class _Aeap(Channel):
             assert self._format
             if self._compiling.done():
                 await self._switch_grammar(self._compiling)
-            elif self.has_message and len(self._waiting_audio) < self._format.bytes_in(MAX_WAITING_SECONDS):
+            elif self.has_message and len(self._waiting_audio) < self._format.pcm.bytes_in(
+                MAX_WAITING_SECONDS
+            ):
                 return
             else:
                 await self.session.wait(asyncio.wait([self._compiling], timeout=POLL_SECONDS))
@@ -228,7 +230,7 @@ class _Aeap(Channel):
             self._end_question()
         elif self._result and not self._is_muted:
             self._bytes_since_result += len(audio)
-            if self._bytes_since_result > self._format.bytes_in(STRAGGLING_SECONDS):
+            if self._bytes_since_result > self._format.pcm.bytes_in(STRAGGLING_SECONDS):
                 self._result = None
                 if self.session.audio_format:
                     await self.session.call(Stream.start_timer)
@@ -245,7 +247,7 @@ class _Aeap(Channel):
             return
         await self._start_question()
         assert self._format
-        step = self._format.bytes_in(STEP_SECONDS)
+        step = self._format.pcm.bytes_in(STEP_SECONDS)
         for at in range(0, len(audio), step):
             if not self._is_muted:
                 await self.session.feed(audio[at : at + step])

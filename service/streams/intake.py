@@ -40,9 +40,6 @@ class AudioFormat:
             others = ", or webm or ogg" if str(error).startswith("encoding") else ""
             raise ServiceError("bad_message", f"{error}{others}") from None
 
-    def bytes_in(self, seconds: float) -> int:
-        return int(seconds * self.pcm.sample_rate) * self.pcm.frame_bytes
-
 
 class Intake:
     """Each method returns work for the scheduler, which adds to `events`."""
@@ -88,7 +85,7 @@ class Intake:
         if not (self._stream and self.is_pcm and self._live):
             return 0, 0.0
         seconds, power = self._stream.lull()
-        return self._stream.bytes_in(min(seconds, LULL_SECONDS)), power
+        return self._stream.format.bytes_in(min(seconds, LULL_SECONDS)), power
 
     def power_of(self, data: bytes) -> float:
         return self._stream.power_of(data) if self._stream else math.inf
@@ -110,7 +107,7 @@ class Intake:
                 yield from self.feed_samples(samples, rate)
                 yield from self._between_steps()
         elif self._stream:
-            yield from self._in_steps(self._stream, data, self.format.bytes_in(STEP_SECONDS))
+            yield from self._in_steps(self._stream, data, self.format.pcm.bytes_in(STEP_SECONDS))
 
     def feed_samples(self, samples: Floats, rate: int) -> Work[None]:
         """Take samples of shape (n,) or (n, channels), full scale 1.0."""

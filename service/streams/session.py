@@ -160,7 +160,7 @@ class Session:
         if len(self._held) < self._lull_bytes and self._intake.power_of(data) < self._lull_power:
             return
         self._lull_bytes = 0
-        is_scrap = self._intake.is_pcm and len(self._held) < self._intake.format.bytes_in(LEAST_SECONDS)
+        is_scrap = self._intake.is_pcm and len(self._held) < self._intake.format.pcm.bytes_in(LEAST_SECONDS)
         if not (is_scrap or before_request):
             data, self._held = self._held, b""
             await self._run(self._intake.feed(data))
@@ -323,7 +323,7 @@ class Session:
         spare = min(BUSY_SECONDS, intake.spare_seconds) if hub.is_busy else 0.0
         self._is_final_near = hub.is_busy and spare < BUSY_SECONDS
         self.wanted_seconds = max(spare, LEAST_SECONDS) * intake.is_pcm
-        self.wanted_bytes = intake.format.bytes_in(self.wanted_seconds)
+        self.wanted_bytes = intake.format.pcm.bytes_in(self.wanted_seconds)
         self._lull_bytes, self._lull_power = intake.lull()
 
     def _note(self, final: Final) -> Final:

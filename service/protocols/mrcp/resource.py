@@ -351,7 +351,7 @@ class Resource:
         self._conclude(recognition, final)
 
     def _seconds(self, audio: bytes) -> float:
-        return len(audio) / self.audio_format.bytes_in(1) if self.audio_format else 0.0
+        return len(audio) / self.audio_format.pcm.bytes_in(1) if self.audio_format else 0.0
 
     def _start_input(self, recognition: _Recognition, kind: str) -> None:
         if kind == "speech":

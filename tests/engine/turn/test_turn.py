@@ -246,7 +246,9 @@ def test_holding_a_lull_back_delays_no_event(ten, wait, gain, sensitivity):
         stream, held, events, count = recognizer.stream(RATE), b"", [], 0
         for at in range(0, len(data), 320):
             held, (seconds, power) = held + data[at : at + 320], stream.lull()
-            if not (holds and len(held) < stream.bytes_in(seconds) and stream.power_of(held[-320:]) < power):
+            if not (
+                holds and len(held) < stream.format.bytes_in(seconds) and stream.power_of(held[-320:]) < power
+            ):
                 events += [(event, at) for event in stream.feed(held) if not isinstance(event, Partial)]
                 held, count = b"", count + 1
         heard.append(events)
