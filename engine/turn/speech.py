@@ -24,6 +24,7 @@ BANDS = 40
 FRAMES_A_STEP = 2
 FLOOR_DB, CENTRE_DB, SPREAD_DB = -85.0, -55.0, 20.0  # a band's level, as the network's input
 SENSITIVITY_RANGE_DB = 40.0
+DECIBELS = 10 / math.log(10)  # in a natural logarithm of power
 
 LIKELY = 0.8  # the probability that starts speech
 POSSIBLE = 0.2  # below this, a sound beside a key's tone is not speech
@@ -92,7 +93,7 @@ def _score(weights: Weights, frames: Floats, offset: float, state: Floats, steps
 
     `frames`, shape (n * FRAMES_A_STEP, 1 + BANDS), are log energies, and `offset` brings them to full scale.
     """
-    size, decibels = len(state), 10 / math.log(10)
+    size = len(state)
     work = np.empty((3, max(3 * size, len(weights.first), FRAMES_A_STEP * BANDS)), np.float32)
     for step in range(len(steps)):
         power = 0.0
@@ -100,7 +101,7 @@ def _score(weights: Weights, frames: Floats, offset: float, state: Floats, steps
             for band in range(BANDS):
                 energy = frames[step * FRAMES_A_STEP + frame, 1 + band] + offset
                 power += math.exp(energy)
-                work[0, frame * BANDS + band] = (max(decibels * energy, FLOOR_DB) - CENTRE_DB) / SPREAD_DB
+                work[0, frame * BANDS + band] = (max(DECIBELS * energy, FLOOR_DB) - CENTRE_DB) / SPREAD_DB
         _affine(weights.first, work[0], work[1], 0.0)
         _affine(weights.second, work[1], work[0], 0.0)
         _affine(weights.input_gates, work[0], work[1], -np.inf)
@@ -112,7 +113,7 @@ def _score(weights: Weights, frames: Floats, offset: float, state: Floats, steps
             state[unit] = fresh + keep * (state[unit] - fresh)
         _affine(weights.output, state, work[0], -np.inf)
         steps[step, 0] = _sigmoid(work[0, 0])
-        steps[step, 1] = decibels * math.log(power / FRAMES_A_STEP)
+        steps[step, 1] = DECIBELS * math.log(power / FRAMES_A_STEP)
 
 
 class SpeechDetector:
@@ -139,16 +140,14 @@ class SpeechDetector:
             frames = np.concatenate([self._spare_frames, frames])
         steps = np.empty((len(frames) // FRAMES_A_STEP, 2), np.float32)
         self._spare_frames = frames[len(steps) * FRAMES_A_STEP :]
-        gain = (self.sensitivity - 0.5) * SENSITIVITY_RANGE_DB * math.log(10) / 10
-        _score(_weights(), frames, gain - self._full_scale, self._state, steps)
+        _score(_weights(), frames, self._gain_db / DECIBELS - self._full_scale, self._state, steps)
         heard = [self._follow(probability, level) for probability, level in steps.tolist()]
         return [one for one in heard if one]
 
     @property
     def faint_power(self) -> float:
         """The mean square below which further audio starts no speech. It is 0 just after a louder sound."""
-        gain_db = (self.sensitivity - 0.5) * SENSITIVITY_RANGE_DB
-        return 10 ** ((FAINTEST_DB - gain_db) / 10) * (self._peak_db < FAINTEST_DB)
+        return 10 ** ((FAINTEST_DB - self._gain_db) / 10) * (self._peak_db < FAINTEST_DB)
 
     def was_possible(self, first: int, last: int) -> bool:
         """Whether there may have been speech between two samples."""
@@ -164,6 +163,10 @@ class SpeechDetector:
         step = self._step_at(sample)
         levels = self._recall(step - ONSET_STEPS, step)[:, 1]
         return bool((levels - np.minimum.accumulate(levels) >= ONSET_RISE_DB).any())
+
+    @property
+    def _gain_db(self) -> float:
+        return (self.sensitivity - 0.5) * SENSITIVITY_RANGE_DB
 
     def _follow(self, probability: float, level_db: float) -> Heard | None:
         step = self._steps
