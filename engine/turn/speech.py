@@ -15,9 +15,10 @@ import safetensors.numpy
 
 from ..frontend import Frontend
 from ..frontend.config import FrontendConfig
-from ..jit.arrays import Floats
+from ..jit.arrays import Array, Doubles, Floats, float32
 from ..jit.compiled import direct, kernel
 from ..jit.pinned import pin
+from ..jit.simd import LANES, exp, load, maximum, multiply_add, splat, splat_at, store
 
 WEIGHTS_FILE = "speech.safetensors"
 BANDS = 40
@@ -36,16 +37,31 @@ REMINDER_STEPS = 25  # between reports of speech that goes on
 ONSET_STEPS = 15  # the longest that a decision is taken to follow its sound's onset
 HISTORY_STEPS = 1024
 ONSET_RISE_DB = 12.0
+TILE = 2 * LANES  # outputs that are summed at once
 
 
 class Weights(NamedTuple):
-    """Each is (outputs, inputs + 1), with the biases last. The gates are in the order of torch's GRU."""
+    """Each is (inputs + 1, outputs), with the biases last. The gates are in the order of torch's GRU.
+
+    The file has them transposed. Here the outputs are padded to a multiple of TILE.
+    """
 
     first: Floats
     second: Floats
     input_gates: Floats
     state_gates: Floats
     output: Floats
+
+
+class _State(NamedTuple):
+    hidden: Floats  # the GRU's
+    energies: Floats  # (FRAMES_A_STEP, BANDS): of the step that is not yet whole
+    history: Floats  # (HISTORY_STEPS, 2): a ring of each step's probability of speech and level in dBFS
+    counts: Array  # the FRAMES so far, and the last step that was REPORTED
+    peak_db: Doubles  # (1,)
+
+
+FRAMES, REPORTED = range(2)
 
 
 class Heard(NamedTuple):
@@ -56,64 +72,102 @@ class Heard(NamedTuple):
 @functools.cache
 def _weights() -> Weights:
     arrays = safetensors.numpy.load((resources.files(str(__package__)) / WEIGHTS_FILE).read_bytes())
-    return pin(Weights(**{name: array.astype(np.float32) for name, array in arrays.items()}))
+    padded = {name: np.pad(rows, ((0, -len(rows) % TILE), (0, 0))) for name, rows in arrays.items()}
+    return pin(Weights(**{name: rows.T.astype(np.float32, order="C") for name, rows in padded.items()}))
 
 
+@functools.lru_cache(maxsize=8)
 def band_config(rate: int) -> FrontendConfig:
     """The same bands at any rate, so that no resampler adds its delay."""
     window = min(round(0.032 * rate), 4096)
     return FrontendConfig("fbank", rate, window, rate // 100, 0.0, 0.0, BANDS, 120.0, 3700.0, differences=0)
 
 
+@functools.lru_cache(maxsize=8)
 def full_scale(config: FrontendConfig) -> float:
     """The log energy that the bands add up to for a signal whose mean square is 1."""
     size = 1 << (config.window - 1).bit_length()
     return math.log(32768**2 * size / 2 * float((np.hamming(config.window) ** 2).sum()))
 
 
-@kernel(fast_math=True, allocates=False)
+@kernel(allocates=False)
 def _affine(weights: Floats, inputs: Floats, outputs: Floats, lowest: float) -> None:
-    count = weights.shape[1] - 1
-    for row in range(len(weights)):
-        total = weights[row, count]
-        for column in range(count):
-            total += weights[row, column] * inputs[column]
-        outputs[row] = max(total, lowest)
+    count, width = len(weights) - 1, weights.shape[1]
+    for first in range(0, width, TILE):
+        a, b = load(weights, count * width + first), load(weights, count * width + first + LANES)
+        c = d = splat(0.0)
+        for row in range(0, count, 2):  # two sums of each, so that neither waits for the last product
+            at, even, odd = row * width + first, splat_at(inputs, row), splat_at(inputs, row + 1)
+            a = multiply_add(even, load(weights, at), a)
+            b = multiply_add(even, load(weights, at + LANES), b)
+            c = multiply_add(odd, load(weights, at + width), c)
+            d = multiply_add(odd, load(weights, at + width + LANES), d)
+        store(outputs, first, maximum(a + c, splat(lowest)))
+        store(outputs, first + LANES, maximum(b + d, splat(lowest)))
 
 
-@kernel(fast_math=True, inline=True, allocates=False)
-def _sigmoid(value: float) -> float:
-    return 1 / (1 + math.exp(-min(max(value, -30.0), 30.0)))
+@kernel(allocates=False)
+def _squash(values: Floats) -> None:
+    """The logistic function, in place."""
+    for at in range(0, len(values), LANES):
+        store(values, at, exp(splat(0.0) - maximum(load(values, at), splat(-30.0))))
+    for at in range(len(values)):
+        values[at] = float32(1) / (float32(1) + values[at])
+
+
+@kernel(fast_math=True, allocates=False)
+def _step(weights: Weights, state: _State, offset: float, work: Floats) -> tuple[float, float]:
+    """The probability of speech, and the level in dBFS. `offset` brings log energies to full scale."""
+    hidden, size, inputs, given, kept = state.hidden, len(state.hidden), work[0], work[1], work[2]
+    for at in range(0, FRAMES_A_STEP * BANDS, LANES):
+        energies = load(state.energies, at) + splat(offset)
+        store(given, at, exp(energies))
+        levels = maximum(energies * splat(DECIBELS), splat(FLOOR_DB))
+        store(inputs, at, (levels - splat(CENTRE_DB)) * splat(1 / SPREAD_DB))
+    power = 0.0
+    for at in range(FRAMES_A_STEP * BANDS):
+        power += given[at]
+    _affine(weights.first, inputs, given, 0.0)
+    _affine(weights.second, given, inputs, 0.0)
+    _affine(weights.input_gates, inputs, given, -np.inf)
+    _affine(weights.state_gates, hidden, kept, -np.inf)
+    for unit in range(2 * size):
+        given[unit] += kept[unit]
+    _squash(given[: 2 * size])
+    reset, keep, fresh = given[:size], given[size : 2 * size], given[2 * size : 3 * size]
+    for unit in range(size):
+        fresh[unit] = float32(2) * (fresh[unit] + reset[unit] * kept[2 * size + unit])
+    _squash(fresh)
+    for unit in range(size):
+        tanh = float32(2) * fresh[unit] - float32(1)
+        hidden[unit] = tanh + keep[unit] * (hidden[unit] - tanh)
+    _affine(weights.output, hidden, given, -np.inf)
+    _squash(given[:LANES])
+    return given[0], DECIBELS * math.log(power / FRAMES_A_STEP)
 
 
 @direct
-@kernel(fast_math=True)
-def _score(weights: Weights, frames: Floats, offset: float, state: Floats, steps: Floats) -> None:
-    """Fill `steps`, shape (n, 2), with the probability of speech and the level in dBFS.
-
-    `frames`, shape (n * FRAMES_A_STEP, 1 + BANDS), are log energies, and `offset` brings them to full scale.
-    """
-    size = len(state)
-    work = np.empty((3, max(3 * size, len(weights.first), FRAMES_A_STEP * BANDS)), np.float32)
-    for step in range(len(steps)):
-        power = 0.0
-        for frame in range(FRAMES_A_STEP):
-            for band in range(BANDS):
-                energy = frames[step * FRAMES_A_STEP + frame, 1 + band] + offset
-                power += math.exp(energy)
-                work[0, frame * BANDS + band] = (max(DECIBELS * energy, FLOOR_DB) - CENTRE_DB) / SPREAD_DB
-        _affine(weights.first, work[0], work[1], 0.0)
-        _affine(weights.second, work[1], work[0], 0.0)
-        _affine(weights.input_gates, work[0], work[1], -np.inf)
-        _affine(weights.state_gates, state, work[2], -np.inf)
-        for unit in range(size):
-            reset = _sigmoid(work[1, unit] + work[2, unit])
-            keep = _sigmoid(work[1, size + unit] + work[2, size + unit])
-            fresh = 2 * _sigmoid(2 * (work[1, 2 * size + unit] + reset * work[2, 2 * size + unit])) - 1
-            state[unit] = fresh + keep * (state[unit] - fresh)
-        _affine(weights.output, state, work[0], -np.inf)
-        steps[step, 0] = _sigmoid(work[0, 0])
-        steps[step, 1] = DECIBELS * math.log(power / FRAMES_A_STEP)
+@kernel
+def _listen(weights: Weights, state: _State, frames: Floats, offset: float, reports: Array) -> int:
+    """Take log energies, shape (n, 1 + BANDS). Put the steps to report in `reports`, and count them."""
+    work = np.empty((3, max(3 * len(state.hidden), weights.first.shape[1], state.energies.size)), np.float32)
+    counts, reported = state.counts, 0
+    for frame in range(len(frames)):
+        step, part = divmod(counts[FRAMES], FRAMES_A_STEP)
+        for band in range(BANDS):
+            state.energies[part, band] = frames[frame, 1 + band]
+        counts[FRAMES] += 1
+        if part < FRAMES_A_STEP - 1:
+            continue
+        probability, level_db = _step(weights, state, offset, work)
+        state.peak_db[0] = max(level_db, state.peak_db[0] - PEAK_FALL_DB)
+        if state.peak_db[0] < FAINTEST_DB:
+            probability = 0.0
+        state.history[step % HISTORY_STEPS, 0], state.history[step % HISTORY_STEPS, 1] = probability, level_db
+        if probability >= LIKELY and step - counts[REPORTED] >= REMINDER_STEPS:
+            reports[reported] = counts[REPORTED] = step
+            reported += 1
+    return reported
 
 
 class SpeechDetector:
@@ -126,28 +180,26 @@ class SpeechDetector:
         self._full_scale = full_scale(config)
         self._step_samples = FRAMES_A_STEP * config.hop
         self._first_end = origin + config.window + (FRAMES_A_STEP - 1) * config.hop
-        self._state = np.zeros(_weights().state_gates.shape[1] - 1, np.float32)
-        self._spare_frames = np.zeros((0, 1 + BANDS), np.float32)
-        self._history = np.zeros((HISTORY_STEPS, 2), np.float32)  # a ring of what `_score` gives
-        self._steps = 0
-        self._peak_db = -math.inf
-        self._reported = -REMINDER_STEPS
+        state = _State(
+            np.zeros(len(_weights().state_gates) - 1, np.float32),
+            np.zeros((FRAMES_A_STEP, BANDS), np.float32),
+            np.zeros((HISTORY_STEPS, 2), np.float32),
+            np.array([0, -REMINDER_STEPS], np.int64),
+            np.array([-math.inf]),
+        )
+        self._state = pin(state)
 
     def process(self, samples: Floats) -> list[Heard]:
         """Take at most a few seconds, shape (n,). Report speech as it begins, and as it goes on."""
         frames = self._frontend.process(samples)
-        if len(self._spare_frames):
-            frames = np.concatenate([self._spare_frames, frames])
-        steps = np.empty((len(frames) // FRAMES_A_STEP, 2), np.float32)
-        self._spare_frames = frames[len(steps) * FRAMES_A_STEP :]
-        _score(_weights(), frames, self._gain_db / DECIBELS - self._full_scale, self._state, steps)
-        heard = [self._follow(probability, level) for probability, level in steps.tolist()]
-        return [one for one in heard if one]
+        steps = np.empty(len(frames), np.int64)
+        count = _listen(_weights(), self._state, frames, self._gain_db / DECIBELS - self._full_scale, steps)
+        return [Heard(self._end_of(step), self._onset(step)) for step in steps.tolist()[:count]]
 
     @property
     def faint_power(self) -> float:
         """The mean square below which further audio starts no speech. It is 0 just after a louder sound."""
-        return 10 ** ((FAINTEST_DB - self._gain_db) / 10) * (self._peak_db < FAINTEST_DB)
+        return 10 ** ((FAINTEST_DB - self._gain_db) / 10) * (self._state.peak_db.item() < FAINTEST_DB)
 
     def was_possible(self, first: int, last: int) -> bool:
         """Whether there may have been speech between two samples."""
@@ -168,18 +220,6 @@ class SpeechDetector:
     def _gain_db(self) -> float:
         return (self.sensitivity - 0.5) * SENSITIVITY_RANGE_DB
 
-    def _follow(self, probability: float, level_db: float) -> Heard | None:
-        step = self._steps
-        self._steps += 1
-        self._peak_db = max(level_db, self._peak_db - PEAK_FALL_DB)
-        if self._peak_db < FAINTEST_DB:
-            probability = 0.0
-        self._history[step % HISTORY_STEPS] = probability, level_db
-        if probability < LIKELY or step - self._reported < REMINDER_STEPS:
-            return None
-        self._reported = step
-        return Heard(self._end_of(step), self._onset(step))
-
     def _likeliest(self, first: int, last: int) -> float:
         """The greatest probability between two samples, or in the last 15 s of a longer span."""
         last_step = self._step_at(last)
@@ -193,10 +233,11 @@ class SpeechDetector:
         return self._end_of(step - len(levels) + int(loud.argmax()))
 
     def _recall(self, first: int, last: int) -> Floats:
-        return self._history[np.arange(max(first, 0), last + 1) % HISTORY_STEPS]
+        return self._state.history[np.arange(max(first, 0), last + 1) % HISTORY_STEPS]
 
     def _end_of(self, step: int) -> int:
         return self._first_end + step * self._step_samples
 
     def _step_at(self, sample: int) -> int:
-        return min((sample - self._first_end) // self._step_samples, self._steps - 1)
+        steps = self._state.counts.item(FRAMES) // FRAMES_A_STEP
+        return min((sample - self._first_end) // self._step_samples, steps - 1)
