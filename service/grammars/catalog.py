@@ -90,7 +90,7 @@ class Catalog:
 
     def complete(self, options: ClientOptions) -> ClientOptions:
         """Check the names, and fill in the model and the options that the client left to the server."""
-        options = ClientOptions().updated(options)
+        options = ClientOptions.of().updated(options)
         name = options.model
         if name is None:
             mode = options.given().get("mode", self.defaults.mode)
@@ -191,7 +191,7 @@ class Catalog:
         if not (self.runs_in_hardware(name) or is_typed):
             unsuited |= {"mode", "clock_hz"}
         fields = {field: value for field, value in self.defaults.given().items() if field not in unsuited}
-        defaults = ClientOptions.model_construct(set(fields), **fields)
+        defaults = ClientOptions.of(**fields)
         return defaults.updated(self.own_defaults[name]) if name in self.own_defaults else defaults
 
 

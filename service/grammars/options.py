@@ -5,7 +5,7 @@ import functools
 import operator
 from collections.abc import Mapping, Sequence
 from types import UnionType
-from typing import Annotated, Any, ClassVar, Self, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, ClassVar, Self, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, create_model, model_validator
 
@@ -42,6 +42,11 @@ class Fields(BaseModel):
         fields._nulls = nulls
         return fields
 
+    @classmethod
+    def of(cls, **valid: Any) -> Self:
+        """With these fields given. The constructor would check them, and copy every default."""
+        return cast(Self, _blank(cls)).model_copy(update=valid)
+
     def given(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.model_fields_set}
 
@@ -51,13 +56,18 @@ class Fields(BaseModel):
         fields = {name: value for name, value in self.given().items() if name not in outdated}
         for name, value in changes.given().items():
             if isinstance(value, Fields):
-                value = fields.get(name, type(value)()).updated(value)
+                value = fields.get(name, value.of()).updated(value)
             if name in known:
                 fields[name] = value
-        return self.model_construct(set(fields), **fields)
+        return self.of(**fields)
 
     def _outdated_by(self, changes: "Fields") -> set[str]:
         return set(changes._nulls)
+
+
+@functools.cache
+def _blank(kind: type[Fields]) -> Fields:
+    return kind.model_construct()
 
 
 @functools.cache
