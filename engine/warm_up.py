@@ -3,6 +3,8 @@
 import numpy as np
 
 from .acoustic.model import AcousticModel
+from .audio.encodings import PcmFormat
+from .audio.pcm import PcmDecoder
 from .audio.resampler import MIN_RATE, Resampler
 from .audio.tones import ToneFilter
 from .contracts import buzz
@@ -28,6 +30,9 @@ from .work import complete
 def warm_up_common() -> None:
     """The kernels that every kind of model needs. They are the same at any rate."""
     samples = buzz(MIN_RATE)
+    pcm = PcmDecoder(PcmFormat())
+    pcm.decode(samples)
+    pcm.power_of(b"")
     ToneFilter(MIN_RATE).process(samples)
     SpeechDetector(MIN_RATE).process(samples)
     paths.warm_up()

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..errors import EscutaError
-from ..jit.arrays import Array, Floats
+from ..jit.arrays import Array, Floats, float32
+from ..jit.compiled import direct, kernel
 from .channels import ChannelMixer
 from .encodings import PcmFormat, decode_array, decode_bytes, peak
 from .sniffing import container_of
@@ -13,6 +14,19 @@ from .wav import MAGIC_BYTES, WavParser, is_wav
 
 _WRONG_SCALE = 8.0  # floats mostly beyond this were never scaled to 1.0
 _ENOUGH_TO_TELL = 16
+
+
+@direct
+@kernel(fast_math=True, allocates=False)
+def _loudest(samples: Floats, size: int) -> float:
+    """The greatest mean square of `size` samples, or of all if they are fewer. The last two may overlap."""
+    greatest = 0.0
+    for end in range(size, len(samples) + size, size):
+        piece, energy = samples[max(0, min(end, len(samples)) - size) : end], float32(0)
+        for n in range(len(piece)):
+            energy += piece[n] * piece[n]
+        greatest = max(greatest, energy / len(piece))
+    return greatest
 
 
 class PcmDecoder:
@@ -28,6 +42,7 @@ class PcmDecoder:
     def _adopt(self, pcm_format: PcmFormat) -> None:
         self.format = pcm_format
         self._frame_bytes = pcm_format.frame_bytes
+        self._power_samples = pcm_format.sample_rate // 50 * pcm_format.channels
         self._floats = pcm_format.encoding.startswith("pcm_f")
         self._mixer = ChannelMixer(pcm_format.channels) if pcm_format.channels > 1 else None
 
@@ -55,11 +70,11 @@ class PcmDecoder:
         return np.concatenate(held) if len(held) > 1 else held[0]
 
     def power_of(self, data: bytes) -> float:
-        """The mean square of bytes that are yet to be decoded, of all channels; infinite if unsure."""
+        """The mean square of the loudest 20 ms in bytes that are yet to be decoded; infinite if unsure."""
         if self._head is not None or self._split_frame or len(data) % self._frame_bytes:
             return math.inf
         samples = decode_bytes(data, self.format.encoding)
-        return float(samples.dot(samples)) * self._frame_bytes / max(1, len(data))
+        return _loudest(samples, self._power_samples) * self.format.channels
 
     def _release_head(self) -> Floats:
         head = self._head or b""

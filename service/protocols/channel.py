@@ -36,6 +36,9 @@ class Channel(ABC):
     # Whether its clients can take a ping, and read why they are refused once the websocket is open.
     has_capable_clients: ClassVar[bool] = False
     joins_audio: ClassVar[bool] = True  # it need not see each message of audio
+    only_feeds: ClassVar[bool] = (
+        False  # it does nothing with audio but `feed` it, once the stream has started
+    )
 
     # Whether an error first ends the open utterance. A telephone menu would act on that half of a sentence.
     salvages = True
@@ -128,13 +131,20 @@ class Channel(ABC):
             self.protocol, client, self._deliver_each, carries=self.carries, is_gone=is_gone
         ) as self.session:
             if connection:
-                connection.mailbox.on_texts = self.session.note_request
+                self._attach(connection)
             try:
                 await self.converse()
             except ServiceError:
                 with contextlib.suppress(ServiceError, ClientGoneError):
                     await self.before_error()
                 raise
+
+    def _attach(self, connection: WebSocketConnection) -> None:
+        connection.mailbox.on_texts = self.session.note_request
+        if self.only_feeds:
+            connection.mailbox.hold, self.session.gathers_lulls = self.session.hold, True
+        if self.joins_audio:
+            connection.pace(self.hub.ticks, self.session.leeway)
 
     async def _deliver_each(self, _: Session, events: list[Event]) -> None:
         for event in events:

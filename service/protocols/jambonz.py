@@ -52,6 +52,7 @@ class _Jambonz(Channel):
     protocol = "jambonz"
     carries = (Partial, Final)
     salvages = False
+    only_feeds = True
 
     _language: str | None = None
     _has_grammar = False

@@ -1,6 +1,5 @@
 """Escuta's own protocol, on the websocket /v1/stream."""
 
-import dataclasses
 from operator import methodcaller
 from typing import Any
 
@@ -67,7 +66,7 @@ async def stream(websocket: WebSocket) -> None:
 class _Native(Channel):
     protocol = "native"
     carries = (Event,)  # the engine reports only those that the client's options ask for
-    has_capable_clients = True
+    has_capable_clients = only_feeds = True
 
     async def converse(self) -> None:
         session = self.session
@@ -94,7 +93,7 @@ class _Native(Channel):
         await self.send({"type": "done", "duration": round(session.duration, 3)})
 
     async def deliver(self, event: Any) -> None:
-        fields = final_json(event) if isinstance(event, Final) else dataclasses.asdict(event)
+        fields = final_json(event) if isinstance(event, Final) else vars(event)
         await self.send({"type": event.kind, **fields})
 
     def error_message(self, error: ServiceError) -> dict[str, Any]:
@@ -126,7 +125,7 @@ class _Native(Channel):
     async def _start(self, start: Start, options: ClientOptions | None = None) -> None:
         audio_format = AudioFormat.declared(start.sample_rate, start.encoding, start.channels)
         # The server's own `events` apply only if the client asks for them, with a null.
-        await self.session.start(ClientOptions(events=[]).updated(options or start), audio_format)
+        await self.session.start(ClientOptions.of(events=[]).updated(options or start), audio_format)
         audio = {"sample_rate": start.sample_rate, "encoding": start.encoding, "channels": start.channels}
         await self.send({"type": "ready", **audio, **self._in_force()})
 

@@ -20,13 +20,14 @@ from ..runtime.logs import log
 from ..runtime.metrics import Metrics
 from ..second_pass.link import Link
 from ..settings import Settings
+from ..transport.ticks import Ticks
 from .scheduler import Scheduler
 from .session import Deliver, Session
 
 SLOW_START_SECONDS = 5
 WATCH_SECONDS = 0.25
 DRAIN_IDLE_SECONDS = 2.0  # a draining server does not wait long for a client that is sending nothing
-# With this many streams, a worker is busy from the first load until it falls to the second.
+# With this many streams, a worker is crowded, and busy from the first load until it falls to the second.
 BUSY_FROM_STREAMS, BUSY_LOAD, CALM_LOAD = 100, 0.85, 0.55
 
 
@@ -41,12 +42,13 @@ class Hub:
         self.settings, self.catalog = settings, catalog
         self.metrics = Metrics()
         self.scheduler = Scheduler()
+        self.ticks = Ticks()
         self._loader = Loader(catalog)
         self.recognizers = Recognizers(settings, catalog, self.metrics, self._loader)
         self.recorder = Recorder(settings, catalog, self.metrics) if settings.record else None
         offer = catalog.second_pass
         self.second_pass = Link(offer, settings.second_pass_wait, self.metrics) if offer else None
-        self.is_warm = self.is_busy = False
+        self.is_warm = self.is_crowded = self.is_busy = False
         self.audio_seconds = 0.0
         self._sessions: set[Session] = set()
         self._drain_deadline: float | None = None
@@ -174,7 +176,8 @@ class Hub:
             spent = max(time.process_time() - used, self.scheduler.occupied_seconds - occupied)
             load = spent / (now - before)
             bound = CALM_LOAD if self.is_busy else BUSY_LOAD
-            self.is_busy = len(self._sessions) >= BUSY_FROM_STREAMS and load > bound
+            self.is_crowded = len(self._sessions) >= BUSY_FROM_STREAMS
+            self.is_busy = self.is_crowded and load > bound
             for session in self._sessions:
                 self._review(session, now)
             self.publish_metrics()

@@ -16,7 +16,6 @@ from .containers import DEMUXERS, ContainerDecoder
 
 COMPRESSED_ENCODINGS = ("webm", "ogg", "opus", "mp4")
 STEP_SECONDS = 1
-LULL_SECONDS = 0.48  # the most faint audio that is held back
 SIGNATURE_BYTES = 12
 
 StreamCall = Callable[[Stream], Work[Sequence[Event]] | None]
@@ -60,8 +59,12 @@ class Intake:
         return self._stream.duration if self._stream else 0.0
 
     @property
+    def pcm(self) -> PcmFormat:
+        return self._stream.format if self._stream else self.format.pcm
+
+    @property
     def sample_rate(self) -> int:
-        return self._stream.sample_rate if self._stream else self.format.pcm.sample_rate
+        return self.pcm.sample_rate
 
     @property
     def owes_final(self) -> bool:
@@ -80,12 +83,8 @@ class Intake:
     def spare_seconds(self) -> float:
         return self._stream.spare_seconds if self._stream else math.inf
 
-    def lull(self) -> tuple[int, float]:
-        """As `Stream.lull`, in bytes."""
-        if not (self._stream and self.is_pcm and self._live):
-            return 0, 0.0
-        seconds, power = self._stream.lull()
-        return self._stream.format.bytes_in(min(seconds, LULL_SECONDS)), power
+    def lull(self) -> tuple[float, float]:
+        return self._stream.lull() if self._stream and self.is_pcm and self._live else (0.0, 0.0)
 
     def power_of(self, data: bytes) -> float:
         return self._stream.power_of(data) if self._stream else math.inf

@@ -19,7 +19,7 @@ from ...engine.work import Scoring, Work, score_together
 
 # A slice ends at the first pause after this. One that a client waits for has time for a whole final.
 SLICE_SECONDS, URGENT_SLICE_SECONDS = 0.002, 0.01
-GROUP_SLICES = 14  # messages of 100 ms that fill one batch of the scorer's
+GROUP_SLICES, GROUP_SECONDS = 14, 0.012  # 14 messages of 100 ms fill one batch of the scorer's
 # A final costs ten ordinary slices. Strict fairness would then hold its stream back for ten rounds, so a
 # small debt is overlooked, and time spent waiting for the client repays a larger one.
 OVERLOOKED_SECONDS = 0.002
@@ -145,13 +145,13 @@ class _FairQueue:
                 heapq.heappush(self._heap, (place - URGENT_SECONDS * one.urgent, next(self._arrival), one))
 
     def next_group(self) -> list[Slice]:
-        """The first slice, and those after it that are expected to fit in the same SLICE_SECONDS."""
+        """The first slice, and the cheap ones after it that are expected to fit in GROUP_SECONDS."""
         self._virtual_time = max(self._virtual_time, self._heap[0][0])
         group = [self._take()]
         expected = group[0].account.last_cost
         while self._heap and len(group) < GROUP_SLICES:
-            expected += self._heap[0][-1].account.last_cost
-            if expected > SLICE_SECONDS:
+            expected += (cost := self._heap[0][-1].account.last_cost)
+            if cost > SLICE_SECONDS or expected > GROUP_SECONDS:
                 break
             group.append(self._take())
         return group

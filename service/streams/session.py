@@ -33,7 +33,10 @@ Deliver = Callable[["Session", list[Event]], Awaitable[None]]
 Result = TypeVar("Result")
 
 # Less audio than this is not worth a slice, and a busy server waits for more.
-LEAST_SECONDS, BUSY_SECONDS = 0.04, 0.36
+LEAST_SECONDS, BUSY_SECONDS = 0.04, 0.42
+LULL_SECONDS = 0.48  # the most faint audio that is held back
+# The longest that a socket goes unread on a busy server, and in a lull on a crowded one.
+BUSY_UNREAD_SECONDS, LULL_UNREAD_SECONDS = 0.091, 0.061
 PARKED_SECONDS = 0.25  # between looks at whether a stream that waits for a later pass still has its client
 FRAME_SECONDS = 0.02  # by which the start of speech may be rounded down
 
@@ -49,6 +52,7 @@ class Shared(Protocol):
     recorder: Recorder | None
     second_pass: Link | None
     is_warm: bool
+    is_crowded: bool
     is_busy: bool
     audio_seconds: float
 
@@ -75,13 +79,14 @@ class Session:
         self.waiting_since: float | None = None  # for the client
         self.is_intermittent = False  # the client is a telephone platform that is silent between questions
         self.sends_fragments = protocol in ("native", "mrcp")  # whose clients learn why an utterance ended
-        self.wanted_seconds, self.wanted_bytes = 0.0, 0  # of audio that is worth waking for
+        self.wanted_seconds, self._wanted_bytes = 0.0, 0  # of audio that is worth waking for
+        self.gathers_lulls = False  # its client needs no prompt answer to a request in a lull
         self._hub, self._protocol = hub, protocol
         self._deliver, self._carries, self._is_gone = deliver, carries, is_gone
         self._task = asyncio.current_task()
         self._account = Account()
         self._slice: Slice | None = None
-        self._asked_for = ClientOptions()
+        self._asked_for = ClientOptions.of()
         self._intake: Intake | None = None
         self._fragments: FragmentFilter | None = None
         self._question: Question | None = None  # of `in_force`
@@ -92,6 +97,8 @@ class Session:
         self._earlier_seconds = 0.0
         self._held = b""
         self._lull_bytes, self._lull_power = 0, 0.0  # see `Stream.lull`
+        self._spare_seconds = self._lull_seconds = 0.0  # within which `leeway` must stay
+        self._bytes_a_second = 1
         self._has_request = self._is_final_near = False  # the latter is looked at only on a busy server
         self._causes = Counter[str]()
         self._is_salvaging = self._is_in_mid_step = False
@@ -102,6 +109,10 @@ class Session:
     def audio_format(self) -> AudioFormat | None:
         """None until the stream has started."""
         return self._intake.format if self._intake else None
+
+    @property
+    def wanted_bytes(self) -> int:
+        return self._wanted_bytes - len(self._held)
 
     @property
     def language(self) -> str | None:
@@ -123,7 +134,7 @@ class Session:
             self._earlier_seconds = self.duration
         recognizer = await self._adopt(options, live)
         self._intake = Intake(recognizer, audio_format, live, Tape() if self._hub.recorder else None)
-        self._lull_bytes = 0
+        self._lull_bytes, self._spare_seconds, self._lull_seconds = 0, 0.0, 0.0
         self._was_sensitive, self._sensitive_until, self._tape_trimmed = False, -math.inf, 0.0
         # Of a recording, the engine gives all the parts of a sentence or none.
         self._fragments = FragmentFilter() if live or recognizer.options.asks_for_turn else None
@@ -156,14 +167,32 @@ class Session:
     async def feed(self, data: bytes, before_request: bool = False) -> None:
         """A scrap of audio, a lull, or audio just `before_request`, shares the slice of what comes next."""
         assert self._intake
-        self._held += data
-        if len(self._held) < self._lull_bytes and self._intake.power_of(data) < self._lull_power:
+        if self.hold(data):
             return
-        self._lull_bytes = 0
+        self._held += data
         is_scrap = self._intake.is_pcm and len(self._held) < self._intake.format.pcm.bytes_in(LEAST_SECONDS)
         if not (is_scrap or before_request):
             data, self._held = self._held, b""
             await self._run(self._intake.feed(data))
+
+    def hold(self, data: bytes) -> bool:
+        """Take audio in place of `feed`, if it only prolongs a lull."""
+        if self._lull_bytes and not (self._intake and self._intake.power_of(data) < self._lull_power):
+            self._lull_bytes, self._lull_seconds = 0, 0.0
+        if len(self._held) + len(data) >= self._lull_bytes:
+            return False
+        self._held += data
+        self.waiting_since = self.waiting_since and time.monotonic()
+        return True
+
+    def leeway(self, message_bytes: int, waiting_bytes: int) -> float:
+        """The seconds for which its socket may go unread. 0 if they would bring but one more message."""
+        ahead = (len(self._held) + waiting_bytes) / self._bytes_a_second
+        seconds = max(
+            min(BUSY_UNREAD_SECONDS, self._spare_seconds - ahead),
+            min(LULL_UNREAD_SECONDS, self._lull_seconds - ahead),
+        )
+        return seconds if seconds * self._bytes_a_second > 1.4 * message_bytes else 0.0
 
     async def feed_samples(self, samples: Floats, rate: int) -> None:
         assert self._intake
@@ -319,12 +348,23 @@ class Session:
         if duration > (limit := hub.settings.max_stream_seconds) and not self._interruption:
             reason = f"the stream has passed the limit of {limit:g} s of audio"
             self._interruption = ServiceError("too_long", reason)
-        # A busy server takes audio in larger pieces, but never larger than what a final still needs.
-        spare = min(BUSY_SECONDS, intake.spare_seconds) if hub.is_busy else 0.0
+        self._set_pace(intake)
+
+    def _set_pace(self, intake: Intake) -> None:
+        """A busy server takes audio in larger pieces, but never larger than what a final still needs."""
+        hub, pcm = self._hub, intake.pcm
+        spare = intake.spare_seconds if hub.is_busy else 0.0
         self._is_final_near = hub.is_busy and spare < BUSY_SECONDS
-        self.wanted_seconds = max(spare, LEAST_SECONDS) * intake.is_pcm
-        self.wanted_bytes = intake.format.pcm.bytes_in(self.wanted_seconds)
-        self._lull_bytes, self._lull_power = intake.lull()
+        self._spare_seconds, self._bytes_a_second = spare if intake.is_pcm else 0.0, pcm.bytes_in(1)
+        self.wanted_seconds = max(min(BUSY_SECONDS, spare), LEAST_SECONDS) * intake.is_pcm
+        self._wanted_bytes = pcm.bytes_in(self.wanted_seconds)
+        lull, self._lull_power = (
+            intake.lull() if spare < BUSY_SECONDS else (0.0, 0.0)
+        )  # or it gains too little
+        self._lull_bytes = pcm.bytes_in(min(lull, LULL_SECONDS))
+        # A gateway's key comes as a request, which must not wait.
+        gathers = hub.is_crowded and self.gathers_lulls and not (self.in_force and self.in_force.dtmf)
+        self._lull_seconds = lull if gathers and self._lull_power else 0.0
 
     def _note(self, final: Final) -> Final:
         assert self._listening and self._intake

@@ -1,7 +1,8 @@
 """A websocket's way from bytes to messages, with bounds on what a client can make it hold or do.
 
 Plain binary frames, in which nearly all audio comes, take a short cut past the general parser. Anything else,
-and so every fault, is left to it.
+and so every fault, is left to it. Reading a short message costs more than decoding it, so a stream that can
+wait has several left with the operating system, and read together. A request behind them waits as long.
 """
 
 import asyncio
@@ -17,22 +18,22 @@ from websockets.frames import apply_mask  # pyright: ignore[reportPrivateImportU
 from websockets.protocol import Protocol, State
 
 from .connections import CONNECTION, keep_alive
+from .ticks import TICK_SECONDS, Callbacks, Ticks
 
 SLICE_BYTES = 8192
 SLOW_SLICE_SECONDS = 0.001  # only hundreds of tiny frames take this long
 MAX_UNSENT_BYTES = 1 << 20
 LINGER_SECONDS = 15
 AHEAD_BYTES, AHEAD_MESSAGES = 1 << 16, 64  # what is parsed ahead of the stream
-# Reading a short message costs more than decoding it. A stream that waits for this many at once has them left
-# with the operating system for a moment, and read together. A request behind them waits as long.
-GATHERED_MESSAGES, GATHERING_SECONDS = 6, 0.09
 # RFC 6455, 5.2: final and binary, with no extension; masked, with its length in the next two bytes.
 _START = 0x82FE
-_read_start = struct.Struct(">HH").unpack_from
+_read_header = struct.Struct(">HH4s").unpack_from
 _HEADER_BYTES = 8
 _LEAST_BYTES = 126
 
 Message = dict[str, Any]  # an ASGI event
+# For how many seconds the socket may go unread, from the bytes of its last message and of all that wait.
+Leeway = Callable[[int, int], float]
 
 
 class WebSocketConnection(WebSocketsSansIOProtocol):
@@ -47,8 +48,9 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         self.read_paused = True  # tells the parent to leave the socket alone
         self._backlog = bytearray()
         self._next_slice: asyncio.Handle | None = None
-        self._gathering: asyncio.TimerHandle | None = None
-        self._wanted_bytes = self._gathered_bytes = 0
+        self._pacing: tuple[Ticks, Leeway] | None = None
+        self._gathering: Callbacks | None = None  # those of the tick on which the socket is read again
+        self._gathering_ticks = 0
         self._rest_seconds = 0.0
         self._between_messages = False
         self.mailbox = Mailbox()
@@ -64,12 +66,13 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         self.ping_interval = None
         keep_alive(self.transport)
 
+    def pace(self, ticks: Ticks, leeway: Leeway) -> None:
+        self._pacing = ticks, leeway
+
     def data_received(self, data: bytes) -> None:
         if len(data) <= SLICE_BYTES and not self._backlog and not self._rest_seconds and self._is_wanted():
-            self._gathered_bytes = GATHERED_MESSAGES * self._parse(data)
-            if 0 < self._gathered_bytes <= self._wanted_bytes and not self._gathering:
-                self.transport.pause_reading()
-                self._gathering = self.loop.call_later(GATHERING_SECONDS, self._read_on)
+            if (size := self._parse(data)) and self._pacing and self._gathering is None:
+                self._gather(size, *self._pacing)
         else:
             self._backlog += data
             self.transport.pause_reading()
@@ -85,15 +88,16 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         return {"type": "websocket.receive", "bytes": message} if isinstance(message, bytes) else message
 
     def next_message(self, wanted_bytes: int = 0, patience: float = 0.0) -> Awaitable[bytes | Message]:
-        self._wanted_bytes = wanted_bytes
-        if wanted_bytes < self._gathered_bytes or not wanted_bytes:
-            self._read_on()
+        if self._gathering is not None and self._pacing:
+            seconds = self._pacing[1](0, self.mailbox.size)
+            if seconds < self._gathering_ticks * TICK_SECONDS:
+                self._read_on()
         self._go_on()
         return self.mailbox.get(wanted_bytes, patience)
 
     def on_task_complete(self, task: asyncio.Task[None]) -> None:
         super().on_task_complete(task)
-        self._wanted_bytes = 0
+        self._pacing = None
         if not self.disconnected:
             self._read_on()
             self._go_on()  # the client's closing frame may lie in the backlog
@@ -110,9 +114,15 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
     def _is_wanted(self) -> bool:
         return self.mailbox.has_room or self.close_sent
 
+    def _gather(self, message_bytes: int, ticks: Ticks, leeway: Leeway) -> None:
+        if (count := int(leeway(message_bytes, self.mailbox.size) / TICK_SECONDS)) > 0:
+            self.transport.pause_reading()
+            self._gathering, self._gathering_ticks = ticks.ahead(count), count
+            self._gathering.add(self._read_on)
+
     def _read_on(self) -> None:
-        if self._gathering:
-            self._gathering.cancel()
+        if self._gathering is not None:
+            self._gathering.discard(self._read_on)
             self._gathering = None
             if not self._backlog and not self.transport.is_closing():
                 self.transport.resume_reading()
@@ -140,8 +150,9 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         """Return the size of the last message if all of `data` took the short cut, and else 0."""
         if self._between_messages and not self.close_sent:
             payloads, data = split_audio(data)
-            for payload in payloads:
-                self.mailbox.put_audio(payload)
+            is_joined = len(payloads) > 1 and sum(map(len, payloads)) <= self.mailbox.join_bytes
+            for audio in [b"".join(payloads)] if is_joined else payloads:
+                self.mailbox.put_audio(audio)
             if payloads and not data:
                 self._rest_seconds = 0.0
                 return len(payloads[-1])
@@ -168,16 +179,19 @@ class Mailbox:
     def __init__(self) -> None:
         self.join_bytes = 0  # the most that one joined piece may have
         self.on_texts: Callable[[bool], None] | None = None  # told whether any wait behind the reader's work
+        # Offered the audio that the reader would get next. If it takes it, the reader is not woken.
+        self.hold: Callable[[bytes], bool] | None = None
         self._loop = asyncio.get_running_loop()
         self.messages: deque[bytes | Message] = deque()
-        self._bytes = self._texts = self._wanted_bytes = 0
+        self.size = 0  # of the messages, in bytes
+        self._texts = self._wanted_bytes = 0
         self._patience = 0.0
         self._waiter: asyncio.Future[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
 
     @property
     def has_room(self) -> bool:
-        return len(self.messages) < AHEAD_MESSAGES and self._bytes < AHEAD_BYTES
+        return len(self.messages) < AHEAD_MESSAGES and self.size < AHEAD_BYTES
 
     @property
     def is_text_next(self) -> bool:
@@ -187,7 +201,7 @@ class Mailbox:
         if (audio := message.get("bytes")) is not None:
             return self.put_audio(audio)
         self.messages.append(message)
-        self._bytes += len(message.get("text", ""))
+        self.size += len(message.get("text", ""))
         self._texts += "text" in message
         if self.on_texts:
             self.on_texts(self._texts > 0)
@@ -195,11 +209,14 @@ class Mailbox:
 
     def put_audio(self, audio: bytes) -> None:
         last = self.messages[-1] if self.messages else None
+        if last is None and self._waiter and self.hold and len(audio) <= self.join_bytes and self.hold(audio):
+            self._wanted_bytes -= len(audio)
+            return
         if isinstance(last, bytes) and 0 < len(last) + len(audio) <= self.join_bytes:
             self.messages[-1] = last + audio
         else:
             self.messages.append(audio)
-        self._bytes += len(audio)
+        self.size += len(audio)
         if self._waiter:
             self._review()
 
@@ -212,16 +229,16 @@ class Mailbox:
         await waiter
         message = self.messages.popleft()
         if isinstance(message, bytes):
-            self._bytes -= len(message)
+            self.size -= len(message)
         else:
-            self._bytes -= len(message.get("text", ""))
+            self.size -= len(message.get("text", ""))
             self._texts -= "text" in message
         if self.on_texts:
             self.on_texts(self._texts > 0)
         return message
 
     def _review(self) -> None:
-        is_short = isinstance(self.messages[0], bytes) and self._bytes < min(self._wanted_bytes, AHEAD_BYTES)
+        is_short = isinstance(self.messages[0], bytes) and self.size < min(self._wanted_bytes, AHEAD_BYTES)
         if len(self.messages) > 1 or not is_short:
             self._wake()
         elif self._timer is None:
@@ -246,25 +263,22 @@ def is_between_messages(parser: Protocol) -> bool:
 
 def split_audio(data: bytes) -> tuple[list[bytes], bytes]:
     """The payloads of the plain binary frames that `data` starts with, and the rest."""
-    payloads, at = [], 0
-    while end := _end_of_frame(data, at):
-        payloads.append(apply_mask(data[at + _HEADER_BYTES : end], data[at + 4 : at + _HEADER_BYTES]))
-        at = end
+    payloads, at, length = [], 0, len(data)
+    while (first := at + _HEADER_BYTES) <= length:
+        kind, size, mask = _read_header(data, at)
+        if kind != _START or size < _LEAST_BYTES or first + size > length:
+            break
+        at = first + size
+        payloads.append(apply_mask(data[first:at], mask))
     return payloads, data[at:]
 
 
 def whole_audio_bytes(data: bytearray, enough: int) -> int:
     """The length of the plain binary frames that `data` starts with, up to the one that reaches `enough`."""
     length = 0
-    while length < enough and (end := _end_of_frame(data, length)):
-        length = end
+    while length < enough and length + _HEADER_BYTES <= len(data):
+        kind, size, _ = _read_header(data, length)
+        if kind != _START or size < _LEAST_BYTES or length + _HEADER_BYTES + size > len(data):
+            break
+        length += _HEADER_BYTES + size
     return length
-
-
-def _end_of_frame(data: bytes | bytearray, start: int) -> int:
-    """0 unless a whole plain binary frame lies at `start`."""
-    if start + _HEADER_BYTES > len(data):
-        return 0
-    kind, size = _read_start(data, start)
-    end = start + _HEADER_BYTES + size
-    return end if kind == _START and size >= _LEAST_BYTES and end <= len(data) else 0

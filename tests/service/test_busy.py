@@ -41,7 +41,7 @@ def test_a_worker_that_is_kept_from_its_core_becomes_busy_and_calms_down(running
     asyncio.run(main())
 
 
-@pytest.mark.parametrize(("is_busy", "seconds"), [(False, 0.04), (True, 0.36)])
+@pytest.mark.parametrize(("is_busy", "seconds"), [(False, 0.04), (True, 0.42)])
 def test_a_busy_worker_waits_for_larger_pieces_and_hears_the_same(
     running_hub, cards, offline, is_busy, seconds
 ):
@@ -63,3 +63,31 @@ def test_a_busy_worker_waits_for_larger_pieces_and_hears_the_same(
     asyncio.run(main())
     expected = offline(cards.both, phrases=cards.phrases)
     assert [(f.text, f.confidence) for f in finals] == [(f["text"], f["confidence"]) for f in expected]
+
+
+@pytest.mark.parametrize(
+    ("is_crowded", "options", "level", "may_wait"),
+    [
+        (True, {}, 30, True),
+        (False, {}, 30, False),
+        (True, {}, 3000, False),
+        (True, {"dtmf": {"grammar": "builtin:dtmf/digits"}}, 30, False),
+        (True, {"no_input": 0.34}, 30, False),
+    ],
+)
+def test_a_socket_goes_unread_only_in_a_lull_on_a_crowded_worker_with_no_key_or_timer_due(
+    running_hub, cards, is_crowded, options, level, may_wait
+):
+    hiss = np.random.default_rng(0).normal(0, [[30]] * 15 + [[level]], (16, 160)).astype("<i2")
+
+    async def main():
+        async with running_hub() as hub, hub.session("native", "test", None, carries=()) as session:
+            hub.is_crowded, session.gathers_lulls = is_crowded, True
+            asked = ClientOptions(phrases=cards.phrases, events=["speech_start"], **options)
+            await session.start(asked, AudioFormat.declared(8000))
+            await session.feed(hiss[:15].tobytes())
+            assert session.hold(hiss[15].tobytes()) == (level == 30)
+            assert (session.leeway(320, 0) > 0) == may_wait
+            assert session.leeway(320, 0) < 0.07 and session.leeway(1600, 0) == 0
+
+    asyncio.run(main())

@@ -15,7 +15,8 @@ from websockets.server import ServerProtocol
 from websockets.uri import parse_uri
 
 from escuta.clients import connect
-from escuta.engine import Final
+from escuta.engine import Final, Recognizer
+from escuta.models import load_model
 from escuta.service.transport.websocket import Mailbox, is_between_messages, split_audio, whole_audio_bytes
 
 
@@ -134,6 +135,23 @@ def test_a_busy_server_gives_the_same_finals_and_needs_no_end_to_send_them(
                     stream.send(cards.ten[at : at + size])
                     time.sleep(size / 160_000)
                 assert [final.text for final in stream.finish()][-1] == "ten of clubs"
+
+
+def test_a_crowded_server_ends_a_lull_by_itself_with_the_engines_events(cards, small_server, hub_constants):
+    hiss = np.random.default_rng(0).normal(0, 30, 16000).astype(np.int16)
+    samples, options = np.concatenate([hiss, cards.ten, hiss, hiss]), {"events": ["speech_start"]}
+    engine = Recognizer(load_model("en"), grammar=cards.grammar, partials=False, **options).stream()
+    expected = [(event.kind, event.start) for event in engine.feed(samples)]
+    assert [kind for kind, _ in expected] == ["speech_start", "final"]
+    with (
+        small_server(env=hub_constants(BUSY_FROM_STREAMS=-1, BUSY_LOAD=9)) as server,
+        connect(server.ws, timeout=30, partials=False, **options) as stream,
+    ):
+        time.sleep(0.3)  # until it has counted its streams
+        for at in range(0, len(samples), 320):
+            stream.send(samples[at : at + 320])
+            time.sleep(0.004)
+        assert [(event.kind, event.start) for event in itertools.islice(stream, 2)] == expected
 
 
 @pytest.mark.parametrize("audio_came_first", [False, True])

@@ -181,3 +181,12 @@ def test_a_damaged_header_gives_the_same_samples_or_refusal_however_it_is_cut(da
             return str(error)
 
     assert outcome(size) == outcome(None)
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("length", [50, 160, 480, 500])
+def test_a_sound_at_the_very_end_counts_with_its_whole_power(channels, length):
+    decoder, samples = PcmDecoder(PcmFormat(8000, channels=channels)), np.zeros((length, channels), "<i2")
+    decoder.decode(samples.tobytes())
+    samples[-160:] = 16384
+    assert decoder.power_of(samples.tobytes()) == 0.25 * channels
