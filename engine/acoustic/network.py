@@ -15,16 +15,15 @@ from typing import ClassVar, NamedTuple, cast
 import numpy as np
 
 from ..frontend import Frontend, FrontendConfig
-from ..jit.arrays import Array, Floats, Ints, boolean, int64
+from ..jit.arrays import Array, Floats, Ints, int64
 from ..jit.checks import Arrays, floats, require
 from ..jit.compiled import direct, kernel
 from ..jit.pinned import pin
 from ..jit.simd import LANES
 from .mixtures import aligned_rows
-from .network_batch import BATCH, StepBatch, copy_floats, forward, new_batch
-from .quantised import TILE_OUTPUTS, Matrices, encode, pack
+from .network_batch import BATCH, StepBatch, copy_floats, forward, new_batch, pack_blocks
+from .quantised import INPUTS, OUTPUTS, TILE_OUTPUTS, Matrices, encode
 from .scorer import Scorer, Scoring
-from .sparse import Pairs, pair_up
 from .tuning import DEFAULT_WEIGHTS, Defaults, Tuning
 from .voice_activity import STILL_STEPS, is_still, new_floors
 
@@ -80,12 +79,7 @@ class Network(Scorer):
 
     @cached_property
     def matrices(self) -> Matrices:
-        return pin(pack(self.layers))
-
-    @cached_property
-    def pairs(self) -> Pairs:
-        """The layers that follow a rectifier."""
-        return pin(pair_up(self.matrices, range(2, len(self.layers) - 1, 2)))
+        return pack_blocks(self.layers)
 
     def validate(self, dimensions: int, states: int, name: str = "network") -> None:
         require(f"{name}.filters", self.filters, np.float32, (None, None, None))
@@ -130,7 +124,7 @@ class Network(Scorer):
             batch = _batches.by_network[self] = new_batch(self.matrices, self.filters, DELAYED_BLOCKS)
         batch.queued[0] = 0  # a call that failed may have left the addresses of its rows
         scores = [stream.queue(batch, features) for stream, features in pieces]
-        _forward(self.matrices, self.pairs, batch)
+        _forward(self.matrices, batch)
         return scores
 
     def arrays(self) -> dict[str, Array]:
@@ -178,18 +172,16 @@ RECEIVED, RUN, STILL, SLEPT = range(4)
 
 
 @kernel(allocates=False)
-def _queue_step(
-    matrices: Matrices, pairs: Pairs, batch: StepBatch, memory: _Memory, end: int, scores: int
-) -> None:
+def _queue_step(matrices: Matrices, batch: StepBatch, memory: _Memory, end: int, scores: int) -> None:
     """Queue the step whose frames come just before frame `end`. `scores` is an address, or 0."""
     if batch.queued[0] == BATCH:
-        forward(matrices, pairs, batch)
-    frame, inputs, padded = batch.queued[0], memory.recent.shape[1], matrices.shapes[0, 0]
+        forward(matrices, batch)
+    frame, inputs, padded = batch.queued[0], memory.recent.shape[1], matrices.shapes[0, INPUTS]
     for past in range(0, STEM_FRAMES, STRIDE):
         first = (end - STEM_FRAMES + past) % RECENT_FRAMES
         copy_floats(memory.recent, first * inputs, batch.branch, past * inputs, STRIDE * inputs)
     batch.branch[0, STEM_FRAMES * inputs : padded] = 0
-    encode(batch.branch, int64(0), padded, boolean(False), batch.codes, batch.ranges, frame)
+    encode(matrices, int64(0), batch.branch, int64(0), batch.codes, batch.scales, frame)
     step = batch.steps[frame]
     step.history, step.scores, step.time = memory.history.ctypes.data, scores, memory.counts[RUN]
     memory.counts[RUN] += 1
@@ -198,9 +190,7 @@ def _queue_step(
 
 @direct
 @kernel(allocates=False)
-def _queue(
-    matrices: Matrices, pairs: Pairs, batch: StepBatch, memory: _Memory, features: Floats, scores: Floats
-) -> None:
+def _queue(matrices: Matrices, batch: StepBatch, memory: _Memory, features: Floats, scores: Floats) -> None:
     """Queue a step for every STRIDE frames, to fill a row of `scores`. The first DELAY steps have no row.
 
     A still stretch is cut out: the network sleeps, and on waking it first catches up on the steps
@@ -226,7 +216,7 @@ def _queue(
                 counts[RUN] = 0
             for back in range(min(counts[SLEPT], DELAY), -1, -1):
                 target = int64(scores[row].ctypes.data) if answers and not back else 0
-                _queue_step(matrices, pairs, batch, memory, end - back * STRIDE, target)
+                _queue_step(matrices, batch, memory, end - back * STRIDE, target)
             counts[SLEPT] = 0
         row += answers
 
@@ -245,7 +235,7 @@ class NetworkStream:
     """One stream's memory of the frames before. Given the `silent_states`, it skips still stretches."""
 
     def __init__(self, network: Network, silent_states: Array | None = None) -> None:
-        self._network, self._outputs = network, int(network.matrices.shapes[-1, 1])
+        self._network, self._outputs = network, int(network.matrices.shapes[-1, OUTPUTS])
         silence, filters = np.zeros(0, np.float32), network.filters
         if silent_states is not None:
             silence = np.full(self._outputs, NOT_SILENCE, np.float32)
@@ -264,7 +254,6 @@ class NetworkStream:
         scores = np.empty((max(0, self._received // STRIDE - answered), self._outputs), np.float32)
         _queue(
             self._network.matrices,
-            self._network.pairs,
             batch,
             self._memory,
             np.ascontiguousarray(features, np.float32),

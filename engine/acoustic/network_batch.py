@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit.arrays import Array, Floats, Records, boolean, int64
+from ..jit.arrays import Array, Floats, Records, float32, int64
 from ..jit.compiled import kernel
 from ..jit.pinned import floats_at, pin
 from ..jit.simd import LANES, load, multiply_add, prefetch, splat, store
 from .mixtures import aligned_rows
-from .quantised import TILE_OUTPUTS, Matrices, encode, multiply
-from .sparse import Pairs, multiply_sparse, room_for_visits
+from .quantised import INPUTS, OUTPUTS, TILE_OUTPUTS, Matrices, encode, multiply, pack
 
 BATCH = 48  # the most steps that pass through a layer together
 POWER_FLOOR = 1e-5
@@ -32,8 +31,7 @@ class StepBatch(NamedTuple):
     trunk: Floats  # (BATCH, width)
     branch: Floats  # (BATCH, over the widest layer)
     codes: Array  # (BATCH, over the widest layer) uint8; a queued step's row holds its input
-    ranges: Floats  # (BATCH, 2)
-    visits: Array  # for `multiply_sparse`
+    scales: Floats  # (BATCH,): what one step of each row's codes stands for
 
 
 def new_batch(matrices: Matrices, filters: Floats, delayed_blocks: int) -> StepBatch:
@@ -45,9 +43,13 @@ def new_batch(matrices: Matrices, filters: Floats, delayed_blocks: int) -> StepB
     aligned = aligned_rows(filters.size // LANES).reshape(filters.shape)
     aligned[:] = filters
     queued, steps = np.zeros(1, np.int64), np.zeros(BATCH, STEP)
-    codes, ranges = np.zeros((BATCH, widest), np.uint8), np.zeros((BATCH, 2), np.float32)
-    visits = room_for_visits(BATCH, int(matrices.shapes[:, 0].max()))
-    return pin(StepBatch(aligned, delayed_blocks, queued, steps, trunk, branch, codes, ranges, visits))
+    codes, scales = np.zeros((BATCH, widest), np.uint8), np.zeros(BATCH, np.float32)
+    return pin(StepBatch(aligned, delayed_blocks, queued, steps, trunk, branch, codes, scales))
+
+
+def pack_blocks(layers: list[tuple[Array, Floats, Floats]]) -> Matrices:
+    """A stem, the two layers of each block, and an output layer."""
+    return pin(pack(layers, rectifying=range(2, len(layers) - 1, 2)))
 
 
 @kernel(inline=True, allocates=False)
@@ -58,15 +60,17 @@ def copy_floats(source: Floats, first: int, target: Floats, at: int, count: int)
 
 
 @kernel(fast_math=True, allocates=False)
-def encode_normalised(values: Floats, row: int, width: int, codes: Array, ranges: Floats, at: int) -> None:
-    """As `encode`, for the first `width` values of a row, brought to unit power."""
-    power = np.float32(0.0)
+def encode_normalised(
+    matrices: Matrices, layer: int, values: Floats, row: int, codes: Array, scales: Floats, at: int
+) -> float:
+    """As `encode`, for a row of `values` that is brought to unit power. Return the gain that does so."""
+    power, width = np.float32(0.0), matrices.shapes[layer, INPUTS]
     for channel in range(width):
         power += values[row, channel] * values[row, channel]
-    encode(values, row * values.shape[1], width, boolean(False), codes, ranges, at)
-    gain = 1 / np.sqrt(power / width + POWER_FLOOR)
-    ranges[at, 0] *= gain
-    ranges[at, 1] *= gain
+    encode(matrices, layer, values, row * values.shape[1], codes, scales, at)
+    gain = float32(1 / np.sqrt(power / width + POWER_FLOOR))
+    scales[at] *= gain
+    return gain
 
 
 @kernel(allocates=False)
@@ -106,35 +110,34 @@ def _fetch_history(batch: StepBatch, block: int, frame: int) -> None:
 
 
 @kernel(allocates=False)
-def forward(matrices: Matrices, pairs: Pairs, batch: StepBatch) -> None:
+def forward(matrices: Matrices, batch: StepBatch) -> None:
     """Run the queued steps, and leave each one's scores where it asked."""
-    trunk, branch, codes, ranges, frames = (
+    trunk, branch, codes, scales, frames = (
         batch.trunk,
         batch.branch,
         batch.codes,
-        batch.ranges,
+        batch.scales,
         batch.queued[0],
     )
-    width, row = trunk.shape[1], branch.shape[1]
-    multiply(matrices, int64(0), codes, ranges, frames, trunk)
+    width, row, last = trunk.shape[1], branch.shape[1], len(matrices.shapes) - 1
+    multiply(matrices, int64(0), codes, scales, frames, trunk)
     for block in range(len(batch.filters)):
         for frame in range(frames):
             _fetch_history(batch, block, frame + 3)
             _filter(batch, block, frame)
-            encode_normalised(branch, frame, width, codes, ranges, frame)
-        multiply(matrices, 2 * block + 1, codes, ranges, frames, branch)
-        hidden = matrices.shapes[2 * block + 2, 0]
+            encode_normalised(matrices, 2 * block + 1, branch, frame, codes, scales, frame)
+        multiply(matrices, 2 * block + 1, codes, scales, frames, branch)
         for frame in range(frames):
-            encode(branch, frame * row, hidden, boolean(True), codes, ranges, frame)
-        multiply_sparse(matrices, pairs, 2 * block + 2, codes, ranges, frames, batch.visits, branch)
+            encode(matrices, 2 * block + 2, branch, frame * row, codes, scales, frame)
+        multiply(matrices, 2 * block + 2, codes, scales, frames, branch)
         for frame in range(frames):
             for at in range(0, width, LANES):
                 total = load(trunk, frame * width + at) + load(branch, frame * row + at)
                 store(trunk, frame * width + at, total)
     for frame in range(frames):
-        encode_normalised(trunk, frame, width, codes, ranges, frame)
-    multiply(matrices, len(matrices.shapes) - 1, codes, ranges, frames, branch)
-    outputs = matrices.shapes[-1, 1]
+        encode_normalised(matrices, last, trunk, frame, codes, scales, frame)
+    multiply(matrices, last, codes, scales, frames, branch)
+    outputs = matrices.shapes[last, OUTPUTS]
     for frame in range(frames):
         if batch.steps[frame].scores:
             copy_floats(branch, frame * row, floats_at(batch.steps[frame].scores, outputs), int64(0), outputs)

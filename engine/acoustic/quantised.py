@@ -1,10 +1,12 @@
 """Matrix products in 8 bits. Sums are exact integers, so every processor and batch size gives the same.
 
 AVX2 sums byte products in 16 bits, which full weights would overflow. So `quantise` keeps every four weights
-that are summed together within SHORT_SUM, and such a *narrow* layer runs faster there.
+that are summed together within SHORT_SUM. In such a *narrow* layer the 16-bit sums run on over a whole
+*segment* of inputs. They may wrap on the way, and `encode` takes steps large enough for them to end in range.
 """
 
 import functools
+from collections.abc import Callable, Container
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +43,9 @@ TILE_LINES = 4  # cache lines of weights that each step reads
 PREFETCH_BYTES = 2048
 SHORT_SUM = 128  # times a code of 255, it fits 16 bits
 ROUNDED_SUM = SHORT_SUM - 2  # before four weights are rounded
+SEGMENT = 32  # inputs. Of each four, two go to one of an output's 16-bit sums, and two to the other.
+LARGEST_SHORT = 32767
+MIDDLE_CODE = 128
 _SUM_OF_PRODUCTS = """
 define i32 @sum(<16 x i8> %a, <16 x i8> %b) {
   %wide_a = sext <16 x i8> %a to <16 x i32>
@@ -56,11 +61,18 @@ declare i32 @llvm.vector.reduce.add.v16i32(<16 x i32>)
 class Matrices(NamedTuple):
     """Several layers' weights, end to end."""
 
-    shapes: Array  # (layers, 5): inputs, outputs, first weight, first output, whether it is narrow
+    shapes: Array  # (layers, 8), by the names below
     weights: Array  # int8, ordered by tile of outputs, group of four inputs, output, input
     scales: Floats  # (all outputs,)
     sums: Floats  # (all outputs,) of each output's weights
     biases: Floats  # (all outputs,)
+    # For narrow layers. A sum starts at minus what zero inputs would add; by vector of outputs and segment.
+    starts: Array  # (all outputs times their segments, 2) int16
+    reaches: Floats  # (all segments, LANES): the least squared step for each unit of a sum's squared inputs
+
+
+# ZERO is the code of an input of 0: MIDDLE_CODE, or 0 in a layer that rectifies its inputs.
+INPUTS, OUTPUTS, FIRST_WEIGHT, FIRST_OUTPUT, IS_NARROW, ZERO, FIRST_START, FIRST_SEGMENT = range(8)
 
 
 def _largest_short_sums(weights: Array) -> Array:
@@ -81,45 +93,57 @@ def quantise(weights: Array) -> tuple[Array, Floats]:
     return np.rint(weights / scales[:, None]).astype(np.int8), scales.astype(np.float32)
 
 
-def pack(layers: list[tuple[Array, Floats, Floats]], known_narrow: bool = False) -> Matrices:
-    """Lay out layers of (int8 weights, scales, biases), padded to whole tiles and vectors."""
-    shapes, tiles, columns, weight_count, output_count = [], [], [], 0, 0
-    for weights, scales, biases in layers:
+def _segments(weights: Array, zero: int) -> tuple[Array, Floats]:
+    """A narrow layer's `starts` and `reaches`. A sum is at most its weights' norm times its inputs'."""
+    by_input = weights.T.astype(np.int16, order="C")
+    by_sum = by_input.reshape(-1, SEGMENT // 4, 2, 2, len(weights))
+    sums, squares = (part.sum(axis=(1, 3), dtype=np.int32) for part in (by_sum, by_sum * by_sum))
+    starts = (-zero * sums).astype(np.int16).reshape(len(sums), 2, -1, LANES).transpose(2, 0, 3, 1)
+    norms, rounding = np.sqrt(squares.max(axis=2)), 0.51 * np.sqrt(SEGMENT / 2)
+    reaches = (norms / (LARGEST_SHORT - rounding * norms)) ** 2
+    return starts.reshape(-1, 2), np.tile(reaches.repeat(2, axis=1), LANES // 4).astype(np.float32)
+
+
+def pack(
+    layers: list[tuple[Array, Floats, Floats]], rectifying: Container[int] = (), known_narrow: bool = False
+) -> Matrices:
+    """Lay out layers of (int8 weights, scales, biases), padded to whole tiles and segments.
+
+    Those whose numbers are in `rectifying` take a negative input as 0.
+    """
+    shapes, tiles, columns, starts, reaches = [], [], [], [], []
+    for layer, (weights, scales, biases) in enumerate(layers):
         extra = -len(weights) % TILE_OUTPUTS
-        weights = np.pad(weights, ((0, extra), (0, -weights.shape[1] % LANES)))
+        weights = np.pad(weights, ((0, extra), (0, -weights.shape[1] % SEGMENT)))
         outputs, inputs = weights.shape
         is_narrow = known_narrow or _largest_short_sums(weights).max() <= SHORT_SUM
-        shapes.append((inputs, outputs, weight_count, output_count, is_narrow))
+        zero = 0 if layer in rectifying else MIDDLE_CODE
+        firsts = [sum(map(len, earlier)) for earlier in (tiles, columns, starts, reaches)]
+        shapes.append((inputs, outputs, 4 * firsts[0], firsts[1], is_narrow, zero, *firsts[2:]))
         tiles.append(weights.view(np.int32).reshape(-1, TILE_OUTPUTS, inputs // 4).transpose(0, 2, 1).ravel())
-        columns.append(
-            [np.pad(scales, (0, extra)), weights.sum(axis=1, dtype=np.int32), np.pad(biases, (0, extra))]
-        )
-        weight_count, output_count = weight_count + weights.size, output_count + outputs
-    packed = aligned((weight_count,), np.int8)
+        sums = weights.sum(axis=1, dtype=np.int32)
+        columns.append(np.column_stack([np.pad(scales, (0, extra)), sums, np.pad(biases, (0, extra))]))
+        own_starts, own_reaches = _segments(weights, zero)
+        starts.append(own_starts)
+        reaches.append(own_reaches * np.float32(is_narrow))
+    packed = aligned((4 * sum(map(len, tiles)),), np.int8)
     np.concatenate(tiles, out=packed.view(np.int32))
-    return Matrices(np.array(shapes, np.int64), packed, *np.concatenate(columns, axis=1).astype(np.float32))
+    return Matrices(
+        np.array(shapes, np.int64),
+        packed,
+        *np.concatenate(columns).T.astype(np.float32, order="C"),
+        np.concatenate(starts, out=aligned((sum(map(len, starts)), 2), np.int16)),
+        np.concatenate(reaches),
+    )
 
 
 def _dot_with_pairs(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
     """For full weights on AVX2: even and odd bytes are widened to 16 bits."""
-    words, half = ir.VectorType(ir.IntType(16), 2 * LANES), ir.VectorType(ir.IntType(32), LANES // 2)
-    inputs, weights, eight = (
-        builder.bitcast(inputs, words),
-        builder.bitcast(weights, words),
-        words([8] * 2 * LANES),
-    )
+    inputs, weights = builder.bitcast(inputs, _WORDS), builder.bitcast(weights, _WORDS)
+    eight = _WORDS([8] * 2 * LANES)
     even = builder.lshr(builder.shl(inputs, eight), eight), builder.ashr(builder.shl(weights, eight), eight)
     for pair in (even, (builder.lshr(inputs, eight), builder.ashr(weights, eight))):
-        halves = [
-            call(
-                builder,
-                "llvm.x86.avx2.pmadd.wd",
-                half,
-                *(builder.shuffle_vector(v, v, INTEGERS(lanes)) for v in pair),
-            )
-            for lanes in (list(range(LANES)), list(range(LANES, 2 * LANES)))
-        ]
-        total = builder.add(total, builder.shuffle_vector(*halves, INTEGERS(list(range(LANES)))))
+        total = builder.add(total, _word_products(builder, *pair))
     return total
 
 
@@ -185,33 +209,38 @@ def _has_short_sums(context: Any) -> bool:
 
 
 @intrinsic
-def gains_by_narrow(_: Any) -> Any:
+def _gains_by_narrow(_: Any) -> Any:
     return types.boolean(), lambda context, *_: ir.IntType(1)(_has_short_sums(context))
 
 
-def short_products(context: Any, builder: Any, inputs: Any, weights: Any) -> Any:
-    """The sum of each two products of unsigned and signed bytes, in 16 bits that saturate."""
-    words = ir.VectorType(ir.IntType(16), 2 * LANES)
-    if "+avx2" not in features_of(context):
-        inputs, weights = builder.bitcast(inputs, words), builder.bitcast(weights, words)
-        eight = words([8] * 2 * LANES)
-        even = (
-            builder.and_(inputs, words([255] * 2 * LANES)),
-            builder.ashr(builder.shl(weights, eight), eight),
-        )
-        odd = builder.lshr(inputs, eight), builder.ashr(weights, eight)
-        return call(builder, "llvm.sadd.sat.v32i16", words, builder.mul(*even), builder.mul(*odd))
-    half, octets = ir.VectorType(ir.IntType(32), LANES // 2), ir.VectorType(ir.IntType(8), 2 * LANES)
-    halves = [
-        call(
-            builder,
-            "llvm.x86.avx2.pmadd.ub.sw",
-            ir.VectorType(ir.IntType(16), LANES),
-            *(builder.bitcast(builder.shuffle_vector(v, v, half(lanes)), octets) for v in (inputs, weights)),
-        )
-        for lanes in (list(range(LANES // 2)), list(range(LANES // 2, LANES)))
-    ]
-    return builder.shuffle_vector(*halves, ir.VectorType(ir.IntType(32), 2 * LANES)(list(range(2 * LANES))))
+_WORDS: Any = ir.VectorType(ir.IntType(16), 2 * LANES)
+
+
+def _in_halves(builder: Any, instruction: Callable[..., Any], *vectors: Any) -> Any:
+    """Each half of the vectors is a register of AVX2."""
+
+    def lanes(first: int, count: int) -> Any:
+        return ir.VectorType(INTEGERS.element, count)(list(range(first, first + count)))
+
+    count = vectors[0].type.count // 2
+    low, high = (
+        instruction(*(builder.shuffle_vector(v, v, lanes(first, count)) for v in vectors))
+        for first in (0, count)
+    )
+    return builder.shuffle_vector(low, high, lanes(0, 2 * low.type.count))
+
+
+def _short_products(builder: Any, *pair: Any) -> Any:
+    """The sum of each two products of unsigned and signed bytes, in 16 bits."""
+    half, octets = ir.VectorType(_WORDS.element, LANES), ir.VectorType(ir.IntType(8), 4 * LANES)
+    instruction = functools.partial(call, builder, "llvm.x86.avx2.pmadd.ub.sw", half)
+    return _in_halves(builder, instruction, *(builder.bitcast(vector, octets) for vector in pair))
+
+
+def _word_products(builder: Any, *pair: Any) -> Any:
+    """The sum of each two products of signed words, in 32 bits."""
+    half = ir.VectorType(INTEGERS.element, LANES // 2)
+    return _in_halves(builder, functools.partial(call, builder, "llvm.x86.avx2.pmadd.wd", half), *pair)
 
 
 @intrinsic
@@ -222,18 +251,42 @@ def narrow_dot(_: Any, total: Any, inputs: Any, weights: Any, next_inputs: Any, 
         total, first, second = arguments[0], arguments[1:3], arguments[3:]
         if not _has_short_sums(context):
             return _built_dot(context, builder, _built_dot(context, builder, total, *first), *second)
-        short = builder.add(*(short_products(context, builder, *pair) for pair in (first, second)))
-        half, ones = (
-            ir.VectorType(ir.IntType(32), LANES // 2),
-            ir.VectorType(ir.IntType(16), LANES)([1] * LANES),
-        )
-        halves = [
-            call(builder, "llvm.x86.avx2.pmadd.wd", half, builder.shuffle_vector(short, short, lanes), ones)
-            for lanes in (INTEGERS(list(range(LANES))), INTEGERS(list(range(LANES, 2 * LANES))))
-        ]
-        return builder.add(total, builder.shuffle_vector(*halves, INTEGERS(list(range(LANES)))))
+        short = builder.add(_short_products(builder, *first), _short_products(builder, *second))
+        return builder.add(total, _word_products(builder, short, _WORDS([1] * 2 * LANES)))
 
     return integers(*[integers] * 5), generate
+
+
+@intrinsic
+def _short_dot(_: Any, short: Any, inputs: Any, weights: Any) -> Any:
+    """As `_dot`, into two 16-bit sums for each lane. Only for a processor that `_gains_by_narrow`."""
+
+    def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        if not _has_short_sums(context):
+            return INTEGERS(ir.Undefined)
+        short = builder.add(builder.bitcast(arguments[0], _WORDS), _short_products(builder, *arguments[1:]))
+        # Empty assembly keeps LLVM from reordering the sums, for which it lacks the registers.
+        kept = _in_halves(
+            builder,
+            lambda half: builder.asm(ir.FunctionType(half.type, [half.type]), "", "=x,0", [half], True),
+            short,
+        )
+        return builder.bitcast(kept, INTEGERS)
+
+    return integers(integers, integers, integers), generate
+
+
+@intrinsic
+def _add_short(_: Any, total: Any, short: Any) -> Any:
+    """Add to each lane its two sums from `_short_dot`."""
+
+    def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        if not _has_short_sums(context):
+            return INTEGERS(ir.Undefined)
+        short = builder.bitcast(arguments[1], _WORDS)
+        return builder.add(arguments[0], _word_products(builder, short, _WORDS([1] * 2 * LANES)))
+
+    return integers(integers, integers), generate
 
 
 @intrinsic
@@ -284,26 +337,58 @@ def whole_sums(_: Any, totals: Any, weight_sums: Any) -> Any:
     return floats(integers, floats), generate
 
 
+@intrinsic
+def _less_zeros(_: Any, totals: Any, weight_sums: Any, zero: Any) -> Any:
+    """What `_dot` has added up, less what inputs that all have the code `zero` would give."""
+
+    def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        zero = builder.trunc(arguments[2], INTEGERS.element)
+        zero = builder.sub(zero, zero.type(128 * _has_signed_dot(context.codegen())))
+        owed = builder.mul(builder.fptosi(arguments[1], INTEGERS), broadcast(builder, zero, INTEGERS))
+        return builder.sub(arguments[0], owed)
+
+    return integers(integers, floats, types.int64), generate
+
+
+@intrinsic
+def _as_floats(_: Any, totals: Any) -> Any:
+    return floats(integers), lambda _c, builder, _s, arguments: builder.sitofp(arguments[0], FLOATS)
+
+
+@intrinsic
+def _by_short_sum(_: Any, values: Any) -> Any:
+    """In each lane, the total of the lanes that share its 16-bit sum."""
+
+    def generate(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        total = arguments[0]
+        for distance in (8, 4, 1):
+            swapped = INTEGERS([lane ^ distance for lane in range(LANES)])
+            total = builder.fadd(total, builder.shuffle_vector(total, total, swapped))
+        return total
+
+    return floats(floats), generate
+
+
 @kernel(allocates=False)
 def encode(
-    values: Floats, first: int, count: int, rectify: bool, codes: Array, ranges: Floats, frame: int
+    matrices: Matrices, layer: int, values: Floats, first: int, codes: Array, scales: Floats, frame: int
 ) -> None:
-    """Quantise `values.flat[first:first + count]` into row `frame` of `codes`; `rectify` zeroes negatives.
-
-    The row of `ranges` gets the size of one step, and the value that code 0 stands for.
-    """
-    high, negated_low = splat(0.0), splat(0.0)
-    for at in range(first, first + count, LANES):
-        high, negated_low = (
-            maximum(load(values, at), high),
-            maximum(splat(0.0) - load(values, at), negated_low),
-        )
-    low = np.float32(0.0) if rectify else -largest_lane(negated_low)
-    step = max((largest_lane(high) - low) / np.float32(255), np.float32(1e-12))
-    for at in range(0, count, LANES):
-        above = maximum(load(values, first + at) - splat(low), splat(0.0))
-        _store_bytes(codes, frame * codes.shape[1] + at, multiply_add(above, splat(1 / step), splat(0.5)))
-    ranges[frame, 0], ranges[frame, 1] = step, low
+    """Quantise a layer's inputs, from `values.flat[first]` on, into row `frame` of `codes` and `scales`."""
+    shape = matrices.shapes[layer]
+    inputs, zero, reach = shape[INPUTS], shape[ZERO], shape[FIRST_SEGMENT] * LANES
+    least = splat(-np.inf if zero else 0.0)
+    largest = bound = splat(0.0)  # both squared
+    for segment in range(first, first + inputs, SEGMENT):
+        power = splat(0.0)
+        for at in range(0, SEGMENT, LANES):
+            value = maximum(load(values, segment + at), least)
+            largest, power = maximum(value * value, largest), power + value * value
+        bound, reach = maximum(_by_short_sum(power) * load(matrices.reaches, reach), bound), reach + LANES
+    squared = largest_lane(maximum(largest * splat(1 / (255 - zero) ** 2), bound))
+    scales[frame] = step = max(np.sqrt(squared), np.float32(1e-12))
+    for at in range(0, inputs, LANES):
+        scaled = maximum(load(values, first + at), least) * splat(1 / step)
+        _store_bytes(codes, frame * codes.shape[1] + at, scaled + splat(zero + 0.5))
 
 
 @kernel(inline=True, allocates=False)
@@ -319,30 +404,30 @@ def _step(sums: Any, inputs: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @kernel(inline=True, allocates=False)
-def emit(
-    sums: Any, matrices: Matrices, column: int, ranges: Floats, frame: int, results: Floats, at: int
+def _emit(
+    totals: Any, matrices: Matrices, column: int, scales: Floats, frame: int, results: Floats, output: int
 ) -> None:
     """Scale one vector of sums, and add its biases."""
-    weight_sums = load(matrices.sums, column)
-    offset = weight_sums * splat_at(ranges, 2 * frame + 1)
-    product = multiply_add(whole_sums(sums, weight_sums), splat_at(ranges, 2 * frame), offset)
-    store(results, at, multiply_add(product, load(matrices.scales, column), load(matrices.biases, column)))
+    product = _as_floats(totals) * splat_at(scales, frame)
+    scaled = multiply_add(product, load(matrices.scales, column), load(matrices.biases, column))
+    store(results, frame * results.shape[1] + output, scaled)
 
 
 @kernel(inline=True, allocates=False)
-def _emit(
-    sums: Any, matrices: Matrices, column: int, ranges: Floats, frame: int, results: Floats, at: int
+def _emit_parts(
+    sums: Any, matrices: Matrices, layer: int, scales: Floats, frame: int, results: Floats, output: int
 ) -> None:
     for part in range(_parts_at_once()):
-        emit(sums[part], matrices, column + part * LANES, ranges, frame, results, at + part * LANES)
+        column = matrices.shapes[layer, FIRST_OUTPUT] + output + part * LANES
+        totals = _less_zeros(sums[part], load(matrices.sums, column), matrices.shapes[layer, ZERO])
+        _emit(totals, matrices, column, scales, frame, results, output + part * LANES)
 
 
 @kernel(inline=True, allocates=False)
-def _locate(matrices: Matrices, layer: int, output: int) -> tuple[int, int]:
-    """Where an output's weights begin, and its place among the scales, sums and biases."""
-    within = output % TILE_OUTPUTS
-    tile = matrices.shapes[layer, 2] + (output - within) * matrices.shapes[layer, 0] + 4 * within
-    return tile, matrices.shapes[layer, 3] + output
+def _locate(matrices: Matrices, layer: int, output: int) -> int:
+    """Where an output's weights begin."""
+    shape, within = matrices.shapes[layer], output % TILE_OUTPUTS
+    return shape[FIRST_WEIGHT] + (output - within) * shape[INPUTS] + 4 * within
 
 
 @kernel(inline=True, allocates=False)
@@ -351,7 +436,7 @@ def _tile(
     layer: int,
     output: int,
     codes: Array,
-    ranges: Floats,
+    scales: Floats,
     frame: int,
     count: int,
     spread: bool,
@@ -362,13 +447,8 @@ def _tile(
     Weights come from a distant cache. A few frames fetch them just ahead; many `spread` the fetching of the
     next outputs' weights over their passes, so that it is hidden behind arithmetic.
     """
-    inputs, weights, row, width = (
-        matrices.shapes[layer, 0],
-        matrices.weights,
-        codes.shape[1],
-        results.shape[1],
-    )
-    tile, column = _locate(matrices, layer, output)
+    inputs, weights, row = matrices.shapes[layer, INPUTS], matrices.weights, codes.shape[1]
+    tile = _locate(matrices, layer, output)
     ahead = TILE_OUTPUTS * inputs + frame // TILE_FRAMES % TILE_LINES * 64
     first = second = third = fourth = (no_sum(), no_sum(), no_sum(), no_sum())
     for k in range(0, inputs, 4):
@@ -387,13 +467,13 @@ def _tile(
             third = _step(third, four_bytes_at(codes, code + 2 * row), a, b, c, d)
         if count > 3:
             fourth = _step(fourth, four_bytes_at(codes, code + 3 * row), a, b, c, d)
-    _emit(first, matrices, column, ranges, frame, results, frame * width + output)
+    _emit_parts(first, matrices, layer, scales, frame, results, output)
     if count > 1:
-        _emit(second, matrices, column, ranges, frame + 1, results, (frame + 1) * width + output)
+        _emit_parts(second, matrices, layer, scales, frame + 1, results, output)
     if count > 2:
-        _emit(third, matrices, column, ranges, frame + 2, results, (frame + 2) * width + output)
+        _emit_parts(third, matrices, layer, scales, frame + 2, results, output)
     if count > 3:
-        _emit(fourth, matrices, column, ranges, frame + 3, results, (frame + 3) * width + output)
+        _emit_parts(fourth, matrices, layer, scales, frame + 3, results, output)
 
 
 @kernel(inline=True, allocates=False)
@@ -410,50 +490,65 @@ def _narrow_tile(
     layer: int,
     output: int,
     codes: Array,
-    ranges: Floats,
+    scales: Floats,
     frame: int,
     count: int,
     results: Floats,
 ) -> None:
-    """As `_tile`, for LANES outputs. Where `count` is under TILE_FRAMES, the last frame is summed again."""
-    inputs, weights = matrices.shapes[layer, 0], matrices.weights
-    row, width, last = codes.shape[1], results.shape[1], frame + count - 1
-    tile, column = _locate(matrices, layer, output)
-    frames = frame, min(frame + 1, last), min(frame + 2, last), last
+    """As `_tile`, for LANES outputs."""
+    shape, weights, row = matrices.shapes[layer], matrices.weights, codes.shape[1]
+    inputs, column, tile = shape[INPUTS], shape[FIRST_OUTPUT] + output, _locate(matrices, layer, output)
+    start = 2 * (shape[FIRST_START] + output * (inputs // SEGMENT))
     first = second = third = fourth = no_sum()
-    for k in range(0, inputs, 8):
-        at = tile + k * TILE_OUTPUTS
-        a, b = bytes_at(weights, at), bytes_at(weights, at + 4 * TILE_OUTPUTS)
-        first = narrow_step(first, codes, frames[0] * row + k, int64(4), a, b)
-        second = narrow_step(second, codes, frames[1] * row + k, int64(4), a, b)
-        third = narrow_step(third, codes, frames[2] * row + k, int64(4), a, b)
-        fourth = narrow_step(fourth, codes, frames[3] * row + k, int64(4), a, b)
-    emit(first, matrices, column, ranges, frames[0], results, frames[0] * width + output)
-    emit(second, matrices, column, ranges, frames[1], results, frames[1] * width + output)
-    emit(third, matrices, column, ranges, frames[2], results, frames[2] * width + output)
-    emit(fourth, matrices, column, ranges, frames[3], results, frames[3] * width + output)
+    for segment in range(0, inputs, SEGMENT):
+        a = b = c = d = bytes_at(matrices.starts, start)
+        start += 2 * LANES
+        for k in range(0, SEGMENT, 4):
+            own, code = bytes_at(weights, tile + (segment + k) * TILE_OUTPUTS), frame * row + segment + k
+            a = _short_dot(a, four_bytes_at(codes, code), own)
+            if count > 1:
+                b = _short_dot(b, four_bytes_at(codes, code + row), own)
+            if count > 2:
+                c = _short_dot(c, four_bytes_at(codes, code + 2 * row), own)
+            if count > 3:
+                d = _short_dot(d, four_bytes_at(codes, code + 3 * row), own)
+        first, second = _add_short(first, a), _add_short(second, b)
+        third, fourth = _add_short(third, c), _add_short(fourth, d)
+    _emit(first, matrices, column, scales, frame, results, output)
+    if count > 1:
+        _emit(second, matrices, column, scales, frame + 1, results, output)
+    if count > 2:
+        _emit(third, matrices, column, scales, frame + 2, results, output)
+    if count > 3:
+        _emit(fourth, matrices, column, scales, frame + 3, results, output)
 
 
 @kernel(allocates=False)
 def multiply(
-    matrices: Matrices, layer: int, codes: Array, ranges: Floats, frames: int, results: Floats
+    matrices: Matrices, layer: int, codes: Array, scales: Floats, frames: int, results: Floats
 ) -> None:
-    """Apply a layer to the first `frames` rows of `codes`."""
-    if gains_by_narrow() and matrices.shapes[layer, 4]:
-        for output in range(0, matrices.shapes[layer, 1], LANES):
+    """Apply a layer to the first `frames` rows of `codes` and `scales`, as `encode` left them."""
+    if _gains_by_narrow() and matrices.shapes[layer, IS_NARROW]:
+        for output in range(0, matrices.shapes[layer, OUTPUTS], LANES):
             for frame in range(0, frames, TILE_FRAMES):
-                count = min(TILE_FRAMES, frames - frame)
-                _narrow_tile(matrices, layer, output, codes, ranges, frame, count, results)
+                if frames - frame >= 4:
+                    _narrow_tile(matrices, layer, output, codes, scales, frame, int64(4), results)
+                elif frames - frame == 3:
+                    _narrow_tile(matrices, layer, output, codes, scales, frame, int64(3), results)
+                elif frames - frame == 2:
+                    _narrow_tile(matrices, layer, output, codes, scales, frame, int64(2), results)
+                else:
+                    _narrow_tile(matrices, layer, output, codes, scales, frame, int64(1), results)
         return
-    for output in range(0, matrices.shapes[layer, 1], _parts_at_once() * LANES):
+    for output in range(0, matrices.shapes[layer, OUTPUTS], _parts_at_once() * LANES):
         for frame in range(0, frames, TILE_FRAMES):
             if frames - frame >= 4 and frames >= TILE_LINES * TILE_FRAMES:
-                _tile(matrices, layer, output, codes, ranges, frame, int64(4), boolean(True), results)
+                _tile(matrices, layer, output, codes, scales, frame, int64(4), boolean(True), results)
             elif frames - frame >= 4:
-                _tile(matrices, layer, output, codes, ranges, frame, int64(4), boolean(False), results)
+                _tile(matrices, layer, output, codes, scales, frame, int64(4), boolean(False), results)
             elif frames - frame == 3:
-                _tile(matrices, layer, output, codes, ranges, frame, int64(3), boolean(False), results)
+                _tile(matrices, layer, output, codes, scales, frame, int64(3), boolean(False), results)
             elif frames - frame == 2:
-                _tile(matrices, layer, output, codes, ranges, frame, int64(2), boolean(False), results)
+                _tile(matrices, layer, output, codes, scales, frame, int64(2), boolean(False), results)
             else:
-                _tile(matrices, layer, output, codes, ranges, frame, int64(1), boolean(False), results)
+                _tile(matrices, layer, output, codes, scales, frame, int64(1), boolean(False), results)

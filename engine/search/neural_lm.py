@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.network import Layer
-from ..acoustic.network_batch import BATCH, CACHE_LINE, encode_normalised
-from ..acoustic.quantised import Matrices, encode, multiply, pack
-from ..jit.arrays import Array, Floats, Ints, boolean, float32, int64
+from ..acoustic.network_batch import BATCH, CACHE_LINE, encode_normalised, pack_blocks
+from ..acoustic.quantised import Matrices, encode, multiply
+from ..jit.arrays import Array, Floats, Ints, float32, int64
 from ..jit.compiled import kernel
-from ..jit.pinned import pin
 from ..jit.simd import LANES, load, multiply_add, splat, store
 
 STEM_WORDS = 3
@@ -38,7 +37,7 @@ class NeuralLM:
 
     @cached_property
     def _matrices(self) -> Matrices:
-        return pin(pack(self.layers))
+        return pack_blocks(self.layers)
 
     def log_probs(self, words: Ints, parents: Ints, histories: Ints, followers: Ints) -> Floats:
         """Shape (n,): ln P of each of `followers` after its entry of `histories`, both of shape (n,).
@@ -89,32 +88,33 @@ def _states(
         np.empty((nodes, matrices.shapes[-1, 1]), np.float32),
     )
     branch, codes = np.empty((BATCH, row), np.float32), np.empty((BATCH, row), np.uint8)
-    ranges = np.empty((BATCH, 2), np.float32)
+    scales = np.empty(BATCH, np.float32)
+    branch[0] = 0  # the stem's inputs are padded
     for first in range(0, nodes, BATCH):
         count = min(BATCH, nodes - first)
         for at in range(count):
             _embed(vocabulary, words, parents, first + at, branch)
-            encode(branch, int64(0), matrices.shapes[0, 0], boolean(False), codes, ranges, at)
-        multiply(matrices, int64(0), codes, ranges, count, trunk[first:])
+            encode(matrices, int64(0), branch, int64(0), codes, scales, at)
+        multiply(matrices, int64(0), codes, scales, count, trunk[first:])
     for block in range(len(filters)):
         # From the last node back, so that the earlier ones still hold this block's input.
         for last in range(nodes, 0, -BATCH):
             count = min(BATCH, last)
             for at in range(count):
                 _filter(filters[block], trunk, parents, last - count + at, branch)
-                encode_normalised(branch, int64(0), width, codes, ranges, at)
-            multiply(matrices, 2 * block + 1, codes, ranges, count, branch)
+                encode_normalised(matrices, 2 * block + 1, branch, int64(0), codes, scales, at)
+            multiply(matrices, 2 * block + 1, codes, scales, count, branch)
             for at in range(count):
-                encode(branch, at * row, matrices.shapes[2 * block + 2, 0], boolean(True), codes, ranges, at)
-            multiply(matrices, 2 * block + 2, codes, ranges, count, branch)
+                encode(matrices, 2 * block + 2, branch, at * row, codes, scales, at)
+            multiply(matrices, 2 * block + 2, codes, scales, count, branch)
             for at in range(count):
                 for channel in range(width):
                     trunk[last - count + at, channel] += branch[at, channel]
     for first in range(0, nodes, BATCH):
         count = min(BATCH, nodes - first)
         for at in range(count):
-            encode_normalised(trunk, first + at, width, codes, ranges, at)
-        multiply(matrices, len(matrices.shapes) - 1, codes, ranges, count, states[first:])
+            encode_normalised(matrices, len(matrices.shapes) - 1, trunk, first + at, codes, scales, at)
+        multiply(matrices, len(matrices.shapes) - 1, codes, scales, count, states[first:])
     return states
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ....engine.acoustic.network_batch import CACHE_LINE, POWER_FLOOR
+from ....engine.acoustic.network_batch import CACHE_LINE, encode_normalised
 from ....engine.acoustic.quantised import ROUNDED_SUM, Matrices, encode, multiply, pack
-from ....engine.jit.arrays import Array, Floats, boolean, int64
+from ....engine.jit.arrays import Array, Floats, int64
 from ....engine.jit.compiled import kernel
 from ....engine.jit.simd import LANES, load, maximum, splat, store
 from .outer_sums import outer_sum
@@ -33,7 +33,7 @@ class Rounded(NamedTuple):
             weights = layer.weight.detach().numpy()
             onward.append((*_quantised(weights.T.copy()), layer.bias.detach().numpy()))
             backward.insert(0, (*_quantised(weights), np.zeros(weights.shape[1], np.float32)))
-        return Rounded(pack(onward, known_narrow=True), pack(backward, known_narrow=True))
+        return Rounded(pack(onward, rectifying=[1], known_narrow=True), pack(backward, known_narrow=True))
 
 
 @kernel(fast_math=True)
@@ -119,7 +119,7 @@ def _widened(bits: Any) -> Any:
 @kernel
 def _room(widest: int) -> tuple[Floats, Array, Floats]:
     row = widest + CACHE_LINE
-    return np.empty((TILE, row), np.float32), np.empty((TILE, row), np.uint8), np.empty((TILE, 2), np.float32)
+    return np.empty((TILE, row), np.float32), np.empty((TILE, row), np.uint8), np.empty(TILE, np.float32)
 
 
 @kernel(fast_math=True)
@@ -133,25 +133,19 @@ def _forward(
     outputs: Floats,
 ) -> None:
     width, inner = values.shape[1], hidden.shape[1]
-    tile, codes, ranges = _room(max(width, inner))
+    tile, codes, scales = _room(max(width, inner))
     for first in range(0, len(values), TILE):
         count = min(TILE, len(values) - first)
         for row, frame in enumerate(range(first, first + count)):
-            power = np.float32(0.0)
-            for channel in range(width):
-                power += values[frame, channel] * values[frame, channel]
-            gains[frame] = gain = np.float32(1 / np.sqrt(power / width + POWER_FLOOR))
+            gains[frame] = gain = encode_normalised(matrices, int64(0), values, frame, codes, scales, row)
             for channel in range(width):
                 inputs[frame, channel] = _halved(values[frame, channel] * gain)
-            encode(values, frame * width, width, boolean(False), codes, ranges, row)
-            ranges[row, 0] *= gain
-            ranges[row, 1] *= gain
-        multiply(matrices, int64(0), codes, ranges, count, tile)
+        multiply(matrices, int64(0), codes, scales, count, tile)
         for row, frame in enumerate(range(first, first + count)):
             for channel in range(inner):
                 hidden[frame, channel] = _halved(max(tile[row, channel], np.float32(0.0)))
-            encode(tile, row * tile.shape[1], inner, boolean(True), codes, ranges, row)
-        multiply(matrices, int64(1), codes, ranges, count, tile)
+            encode(matrices, int64(1), tile, row * tile.shape[1], codes, scales, row)
+        multiply(matrices, int64(1), codes, scales, count, tile)
         for row, frame in enumerate(range(first, first + count)):
             for channel in range(width):
                 outputs[frame, channel] = shortcut[frame, channel] + tile[row, channel]
@@ -170,22 +164,22 @@ def _backward(
     by_values: Floats,
 ) -> None:
     width, inner = gradient.shape[1], hidden.shape[1]
-    tile, codes, ranges = _room(max(width, inner))
+    tile, codes, scales = _room(max(width, inner))
     for first in range(0, len(gradient), TILE):
         count = min(TILE, len(gradient) - first)
         for row, frame in enumerate(range(first, first + count)):
             for channel in range(width):
                 by_outputs[frame, channel] = _halved(gradient[frame, channel])
-            encode(gradient, frame * width, width, boolean(False), codes, ranges, row)
-        multiply(matrices, int64(0), codes, ranges, count, tile)
+            encode(matrices, int64(0), gradient, frame * width, codes, scales, row)
+        multiply(matrices, int64(0), codes, scales, count, tile)
         for row, frame in enumerate(range(first, first + count)):
             for channel in range(inner):
                 tile[row, channel] *= np.float32(hidden[frame, channel] > 0)
             for channel in range(inner):
                 by_hidden[frame, channel] = _halved(tile[row, channel])
                 by_biases[channel] += tile[row, channel]
-            encode(tile, row * tile.shape[1], inner, boolean(False), codes, ranges, row)
-        multiply(matrices, int64(1), codes, ranges, count, tile)
+            encode(matrices, int64(1), tile, row * tile.shape[1], codes, scales, row)
+        multiply(matrices, int64(1), codes, scales, count, tile)
         for row, frame in enumerate(range(first, first + count)):
             along, gain = np.float32(0.0), gains[frame]
             for channel in range(width):

@@ -148,38 +148,34 @@ def test_look_ahead_is_under_150_ms(network):
 
 PRODUCT = """
 import numpy as np
-from escuta.engine.acoustic.quantised import multiply, pack, quantise
+from escuta.engine.acoustic.quantised import IS_NARROW, ZERO, encode, multiply, pack, quantise
 random = np.random.default_rng(0)
-full = random.choice([-127, 127, 3], (64, 32)).astype(np.int8)
-barely_full = np.full((64, 32), 32, np.int8)
+full = random.choice([-127, 127, 3], (64, 224)).astype(np.int8)
+barely_full = np.full_like(full, 32)
 barely_full[7, 13] = 33
-layers = [full, barely_full, np.full_like(full, -32), quantise(random.normal(size=full.shape))[0]]
-matrices = pack([(weights, np.ones(64), np.zeros(64)) for weights in layers])
-assert matrices.shapes[:, 4].tolist() == [0, 0, 1, 1]
-codes = random.choice([255, 255, 0, 7], (7, 32)).astype(np.uint8)
-codes[0] = 255
+lopsided = np.zeros_like(full)
+lopsided[:, ::8], lopsided[:, 1::8], lopsided[1::2, 2::8] = 127, -127, -127
+usual = quantise(random.normal(size=full.shape))[0]
+layers = [full, barely_full, np.full_like(full, -32), lopsided, usual] * 2
+matrices = pack([(weights, np.ones(64), np.zeros(64)) for weights in layers], rectifying=range(5, 10))
+assert matrices.shapes[:, IS_NARROW].tolist() == [0, 0, 1, 1, 1] * 2
 for layer, weights in enumerate(layers):
+    # The inputs that are likeliest to overflow a sum are its own weights.
+    strongest = weights[np.argmax((weights.astype(int) ** 2).sum(axis=1))]
+    rows = [strongest, -strongest, np.sign(weights[1]), np.ones(224), np.zeros(224)]
+    rows += list(random.normal(size=(2, 224)))
+    values, codes, scales = np.float32(rows), np.zeros((7, 272), np.uint8), np.zeros(7, np.float32)
+    for frame in range(7):
+        encode(matrices, layer, values, 224 * frame, codes, scales, frame)
+    whole = codes[:, :224].astype(int) - matrices.shapes[layer, ZERO]
+    meant = values.clip(min=0) if layer >= 5 else values
+    assert (abs(whole * scales[:, None] - meant) <= 0.501 * scales[:, None]).all()
+    assert (scales[5:] < abs(meant[5:]).max(axis=1) / 20).all()
     for frames in range(1, 8):
-        results, ranges = np.zeros((8, 64), np.float32), np.tile(np.float32([1, 0]), (7, 1))
-        multiply(matrices, layer, codes, ranges, frames, results)
-        assert (results[:frames] == codes[:frames].astype(int) @ weights.T).all()
+        results = np.zeros((8, 64), np.float32)
+        multiply(matrices, layer, codes, np.ones_like(scales), frames, results)
+        assert (results[:frames] == whole[:frames] @ weights.T).all()
         assert not results[frames:].any()
-
-from escuta.engine.acoustic.sparse import multiply_pairs, multiply_sparse, pair_up, room_for_visits
-lopsided = np.zeros((128, 208), np.int8)
-lopsided[:, ::8], lopsided[1::2, 2::8] = 127, -127  # a lone pair all but overflows
-layers = [quantise(random.normal(size=(128, 208)))[0], lopsided, -lopsided, np.full_like(lopsided, 127)]
-matrices = pack([(weights, np.ones(128), np.zeros(128)) for weights in layers])
-pairs, room = pair_up(matrices, range(4)), room_for_visits(9, 208)
-ranges = np.tile(np.float32([1, 0]), (9, 1))
-shares = np.array([0, 0.01, 0.1, 0.3, 0.3, 0.6, 1, 1, 1])[:, None]
-codes = (random.integers(1, 256, (9, 272)) * (random.random((9, 272)) < shares)).astype(np.uint8)
-codes[-1] = 255
-for layer, weights in enumerate(layers):
-    results = np.zeros((9, 128), np.float32)
-    product = multiply_pairs if layer < 3 else multiply_sparse
-    product(matrices, pairs, layer, codes, ranges, 9, room, results)
-    assert (results == codes[:, :208].astype(int) @ weights.T).all()
 """
 
 
