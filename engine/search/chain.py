@@ -13,7 +13,7 @@ from ..jit.arrays import Floats, Ints, Records, float32, int64, uint64
 from ..jit.compiled import direct, kernel
 from .arcs import IMPOSSIBLE, first_at_least
 from .expansion import ANY_FOLLOWER
-from .graph import BLOCK, STATE, Graph
+from .graph import BLOCK, NO_HUB, STATE, Graph
 from .overlay import OVERLAY
 
 UNLISTED = -1  # a pronunciation that the language model lacks
@@ -125,4 +125,5 @@ def chain_overlay(model: Graph, tree: Graph, words: Records, listed: Ints, costs
         epsilon_weights=weights[1],
         epsilon_targets=arcs[2],
         start=count + 1,
+        hub=NO_HUB,
     )

@@ -11,7 +11,7 @@ from ..jit.pinned import floats_at
 from ..jit.simd import LANES, count_below, element, largest_of, lowest_bit, prefetch
 from .arcs import IMPOSSIBLE, best_weight, first_at_least
 from .emission import Frame, emission
-from .graph import LONE_UNIT, Graph
+from .graph import LONE_UNIT, NO_HUB, Graph
 from .overlay import NO_ENTRY, OVERLAY, RETURN, is_detour, local, owner, pronunciation_at, state_at
 from .tokens import (
     CANDIDATES,
@@ -56,13 +56,50 @@ def offer(
 
 
 @kernel(inline=True, allocates=False)
+def _sound_bound(frame: Frame, tied: int, max_emission: float) -> float:
+    """A score that is ready is cheaper than the look-up of arcs, but one that must be computed is dearer."""
+    return max_emission if frame.stamp else element(floats_at(frame.address, 0), tied)
+
+
+@kernel(inline=True, allocates=False)
+def _promising_leaves(
+    tree: Graph,
+    frame: Frame,
+    low: int,
+    high: int,
+    left: int,
+    score: float,
+    cutoff: float,
+    max_emission: float,
+) -> int:
+    """A bit for each of arcs low:high whose word's last unit may pass `cutoff`.
+
+    Few do, and which is unpredictable, so there is no branch here.
+    """
+    bits = uint64(0)
+    for arc in range(high - 1, low - 1, -1):
+        fan = tree.pronunciations[uint32(tree.arc_pronunciations[uint64(arc)])].fan
+        tied = frame.inventory.fan_states[uint32(fan + left)]
+        bound = _sound_bound(frame, uint32(max(tied, 0)), max_emission)
+        bound = max_emission if tied < 0 else bound
+        bits += bits + uint64(score + tree.arc_weights[uint64(arc)] + bound > cutoff)
+    return bits
+
+
+@kernel(inline=True, allocates=False)
 def _enter_leaves(
     graph: Graph, overlay: Graph, search: SearchState, frame: Frame, flag: int, state: int,
     low: int, high: int, left: int, score: float, back: int, cutoff: float, max_emission: float,
 ) -> float:  # fmt: skip
     """Take arcs low:high, whose words lack only their last unit. No frame adds over `max_emission`."""
-    tree, inventory = owner(graph, overlay, flag), frame.inventory
-    for arc in range(low, high):
+    tree, inventory, bits = owner(graph, overlay, flag), frame.inventory, uint64(0)
+    first_arc = low
+    while bits or low < high:
+        if not bits:
+            first_arc, low = low, min(low + 64, high)
+            bits = _promising_leaves(tree, frame, first_arc, low, left, score, cutoff, max_emission)
+            continue
+        arc, bits = first_arc + lowest_bit(bits), bits & bits - ONE
         entered = score + tree.arc_weights[uint64(arc)]
         if entered + max_emission <= cutoff:
             continue
@@ -78,7 +115,7 @@ def _enter_leaves(
         for index in range(first, last):
             fan = inventory.fans[uint32(index)]
             if fan.followers & followers:
-                heard = entered + emission(frame, inventory.hmms[fan.hmm].state0)
+                heard = entered + emission(frame, inventory.first_states[uint64(fan.hmm)])
                 place = (LEAF - (pronunciation | flag), target, index, fan.hmm, 0, 0)
                 cutoff = offer(search, frame.scratch, place, float32(0), heard, back, cutoff)
     return cutoff
@@ -91,21 +128,22 @@ def _hmm_of(frame: Frame, node: Records, left: int) -> int:
 
 @kernel(inline=True, allocates=False)
 def _promising(
-    tree: Graph, frame: Frame, first: int, last: int, low: int, high: int, left: int,
-    score: float, cutoff: float, max_emission: float,
+    tree: Graph, frame: Frame, first: int, last: int, low: int, high: int, left: int, in_hub: bool,
+    score: float, ahead: float, cutoff: float, max_emission: float,
 ) -> int:  # fmt: skip
-    """A bit for each of nodes first:last that lies among arcs low:high, and whose sound may pass `cutoff`.
-
-    Few do, and which is unpredictable, so there is no branch here. A ready score is cheaper than the look-up
-    of the arcs, but one that must be computed is dearer.
-    """
+    """As `_promising_leaves`, for those of nodes first:last that lie among arcs low:high."""
+    bits, first_states = uint64(0), frame.inventory.first_states
+    if in_hub:
+        for index in range(last - 1, first - 1, -1):
+            node = tree.nodes[uint32(index)]
+            bound = _sound_bound(frame, first_states[uint32(_hmm_of(frame, node, left))], max_emission)
+            bits += bits + uint64(score + node.best + bound > cutoff)
+        return bits
     least, most = tree.arc_pronunciations[uint64(low)], tree.arc_pronunciations[uint64(high - 1)]
-    bits = uint64(0)
     for index in range(last - 1, first - 1, -1):
         node = tree.nodes[uint32(index)]
-        tied = frame.inventory.hmms[uint32(_hmm_of(frame, node, left))].state0
-        bound = max_emission if frame.stamp else element(floats_at(frame.address, 0), tied)
-        bits += bits + uint64((score + bound > cutoff) & (least < node.high) & (most >= node.low))
+        bound = _sound_bound(frame, first_states[uint32(_hmm_of(frame, node, left))], max_emission)
+        bits += bits + uint64((score + ahead + bound > cutoff) & (least < node.high) & (most >= node.low))
     return bits
 
 
@@ -141,17 +179,24 @@ def _enter_nodes(
     score: float, ahead: float, back: int, cutoff: float, max_emission: float,
 ) -> float:  # fmt: skip
     """Enter those of nodes first:last that arcs low:high pass through. `left` is -1 below the root."""
+    hub_arcs = int64(tree.states[max(tree.hub, 0)].first_arc)
+    in_hub = tree.hub != NO_HUB and hub_arcs <= low < hub_arcs + len(tree.pronunciations)
     while first < last and low < high:
         end = min(first + 64, last)
-        bits = _promising(tree, frame, first, end, low, high, left, score + ahead, cutoff, max_emission)
+        bits = _promising(
+            tree, frame, first, end, low, high, left, in_hub, score, ahead, cutoff, max_emission
+        )
         while bits:
             index = first + lowest_bit(bits)
             bits &= bits - ONE
             node = tree.nodes[uint32(index)]
             hmm = _hmm_of(frame, node, left)
-            tied = frame.inventory.hmms[uint32(hmm)].state0
-            bound = max_emission if frame.stamp else emission(frame, tied)
-            start, low, best = _look_ahead(tree, frame.scratch, node, index | flag, low, high)
+            tied = frame.inventory.first_states[uint32(hmm)]
+            bound = _sound_bound(frame, tied, max_emission)
+            if in_hub:
+                start, low, best = hub_arcs + node.low, hub_arcs + node.high, node.best
+            else:
+                start, low, best = _look_ahead(tree, frame.scratch, node, index | flag, low, high)
             if score + best + bound > cutoff:
                 heard = score + best + emission(frame, tied)
                 place = (index | flag, state, hmm, hmm, start, low)

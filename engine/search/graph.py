@@ -23,8 +23,12 @@ Pronunciations = Sequence[Sequence[tuple[int, ...]]]  # for each word, its seque
 
 # A node is a unit that is not the last of its word. It covers pronunciations low:high, of which
 # low:leaves need just one more unit. Under the root, `hmm` is a kind of opening, or LONE_UNIT.
-NODE = np.dtype([(name, "i4") for name in ("hmm", "low", "leaves", "high", "first_child", "last_child")])
-LONE_UNIT = -1
+# `best` is the look-ahead in the graph's hub.
+NODE = np.dtype(
+    [(name, "i4") for name in ("hmm", "low", "leaves", "high", "first_child", "last_child")]
+    + [("best", "f4")]
+)
+LONE_UNIT = NO_HUB = -1
 # `fan` indexes `Inventory.fan_offsets`; a lone unit adds its left class to it. Durations are in frames.
 PRONUNCIATION = np.dtype(
     [
@@ -60,6 +64,7 @@ class Graph(NamedTuple):
     epsilon_targets: Ints
     start: int
     garbage: int  # the wildcard's word, or -1
+    hub: int  # a state with one arc for each pronunciation, as an n-gram's empty history has; or NO_HUB
 
 
 def _paths(flat: Sequence[tuple[int, ...]], model: AcousticModel, inventory: Inventory) -> tuple[Ints, Array]:
@@ -156,6 +161,17 @@ def _sorted_arcs(
     return low + arcs[by_rank], chosen[by_rank], offsets
 
 
+def _find_hub(first_arcs: Ints, arc_ranks: Ints, weights: Floats, nodes: Records, count: int) -> int:
+    """Also fill in the nodes' look-aheads in it. `count` is that of the pronunciations."""
+    for state in np.flatnonzero(np.diff(first_arcs) == count)[:1].tolist():
+        arcs = slice(*first_arcs[state : state + 2])
+        if len(nodes) and (arc_ranks[arcs] == np.arange(count)).all():
+            bounds = np.column_stack([nodes["low"], nodes["high"]]).ravel()
+            nodes["best"] = np.maximum.reduceat(np.append(weights[arcs], np.float32(0)), bounds)[::2]
+            return state
+    return NO_HUB
+
+
 def compile_graph(
     automaton: WordAutomaton,
     pronunciations: Pronunciations,
@@ -227,4 +243,5 @@ def compile_graph(
         automaton.epsilon_targets.astype(np.int32),
         int(automaton.start),
         garbage,
+        _find_hub(states["first_arc"], arc_ranks, weights, nodes, len(flat)),
     )

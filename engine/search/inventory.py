@@ -23,12 +23,14 @@ class Inventory(NamedTuple):
     """Units from the model's own count on are wildcards: the filler's version of each unit."""
 
     hmms: Records  # of HMM
+    first_states: Array  # (hmms,) uint32: their `state0`, close enough together to stay in the cache
     left_classes: Ints  # (units,)
     right_classes: Ints
     openings: Ints  # (kinds, left classes): the HMM of a word's first unit, by what precedes it
     opening_of: Ints  # (units, right classes) to a kind
     fan_offsets: Ints  # ((2 * unit + alone) * left classes + left class) to a range of `fans`
     fans: Records  # of FAN
+    fan_states: Ints  # as `fan_offsets`: the first tied state of the range's HMMs, or -1 if they differ
     loop: Records  # of LOOP_HMM: the phone loop, silence first
     loop_entries: Records  # (left classes, units) of LOOP_ENTRY
     gaussian_offsets: Ints  # as `AcousticModel.gaussians`
@@ -59,7 +61,7 @@ def _stand_ins(model: AcousticModel) -> Array:
     return stand_ins
 
 
-def _fans(table: Ints) -> tuple[Ints, Array]:
+def _fans(table: Ints, first_states: Array) -> tuple[Ints, Array, Ints]:
     rows = table[:, [LAST, ALONE]].reshape(-1, table.shape[-1]).astype(np.int64)
     order = np.argsort(rows, axis=1, kind="stable")
     hmms = np.take_along_axis(rows, order, axis=1)
@@ -69,7 +71,9 @@ def _fans(table: Ints) -> tuple[Ints, Array]:
     fans["followers"] = np.bitwise_or.reduceat(
         np.uint64(1) << order.ravel().astype(np.uint64), np.flatnonzero(fresh)
     )
-    return np.concatenate([[0], fresh.sum(axis=1).cumsum()]).astype(np.int32), fans
+    firsts = first_states[rows].astype(np.int32)
+    shared = np.where(firsts.min(axis=1) == firsts.max(axis=1), firsts[:, 0], np.int32(-1))
+    return np.concatenate([[0], fresh.sum(axis=1).cumsum()]).astype(np.int32), fans, shared
 
 
 def build_inventory(model: AcousticModel) -> Inventory:
@@ -92,11 +96,12 @@ def build_inventory(model: AcousticModel) -> Inventory:
     loop_entries["state"] = hmms["state0"][loop["hmm"][loop_entries["index"]]]
     inventory = Inventory(
         hmms,
+        hmms["state0"].copy(),
         np.concatenate([units.left_classes, filler.left_classes]),
         np.concatenate([units.right_classes, filler.right_classes]),
         np.frombuffer(b"".join(kinds), columns.dtype).reshape(len(kinds), -1).astype(np.int32),
         opening_of.reshape(len(table), -1),
-        *_fans(table),
+        *_fans(table, hmms["state0"]),
         loop,
         loop_entries,
         *model.gaussians,

@@ -26,6 +26,7 @@ from .folder import arrays_checksum, read_arrays
 MAX_GRAPHS = 100
 MAX_BYTES = 750 << 20  # of them all; the shipped English one takes about 90 MB
 _RECORDS = {"nodes": NODE, "pronunciations": PRONUNCIATION, "states": STATE}
+_NUMBERS = ("start", "garbage", "hub")
 
 Compiled = tuple[Graph, Sequence[str]]
 
@@ -89,14 +90,14 @@ def _read(path: Path) -> Compiled:
         path.touch()
     words = WordList(arrays.pop("words").tobytes())
     arrays |= {name: arrays[name].view(record) for name, record in _RECORDS.items()}
-    return Graph(**arrays, start=int(numbers["start"]), garbage=int(numbers["garbage"])), words
+    return Graph(**arrays, **{name: int(numbers[name]) for name in _NUMBERS}), words
 
 
 def _write(path: Path, graph: Graph, words: Sequence[str]) -> None:
     arrays = {name: value for name, value in graph._asdict().items() if isinstance(value, np.ndarray)}
     arrays |= {name: arrays[name].view(np.uint64 if name == "states" else np.uint32) for name in _RECORDS}
     arrays["words"] = np.frombuffer("\n".join(words).encode(), np.uint8)
-    numbers = {"start": str(graph.start), "garbage": str(graph.garbage)}
+    numbers = {name: str(getattr(graph, name)) for name in _NUMBERS}
     arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
     checksum = _layout_checksum(path, arrays, numbers)
     for name in sorted(arrays):
