@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..acoustic.tuning import Tuning
-from ..jit.arrays import Floats, Ints, Records, float32, int64
+from ..jit.arrays import Array, Floats, Ints, Records, float32, int64
 from ..jit.compiled import direct, kernel
 from .arcs import IMPOSSIBLE
 from .graph import Graph
@@ -21,7 +21,9 @@ from .tokens import NO_BACKPOINTER, PAUSE
 NO_NODE = -1
 NEURAL_SHARE = 0.8  # of the language-model weight
 NGRAM_SHARE = 0.3
-ROUNDS = 2  # the second takes its histories from the first's best paths
+# In units of the language-model weight, how far behind the best a path may be to take part in each round.
+# The second takes its histories from the first's best paths.
+ROUND_WIDTHS = (np.inf, 4.0)
 OWN_SHARE = 0.3  # of a word's probability, that a model made from the network's n-gram keeps
 UNKNOWN = -1  # a word that the network lacks
 
@@ -59,9 +61,15 @@ def _number(graph: Graph, pronunciation: int) -> int:
 @direct
 @kernel
 def _history_tree(
-    graph: Graph, backpointers: Records, totals: Floats, previous: Ints, before: Ints
+    graph: Graph, backpointers: Records, is_near: Array, previous: Ints, before: Ints
 ) -> tuple[Ints, Ints, Ints]:
-    """The tree's words and parents, and the node of each backpointer. The root follows the words `before`."""
+    """The tree's words and parents, and the node of each backpointer that `is_near` or leads to one.
+
+    The root follows the words `before`.
+    """
+    is_needed = is_near.copy()
+    for backpointer in range(len(backpointers) - 1, 0, -1):
+        is_needed[previous[backpointer]] |= is_needed[backpointer]
     size, count = len(before) + len(backpointers), len(before) + 1
     words, parents, nodes = np.zeros(size, np.int32), np.zeros(size, np.int32), np.zeros(size, np.int32)
     children, siblings = np.full(size, NO_NODE, np.int32), np.full(size, NO_NODE, np.int32)
@@ -69,7 +77,7 @@ def _history_tree(
     for place in range(len(before)):
         words[place + 1], parents[place + 1] = _number(graph, int64(before[place])), place
     for backpointer in range(1, len(backpointers)):
-        if totals[backpointer] == IMPOSSIBLE:
+        if not is_needed[backpointer]:
             continue
         node = parent = nodes[previous[backpointer]]
         own = backpointers[backpointer].pronunciation
@@ -151,10 +159,14 @@ def rescore(
     sources = np.concatenate([lattice.edges["source"][chosen], closing])
     followers = np.concatenate([spoken, np.full(len(closing), SENTENCE_END, np.int32)])
     own = np.concatenate([charged + tuning.word_penalty, lattice.endings[closing]]) / tuning.lm_weight
-    rescored = lattice
-    for _ in range(ROUNDS):
-        words, parents, nodes = _history_tree(graph, listed, totals, previous, before)
-        log_probs = rescorer.log_probs(words, parents, nodes[sources], followers, own)
+    rescored, log_probs = lattice, np.zeros(len(sources), np.float32)
+    for width in ROUND_WIDTHS:
+        is_near = totals > totals.max() - width * tuning.lm_weight
+        words, parents, nodes = _history_tree(graph, listed, is_near, previous, before)
+        asked = is_near[sources]
+        log_probs[asked] = rescorer.log_probs(
+            words, parents, nodes[sources[asked]], followers[asked], own[asked]
+        )
         gains = tuning.lm_weight * (NEURAL_SHARE * log_probs + (NGRAM_SHARE - 1) * own)
         edges, endings = lattice.edges.copy(), lattice.endings.copy()
         edges["weight"][chosen] += np.maximum(gains[: len(chosen)], least_gains)
