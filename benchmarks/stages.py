@@ -42,7 +42,7 @@ FRAMES_A_SECOND = 100
 # The ways into each stage. No stage calls another, so their times add up.
 STAGES: dict[str, list[tuple[Any, str]]] = {
     "opening": [(Stream, "__init__")],
-    "frontend": [(Frontend, "process"), (Frontend, "finish")],
+    "frontend": [(Frontend, "process")],
     "network": [(network.Network, "score_streams")],
     "search": [(searching, "_search")],
     "result": [

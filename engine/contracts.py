@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .events import Event, Final
+from .events import Event, Final, finals_among
 from .jit.arrays import Floats
 from .large_model import LargeModel
 from .options import Options
@@ -36,11 +36,16 @@ class Decoder(ABC):
 
     @abstractmethod
     def accepting(self, samples: Floats) -> Work[list[Event]]:
-        """Take mono samples, shape (n,), full scale 1.0, at the task's rate."""
+        """Take mono samples, shape (n,), full scale 1.0, at the task's rate. It may keep the array."""
 
     @abstractmethod
     def flushing(self) -> Work[list[Final]]:
         """End the utterance now. More samples may follow."""
+
+    def ending(self, samples: Floats) -> Work[list[Final]]:
+        """Take samples and flush, which some decoders do faster as one step."""
+        events = (yield from self.accepting(samples)) if len(samples) else []
+        return finals_among(events) + (yield from self.flushing())
 
     def accept(self, samples: Floats) -> list[Event]:
         return complete(self.accepting(samples))

@@ -4,8 +4,8 @@ import numpy as np
 
 from .audio.resampler import Resampler, resample
 from .contracts import Task
-from .events import Event, Final
-from .jit.arrays import Floats
+from .events import Event, Final, finals_among
+from .jit.arrays import NO_SAMPLES, Floats
 from .work import Work
 
 # A waiting change of task is looked at on this grid of samples, so chunking cannot move it.
@@ -35,15 +35,16 @@ class DecoderInput:
     def configure(self, task: Task) -> None:
         self.next_task = task
         if not self.decoder.in_utterance:
-            self._carried = self._switch(
-                task, self._resampler.nothing if self._carried is None else self._carried
-            )
+            self._carried = self._switch(task, NO_SAMPLES if self._carried is None else self._carried)
 
-    def flushing(self) -> Work[list[Final]]:
-        events = yield from self._decode(self._resampler.drain())
-        finals = [event for event in events if isinstance(event, Final)] + (
-            yield from self.decoder.flushing()
-        )
+    def flushing(self, samples: Floats = NO_SAMPLES) -> Work[list[Final]]:
+        """End the utterance after `samples`."""
+        samples, finals = self._resampler.drain(samples), list[Final]()
+        if self.next_task or self._carried is not None:
+            finals += finals_among((yield from self._decode(samples)))
+            samples = NO_SAMPLES
+        self._decoded += len(samples)
+        finals += yield from self.decoder.ending(samples)
         if self.next_task:
             self.configure(self.next_task)
         return finals
@@ -70,6 +71,6 @@ class DecoderInput:
         self.next_task = None
         self._decoded = 0
         if new_rate != old_rate:
-            waiting = resample(self._resampler.drain(after=waiting), old_rate, new_rate)
+            waiting = resample(np.concatenate([waiting, self._resampler.drain()]), old_rate, new_rate)
             self._resampler = Resampler(self._rate, new_rate)
         return waiting

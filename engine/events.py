@@ -149,3 +149,7 @@ class Final(Event):
         for name, value in derived.items():
             if not getattr(self, name):
                 object.__setattr__(self, name, value)
+
+
+def finals_among(events: Iterable[Event]) -> list[Final]:
+    return [event for event in events if isinstance(event, Final)]

@@ -13,8 +13,8 @@ from .decoding.frames import FrameSource
 from .decoding.segmenter import Interlude, Segmenter
 from .decoding.setup import NEVER, SearchSetup
 from .decoding.utterance import Ending, Utterance
-from .events import UNKNOWN_WORD, Event, Final, Partial
-from .jit.arrays import Floats
+from .events import UNKNOWN_WORD, Event, Final, Partial, finals_among
+from .jit.arrays import NO_SAMPLES, Floats
 from .jit.compiled import direct
 from .judging.judge import Judge
 from .judging.open_vocabulary import OpenVocabulary
@@ -137,6 +137,7 @@ class SearchDecoder(Decoder):
         else:
             self._source = FrameSource(task.model, start)
         self.segmenter = Segmenter(task, self._source.clock, self._source.audio)
+        self._piece = PIECE_SECONDS * task.sample_rate
         self._leading = np.zeros(MAX_PARTIAL_WORDS, np.int32)
         self._partial_words = 0
         self._writer = task.writer
@@ -163,9 +164,8 @@ class SearchDecoder(Decoder):
 
     def accepting(self, samples: Floats) -> Work[list[Event]]:
         events: list[Event] = []
-        piece = PIECE_SECONDS * self._task.sample_rate
-        for first in range(0, len(samples), piece):
-            scored = yield from self._source.score(samples[first : first + piece])
+        for first in range(0, len(samples), self._piece):
+            scored = yield from self._source.score(samples[first : first + self._piece])
             events += yield from self._judged(self.segmenter.search_frames(*scored))
             self._source.drop_before(self.segmenter.first_frame)
         if self._second_pass:
@@ -173,7 +173,15 @@ class SearchDecoder(Decoder):
         return events + self._partial() if self._task.options.partials else events
 
     def flushing(self) -> Work[list[Final]]:
-        finals = yield from self._judged(self.segmenter.search_frames(*(yield from self._source.finish())))
+        return self.ending(NO_SAMPLES)
+
+    def ending(self, samples: Floats) -> Work[list[Final]]:
+        """A short answer so takes one pass of the scorer."""
+        finals: list[Final] = []
+        if early := max(0, len(samples) - 1) // self._piece * self._piece:
+            finals += finals_among((yield from self.accepting(samples[:early])))
+        scored = yield from self._source.score(samples[early:], is_last=True)
+        finals += yield from self._judged(self.segmenter.search_frames(*scored))
         if self.segmenter.search.count("frame"):
             finals += yield from self._judged([self.segmenter.end(Ending.FLUSH)])
         finals += self._written(self._judge.release())

@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from .audio.encodings import PcmFormat
 from .audio.pcm import PcmDecoder
 from .contracts import Model, Task
 from .decoder_input import DecoderInput
 from .errors import EscutaError
-from .events import Event, Final
+from .events import Event, Final, finals_among
 from .grammar import Grammar
-from .jit.arrays import Array, Floats
+from .jit.arrays import NO_SAMPLES, Array, Floats
 from .options import KEYS, Options
 from .turn.turn import Turn
 from .work import Work, complete, dispensing
@@ -137,15 +139,20 @@ class Stream:
         """End the utterance or the entry of keys now, and go on listening."""
         return complete(self.flushing())
 
-    def finish(self) -> list[Final]:
-        """End the stream, and return the finals that are still due."""
-        return complete(self.finishing())
+    def finish(self, chunk: Chunk | None = None) -> list[Final]:
+        """End the stream, and return the finals that are still due.
+
+        Args:
+            chunk: The last audio. That is faster than a `feed` of it, and gives the same finals.
+        """
+        return complete(self.finishing(chunk))
 
     # The same as work that pauses, for a thread that serves many streams.
 
     def feeding(self, chunk: Chunk) -> Work[list[Event]]:
         self._require_open()
-        return (yield from self._pass_on(self._pcm.decode(chunk)))
+        samples = self._counted(self._pcm.decode(chunk))
+        return (yield from (self._turn or self._input).feeding(samples))
 
     def pressing(self, key: str) -> Work[list[Event]]:
         self._require_open()
@@ -159,20 +166,25 @@ class Stream:
         yield from dispensing(self.flushing())
         return []
 
-    def flushing(self) -> Work[list[Final]]:
+    def flushing(self, samples: Floats = NO_SAMPLES) -> Work[list[Final]]:
         self.is_typing = False
-        held = self._pcm.drain(last=self._finished)
-        events = (yield from self._pass_on(held)) if len(held) else []
-        finals = yield from (self._turn or self._input).flushing()
-        return [event for event in events if isinstance(event, Final)] + finals
+        if len(held := self._pcm.drain(last=self._finished)):
+            samples = np.concatenate([samples, held])
+        return (yield from (self._turn or self._input).flushing(self._counted(samples)))
 
-    def finishing(self) -> Work[list[Final]]:
+    def finishing(self, chunk: Chunk | None = None) -> Work[list[Final]]:
+        finals, samples = list[Final](), NO_SAMPLES
+        if chunk is not None and self._input.next_task:  # which may yet take over
+            finals += finals_among((yield from self.feeding(chunk)))
+        elif chunk is not None:
+            self._require_open()
+            samples = self._pcm.decode(chunk)
         if self._finished:
             return []
         self._finished = True
         self._latest = self.recognizer
         self._input.next_task = None
-        return (yield from self.flushing())
+        return finals + (yield from self.flushing(samples))
 
     def interrupting(self) -> Work[list[Final]]:
         """End the stream while the speaker may still be going on. Only dictation keeps its words."""
@@ -193,13 +205,13 @@ class Stream:
         if self._turn:
             self._turn.configure(recognizer.options, recognizer.keypad)
 
-    def _pass_on(self, samples: Floats) -> Work[list[Event]]:
+    def _counted(self, samples: Floats) -> Floats:
         if self._pcm.format.sample_rate != self.sample_rate:  # a WAV header said so
             self.sample_rate = self._pcm.format.sample_rate
             self._input.set_rate(self.sample_rate)
             if self._turn:
                 self._turn.set_rate(self.sample_rate)
         self._received += len(samples)
-        if self.tap:
+        if self.tap and len(samples):
             self.tap(samples)
-        return (self._turn or self._input).feeding(samples)
+        return samples

@@ -78,7 +78,9 @@ class AsyncRemoteStream:
         await self._ask("flush")
         return self._conversation.take_finals()
 
-    async def finish(self) -> list[Final]:
+    async def finish(self, chunk: Chunk | None = None) -> list[Final]:
+        if chunk is not None:
+            await self.send(chunk)
         await self.end()
         await self._await_answers()
         return self._conversation.take_finals()

@@ -97,8 +97,10 @@ class RemoteStream:
         self._ask("flush")
         return self._conversation.take_finals()
 
-    def finish(self) -> list[Final]:
-        """End the stream, and wait for the finals that are still due."""
+    def finish(self, chunk: Chunk | None = None) -> list[Final]:
+        """End the stream after any last audio, and wait for the finals that are still due."""
+        if chunk is not None:
+            self.send(chunk)
         self.end()
         self._await_answers()
         return self._conversation.take_finals()

@@ -87,9 +87,7 @@ class Mixtures(Scorer):
 
     def score_batch(self, requests: Sequence[Scoring]) -> None:
         for request in requests:
-            request.frames = (
-                request.stream.finish() if request.is_last else request.stream.process(request.samples)
-            )
+            request.frames = request.stream.process(request.samples, request.is_last)
 
     def arrays(self, precision: type = np.float16, prefix: str = "mixtures") -> dict[str, Array]:
         """Half precision moves a mean by a thousandth of itself, far less than its standard error."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..frontend import FrontendConfig
+from ..jit.arrays import Ints
 from .durations import Durations
 from .mixtures import Mixtures
 from .scorer import Gaussians, Scorer
@@ -31,6 +32,10 @@ class AcousticModel:
         return self.frontend.frame_seconds * self.scorer.stride
 
     @cached_property
+    def silent_states(self) -> Ints:
+        return self.units.hmm_states[self.units.table[SILENCE, 0, 0, 0]]
+
+    @cached_property
     def confidence_weights(self) -> Calibration:
         """Its own `calibration`, and for the weights that it lacks, its scorer's defaults."""
         return {**self.scorer.defaults.calibration, **self.calibration}
@@ -42,7 +47,7 @@ class AcousticModel:
             return self.units
         free = context_free(self.units.names, self.units.hmm_length)
         hmm_states = free.hmm_states + np.int32(self.units.state_count)
-        hmm_states[SILENCE] = self.units.hmm_states[self.units.table[SILENCE, 0, 0, 0]]
+        hmm_states[SILENCE] = self.silent_states
         transitions = np.concatenate([self.units.transitions, free.transitions])
         return Units(free.names, free.left_classes, free.right_classes, free.table, hmm_states, transitions)
 

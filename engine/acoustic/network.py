@@ -108,10 +108,8 @@ class Network(Scorer):
         pieces = []
         for request in requests:
             frontend, stream = request.stream
-            features = (
-                stream.closed(frontend.finish()) if request.is_last else frontend.process(request.samples)
-            )
-            pieces.append((stream, features))
+            features = frontend.process(request.samples, request.is_last)
+            pieces.append((stream, stream.closed(features) if request.is_last else features))
         for request, frames in zip(requests, self.score_streams(pieces), strict=True):
             request.frames = frames
             if request.is_last:

@@ -22,7 +22,7 @@ class Scoring:
     scorer: "Scorer"
     stream: Any  # from the scorer's `open_stream`
     samples: Floats  # (n,), full scale 1.0
-    is_last: bool = False  # there are no samples: give all the frames that are still due, and start afresh
+    is_last: bool = False  # after these samples, give all the frames that are still due, and start afresh
     frames: Floats = field(init=False)  # the answer: the log likelihoods now due, shape (frames, states)
 
 

@@ -76,15 +76,12 @@ _TYPES = {
     for name, size in ENCODINGS.items()
     if size != 3 and name not in _G711
 }
+_USUAL, _FLOAT = np.dtype(np.int16), np.dtype(np.float32)
 _STEP_16 = np.array(2.0**-15, np.float32)  # an array, because numpy converts a scalar on every call
 
 
 def decode_bytes(data: bytes, encoding: str) -> Floats:
     """Whole samples to floats, shape (n,), full scale 1.0."""
-    if encoding == "pcm_s16le":
-        samples = np.frombuffer(data, _TYPES[encoding]).astype(np.float32)
-        samples *= _STEP_16
-        return samples
     if encoding in _TYPES:
         return decode_array(np.frombuffer(data, _TYPES[encoding]))
     codes = np.frombuffer(data, np.uint8)
@@ -100,6 +97,10 @@ def decode_array(array: Array) -> Floats:
 
     Integers fill their type, except that 64-bit ones, which numpy makes from a list, hold 16-bit values.
     """
+    if array.dtype == _USUAL:
+        samples = array.astype(_FLOAT, order="C")
+        samples *= _STEP_16
+        return samples
     kind = array.dtype.kind
     if kind not in "iuf":
         raise EscutaError(f"audio is an array of {array.dtype}; give integers or floats")

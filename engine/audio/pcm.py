@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..errors import EscutaError
-from ..jit.arrays import Array, Floats, float32
+from ..jit.arrays import NO_SAMPLES, Array, Floats, float32
 from ..jit.compiled import direct, kernel
 from .channels import ChannelMixer
 from .encodings import PcmFormat, decode_array, decode_bytes, peak
@@ -54,13 +54,14 @@ class PcmDecoder:
             return self._decode_bytes(bytes(chunk))
         if not isinstance(chunk, np.ndarray):
             raise EscutaError(f"audio is a {type(chunk).__name__}; give bytes or a numpy array")
-        if self._head is None:
-            return self._decode_array(chunk)
-        return np.concatenate([self._release_head(), self._decode_array(chunk)])
+        if self._head:
+            return np.concatenate([self._release_head(), self._decode_array(chunk)])
+        self._head = None
+        return self._decode_array(chunk)
 
     def drain(self, last: bool = False) -> Floats:
         """The whole samples that were held back. After the `last`, no more bytes follow."""
-        held = [self._release_head() if last and self._head else np.zeros(0, np.float32)]
+        held = [self._release_head() if last and self._head else NO_SAMPLES]
         if last and self._wav:
             if self._wav.format is None:
                 raise EscutaError("the audio ends inside its WAV header; send the whole file")
@@ -86,7 +87,7 @@ class PcmDecoder:
             data = self._head + data
             self._head = data if len(data) < MAGIC_BYTES else None
             if self._head is not None:
-                return np.zeros(0, np.float32)
+                return NO_SAMPLES
             if is_wav(data):
                 self._wav = WavParser()
             elif container := container_of(data):

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import soxr
 
-from ..jit.arrays import Floats
+from ..jit.arrays import NO_SAMPLES, Floats
 from ..jit.compiled import kernel
 from ..jit.simd import LANES, load, multiply_add, splat, splat_at, store
 
@@ -22,8 +22,6 @@ def resample(samples: Floats, source_rate: float, target_rate: float) -> Floats:
 
 
 class Resampler:
-    nothing: Floats = np.zeros(0, np.float32)
-
     def __init__(self, source_rate: int, target_rate: int) -> None:
         self._stream: _Doubler | soxr.ResampleStream | None = None
         if target_rate == 2 * source_rate:
@@ -35,13 +33,13 @@ class Resampler:
         """Convert the next samples, shape (n,). The filter holds the last few back."""
         return samples if self._stream is None else self._stream.resample_chunk(samples)
 
-    def drain(self, after: Floats = nothing) -> Floats:
-        """Return `after` followed by what the filter holds, and start afresh."""
+    def drain(self, samples: Floats = NO_SAMPLES) -> Floats:
+        """Convert the last samples with all that the filter holds, and start afresh."""
         if self._stream is None:
-            return after
-        held = self._stream.resample_chunk(self.nothing, last=True)
+            return samples
+        converted = self._stream.resample_chunk(samples, last=True)
         self._stream.clear()
-        return np.concatenate([after, held])
+        return converted
 
 
 class _Doubler:

@@ -8,13 +8,11 @@ import numpy as np
 
 from ..acoustic.model import AcousticModel
 from ..acoustic.scorer import Scoring
-from ..acoustic.units import SILENCE
-from ..jit.arrays import Floats, Records
+from ..jit.arrays import NO_SAMPLES, Floats, Records
 from ..work import Work
 from .levels import TRACK, LevelMeter
 
 Scored = tuple[Floats, Records]  # frames as a scorer gives them, and their records of `levels.TRACK`
-_NO_SAMPLES = np.zeros(0, np.float32)
 
 
 @dataclass
@@ -38,15 +36,14 @@ class Clock:
 class FrameSource:
     def __init__(self, model: AcousticModel, start: float) -> None:
         self._scorer, rate = model.scorer, model.frontend.sample_rate
-        silent_states = model.units.hmm_states[model.units.table[SILENCE, 0, 0, 0]]
-        self._stream = model.scorer.open_stream(model.frontend, silent_states)
-        self._meter = LevelMeter(model.frame_seconds, rate)
+        self._stream = model.scorer.open_stream(model.frontend, model.silent_states)
         self.clock = Clock(start, rate, model.frame_seconds)
+        self._meter = LevelMeter(self.clock.frame_seconds, rate)
         self.audio: deque[tuple[int, Floats]] = deque()  # the latest pieces, each after its first's number
 
     def score(self, samples: Floats, is_last: bool = False) -> Work[Scored]:
-        """Take samples, shape (n,), and return the frames now due."""
-        self.audio.append((self.clock.samples, samples.copy()))
+        """Keep samples, shape (n,), and return the frames now due."""
+        self.audio.append((self.clock.samples, samples))
         self.clock.samples += len(samples)
         yield (request := Scoring(self._scorer, self._stream, samples, is_last))
         return np.ascontiguousarray(request.frames, np.float32), self._meter.track(
@@ -54,7 +51,7 @@ class FrameSource:
         )
 
     def finish(self) -> Work[Scored]:
-        return self.score(_NO_SAMPLES, is_last=True)
+        return self.score(NO_SAMPLES, is_last=True)
 
     def resume(self) -> None:
         self.clock.flushed, self.clock.frames = self.clock.samples, 0

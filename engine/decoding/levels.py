@@ -1,5 +1,6 @@
 """How loud each frame is, which the frontend's normalised features no longer tell."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -66,16 +67,19 @@ def _measure(meter: _Meter, samples: Floats, track: Records) -> None:
             counts[MEASURED] += 1
 
 
+@functools.cache
+def _sizes(frame_seconds: float, sample_rate: int) -> tuple[int, ...]:
+    """The last three fields of `_Meter`."""
+    spans = (round(seconds / frame_seconds) for seconds in (RECENT_SECONDS, SUSTAINED_SECONDS))
+    return round(frame_seconds * sample_rate), *(min(RING // 2, max(1, span)) for span in spans)
+
+
 class LevelMeter:
     """One stream's levels, held back until the scorer gives their frames."""
 
     def __init__(self, frame_seconds: float, sample_rate: int) -> None:
-        spans = (
-            min(RING // 2, max(1, round(seconds / frame_seconds)))
-            for seconds in (RECENT_SECONDS, SUSTAINED_SECONDS)
-        )
-        hop = round(frame_seconds * sample_rate)
-        self._meter = pin(_Meter(np.zeros(5, np.int64), np.zeros(RING, np.float32), hop, *spans))
+        sizes = _sizes(frame_seconds, sample_rate)
+        self._meter = pin(_Meter(np.zeros(5, np.int64), np.zeros(RING, np.float32), *sizes))
 
     def track(self, samples: Floats, frames: int) -> Records:
         """Take samples, shape (n,), and return the TRACK records of the next `frames` frames."""

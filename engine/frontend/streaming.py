@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit.arrays import Array, Doubles, Floats
+from ..jit.arrays import NO_SAMPLES, Array, Doubles, Floats
 from ..jit.compiled import direct, kernel
 from ..jit.pinned import pin
 from ..jit.simd import LANES
@@ -162,35 +162,35 @@ class Frontend:
             )
             self._stages = suppressor, splicer, pin(stages)
 
-    def process(self, samples: Floats) -> Floats:
-        """Take samples, shape (n,), full scale 1.0. Return the frames now due, shape (frames, dimensions)."""
+    def process(self, samples: Floats, is_last: bool = False) -> Floats:
+        """Take samples, shape (n,), full scale 1.0. Return the frames now due, shape (frames, dimensions).
+
+        After the last samples all are due, and framing starts afresh. The running mean is kept.
+        """
         samples = np.ascontiguousarray(samples, np.float32)
         if samples.ndim != 1:
             raise ValueError(f"samples have shape {samples.shape}, not (n,)")
         self._received += len(samples)
-        features = self._room_for_frames(ended=False)
+        features = self._room_for_frames(is_last)
         if self.config.kind in PREDICTIVE:
             analysed = _analyse_next(self._settings, self._tables, self._state, samples)
             _advance(self._settings, self._tables, self._state, predict(self.config, *analysed), features)
+        elif self._stages:
+            _process_in_stages(self._settings, self._tables, self._state, *self._stages, samples, features)
         else:
-            self._fill(samples, features)
+            _process(self._settings, self._tables, self._state, samples, features)
+        if is_last:
+            self._restart()
         return features
 
     def finish(self) -> Floats:
-        """Return the last frames. Framing starts afresh at the next sample; the running mean is kept."""
-        features = self._room_for_frames(ended=True)
-        self._fill(np.zeros(0, np.float32), features)
+        return self.process(NO_SAMPLES, is_last=True)
+
+    def _restart(self) -> None:
         if self._stages:
             self._stages[2].spliced.fill(0)
         self._state.counts.fill(0)
         self.tracker[dynamics.SEEN] = self._received = self._returned = 0
-        return features
-
-    def _fill(self, samples: Floats, features: Floats) -> None:
-        if self._stages:
-            _process_in_stages(self._settings, self._tables, self._state, *self._stages, samples, features)
-        else:
-            _process(self._settings, self._tables, self._state, samples, features)
 
     def _room_for_frames(self, ended: bool) -> Floats:
         whole = (self._received - self.config.window) // self.config.hop + 1
@@ -205,8 +205,7 @@ class Frontend:
 
 def clip_features(config: FrontendConfig, samples: Floats) -> Floats:
     """The frames of a whole clip, shape (frames, dimensions), exactly as a new stream would give them."""
-    frontend = Frontend(config)
-    return np.concatenate([frontend.process(samples), frontend.finish()])
+    return Frontend(config).process(samples, is_last=True)
 
 
 def with_prior(config: FrontendConfig, clips: Iterable[Floats]) -> FrontendConfig:

@@ -14,6 +14,8 @@ Doubles = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Records = Any  # a structured array, whose elements kernels read by attribute
 
+NO_SAMPLES: Floats = np.zeros(0, np.float32)
+
 # Casts for kernels. A cast fixes a variable's machine type, and stops numba from compiling a callee again for
 # each constant. To the type checker the results are plain numbers, as kernels' annotations have them.
 boolean = cast(Callable[[Any], bool], np.bool_)

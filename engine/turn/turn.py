@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from ..audio.tones import Tone, ToneFilter
 from ..decoder_input import DecoderInput
-from ..events import Event, Final, KeyPress, Partial, SpeechStart
+from ..events import Event, Final, KeyPress, Partial, SpeechStart, finals_among
 from ..grammar import Grammar
 from ..jit.arrays import Floats
 from ..options import Dtmf, Options
@@ -106,11 +106,13 @@ class Turn:
             events += yield from self._run_to(end)
         return events
 
-    def flushing(self) -> Work[list[Final]]:
-        events = yield from self._end_speech()
+    def flushing(self, samples: Floats) -> Work[list[Final]]:
+        """End the utterance or the entry after `samples`."""
+        events = (yield from self.feeding(samples)) if len(samples) else []
+        events += yield from self._end_speech()
         if self._entry:
             events += yield from self._end_entry(self._entry)
-        return [event for event in events if isinstance(event, Final)]
+        return finals_among(events)
 
     @property
     def _now(self) -> float:

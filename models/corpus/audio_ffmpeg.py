@@ -135,4 +135,4 @@ def _blocks(frames: Iterator[Any], rate: int) -> Iterator[Floats]:
             samples = np.concatenate([frame.to_ndarray() for frame in batch], axis=1)
             samples = samples.T if first.format.is_planar else samples.reshape(-1, channels)
             yield resampler.process(mixer.mix(decode_array(samples)))
-        yield resampler.drain(after=resampler.process(mixer.drain()))
+        yield resampler.drain(mixer.drain())

@@ -80,6 +80,21 @@ def test_streams_scored_together_give_the_events_of_streams_fed_alone(model, for
         assert own == events_of(*call) and own[-1].text in (ORDER, FORWARD)
 
 
+@pytest.mark.parametrize("rate", [8000, RATE, 22050])
+@pytest.mark.parametrize("options", [{}, {"no_input": 9.0}])
+def test_finishing_with_the_last_audio_gives_the_finals_of_feeding_it(model, forward, order, rate, options):
+    recognizer = Recognizer(model, phrases=[ORDER, FORWARD], **options)
+    samples = resample(np.concatenate([forward, quiet(1), order]), RATE, rate)
+    expected = finals_of(recognizer, samples, rate=rate)
+    assert [final.text for final in expected] == [FORWARD, ORDER]
+    for cut in (0, len(samples) - rate // 2):
+        stream = recognizer.stream(rate)
+        early = [event for event in stream.feed(samples[:cut]) if isinstance(event, Final)]
+        assert early + stream.finish(samples[cut:]) == expected and stream.duration == len(samples) / rate
+    with pytest.raises(EscutaError, match="finished"):
+        stream.finish(samples)
+
+
 def test_a_stream_tells_when_a_final_may_be_near(model, order):
     stream, samples = (
         Recognizer(model, phrases=[ORDER]).stream(RATE),
