@@ -112,7 +112,7 @@ class Channel(ABC):
 
     async def feed(self, audio: bytes) -> None:
         is_text_next = self._connection is not None and self._connection.mailbox.is_text_next
-        await self.session.feed(audio, before_request=is_text_next)
+        await self.session.feed(audio, more_follows=is_text_next)
 
     async def start_question(self) -> None:
         """What is left of the last question's speech is no answer to this one."""

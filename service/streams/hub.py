@@ -28,7 +28,8 @@ SLOW_START_SECONDS = 5
 WATCH_SECONDS = 0.25
 DRAIN_IDLE_SECONDS = 2.0  # a draining server does not wait long for a client that is sending nothing
 # With this many streams, a worker is crowded, and busy from the first load until it falls to the second.
-BUSY_FROM_STREAMS, BUSY_LOAD, CALM_LOAD = 100, 0.85, 0.55
+# Being busy cuts the load to a third, so a higher bound would only make it flap.
+BUSY_FROM_STREAMS, BUSY_LOAD, CALM_LOAD = 100, 0.85, 0.3
 
 
 def shutting_down() -> ServiceError:

@@ -164,14 +164,17 @@ class Session:
         finally:
             self._hub.recognizers.release(user)
 
-    async def feed(self, data: bytes, before_request: bool = False) -> None:
-        """A scrap of audio, a lull, or audio just `before_request`, shares the slice of what comes next."""
+    async def feed(self, data: bytes, more_follows: bool = False) -> None:
+        """A scrap of audio or a lull shares the slice of what comes next, as does any if `more_follows`.
+
+        Whoever says so must soon feed again, if only nothing, or make a request.
+        """
         assert self._intake
         if self.hold(data):
             return
         self._held += data
         is_scrap = self._intake.is_pcm and len(self._held) < self._intake.format.pcm.bytes_in(LEAST_SECONDS)
-        if not (is_scrap or before_request):
+        if not (is_scrap or more_follows):
             data, self._held = self._held, b""
             await self._run(self._intake.feed(data))
 

@@ -79,7 +79,7 @@ def test_an_interruption_between_audio_and_its_end_is_never_a_match(running_hub,
     monkeypatch.setattr(scheduler, "URGENT_SLICE_SECONDS", 0)
 
     async def script(session):
-        await session.feed(cards.both.tobytes(), before_request=True)
+        await session.feed(cards.both.tobytes(), more_follows=True)
         session.interrupt(ServiceError("shutting_down", "now"))
         with pytest.raises(ServiceError, match="now"):
             await session.finish()

@@ -75,6 +75,7 @@ class Call:
         self._next_round: asyncio.TimerHandle | None = None
         self._began = self._active_at = time.monotonic()
         self._gone_at = math.inf
+        self._had_sounds = False  # in the last round
         self._is_over = False
         self._hung_up = False
         self._failure: ServiceError | ClientGoneError | None = None
@@ -236,8 +237,10 @@ class Call:
             self._next_round.cancel()
         shortest, longest = ROUND_SECONDS
         seconds = min(max(ROUND_SECONDS_A_CALL * self._shared.count_calls(), shortest), longest)
-        later = asyncio.get_running_loop().call_later
-        self._next_round = later(seconds if self._wants_audio else IDLE_ROUND_SECONDS, self._read_round)
+        loop = asyncio.get_running_loop()
+        due = loop.time() + (seconds if self._wants_audio else IDLE_ROUND_SECONDS)
+        # On a shared grid, so that many calls are read in a row while that code is in the cache.
+        self._next_round = loop.call_at(round(due / shortest) * shortest, self._read_round)
 
     def _read_packets(self) -> None:
         if not (self._socket and self._buffer):
@@ -253,6 +256,9 @@ class Call:
         sounds = self._buffer.take(now)
         if not self._wants_audio:
             sounds = [sound for sound in sounds if isinstance(sound, str | Loss)]
+        elif self._had_sounds and not sounds:
+            sounds.append(b"")  # or audio that waits for more would wait out the stall
+        self._had_sounds = any(sounds)
         if sounds and len(self._waiting) >= MAX_WAITING_SOUNDS:
             sounds = [] if isinstance(self._waiting[-1], Loss) else [Loss(math.inf)]
         if sounds:

@@ -331,7 +331,7 @@ class Resource:
             return
         audio = sound.audio if isinstance(sound, MadeUp) else sound
         self._clock += self._seconds(audio)
-        await session.feed(audio)
+        await session.feed(audio, more_follows=audio is sound and 0 < len(audio) < session.wanted_bytes)
         if self._active is recognition and not recognition.held and self._clock > recognition.keys_until:
             recognition.is_out_of_time, recognition.is_made_up = True, False
             await session.flush()
