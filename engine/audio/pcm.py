@@ -74,8 +74,7 @@ class PcmDecoder:
         """The mean square of the loudest 20 ms in bytes that are yet to be decoded; infinite if unsure."""
         if self._head is not None or self._split_frame or len(data) % self._frame_bytes:
             return math.inf
-        samples = decode_bytes(data, self.format.encoding)
-        return _loudest(samples, self._power_samples) * self.format.channels
+        return _loudest(decode_bytes(data, self.format.encoding), self._power_samples) * self.format.channels
 
     def _release_head(self) -> Floats:
         head = self._head or b""

@@ -28,5 +28,12 @@ class Ticks:
         return self._due[tick]
 
     def _call(self, tick: int) -> None:
-        for callback in tuple(self._due.pop(tick)):
-            callback()
+        callbacks = self._due[tick]
+        try:
+            while callbacks:
+                callbacks.pop()()
+        finally:
+            if callbacks:  # one has failed, which must not strand the rest
+                self._loop.call_soon(self._call, tick)
+            else:
+                del self._due[tick]

@@ -6,6 +6,7 @@ wait has several left with the operating system, and read together. A request be
 """
 
 import asyncio
+import os
 import struct
 import time
 import weakref
@@ -51,6 +52,7 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         self._pacing: tuple[Ticks, Leeway] | None = None
         self._gathering: Callbacks | None = None  # those of the tick on which the socket is read again
         self._gathering_ticks = 0
+        self._descriptor: int | None = None  # of the socket, unless only the transport can read it
         self._rest_seconds = 0.0
         self._between_messages = False
         self.mailbox = Mailbox()
@@ -68,15 +70,12 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
 
     def pace(self, ticks: Ticks, leeway: Leeway) -> None:
         self._pacing = ticks, leeway
+        if os.name == "posix" and not self.transport.get_extra_info("sslcontext"):
+            self._descriptor = self.transport.get_extra_info("socket").fileno()
 
     def data_received(self, data: bytes) -> None:
-        if len(data) <= SLICE_BYTES and not self._backlog and not self._rest_seconds and self._is_wanted():
-            if (size := self._parse(data)) and self._pacing and self._gathering is None:
-                self._gather(size, *self._pacing)
-        else:
-            self._backlog += data
+        if self._take(data):
             self.transport.pause_reading()
-            self._go_on()
 
     @property
     def has_message(self) -> bool:
@@ -114,18 +113,41 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
     def _is_wanted(self) -> bool:
         return self.mailbox.has_room or self.close_sent
 
-    def _gather(self, message_bytes: int, ticks: Ticks, leeway: Leeway) -> None:
-        if (count := int(leeway(message_bytes, self.mailbox.size) / TICK_SECONDS)) > 0:
-            self.transport.pause_reading()
-            self._gathering, self._gathering_ticks = ticks.ahead(count), count
-            self._gathering.add(self._read_on)
+    def _take(self, data: bytes) -> bool:
+        """Return whether the socket is to be left unread, until a tick or until the backlog is parsed."""
+        if len(data) > SLICE_BYTES or self._backlog or self._rest_seconds or not self._is_wanted():
+            self._backlog += data
+            self._go_on()
+            return True
+        if (size := self._parse(data)) and self._pacing and self._gathering is None:
+            ticks, leeway = self._pacing
+            if (count := int(leeway(size, self.mailbox.size) / TICK_SECONDS)) > 0:
+                self._gathering, self._gathering_ticks = ticks.ahead(count), count
+                self._gathering.add(self._read_gathered)
+                return True
+        return False
+
+    def _read_gathered(self) -> None:
+        """A plain socket is read here: resuming the transport and pausing it again costs more than that."""
+        self._gathering = None
+        if self.transport.is_closing():
+            return
+        try:
+            data = b"" if self._descriptor is None else os.read(self._descriptor, AHEAD_BYTES)
+        except OSError:  # there is nothing yet, or a fault that the transport will meet too
+            data = b""
+        if not (data and self._take(data)):
+            self._resume()
 
     def _read_on(self) -> None:
         if self._gathering is not None:
-            self._gathering.discard(self._read_on)
+            self._gathering.discard(self._read_gathered)
             self._gathering = None
-            if not self._backlog and not self.transport.is_closing():
-                self.transport.resume_reading()
+            self._resume()
+
+    def _resume(self) -> None:
+        if not self._backlog and not self.transport.is_closing():
+            self.transport.resume_reading()
 
     def _go_on(self) -> None:
         if self._backlog and not self._next_slice and self._is_wanted():
