@@ -1,6 +1,8 @@
 """Real server processes, and Debian's recordings of playing cards being named."""
 
 import json
+import ssl
+import subprocess
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
@@ -169,3 +171,13 @@ def hub_constants(tmp_path):
         return {"PYTHONPATH": str(tmp_path)}
 
     return hub_constants
+
+
+@pytest.fixture
+def certificate(program, tmp_path):
+    """A file for `--tls-cert`, and a client's context that trusts it."""
+    pem = tmp_path / "server.pem"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext"
+    arguments = [*request.split(), "subjectAltName=IP:127.0.0.1", "-keyout", pem, "-out", pem]
+    subprocess.run([program("openssl"), *arguments], check=True, capture_output=True)
+    return pem, ssl.create_default_context(cafile=pem)

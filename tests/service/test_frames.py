@@ -137,15 +137,19 @@ def test_a_busy_server_gives_the_same_finals_and_needs_no_end_to_send_them(
                 assert [final.text for final in stream.finish()][-1] == "ten of clubs"
 
 
-def test_a_crowded_server_ends_a_lull_by_itself_with_the_engines_events(cards, small_server, hub_constants):
+@pytest.mark.parametrize("is_secure", [False, True])
+def test_a_crowded_server_ends_a_lull_by_itself_with_the_engines_events(
+    cards, small_server, hub_constants, certificate, is_secure
+):
+    flags, trust = (("--tls-cert", certificate[0]), certificate[1]) if is_secure else ((), None)
     hiss = np.random.default_rng(0).normal(0, 30, 16000).astype(np.int16)
     samples, options = np.concatenate([hiss, cards.ten, hiss, hiss]), {"events": ["speech_start"]}
     engine = Recognizer(load_model("en"), grammar=cards.grammar, partials=False, **options).stream()
     expected = [(event.kind, event.start) for event in engine.feed(samples)]
     assert [kind for kind, _ in expected] == ["speech_start", "final"]
     with (
-        small_server(env=hub_constants(BUSY_FROM_STREAMS=-1, BUSY_LOAD=9)) as server,
-        connect(server.ws, timeout=30, partials=False, **options) as stream,
+        small_server(*flags, env=hub_constants(BUSY_FROM_STREAMS=-1, BUSY_LOAD=9)) as server,
+        connect(server.ws, ssl=trust, timeout=30, partials=False, **options) as stream,
     ):
         time.sleep(0.3)  # until it has counted its streams
         for at in range(0, len(samples), 320):

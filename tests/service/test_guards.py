@@ -6,7 +6,6 @@ import http.client
 import io
 import shutil
 import socket
-import ssl
 import subprocess
 import sys
 import urllib.error
@@ -148,12 +147,8 @@ def test_an_upload_of_unstated_size_is_limited_too(guarded):
         assert connection.getresponse().status == 413
 
 
-def test_tls_idle_clients_and_logged_transcripts(small_server, program, tmp_path, cards, talk, repository):
-    pem = tmp_path / "server.pem"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext"
-    arguments = [*request.split(), "subjectAltName=IP:127.0.0.1", "-keyout", pem, "-out", pem]
-    subprocess.run([program("openssl"), *arguments], check=True, capture_output=True)
-    trust = ssl.create_default_context(cafile=pem)
+def test_tls_idle_clients_and_logged_transcripts(small_server, certificate, cards, talk, repository):
+    pem, trust = certificate
     with small_server("--tls-cert", pem, "--idle-seconds", 4, "--log-transcripts") as secure:
         heard = talk(f"{secure.ws}/v1/stream", cards.ten, ssl=trust)
         assert (heard.finals[0]["cause"], heard.replies[-1]["code"]) == ("interrupted", "idle")
