@@ -107,7 +107,7 @@ def scorer_operations(task: SearchTask, work: Callable[[], object]) -> float:
     """What `work` asks of the scorer, in float32 operations or their equal."""
     tally, scorer = Counter[str](), task.model.scorer
     with (
-        _watching(network, "_queue", tally, "steps", lambda *a: a[3].counts[network.RUN]),
+        _watching(network, "_queue", tally, "steps", lambda *a: a[2].counts[network.RUN]),
         _watching(searching, "_search", tally, "blocks", lambda *a: int(a[4].counters[GAUSSIANS_SCORED])),
     ):
         work()

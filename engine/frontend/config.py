@@ -62,7 +62,7 @@ class FrontendConfig:
     differences: int = 2  # orders: 0, 1 or 2
     # The running mean starts from a trained prior, one row for wideband and one for telephone-band
     # sound, that counts as `prior_frames` frames of speech. With no prior nothing is subtracted.
-    prior: tuple[tuple[float, ...], ...] = ()
+    prior: tuple[tuple[float, ...], ...] = field(default=(), hash=False)  # every stream looks its config up
     prior_frames: float = 60.0
     energy_prior_frames: float = 10.0  # gain varies far more than timbre, so it is learnt faster
     memory_frames: float = 800.0
