@@ -365,8 +365,9 @@ class Session:
             intake.lull() if spare < BUSY_SECONDS else (0.0, 0.0)
         )  # or it gains too little
         self._lull_bytes = pcm.bytes_in(min(lull, LULL_SECONDS))
-        # A gateway's key comes as a request, which must not wait.
-        gathers = hub.is_crowded and self.gathers_lulls and not (self.in_force and self.in_force.dtmf)
+        # A gateway's key comes as a request, which only a busy server keeps waiting.
+        takes_keys = self.in_force is not None and self.in_force.dtmf is not None
+        gathers = self.gathers_lulls and (hub.is_busy or (hub.is_crowded and not takes_keys))
         self._lull_seconds = lull if gathers and self._lull_power else 0.0
 
     def _note(self, final: Final) -> Final:
