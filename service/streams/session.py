@@ -80,7 +80,7 @@ class Session:
         self.is_intermittent = False  # the client is a telephone platform that is silent between questions
         self.sends_fragments = protocol in ("native", "mrcp")  # whose clients learn why an utterance ended
         self.wanted_seconds, self._wanted_bytes = 0.0, 0  # of audio that is worth waking for
-        self.gathers_lulls = False  # its client needs no prompt answer to a request in a lull
+        self.gathers_lulls = False  # it waits for `wanted_bytes`, and a request in a lull can wait too
         self._hub, self._protocol = hub, protocol
         self._deliver, self._carries, self._is_gone = deliver, carries, is_gone
         self._task = asyncio.current_task()
@@ -361,9 +361,8 @@ class Session:
         self._spare_seconds, self._bytes_a_second = spare if intake.is_pcm else 0.0, pcm.bytes_in(1)
         self.wanted_seconds = max(min(BUSY_SECONDS, spare), LEAST_SECONDS) * intake.is_pcm
         self._wanted_bytes = pcm.bytes_in(self.wanted_seconds)
-        lull, self._lull_power = (
-            intake.lull() if spare < BUSY_SECONDS else (0.0, 0.0)
-        )  # or it gains too little
+        is_gathered = self.gathers_lulls and spare >= BUSY_SECONDS  # however loud, so a lull adds too little
+        lull, self._lull_power = (0.0, 0.0) if is_gathered else intake.lull()
         self._lull_bytes = pcm.bytes_in(min(lull, LULL_SECONDS))
         # A gateway's key comes as a request, which only a busy server keeps waiting.
         takes_keys = self.in_force is not None and self.in_force.dtmf is not None

@@ -91,3 +91,15 @@ def test_a_socket_goes_unread_only_in_a_lull_on_a_crowded_worker_with_no_key_or_
             assert session.leeway(320, 0) < 0.07 and session.leeway(1600, 0) == 0
 
     asyncio.run(main())
+
+
+def test_a_protocol_that_feeds_every_message_still_has_its_lulls_held_on_a_busy_worker(running_hub, cards):
+    async def main():
+        async with running_hub() as hub, hub.session("vosk", "test", None, carries=()) as session:
+            hub.is_busy = True
+            await session.start(ClientOptions(phrases=cards.phrases), AudioFormat.declared(8000))
+            for _ in range(4):
+                await session.feed(bytes(1600))
+            assert session.duration == 0.1
+
+    asyncio.run(main())
