@@ -29,7 +29,7 @@ _BITS = {"xmm": 128, "ymm": 256, "zmm": 512}
 
 
 def hot_kernels() -> dict[str, Any]:
-    from escuta.engine.acoustic import mixtures, network_batch, quantised
+    from escuta.engine.acoustic import byte_gaussians, mixtures, network_batch, quantised
     from escuta.engine.frontend import dynamics, spectrum
     from escuta.engine.search import expansion
 
@@ -39,7 +39,7 @@ def hot_kernels() -> dict[str, Any]:
         "mel filters": spectrum._filter,
         "differences": dynamics.advance,
         "Gaussians": mixtures.score_state,
-        "8-bit Gaussians": mixtures.score_state_in_bytes,
+        "8-bit Gaussians": byte_gaussians.score_state_in_bytes,
         "8-bit product": quantised.multiply,
         "quantising": quantised.encode,
         "network's filters": network_batch._filter,

@@ -1,16 +1,31 @@
-"""Gaussians scored in 8 bits, for sixteen frames at once.
+"""Gaussians scored in 8 bits, two at once for eight frames.
 
 A log density is linear in the features and their squares. So each of those is coded in a byte, and a
-Gaussian is one row of the 8-bit product's weights, in a quarter of the memory that its floats take.
+Gaussian is one row of the 8-bit product's weights, in a quarter of the memory that its floats take. A search
+needs a state for a few frames only, so each half of a vector has the same frames and another Gaussian.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ..jit.arrays import Floats, float32, int64
 from ..jit.compiled import kernel
-from ..jit.simd import LANES, maximum, multiply_add, prefetch, splat, splat_at, store
+from ..jit.simd import (
+    FLOATS,
+    INTEGERS,
+    LANES,
+    floats,
+    intrinsic,
+    load,
+    maximum,
+    multiply_add,
+    prefetch,
+    splat,
+    splat_at,
+    store,
+)
 from .quantised import bytes_at, four_bytes_at, narrow_dot, no_sum, quantise, whole_sums
 
 REACH = 4.5  # standard deviations of a feature over all speech; beyond them it is clipped
@@ -20,6 +35,10 @@ CONSTANT, SCALE, WEIGHT_SUM, WEIGHTS = range(4)  # where a row has them
 DIMENSIONS_A_STEP = 4
 ROWS_AT_ONCE = 1000  # making them takes twenty times their size
 LEAST_DIMENSIONS = 2  # the codes of fewer would not fit a block
+BYTE_FRAMES = LANES // 2  # in a block
+USUAL_WORDS = 20  # of four bytes, for 37 to 40 dimensions
+# The bits of a float rise almost evenly with its logarithm (Schraudolph, 1999): by this much for each 1.
+BITS_A_NAT, BITS_OF_ONE = 2**23 / math.log(2), 127.0 * 2**23
 
 
 def grid_for(weights: Floats, means: Floats, variances: Floats) -> Floats:
@@ -56,7 +75,7 @@ def _rows(weights: Floats, means: Floats, variances: Floats, grid: Floats) -> Fl
 def fill_byte_block(features: Floats, first: int, grid: Floats, block: Floats) -> None:
     """As `fill_block`, but a lane's four bytes are the codes of two features and of their squares."""
     codes = block.view(np.uint8)
-    for lane in range(min(LANES, len(features) - first)):
+    for lane in range(min(BYTE_FRAMES, len(features) - first)):
         for d in range(features.shape[1]):
             steps = (features[first + lane, d] - grid[0, d]) * grid[1, d]
             steps = min(max(steps, float32(1 - MIDDLE)), float32(MIDDLE - 1))
@@ -66,24 +85,82 @@ def fill_byte_block(features: Floats, first: int, grid: Floats, block: Floats) -
             codes[d >> 1, at], codes[d >> 1, at + 1] = code, int64(square + float32(0.5))
 
 
+@intrinsic
+def _side_by_side(_: Any, one: Any, other: Any) -> Any:
+    """The first halves of two vectors."""
+    lanes = INTEGERS([half + lane for half in (0, LANES) for lane in range(BYTE_FRAMES)])
+    return one(one, other), lambda _c, builder, _s, given: builder.shuffle_vector(*given, lanes)
+
+
+@intrinsic
+def _halves_swapped(_: Any, values: Any) -> Any:
+    lanes = INTEGERS([lane ^ BYTE_FRAMES for lane in range(LANES)])
+    return floats(floats), lambda _c, builder, _s, given: builder.shuffle_vector(*given, *given, lanes)
+
+
+@intrinsic
+def _with_bits(_: Any, bits: Any) -> Any:
+    return floats(floats), lambda _c, builder, _s, given: builder.bitcast(
+        builder.fptosi(*given, INTEGERS), FLOATS
+    )
+
+
+@intrinsic
+def _bits_of(_: Any, values: Any) -> Any:
+    return floats(floats), lambda _c, builder, _s, given: builder.sitofp(
+        builder.bitcast(*given, INTEGERS), FLOATS
+    )
+
+
 @kernel(inline=True, allocates=False)
-def byte_densities(block: Floats, rows: Floats, first: int, last: int, parts: Floats) -> Any:
-    """Row i of `parts` gets the weighted log densities of Gaussian first + i. Return their greatest."""
-    width, best = rows.shape[1], splat(-1e30)
+def _operands(block: Floats, rows: Floats, one: int, other: int, word: int) -> Any:
+    codes, at = bytes_at(block, word * LANES), WEIGHTS + word
+    return _side_by_side(codes, codes), _side_by_side(
+        four_bytes_at(rows, one + at), four_bytes_at(rows, other + at)
+    )
+
+
+@kernel(inline=True, allocates=False)
+def _sums(block: Floats, rows: Floats, one: int, other: int, words: int) -> Any:
+    total = no_sum()
+    for pair in range(words // 2):
+        codes, weights = _operands(block, rows, one, other, 2 * pair)
+        next_codes, next_weights = _operands(block, rows, one, other, 2 * pair + 1)
+        total = narrow_dot(total, codes, weights, next_codes, next_weights)
+    return total
+
+
+@kernel(inline=True, allocates=False)
+def _both(rows: Floats, one: int, other: int, column: int) -> Any:
+    return _side_by_side(splat_at(rows, one + column), splat_at(rows, other + column))
+
+
+@kernel(allocates=False)
+def score_state_in_bytes(
+    block: Floats, rows: Floats, first: int, last: int, parts: Floats, scores: Floats, at: int
+) -> None:
+    """As `score_state`, for a block from `fill_byte_block` and rows from `byte_rows`.
+
+    The densities are summed to within 0.06 of a natural log, far less than rounding has moved them.
+    """
+    width, pairs, best = rows.shape[1], (last - first + 1) >> 1, splat(-1e30)
     for line in range(first * width, last * width + LANES, LANES):  # a search jumps between states
         prefetch(rows, line)
-    for gaussian in range(first, last):
-        row, total = gaussian * width, no_sum()
-        for word in range(0, width - WEIGHTS, 2):
-            own, other = (
-                four_bytes_at(rows, row + WEIGHTS + word),
-                four_bytes_at(rows, row + WEIGHTS + word + 1),
-            )
-            total = narrow_dot(
-                total, bytes_at(block, word * LANES), own, bytes_at(block, (word + 1) * LANES), other
-            )
-        sums = whole_sums(total, splat_at(rows, row + WEIGHT_SUM))
-        density = multiply_add(sums, splat_at(rows, row + SCALE), splat_at(rows, row + CONSTANT))
-        store(parts, (gaussian - first) * LANES, density)
+    for pair in range(pairs):
+        one, is_odd = (first + 2 * pair) * width, first + 2 * pair + 1 == last
+        other = one if is_odd else one + width
+        if width == WEIGHTS + USUAL_WORDS:  # a known length is unrolled
+            total = _sums(block, rows, one, other, USUAL_WORDS)
+        else:
+            total = _sums(block, rows, one, other, width - WEIGHTS)
+        sums = whole_sums(total, _both(rows, one, other, WEIGHT_SUM))
+        density = multiply_add(sums, _both(rows, one, other, SCALE), _both(rows, one, other, CONSTANT))
+        density = density + _side_by_side(splat(0.0), splat(-1e30 * is_odd))
+        store(parts, pair * LANES, density)
         best = maximum(best, density)
-    return best
+    best, shares = maximum(best, _halves_swapped(best)), splat(0.0)
+    for pair in range(pairs):
+        below = maximum(load(parts, pair * LANES) - best, splat(-80.0))
+        shares = shares + _with_bits(multiply_add(below, splat(BITS_A_NAT), splat(BITS_OF_ONE)))
+    above = _bits_of(shares + _halves_swapped(shares)) - splat(BITS_OF_ONE)
+    store(scores, at, multiply_add(above, splat(1 / BITS_A_NAT), best))

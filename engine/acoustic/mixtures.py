@@ -8,7 +8,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ..jit.arrays import Array, Floats, Ints, aligned, int64
 from ..jit.checks import LARGE, Arrays, floats, integers, require
 from ..jit.compiled import kernel
 from ..jit.simd import LANES, exp, load, log, maximum, multiply_add, prefetch, splat, splat_at, store
-from .byte_gaussians import LEAST_DIMENSIONS, byte_densities, byte_rows, grid_for
+from .byte_gaussians import LEAST_DIMENSIONS, byte_rows, grid_for
 from .scorer import Gaussians, Scorer, Scoring
 from .tuning import Defaults
 
@@ -244,23 +244,10 @@ def score_state(
         total = splat_at(packed, one) - total
         store(parts, (last - 1 - first) * LANES, total)
         best = maximum(best, total)
-    store(scores, at, _log_sum(parts, last - first, best))
-
-
-@kernel(allocates=False)
-def score_state_in_bytes(
-    block: Floats, rows: Floats, first: int, last: int, parts: Floats, scores: Floats, at: int
-) -> None:
-    """As `score_state`, for a block from `fill_byte_block` and rows from `byte_rows`."""
-    store(scores, at, _log_sum(parts, last - first, byte_densities(block, rows, first, last, parts)))
-
-
-@kernel(inline=True, allocates=False)
-def _log_sum(parts: Floats, count: int, best: Any) -> Any:
     total = splat(0.0)
-    for part in range(count):
+    for part in range(last - first):
         total = total + exp(load(parts, part * LANES) - best)
-    return best + log(total)
+    store(scores, at, best + log(total))
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..jit.arrays import Floats, Ints, Records
 from ..jit.compiled import direct
 from ..search.automaton import GARBAGE
 from ..search.graph import Graph
-from ..search.lattice import MAX_EDGES, build_lattice, find_endings, path_evidence
+from ..search.lattice import MAX_EDGES, STEP, build_lattice, find_endings, path_evidence
 from ..search.n_best import n_best
 from ..search.overlay import OVERLAY
 from ..search.rescoring import Rescorer, rescore
@@ -114,8 +115,7 @@ class SearchSpace:
 
     def hypothesis(self, backpointers: Records, path: Ints, totals: Floats = _NO_TOTALS) -> Hypothesis:
         """That of `path`, a list of backpointers from the root on. Leads need the lattice's `totals`."""
-        steps = self._steps(backpointers, path, totals).tolist()
-        columns = map(list, zip(*steps, strict=True) if steps else [()] * 7)
+        columns = columns_of(self._steps(backpointers, path, totals).tolist())
         words, pronunciations, frames, competitors, fits, language, their_totals = columns
         score = totals.item(path.item(-1)) if len(totals) else 0.0
         finite = max(score, -1e9)
@@ -189,6 +189,11 @@ class Hypotheses:
             found = space.hypothesis(self._lattice.backpointers, path)
             found.score = score
             yield found
+
+
+def columns_of(steps: Sequence[tuple]) -> list[list[Any]]:
+    """A list for each field of `lattice.STEP`."""
+    return list(map(list, zip(*steps, strict=True))) or [[] for _ in STEP.names or ()]
 
 
 def best_path(search: Search, as_sentence: bool) -> list[tuple]:

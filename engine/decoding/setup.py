@@ -153,7 +153,8 @@ class SearchSetup:
         limits["silence_penalty"], limits["filler_penalty"] = tuning.silence_penalty, tuning.filler_penalty
         limits["emission_margin"] = EMISSION_MARGIN * tuning.lm_weight + max(0, beam - usual)
         limits["loop_beam"] = tuning.filler_penalty + LOOP_BEAM * tuning.lm_weight
-        limits["selection_beam"] = tuning.selection_beam or np.inf
+        # A grammar reaches too few states to gain by selection.
+        limits["selection_beam"] = (self.kind != "sentence" and tuning.selection_beam) or np.inf
         limits["longest_word_cost"] = DURATION_CAP * tuning.lm_weight
         limits["inner_detour_cost"] = INNER_SKIP_COST * tuning.lm_weight
         limits["faint_db"] = FAINT_DB if self.follows_one_speaker else EVERY_VOICE

@@ -15,7 +15,7 @@ from ..acoustic.model import AcousticModel
 from ..acoustic.tuning import Tuning
 from ..decoding.endpoint import CONTINUE
 from ..decoding.frames import Scored
-from ..decoding.hypotheses import Hypothesis, best_path
+from ..decoding.hypotheses import Hypothesis, best_path, columns_of
 from ..decoding.searching import Search
 from ..decoding.setup import SearchSetup
 from ..jit.arrays import Array, Ints, Records
@@ -140,8 +140,7 @@ class OpenVocabulary:
         """Its `labels` are the words of the winner's sentence that it kept."""
         own = {winner.pronunciations[place] & ~OVERLAY: winner.texts[place] for place in places}
         said = {winner.pronunciations[place] for place in places if winner.labels[place]}
-        columns = map(list, zip(*steps, strict=True) if steps else [()] * 7)
-        words, pronunciations, frames, _, fits, language, _ = columns
+        words, pronunciations, frames, _, fits, language, _ = columns_of(steps)
         texts = [
             "" if word < 0 else own[at ^ OVERLAY] if word & OVERLAY else self.words[int(word)]
             for word, at in zip(words, pronunciations, strict=True)

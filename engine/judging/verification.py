@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..decoding.setup import SearchSetup
 from ..decoding.utterance import Utterance
 from .open_vocabulary import OpenVocabulary
@@ -38,4 +40,7 @@ class Verification:
             last = min(last, winner.frames[places[-1] + 1] + context)
         if first < last:
             pieces = utterance.scores.pieces(first, last)
+            if len(pieces) > 1 and len(utterance.setup.inventory.gaussians):
+                # Mixtures are scored in blocks of frames, which a live line's short pieces would waste.
+                pieces = [(np.concatenate([own for own, _ in pieces]), utterance.scores.track(first, last))]
             reading.heard = vocabulary.search(utterance.setup, winner, pieces, first)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.byte_gaussians import fill_byte_block
-from ..acoustic.mixtures import fill_block, score_state, score_state_in_bytes
+from ..acoustic.byte_gaussians import BYTE_FRAMES, fill_byte_block, score_state_in_bytes
+from ..acoustic.mixtures import fill_block, score_state
 from ..jit.arrays import Floats, float32, int64, uint32, uint64
 from ..jit.compiled import kernel
 from ..jit.pinned import floats_at
@@ -35,7 +35,7 @@ def frame_at(inventory: Inventory, scratch: Scratch, frames: Floats, first: int,
     address, stride, stamp = int64(frames[row].ctypes.data), 1, uint64(0)
     scratch.counters[RUN_STAMP] += uint64(row == first)  # the last run may have been in another graph
     if len(inventory.gaussians):
-        lane = (row - first) % LANES
+        lane = (row - first) & ((BYTE_FRAMES if inventory.grid.size else LANES) - 1)
         if lane == 0:
             if inventory.grid.size:
                 fill_byte_block(frames, row, inventory.grid, scratch.block)
@@ -56,7 +56,9 @@ def with_floor(frame: Frame, floor: float) -> Frame:
 def _score_block(inventory: Inventory, scratch: Scratch, state: int) -> None:
     scratch.scored[state] = scratch.counters[BLOCK_STAMP]
     first, last = int64(inventory.gaussian_offsets[state]), int64(inventory.gaussian_offsets[state + 1])
-    scratch.counters[GAUSSIANS_SCORED] += uint64(last - first)
+    scratch.counters[GAUSSIANS_SCORED] += uint64(
+        (last - first + 1) // 2 if inventory.grid.size else last - first
+    )
     block, rows, at = scratch.block, inventory.gaussians, state * LANES
     if inventory.grid.size:
         score_state_in_bytes(block, rows, first, last, scratch.parts, scratch.scores, at)

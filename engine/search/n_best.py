@@ -1,10 +1,10 @@
-"""A lattice's best paths with distinct words: A* from the end, with the forward scores as its heuristic."""
+"""A lattice's best paths with distinct words: Viterbi, with so many kept at each word end."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..jit.arrays import Array, Floats, Ints, Records, int64, uint64
+from ..jit.arrays import Floats, Ints, Records, int64, uint64
 from ..jit.compiled import direct, kernel
 from .arcs import IMPOSSIBLE
 from .graph import Graph
@@ -13,12 +13,10 @@ from .overlay import OVERLAY, is_detour
 from .tokens import PAUSE
 from .traceback import word_of
 
-MAX_EXPANSIONS = 3000
-SLOTS = 1 << 13  # of the table of those; over twice as many
-# The end of a path, from `backpointer` on. `words` hashes the words after that, and `rest` another TAIL.
-TAIL = np.dtype([("score", "f8"), ("words", "u8"), ("backpointer", "i4"), ("rest", "i4")])
-NO_TAIL = -1
-FIRST_ASKED = 2  # paths. Most callers stop at the runner-up, and each further one costs more than the last.
+# A path up to `backpointer`. `words` hashes its words, and `before` is the HEAD that it extends.
+HEAD = np.dtype([("score", "f8"), ("words", "u8"), ("backpointer", "i4"), ("before", "i4")])
+NO_HEAD = -1
+FIRST_ASKED = 2  # paths; most callers stop at the runner-up
 
 
 @kernel(inline=True, allocates=False)
@@ -28,110 +26,76 @@ def _mixed(one: int, other: int) -> int:
 
 
 @kernel(allocates=False)
-def _push(heap: Ints, size: int, tails: Records, tail: int) -> None:
-    while size and tails[heap[(size - 1) >> 1]].score < tails[tail].score:
-        heap[size], size = heap[(size - 1) >> 1], (size - 1) >> 1
-    heap[size] = tail
-
-
-@kernel(allocates=False)
-def _pop(heap: Ints, size: int, tails: Records) -> int:
-    """`size` is what it will be."""
-    best, last, at = heap[0], heap[size], 0
-    while 2 * at + 1 < size:
-        child = 2 * at + 1
-        if child + 1 < size and tails[heap[child + 1]].score > tails[heap[child]].score:
-            child += 1
-        if tails[heap[child]].score <= tails[last].score:
+def _extend(heads: Records, low: int, high: int, weight: float, first: int, size: int, most: int) -> int:
+    """Offer heads low:high to the `size` from `first` on, which stay best first. Return their new size."""
+    for before in range(low, high):
+        score, words = heads[before].score + weight, heads[before].words
+        if size == most and score <= heads[first + size - 1].score:
             break
-        heap[at], at = heap[child], child
-    heap[at] = last
-    return int64(best)
-
-
-@kernel(allocates=False)
-def _is_new(seen: Array, key: int) -> bool:
-    slot = key >> uint64(40)
-    while seen[slot % uint64(SLOTS)] and seen[slot % uint64(SLOTS)] != key:
-        slot += uint64(1)
-    is_new, seen[slot % uint64(SLOTS)] = seen[slot % uint64(SLOTS)] != key, key
-    return is_new
-
-
-@kernel
-def _search(
-    graph: Graph, overlay: Graph, backpointers: Records, edges: Records, scores: Floats, tails: Records,
-    count: int, found: Ints,
-) -> int:  # fmt: skip
-    """`tails` has `count` to start from. Put whole ones in `found`. Return how many; -1 for no room."""
-    heap, seen = np.empty(len(tails), np.int32), np.zeros(SLOTS, np.uint64)
-    first_edges = np.zeros(len(backpointers), np.int32)
-    for edge in range(len(edges) - 1, -1, -1):
-        first_edges[edges[edge].target] = edge
-    for tail in range(count):
-        _push(heap, tail, tails, tail)
-    size, expansions, wholes = count, 0, 0
-    while size and expansions < MAX_EXPANSIONS and wholes < len(found):
-        size -= 1
-        tail = _pop(heap, size, tails)
-        backpointer, words = int64(tails[tail].backpointer), tails[tail].words
-        if not _is_new(seen, _mixed(words, backpointer)):
+        at = first
+        while at < first + size and heads[at].words != words:
+            at += 1
+        if at == first + size:
+            size = min(most, size + 1)
+            at = first + size - 1
+        elif score <= heads[at].score:
             continue
-        expansions += 1
-        word = word_of(graph, overlay, backpointers[backpointer].pronunciation)
-        if backpointer == 0:
-            found[wholes], wholes = tail, wholes + 1
-        elif word != PAUSE and word != graph.garbage and not (word & OVERLAY and is_detour(overlay)):
-            words = _mixed(words, word)
-        edge = int64(first_edges[backpointer])
-        while edge < len(edges) and edges[edge].target == backpointer:
-            if count == len(tails):
-                return -1
-            new, source = tails[count], edges[edge].source
-            new.backpointer, new.rest, new.words = source, tail, words
-            new.score = tails[tail].score - scores[backpointer] + scores[source] + edges[edge].weight
-            _push(heap, size, tails, count)
-            size, count, edge = size + 1, count + 1, edge + 1
-    return wholes
+        while at > first and heads[at - 1].score < score:
+            heads[at] = heads[at - 1]
+            at -= 1
+        heads[at].score, heads[at].words, heads[at].before = score, words, before
+    return size
 
 
 @direct
 @kernel
-def _best_paths(
+def _search(
     graph: Graph, overlay: Graph, backpointers: Records, endings: Floats, totals: Floats, edges: Records,
-    forwards: Floats, most: int,
-) -> tuple[Records, Ints]:  # fmt: skip
-    """All the tails, and the first of each whole path. With no `forwards`, the backpointers' scores are."""
-    scores, found = np.empty(len(backpointers), np.float32), np.empty(most, np.int32)
-    for at in range(len(scores)):
-        scores[at] = forwards[at] if len(forwards) else backpointers[at].score
-    room = len(backpointers) + len(edges) + MAX_EXPANSIONS
-    while True:
-        tails: Records = np.empty(room, TAIL)
-        count = int64(0)
-        for last in range(len(backpointers)):
-            if endings[last] > IMPOSSIBLE and totals[last] > IMPOSSIBLE:
-                end = tails[count]
-                end.score, end.words = np.float64(scores[last]) + endings[last], 0
-                end.backpointer, end.rest, count = last, NO_TAIL, count + 1
-        count = _search(graph, overlay, backpointers, edges, scores, tails, count, found)
-        if count >= 0:
-            return tails, found[:count]
-        room *= 4
+    start: float, most: int,
+) -> tuple[Records, int, int]:  # fmt: skip
+    """The heads, and the range of those that each extend a whole path. The root has the score `start`."""
+    targets = 0
+    for edge in range(len(edges)):
+        targets += edge == 0 or edges[edge].target != edges[edge - 1].target
+    heads: Records = np.empty(1 + most * (targets + 1), HEAD)
+    ranges = np.zeros((len(backpointers), 2), np.int64)  # of each one's heads
+    heads[0].score, heads[0].words, heads[0].backpointer, heads[0].before = start, 0, 0, NO_HEAD
+    ranges[0, 1], first, edge = 1, int64(1), len(edges) - 1
+    while edge >= 0:
+        target, size = edges[edge].target, int64(0)
+        while edge >= 0 and edges[edge].target == target:
+            source, weight = edges[edge].source, np.float64(edges[edge].weight)
+            size = _extend(heads, ranges[source, 0], ranges[source, 1], weight, first, size, most)
+            edge -= 1
+        word = word_of(graph, overlay, backpointers[target].pronunciation)
+        counts = word != PAUSE and word != graph.garbage and not (word & OVERLAY and is_detour(overlay))
+        for at in range(first, first + size):
+            heads[at].backpointer = target
+            if counts:
+                heads[at].words = _mixed(heads[at].words, word)
+        ranges[target, 0], ranges[target, 1], first = first, first + size, first + size
+    size = int64(0)
+    for last in range(len(backpointers)):
+        if endings[last] > IMPOSSIBLE and totals[last] > IMPOSSIBLE:
+            weight = np.float64(endings[last])
+            size = _extend(heads, ranges[last, 0], ranges[last, 1], weight, first, size, most)
+    return heads, first, first + size
 
 
-def n_best(
-    graph: Graph, overlay: Graph, lattice: Lattice, most: int = MAX_EXPANSIONS
-) -> Iterator[tuple[float, Ints]]:
+def n_best(graph: Graph, overlay: Graph, lattice: Lattice, most: int) -> Iterator[tuple[float, Ints]]:
     """Scores and paths, best first."""
-    forwards, given = lattice.totals[:0] if lattice.forwards is None else lattice.forwards, 0
+    scores = lattice.backpointers["score"] if lattice.forwards is None else lattice.forwards
+    given: list[int] = []
     for asked in (FIRST_ASKED, most) if most > FIRST_ASKED else (most,):
-        tails, found = _best_paths(graph, overlay, *lattice[:4], forwards, asked)
-        for tail in found.tolist()[given:]:
-            score, path = tails.item(tail)[0], []
-            while tail != NO_TAIL:
-                _, _, backpointer, tail = tails.item(tail)
-                path.append(backpointer)
-            yield score, np.array(path, np.int32)
-        if (given := len(found)) < asked:
+        heads, first, last = _search(graph, overlay, *lattice[:4], scores.item(0), asked)
+        for whole in range(first, last):
+            score, words, _, head = heads.item(whole)
+            if words not in given and len(given) < most:
+                given.append(words)
+                path = []
+                while head != NO_HEAD:
+                    _, _, backpointer, head = heads.item(head)
+                    path.append(backpointer)
+                yield score, np.array(path[::-1], np.int32)
+        if last - first < asked:
             return

@@ -38,6 +38,7 @@ from .held_out import resembles
 
 GAUSSIANS = 16  # a state, of which GEA keeps half
 SILENCE_GAUSSIANS = 32
+REST_SECONDS = 0.24
 NETWORK = NetworkPlan(epochs=16, frame_level_share=0.05, states=400)
 DICTATION_WORD_PENALTY = 0.8  # without it, the network adds short words
 TRIALS = {"grammars": 70, "keyword_lists": 5, "dictated_clips": 45}
@@ -103,7 +104,9 @@ def compact_model(corpus: Corpus) -> ContinuousModel:
 def in_bytes(model: ContinuousModel) -> ContinuousModel:
     acoustics = model.acoustics
     scorer, filler = mixtures_of(acoustics).in_bytes(), acoustics.filler and acoustics.filler.in_bytes()
-    return dataclasses.replace(model, acoustics=dataclasses.replace(acoustics, scorer=scorer, filler=filler))
+    tuning = dataclasses.replace(acoustics.tuning, rest_seconds=REST_SECONDS)
+    acoustics = dataclasses.replace(acoustics, scorer=scorer, filler=filler, tuning=tuning)
+    return dataclasses.replace(model, acoustics=acoustics)
 
 
 def network_model(

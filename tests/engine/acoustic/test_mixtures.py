@@ -5,8 +5,8 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from escuta.engine.acoustic.byte_gaussians import fill_byte_block
-from escuta.engine.acoustic.mixtures import MAX_GAUSSIANS, Mixtures, aligned_rows, score_state_in_bytes
+from escuta.engine.acoustic.byte_gaussians import fill_byte_block, score_state_in_bytes
+from escuta.engine.acoustic.mixtures import MAX_GAUSSIANS, Mixtures, aligned_rows
 
 
 def uneven(random, sizes=(1, 2, 3, 17, 40), dimensions=39):
@@ -32,14 +32,14 @@ def test_scores_in_bytes_are_close_to_those_in_floats(dimensions):
     random = np.random.default_rng(dimensions)
     mixtures, filler = uneven(random, dimensions=dimensions).in_bytes(), uneven(random, (3, 1), dimensions)
     offsets, rows, grid = mixtures.gaussians(filler)
-    frames = random.normal(0, 1.5, (13, dimensions)).astype(np.float32)
+    frames = random.normal(0, 1.5, (7, dimensions)).astype(np.float32)
     block, scores = aligned_rows(dimensions), aligned_rows(7)
     block[:] = np.nan  # whatever an earlier model left
     fill_byte_block(frames, 0, grid, block)
     for state, (first, last) in enumerate(itertools.pairwise(offsets.tolist())):
         score_state_in_bytes(block, rows, first, last, aligned_rows(MAX_GAUSSIANS), scores, 16 * state)
     expected = np.hstack([mixtures.score(frames), filler.score(frames)])
-    np.testing.assert_allclose(scores[:, :13].T, expected, rtol=0.02, atol=0.3)
+    np.testing.assert_allclose(scores[:, :7].T, expected, rtol=0.02, atol=0.3)
 
 
 def test_a_state_cannot_be_emptied():

@@ -189,6 +189,7 @@ def test_the_best_sentence_and_its_lead_match(seed, length, frames):
                 space.graph,
                 space.overlay,
                 build_lattice(space.graph, space.overlay, links, endings, 1e5, True),
+                5,
             ),
             5,
         )
