@@ -55,8 +55,8 @@ STAGES: dict[str, list[tuple[Any, str]]] = {
 NOTES = """
 Figures are microseconds of CPU time for 10 ms of audio, with the share of the whole. "result" is
 verification, confidence and slots. Mixtures are scored within the search, as the beam reaches them. The
-scorer's limit is the arithmetic that it was asked for, at the pace of the matrix product above (four times
-that for the 8-bit network on a processor with VNNI)."""
+scorer's limit is the arithmetic that it was asked for, at the pace of the matrix product above (twice
+that for the 8-bit network, or four times on a processor with VNNI)."""
 
 
 def _least_seconds(work: Callable[[], object]) -> float:
@@ -113,7 +113,7 @@ def scorer_operations(task: SearchTask, work: Callable[[], object]) -> float:
         work()
     if isinstance(scorer, network.Network):
         return (
-            tally["steps"] * 2 * scorer.parameters / (4 if get_host_cpu_features().get("avx512vnni") else 1)
+            tally["steps"] * 2 * scorer.parameters / (4 if get_host_cpu_features().get("avx512vnni") else 2)
         )
     return tally["blocks"] * LANES * 4 * task.model.frontend.dimensions
 
