@@ -104,6 +104,11 @@ class SearchSetup:
         return self.digits.intersection(self.words).union(letters if len(letters) >= ALPHABET else ())
 
     @cached_property
+    def is_extra_digit(self) -> Array:
+        """Shape (words,): whether a detour over the word is a digit too many, and no skip word."""
+        return np.array([word in self.symbols and word not in self.skip_words for word in self.words], bool)
+
+    @cached_property
     def numerals(self) -> frozenset[str]:
         """The grammar's words that numbers, dates and spelling are made of."""
         return self.symbols | self.wording.number_words.intersection(self.words)

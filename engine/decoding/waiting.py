@@ -5,7 +5,7 @@ These are asked only once one of those rules has fired, so they may look at the 
 
 from collections.abc import Sequence
 
-from ..jit.arrays import float32
+from ..jit.arrays import Array, Records, float32, int64
 from ..jit.compiled import direct, kernel
 from ..search.arcs import IMPOSSIBLE
 from ..search.graph import Graph
@@ -58,12 +58,25 @@ def ends_in_number(setup: SearchSetup, words: Sequence[str]) -> bool:
 def has_unfinished_rival(setup: SearchSetup, search: SearchState) -> bool:
     """Whether the same sounds also fit an unfinished sentence, as "set it to" does beside "set it two"."""
     margin = float(RIVAL_MARGIN * setup.model.tuning.lm_weight)
-    return _has_unfinished_rival(setup.space.graph, search, margin, setup.model.frame_seconds)
+    return _has_unfinished_rival(
+        setup.space.graph, setup.is_extra_digit, search, margin, setup.model.frame_seconds
+    )
+
+
+@kernel(allocates=False)
+def _has_extra_digit(graph: Graph, is_extra: Array, backpointers: Records, last: int) -> bool:
+    while last:
+        own, last = int64(backpointers[last].pronunciation), int64(backpointers[last].previous)
+        if own >= OVERLAY and is_extra[graph.pronunciations[local(own)].word]:
+            return True
+    return False
 
 
 @direct
 @kernel(allocates=False)
-def _has_unfinished_rival(graph: Graph, search: SearchState, margin: float, frame_seconds: float) -> bool:
+def _has_unfinished_rival(
+    graph: Graph, is_extra: Array, search: SearchState, margin: float, frame_seconds: float
+) -> bool:
     progress, backpointers = search.progress[0], search.backpointers
     least = search.tokens[progress.leader].best - float32(margin)
     spoken = backpointers[leading_backpointer(search)].spoken
@@ -79,6 +92,8 @@ def _has_unfinished_rival(graph: Graph, search: SearchState, margin: float, fram
             else rival.back2
         )
         if abs(backpointers[last].spoken - spoken) * frame_seconds > RIVAL_SECONDS:
+            continue
+        if _has_extra_digit(graph, is_extra, backpointers, int64(last)):  # any whole string has such rivals
             continue
         while last and not PAUSE < backpointers[last].pronunciation < OVERLAY:
             last = backpointers[last].previous

@@ -116,6 +116,12 @@ def test_a_digit_too_many_is_waited_for(say):
     assert answers(say("six two zero four", 1.6, "seven"), pin, live=False) == []
 
 
+@pytest.mark.parametrize("grammar", ["builtin:grammar/digits?length=4", "public <pin> = <digits?length=4>;"])
+def test_the_last_of_a_fixed_number_of_digits_is_answered_after_a_second(say, grammar):
+    ((when, final),) = timed(say("three zero two one"), grammar)
+    assert final.text == "three zero two one" and when - final.end == pytest.approx(1.13, abs=0.08)
+
+
 @pytest.mark.parametrize(
     ("text", "wait"),
     [("turn on the kitchen lights in the morning", 0.5), ("turn on the kitchen lights", 1.0)],
