@@ -21,7 +21,6 @@ from ..training.corpus import hours_of
 from ..training.mixture_training import MixturePlan, MixtureTraining
 from ..training.network.plan import NetworkPlan
 from ..training.pipeline import (
-    aligned_mix,
     continuous_mixtures,
     continuous_network,
     require_torch,
@@ -39,8 +38,6 @@ COMPACT_GAUSSIANS = 24_000  # in the thesis's form
 NETWORK = NetworkPlan(epochs=36, frame_level_share=0.02)
 FURTHER_TRAINING = NetworkPlan(epochs=1.27, learning_rate=6e-4)
 KEPT_CHANGE = 0.5  # of that training; all of it would suit calls better, and everything else worse
-DISTILLING = NetworkPlan(epochs=1.5, batch_frames=3072, learning_rate=4e-4, weight_decay=0.0)
-HIDDEN_UNITS = 320  # in each block of the distilled network
 DICTATION_DURATION_WEIGHT = 0.4
 DICTATION = {
     "duration_weight": DICTATION_DURATION_WEIGHT,
@@ -123,16 +120,6 @@ def _build_network(
     return calibrated(model, corpora.trials(aligner))
 
 
-def distilled(corpora: Corpora, teacher: ContinuousModel, plan: NetworkPlan, work: Path) -> ContinuousModel:
-    from ..training.network.distilling import Distillation
-
-    checkpoint, lexicon, acoustics = work / "distilled.safetensors", teacher.lexicon, teacher.acoustics
-    mix = aligned_mix(list(corpora.weights), lexicon, acoustics, checkpoint, corpora.weights, CUT_WORDS)
-    training = Distillation(mix, lexicon, plan, corpora.conditions, acoustics, HIDDEN_UNITS)
-    training.run(checkpoint)
-    return dataclasses.replace(teacher, acoustics=training.model())
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=Path)
@@ -144,20 +131,18 @@ def main() -> None:
         "--thesis", action="store_true", help="en-compact in the thesis's form, and en-phones"
     )
     parser.add_argument("--start", metavar="MODEL", help="make en alone, by training this network further")
-    parser.add_argument(
-        "--teacher", metavar="MODEL", help="make en alone, as a narrower copy of this network"
-    )
-    parser.add_argument("--epochs", type=float, help="with --start or --teacher")
+    parser.add_argument("--epochs", type=float, default=FURTHER_TRAINING.epochs, help="with --start")
     parser.add_argument("--without", nargs="+", default=[], choices=list(FURTHER_PARTS), metavar="MANIFEST")
     parser.add_argument("--threads", type=int, default=1, help="for the network")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     corpora = Corpora(arguments.corpora, speech=arguments.speech, without=arguments.without)
-    if source := arguments.start or arguments.teacher:
+    if arguments.start:
         require_torch()
-        make, plan = (_build_network, FURTHER_TRAINING) if arguments.start else (distilled, DISTILLING)
-        plan = dataclasses.replace(plan, epochs=arguments.epochs or plan.epochs, threads=arguments.threads)
-        make(corpora, continuous_network(source), plan, arguments.work).save(arguments.out / "en")
+        plan = dataclasses.replace(FURTHER_TRAINING, epochs=arguments.epochs, threads=arguments.threads)
+        _build_network(corpora, continuous_network(arguments.start), plan, arguments.work).save(
+            arguments.out / "en"
+        )
     else:
         build(
             corpora,

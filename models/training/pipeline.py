@@ -193,21 +193,6 @@ def english_network(plan: NetworkPlan, name: str | Path = "en") -> AcousticModel
     return None
 
 
-def aligned_mix(
-    recordings: Sequence[Recording],
-    lexicon: UnitLexicon,
-    aligner: AcousticModel,
-    checkpoint: Path | None,
-    weights: Mapping[Recording, float] | None,
-    scarce_words: Collection[str],
-) -> Mix:
-    """The alignments are kept beside the `checkpoint` of the training."""
-    kept = checkpoint.with_name("alignments.safetensors") if checkpoint else None
-    examples = aligned_examples(recordings, lexicon, aligner, kept)
-    uses = np.array([weights[recording] for recording, _ in examples]) if weights else None
-    return Mix(examples, uses, scarce_words)
-
-
 def train_network(
     recordings: Sequence[Recording],
     lexicon: UnitLexicon,
@@ -228,12 +213,15 @@ def train_network(
     from .network.training import NetworkTraining
     from .network.transfer import borrow_weights, fine_tuning
 
-    mix = aligned_mix(recordings, lexicon, mixtures, checkpoint, weights, scarce_words)
+    kept = checkpoint.with_name("alignments.safetensors") if checkpoint else None
+    examples = aligned_examples(recordings, lexicon, mixtures, kept)
+    uses = np.array([weights[recording] for recording, _ in examples]) if weights else None
+    mix = Mix(examples, uses, scarce_words)
     training = NetworkTraining(mix, lexicon, fine_tuning(plan) if english else plan, conditions, start)
     if english:
         borrow_weights(training.module, training.units, english)
     training.run(checkpoint)
-    spoken = [(recording.words, segments) for recording, segments in mix.examples]
+    spoken = [(recording.words, segments) for recording, segments in examples]
     return training.model(measure_durations(spoken, len(lexicon.names)))
 
 

@@ -28,13 +28,10 @@ class Block(nn.Module):
     def rounded(self) -> Rounded:
         return Rounded.of(self.expand, self.reduce)
 
-    def inputs(self, trunk: Tensor, live: Tensor) -> tuple[Tensor, Tensor]:
-        """The shortcut, and what the perceptron takes."""
-        trunk = trunk * live
-        return trunk.roll(1, 0) if self.delayed else trunk, filter_channels(trunk, self.filters)
-
     def forward(self, trunk: Tensor, live: Tensor, rounded: Rounded | None = None) -> Tensor:
-        return add_perceptron(*self.inputs(trunk, live), self.expand, self.reduce, rounded or self.rounded())
+        trunk = trunk * live
+        shortcut, filtered = trunk.roll(1, 0) if self.delayed else trunk, filter_channels(trunk, self.filters)
+        return add_perceptron(shortcut, filtered, self.expand, self.reduce, rounded or self.rounded())
 
 
 class Module(nn.Module):
@@ -58,14 +55,11 @@ class Module(nn.Module):
         Clips lie end to end. `live`, shape (frames, 1), is 0 in the gap before each, so that it starts
         with no history, as a stream does. Calls with the same weights can share the blocks' `rounded` form.
         """
-        trunk = self.from_stem(features)
+        padded = functional.pad(features * INPUT_SCALE, (0, 0, STEM_FRAMES - STRIDE, 0))
+        trunk = self.stem(padded.unfold(0, STEM_FRAMES, STRIDE).transpose(1, 2).flatten(1)).float()
         for block, own in itertools.zip_longest(self.blocks, rounded):
             trunk = block(trunk, live, own)
         return unit_power(trunk)
-
-    def from_stem(self, features: Tensor) -> Tensor:
-        padded = functional.pad(features * INPUT_SCALE, (0, 0, STEM_FRAMES - STRIDE, 0))
-        return self.stem(padded.unfold(0, STEM_FRAMES, STRIDE).transpose(1, 2).flatten(1)).float()
 
     def export(self, head: nn.Linear, offsets: Tensor | float = 0.0) -> Network:
         """The 8-bit network whose scores are those of `head` plus `offsets`."""

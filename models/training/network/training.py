@@ -123,13 +123,8 @@ class NetworkTraining:
                 self._start_sequence_training()
             losses.append(self._step(step, parts))
             if (step + 1) % CHECKPOINT_STEPS == 0 or step + 1 in (self._frame_level_steps, self.steps):
-                log.info(
-                    "step %d of %d: %s %.4f a frame",
-                    step + 1,
-                    self.steps,
-                    self._criterion(step),
-                    np.mean(losses),
-                )
+                criterion = "cross-entropy" if step < self._frame_level_steps else "MMI loss"
+                log.info("step %d of %d: %s %.4f a frame", step + 1, self.steps, criterion, np.mean(losses))
                 checkpoint.save(step + 1, self._arrays())
                 losses.clear()
 
@@ -149,9 +144,6 @@ class NetworkTraining:
                 self._start, scorer=network, durations=durations or self._start.durations
             )
         return AcousticModel(self.frontend, self.units, network, None, durations, Network.defaults.tuning)
-
-    def _criterion(self, step: int) -> str:
-        return "cross-entropy" if step < self._frame_level_steps else "MMI loss"
 
     def _prefetched(self, first_step: int) -> Iterator[list[Batch]]:
         batches = itertools.chain.from_iterable(map(self.batches.epoch, itertools.count(first_step * 1000)))

@@ -10,7 +10,7 @@ from ....engine.acoustic.model import AcousticModel
 from ....engine.acoustic.network import Layer, Network
 from ....engine.acoustic.units import Units
 from ....engine.errors import EscutaError
-from ....engine.jit.arrays import Array, Floats
+from ....engine.jit.arrays import Floats
 from ....engine.search.neural_lm import NeuralLM
 from ..network_alignment import network_of
 from ..transfer import english_phones
@@ -59,12 +59,12 @@ def _load_network(module: Module, network: Network, shares: Floats) -> None:
     """`shares`, shape (the module's states, the network's), makes each output from the network's."""
     head = _load_trunk(module, network, INPUT_SCALE)
     for linear in (module.frame_head, module.sequence_head):
-        load_layer(linear, shares @ head[0], shares @ head[1])
+        _load(linear, shares @ head[0], shares @ head[1])
 
 
 def load_language_model(module: LanguageModule, model: NeuralLM) -> None:
     """Overwrite `module`, which has the same shape and words."""
-    load_layer(module.head, *_load_trunk(module, model, STEM_GAIN))
+    _load(module.head, *_load_trunk(module, model, STEM_GAIN))
     embeddings, scales, biases = model.vocabulary
     module.embeddings.data = torch.tensor(embeddings * scales[:, None])
     rare = len(embeddings) - 1
@@ -76,11 +76,11 @@ def _load_trunk(
 ) -> tuple[Floats, Floats]:
     """Returns the weights and biases of the last layer, which it leaves to the caller."""
     stem, *inner, head = map(_restored, network.layers)
-    load_layer(module.stem, stem[0] / input_scale, stem[1])
+    _load(module.stem, stem[0] / input_scale, stem[1])
     for at, block in enumerate(module.typed_blocks):
         block.filters.data = torch.tensor(network.filters[at].T).contiguous()
-        load_layer(block.expand, *inner[2 * at])
-        load_layer(block.reduce, *inner[2 * at + 1])
+        _load(block.expand, *inner[2 * at])
+        _load(block.reduce, *inner[2 * at + 1])
     return head
 
 
@@ -89,11 +89,8 @@ def _restored(layer: Layer) -> tuple[Floats, Floats]:
     return weights * scales[:, None], biases
 
 
-def load_layer(linear: nn.Linear, weights: Array, biases: Array) -> None:
-    """It takes their shape, and its parameters stay those that an optimiser may hold."""
-    linear.out_features, linear.in_features = weights.shape
-    linear.weight.data = torch.tensor(weights, dtype=torch.float32).contiguous()
-    linear.bias.data = torch.tensor(biases, dtype=torch.float32)
+def _load(linear: nn.Linear, weights: Floats, biases: Floats) -> None:
+    linear.load_state_dict({"weight": torch.tensor(weights), "bias": torch.tensor(biases)})
 
 
 def _shares(units: Units, english: Units) -> Floats:

@@ -88,16 +88,6 @@ def test_english(tiny, tmp_path, monkeypatch):
     assert second["training"] == first["training"] and second["arrays_crc32"] != first["arrays_crc32"]
     assert word_error(further / "en", tiny / "commands/dev.jsonl", phrases=COMMANDS) < 0.6
 
-    narrow = tmp_path / "narrow"
-    monkeypatch.setattr(english, "HIDDEN_UNITS", 64)
-    arguments = ["--work", narrow / "work", "--out", narrow, "--teacher", out / "en", "--epochs", "0.2"]
-    run(english, monkeypatch, tiny, *arguments)
-    student, teacher = (load_model(folder / "en").acoustics for folder in (narrow, out))
-    assert (
-        student.scorer.parameters < teacher.scorer.parameters and student.calibration == teacher.calibration
-    )
-    assert word_error(narrow / "en", tiny / "commands/dev.jsonl", phrases=COMMANDS) < 0.6
-
 
 def test_english_compact(tiny, tmp_path, monkeypatch):
     plan = CompactPlan(dimensions=20, states=150, grown=6, pause_gaussians=16, sizes=(600, 450))
