@@ -24,7 +24,7 @@ from .files import clear_drafts, replacing
 from .folder import arrays_checksum, read_arrays
 
 MAX_GRAPHS = 100
-MAX_BYTES = 750 << 20  # of them all; the shipped English one takes about 90 MB
+MAX_BYTES = 750 << 20  # of them all; the shipped English one takes about 105 MB
 _RECORDS = {"nodes": NODE, "pronunciations": PRONUNCIATION, "states": STATE}
 _NUMBERS = ("start", "garbage", "hub")
 
