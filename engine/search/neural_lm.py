@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.network import Layer
-from ..acoustic.network_batch import BATCH, CACHE_LINE, encode_normalised, pack_blocks
+from ..acoustic.network_batch import BATCH, CACHE_LINE, POWER_FLOOR, encode_normalised, pack_blocks
 from ..acoustic.quantised import Matrices, encode, multiply
 from ..jit.arrays import Array, Floats, Ints, float32, int64
 from ..jit.compiled import kernel
@@ -39,13 +39,19 @@ class NeuralLM:
     def _matrices(self) -> Matrices:
         return pack_blocks(self.layers)
 
+    @cached_property
+    def _head(self) -> tuple[Floats, Floats]:
+        """The last layer runs in floats, since one channel of the trunk dwarfs the others."""
+        weights, scales, biases = self.layers[-1]
+        return np.ascontiguousarray(weights * scales[:, None], np.float32), np.array(biases, np.float32)
+
     def log_probs(self, words: Ints, parents: Ints, histories: Ints, followers: Ints) -> Floats:
         """Shape (n,): ln P of each of `followers` after its entry of `histories`, both of shape (n,).
 
         A history is a node of a tree. Node 0 is the sentence's start, and each other adds its entry of
         `words` to an earlier node, its entry of `parents`.
         """
-        states = _states(self._matrices, self.filters, self.vocabulary, words, parents)
+        states = _states(*self._head, _trunk(self._matrices, self.filters, self.vocabulary, words, parents))
         return _log_probs(self.vocabulary, states, histories, followers)
 
 
@@ -76,17 +82,12 @@ def _filter(filters: Floats, trunk: Floats, parents: Ints, node: int, branch: Fl
 
 
 @kernel(fast_math=True)
-def _states(
-    matrices: Matrices, filters: Floats, vocabulary: Vocabulary, words: Ints, parents: Ints
-) -> Floats:
-    """Shape (nodes, dimensions), to be multiplied by embeddings."""
+def _trunk(matrices: Matrices, filters: Floats, vocabulary: Vocabulary, words: Ints, parents: Ints) -> Floats:
+    """Shape (nodes, width), after the last block."""
     nodes, width, row = len(words), filters.shape[2], int64(CACHE_LINE)
     for layer in range(len(matrices.shapes)):
         row = max(row, max(matrices.shapes[layer, 0], matrices.shapes[layer, 1]) + CACHE_LINE)
-    trunk, states = (
-        np.empty((nodes, width), np.float32),
-        np.empty((nodes, matrices.shapes[-1, 1]), np.float32),
-    )
+    trunk = np.empty((nodes, width), np.float32)
     branch, codes = np.empty((BATCH, row), np.float32), np.empty((BATCH, row), np.uint8)
     scales = np.empty(BATCH, np.float32)
     branch[0] = 0  # the stem's inputs are padded
@@ -110,11 +111,23 @@ def _states(
             for at in range(count):
                 for channel in range(width):
                     trunk[last - count + at, channel] += branch[at, channel]
-    for first in range(0, nodes, BATCH):
-        count = min(BATCH, nodes - first)
-        for at in range(count):
-            encode_normalised(matrices, len(matrices.shapes) - 1, trunk, first + at, codes, scales, at)
-        multiply(matrices, len(matrices.shapes) - 1, codes, scales, count, states[first:])
+    return trunk
+
+
+@kernel(fast_math=True)
+def _states(weights: Floats, biases: Floats, trunk: Floats) -> Floats:
+    """Shape (nodes, dimensions), to be multiplied by embeddings. `weights` has shape (dimensions, width)."""
+    states, width = np.empty((len(trunk), len(weights)), np.float32), trunk.shape[1]
+    for node in range(len(trunk)):
+        power = float32(0)
+        for channel in range(width):
+            power += trunk[node, channel] * trunk[node, channel]
+        gain = float32(1 / np.sqrt(power / width + POWER_FLOOR))
+        for output in range(len(weights)):
+            total = float32(0)
+            for channel in range(width):
+                total += weights[output, channel] * trunk[node, channel]
+            states[node, output] = gain * total + biases[output]
     return states
 
 

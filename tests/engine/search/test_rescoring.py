@@ -84,6 +84,18 @@ def test_a_tree_of_histories_scores_as_each_does_alone(nodes):
     np.testing.assert_allclose(found, expected, atol=0.25)  # scores spread over about 12
 
 
+def test_a_channel_that_dwarfs_the_others_costs_no_precision():
+    random = np.random.default_rng(0)
+    model, nodes = random_network(random), np.arange(30, dtype=np.int32)
+    model.layers[-2][2][5] += 300  # a bias of the last block, as training leaves one
+    model.layers[-1][0][:, 5] = 0
+    model.layers[-1][1][:] *= 20
+    words, followers = np.int32([0, *random.integers(FIRST_WORD, WORDS, 29)]), nodes % WORDS
+    found = model.log_probs(words, (nodes - 1).clip(0), nodes, followers)
+    expected = [plain_log_prob(model, list(words[: node + 1]), followers[node]) for node in nodes]
+    np.testing.assert_allclose(found, expected, atol=0.25)
+
+
 def bigram(score):
     """Stands in for a network. Every path to a backpointer ends in the same word, so rescoring is exact."""
     network = types.SimpleNamespace(
