@@ -26,7 +26,8 @@ from ..jit.simd import (
     splat_at,
     store,
 )
-from .quantised import bytes_at, four_bytes_at, narrow_dot, no_sum, quantise, whole_sums
+from .byte_vectors import bytes_at, four_bytes_at, narrow_dot, no_sum, whole_sums
+from .quantised import quantise
 
 REACH = 4.5  # standard deviations of a feature over all speech; beyond them it is clipped
 MIDDLE, TOP = 128, 255  # codes

@@ -5,27 +5,15 @@ that are summed together within SHORT_SUM. In such a *narrow* layer the 16-bit s
 *segment* of inputs. They may wrap on the way, and `encode` takes steps large enough for them to end in range.
 """
 
-import functools
-from collections.abc import Callable, Container
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import types
 
 from ..jit.arrays import Array, Floats, aligned, boolean, int64
 from ..jit.compiled import kernel
 from ..jit.simd import (
-    FLOATS,
-    INTEGERS,
     LANES,
-    address,
-    broadcast,
-    call,
-    features_of,
-    floats,
-    integers,
-    intrinsic,
     largest_lane,
     load,
     maximum,
@@ -34,6 +22,21 @@ from ..jit.simd import (
     splat,
     splat_at,
     store,
+)
+from .byte_vectors import (
+    add_short,
+    as_floats,
+    by_short_sum,
+    bytes_at,
+    dot,
+    four_bytes_at,
+    gains_by_narrow,
+    less_zeros,
+    narrow_dot,
+    no_sum,
+    parts_at_once,
+    short_dot,
+    store_bytes,
 )
 
 # One step of the product covers this many outputs and frames: sixteen sums, held in registers.
@@ -46,16 +49,6 @@ ROUNDED_SUM = SHORT_SUM - 2  # before four weights are rounded
 SEGMENT = 32  # inputs. Of each four, two go to one of an output's 16-bit sums, and two to the other.
 LARGEST_SHORT = 32767
 MIDDLE_CODE = 128
-_SUM_OF_PRODUCTS = """
-define i32 @sum(<16 x i8> %a, <16 x i8> %b) {
-  %wide_a = sext <16 x i8> %a to <16 x i32>
-  %wide_b = sext <16 x i8> %b to <16 x i32>
-  %products = mul <16 x i32> %wide_a, %wide_b
-  %sum = call i32 @llvm.vector.reduce.add.v16i32(<16 x i32> %products)
-  ret i32 %sum
-}
-declare i32 @llvm.vector.reduce.add.v16i32(<16 x i32>)
-"""
 
 
 class Matrices(NamedTuple):
@@ -128,245 +121,16 @@ def pack(
         reaches.append(own_reaches * np.float32(is_narrow))
     packed = aligned((4 * sum(map(len, tiles)),), np.int8)
     np.concatenate(tiles, out=packed.view(np.int32))
+    scales, sums, biases = np.concatenate(columns).T.astype(np.float32, order="C")
     return Matrices(
         np.array(shapes, np.int64),
         packed,
-        *np.concatenate(columns).T.astype(np.float32, order="C"),
+        scales,
+        sums,
+        biases,
         np.concatenate(starts, out=aligned((sum(map(len, starts)), 2), np.int16)),
         np.concatenate(reaches),
     )
-
-
-def _dot_with_pairs(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
-    """For full weights on AVX2: even and odd bytes are widened to 16 bits."""
-    inputs, weights = builder.bitcast(inputs, _WORDS), builder.bitcast(weights, _WORDS)
-    eight = _WORDS([8] * 2 * LANES)
-    even = builder.lshr(builder.shl(inputs, eight), eight), builder.ashr(builder.shl(weights, eight), eight)
-    for pair in (even, (builder.lshr(inputs, eight), builder.ashr(weights, eight))):
-        total = builder.add(total, _word_products(builder, *pair))
-    return total
-
-
-def _dot_signed(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
-    """ARM's product takes signed bytes, so inputs are taken as 128 less, and `whole_sums` makes that up."""
-    quarter, octets = ir.VectorType(ir.IntType(32), 4), ir.VectorType(ir.IntType(8), LANES)
-    inputs, sums = builder.xor(inputs, INTEGERS([0x80808080] * LANES)), []
-    for first in range(0, LANES, 4):
-        lanes = quarter(list(range(first, first + 4)))
-        so_far, *pair = (builder.shuffle_vector(v, v, lanes) for v in (total, inputs, weights))
-        pair = (builder.bitcast(vector, octets) for vector in pair)
-        sums.append(call(builder, "llvm.aarch64.neon.sdot.v4i32.v16i8", quarter, so_far, *pair))
-    eight = ir.VectorType(ir.IntType(32), 8)(list(range(8)))
-    halves = builder.shuffle_vector(*sums[:2], eight), builder.shuffle_vector(*sums[2:], eight)
-    return builder.shuffle_vector(*halves, INTEGERS(list(range(LANES))))
-
-
-@functools.cache
-def _has_signed_dot(codegen: Any) -> bool:
-    """LLVM may know it from an ARM processor's name and not list it, so it is given a sum to compile."""
-    is_arm = codegen.magic_tuple()[0].startswith(("aarch64", "arm64"))
-    return is_arm and "sdot" in codegen._tm.emit_assembly(binding.parse_assembly(_SUM_OF_PRODUCTS))
-
-
-@intrinsic
-def _parts_at_once(_: Any) -> Any:
-    """How many vectors of a tile's outputs to sum together. Without AVX-512 the registers hold only one."""
-
-    def generate(context: Any, *_: Any) -> Any:
-        return ir.IntType(64)(TILE_LINES if "+avx512vnni" in features_of(context) else 1)
-
-    return types.int64(), generate
-
-
-def _built_dot(context: Any, builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
-    features = features_of(context)
-    if "+avx512vnni" in features:
-        is_typed = binding.llvm_version_info[0] >= 22
-        operands = ir.VectorType(ir.IntType(8), 4 * LANES) if is_typed else INTEGERS
-        pair = (builder.bitcast(vector, operands) for vector in (inputs, weights))
-        return call(builder, "llvm.x86.avx512.vpdpbusd.512", INTEGERS, total, *pair)
-    if "+avx2" in features:
-        return _dot_with_pairs(builder, total, inputs, weights)
-    if _has_signed_dot(context.codegen()):
-        return _dot_signed(builder, total, inputs, weights)
-    top = INTEGERS([24] * LANES)
-    for shift in (INTEGERS([bits] * LANES) for bits in (0, 8, 16, 24)):
-        unsigned = builder.lshr(builder.shl(inputs, shift), top)
-        total = builder.add(total, builder.mul(unsigned, builder.ashr(builder.shl(weights, shift), top)))
-    return total
-
-
-@intrinsic
-def _dot(_: Any, total: Any, inputs: Any, weights: Any) -> Any:
-    """Add to each lane the products of its four unsigned bytes of `inputs` and signed bytes of `weights`."""
-    return integers(integers, integers, integers), lambda c, builder, _s, given: _built_dot(
-        c, builder, *given
-    )
-
-
-def _has_short_sums(context: Any) -> bool:
-    return "+avx2" in features_of(context) and "+avx512vnni" not in features_of(context)
-
-
-@intrinsic
-def _gains_by_narrow(_: Any) -> Any:
-    return types.boolean(), lambda context, *_: ir.IntType(1)(_has_short_sums(context))
-
-
-_WORDS: Any = ir.VectorType(ir.IntType(16), 2 * LANES)
-
-
-def _in_halves(builder: Any, instruction: Callable[..., Any], *vectors: Any) -> Any:
-    """Each half of the vectors is a register of AVX2."""
-
-    def lanes(first: int, count: int) -> Any:
-        return ir.VectorType(INTEGERS.element, count)(list(range(first, first + count)))
-
-    count = vectors[0].type.count // 2
-    low, high = (
-        instruction(*(builder.shuffle_vector(v, v, lanes(first, count)) for v in vectors))
-        for first in (0, count)
-    )
-    return builder.shuffle_vector(low, high, lanes(0, 2 * low.type.count))
-
-
-def _short_products(builder: Any, *pair: Any) -> Any:
-    """The sum of each two products of unsigned and signed bytes, in 16 bits."""
-    half, octets = ir.VectorType(_WORDS.element, LANES), ir.VectorType(ir.IntType(8), 4 * LANES)
-    instruction = functools.partial(call, builder, "llvm.x86.avx2.pmadd.ub.sw", half)
-    return _in_halves(builder, instruction, *(builder.bitcast(vector, octets) for vector in pair))
-
-
-def _word_products(builder: Any, *pair: Any) -> Any:
-    """The sum of each two products of signed words, in 32 bits."""
-    half = ir.VectorType(INTEGERS.element, LANES // 2)
-    return _in_halves(builder, functools.partial(call, builder, "llvm.x86.avx2.pmadd.wd", half), *pair)
-
-
-@intrinsic
-def narrow_dot(_: Any, total: Any, inputs: Any, weights: Any, next_inputs: Any, next_weights: Any) -> Any:
-    """As `_dot` twice, for weights that keep within SHORT_SUM."""
-
-    def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        total, first, second = arguments[0], arguments[1:3], arguments[3:]
-        if not _has_short_sums(context):
-            return _built_dot(context, builder, _built_dot(context, builder, total, *first), *second)
-        short = builder.add(_short_products(builder, *first), _short_products(builder, *second))
-        return builder.add(total, _word_products(builder, short, _WORDS([1] * 2 * LANES)))
-
-    return integers(*[integers] * 5), generate
-
-
-@intrinsic
-def _short_dot(_: Any, short: Any, inputs: Any, weights: Any) -> Any:
-    """As `_dot`, into two 16-bit sums for each lane. Only for a processor that `_gains_by_narrow`."""
-
-    def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        if not _has_short_sums(context):
-            return INTEGERS(ir.Undefined)
-        short = builder.add(builder.bitcast(arguments[0], _WORDS), _short_products(builder, *arguments[1:]))
-        # Empty assembly keeps LLVM from reordering the sums, for which it lacks the registers.
-        kept = _in_halves(
-            builder,
-            lambda half: builder.asm(ir.FunctionType(half.type, [half.type]), "", "=x,0", [half], True),
-            short,
-        )
-        return builder.bitcast(kept, INTEGERS)
-
-    return integers(integers, integers, integers), generate
-
-
-@intrinsic
-def _add_short(_: Any, total: Any, short: Any) -> Any:
-    """Add to each lane its two sums from `_short_dot`."""
-
-    def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        if not _has_short_sums(context):
-            return INTEGERS(ir.Undefined)
-        short = builder.bitcast(arguments[1], _WORDS)
-        return builder.add(arguments[0], _word_products(builder, short, _WORDS([1] * 2 * LANES)))
-
-    return integers(integers, integers), generate
-
-
-@intrinsic
-def bytes_at(_: Any, array: Any, offset: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(address(context, builder, signature, arguments, INTEGERS), align=1)
-
-    return integers(array, types.intp), generate
-
-
-@intrinsic
-def four_bytes_at(_: Any, array: Any, offset: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = address(context, builder, signature, arguments, ir.IntType(32))
-        return broadcast(builder, builder.load(pointer, align=1), INTEGERS)
-
-    return integers(array, types.intp), generate
-
-
-@intrinsic
-def _store_bytes(_: Any, array: Any, offset: Any, values: Any) -> Any:
-    """Store floats from 0 to 255, rounded down."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        narrow = ir.VectorType(ir.IntType(8), LANES)
-        truncated = builder.trunc(builder.fptosi(arguments[2], INTEGERS), narrow)
-        builder.store(truncated, address(context, builder, signature, arguments, narrow), align=1)
-
-    return types.void(array, types.intp, floats), generate
-
-
-@intrinsic
-def no_sum(_: Any) -> Any:
-    return integers(), lambda *_: INTEGERS(None)
-
-
-@intrinsic
-def whole_sums(_: Any, totals: Any, weight_sums: Any) -> Any:
-    """What `_dot` has added up, as floats."""
-
-    def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        totals, weight_sums = arguments
-        if _has_signed_dot(context.codegen()):
-            owed = builder.mul(builder.fptosi(weight_sums, INTEGERS), INTEGERS([128] * LANES))
-            totals = builder.add(totals, owed)
-        return builder.sitofp(totals, FLOATS)
-
-    return floats(integers, floats), generate
-
-
-@intrinsic
-def _less_zeros(_: Any, totals: Any, weight_sums: Any, zero: Any) -> Any:
-    """What `_dot` has added up, less what inputs that all have the code `zero` would give."""
-
-    def generate(context: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        zero = builder.trunc(arguments[2], INTEGERS.element)
-        zero = builder.sub(zero, zero.type(128 * _has_signed_dot(context.codegen())))
-        owed = builder.mul(builder.fptosi(arguments[1], INTEGERS), broadcast(builder, zero, INTEGERS))
-        return builder.sub(arguments[0], owed)
-
-    return integers(integers, floats, types.int64), generate
-
-
-@intrinsic
-def _as_floats(_: Any, totals: Any) -> Any:
-    return floats(integers), lambda _c, builder, _s, arguments: builder.sitofp(arguments[0], FLOATS)
-
-
-@intrinsic
-def _by_short_sum(_: Any, values: Any) -> Any:
-    """In each lane, the total of the lanes that share its 16-bit sum."""
-
-    def generate(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        total = arguments[0]
-        for distance in (8, 4, 1):
-            swapped = INTEGERS([lane ^ distance for lane in range(LANES)])
-            total = builder.fadd(total, builder.shuffle_vector(total, total, swapped))
-        return total
-
-    return floats(floats), generate
 
 
 @kernel(allocates=False)
@@ -383,23 +147,23 @@ def encode(
         for at in range(0, SEGMENT, LANES):
             value = maximum(load(values, segment + at), least)
             largest, power = maximum(value * value, largest), power + value * value
-        bound, reach = maximum(_by_short_sum(power) * load(matrices.reaches, reach), bound), reach + LANES
+        bound, reach = maximum(by_short_sum(power) * load(matrices.reaches, reach), bound), reach + LANES
     squared = largest_lane(maximum(largest * splat(1 / (255 - zero) ** 2), bound))
     scales[frame] = step = max(np.sqrt(squared), np.float32(1e-12))
     for at in range(0, inputs, LANES):
         scaled = maximum(load(values, first + at), least) * splat(1 / step)
-        _store_bytes(codes, frame * codes.shape[1] + at, scaled + splat(zero + 0.5))
+        store_bytes(codes, frame * codes.shape[1] + at, scaled + splat(zero + 0.5))
 
 
 @kernel(inline=True, allocates=False)
 def _step(sums: Any, inputs: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    if _parts_at_once() == 1:
-        return _dot(sums[0], inputs, a), sums[1], sums[2], sums[3]
+    if parts_at_once() == 1:
+        return dot(sums[0], inputs, a), sums[1], sums[2], sums[3]
     return (
-        _dot(sums[0], inputs, a),
-        _dot(sums[1], inputs, b),
-        _dot(sums[2], inputs, c),
-        _dot(sums[3], inputs, d),
+        dot(sums[0], inputs, a),
+        dot(sums[1], inputs, b),
+        dot(sums[2], inputs, c),
+        dot(sums[3], inputs, d),
     )
 
 
@@ -408,7 +172,7 @@ def _emit(
     totals: Any, matrices: Matrices, column: int, scales: Floats, frame: int, results: Floats, output: int
 ) -> None:
     """Scale one vector of sums, and add its biases."""
-    product = _as_floats(totals) * splat_at(scales, frame)
+    product = as_floats(totals) * splat_at(scales, frame)
     scaled = multiply_add(product, load(matrices.scales, column), load(matrices.biases, column))
     store(results, frame * results.shape[1] + output, scaled)
 
@@ -417,9 +181,9 @@ def _emit(
 def _emit_parts(
     sums: Any, matrices: Matrices, layer: int, scales: Floats, frame: int, results: Floats, output: int
 ) -> None:
-    for part in range(_parts_at_once()):
+    for part in range(parts_at_once()):
         column = matrices.shapes[layer, FIRST_OUTPUT] + output + part * LANES
-        totals = _less_zeros(sums[part], load(matrices.sums, column), matrices.shapes[layer, ZERO])
+        totals = less_zeros(sums[part], load(matrices.sums, column), matrices.shapes[layer, ZERO])
         _emit(totals, matrices, column, scales, frame, results, output + part * LANES)
 
 
@@ -458,7 +222,7 @@ def _tile(
         if spread:
             prefetch(weights, at + ahead)
         else:
-            for line in range(_parts_at_once()):
+            for line in range(parts_at_once()):
                 prefetch(weights, at + PREFETCH_BYTES + 64 * line)
         first = _step(first, four_bytes_at(codes, code), a, b, c, d)
         if count > 1:
@@ -505,15 +269,15 @@ def _narrow_tile(
         start += 2 * LANES
         for k in range(0, SEGMENT, 4):
             own, code = bytes_at(weights, tile + (segment + k) * TILE_OUTPUTS), frame * row + segment + k
-            a = _short_dot(a, four_bytes_at(codes, code), own)
+            a = short_dot(a, four_bytes_at(codes, code), own)
             if count > 1:
-                b = _short_dot(b, four_bytes_at(codes, code + row), own)
+                b = short_dot(b, four_bytes_at(codes, code + row), own)
             if count > 2:
-                c = _short_dot(c, four_bytes_at(codes, code + 2 * row), own)
+                c = short_dot(c, four_bytes_at(codes, code + 2 * row), own)
             if count > 3:
-                d = _short_dot(d, four_bytes_at(codes, code + 3 * row), own)
-        first, second = _add_short(first, a), _add_short(second, b)
-        third, fourth = _add_short(third, c), _add_short(fourth, d)
+                d = short_dot(d, four_bytes_at(codes, code + 3 * row), own)
+        first, second = add_short(first, a), add_short(second, b)
+        third, fourth = add_short(third, c), add_short(fourth, d)
     _emit(first, matrices, column, scales, frame, results, output)
     if count > 1:
         _emit(second, matrices, column, scales, frame + 1, results, output)
@@ -528,7 +292,7 @@ def multiply(
     matrices: Matrices, layer: int, codes: Array, scales: Floats, frames: int, results: Floats
 ) -> None:
     """Apply a layer to the first `frames` rows of `codes` and `scales`, as `encode` left them."""
-    if _gains_by_narrow() and matrices.shapes[layer, IS_NARROW]:
+    if gains_by_narrow() and matrices.shapes[layer, IS_NARROW]:
         for output in range(0, matrices.shapes[layer, OUTPUTS], LANES):
             for frame in range(0, frames, TILE_FRAMES):
                 if frames - frame >= 4:
@@ -540,7 +304,7 @@ def multiply(
                 else:
                     _narrow_tile(matrices, layer, output, codes, scales, frame, int64(1), results)
         return
-    for output in range(0, matrices.shapes[layer, OUTPUTS], _parts_at_once() * LANES):
+    for output in range(0, matrices.shapes[layer, OUTPUTS], parts_at_once() * LANES):
         for frame in range(0, frames, TILE_FRAMES):
             if frames - frame >= 4 and frames >= TILE_LINES * TILE_FRAMES:
                 _tile(matrices, layer, output, codes, scales, frame, int64(4), boolean(True), results)

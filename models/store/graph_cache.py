@@ -7,6 +7,7 @@ import os
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from safetensors import SafetensorError
@@ -90,7 +91,8 @@ def _read(path: Path) -> Compiled:
         path.touch()
     words = WordList(arrays.pop("words").tobytes())
     arrays |= {name: arrays[name].view(record) for name, record in _RECORDS.items()}
-    return Graph(**arrays, **{name: int(numbers[name]) for name in _NUMBERS}), words
+    fields: dict[str, Any] = arrays | {name: int(numbers[name]) for name in _NUMBERS}
+    return Graph(**fields), words
 
 
 def _write(path: Path, graph: Graph, words: Sequence[str]) -> None:

@@ -12,7 +12,8 @@ from llvmlite import ir
 from numba import types
 from torch import Tensor
 
-from ....engine.acoustic.quantised import SHORT_SUM, bytes_at, narrow_step, no_sum
+from ....engine.acoustic.byte_vectors import bytes_at, no_sum
+from ....engine.acoustic.quantised import SHORT_SUM, narrow_step
 from ....engine.jit.arrays import Array, Floats, Ints
 from ....engine.jit.compiled import kernel
 from ....engine.jit.simd import (

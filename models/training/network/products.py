@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from torch import Tensor
 
-from ....engine.acoustic.quantised import bytes_at, no_sum
+from ....engine.acoustic.byte_vectors import bytes_at, no_sum
 from ....engine.jit.arrays import Floats, Ints
 from ....engine.jit.compiled import kernel
 from ....engine.jit.simd import (
